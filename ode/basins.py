@@ -1,0 +1,68 @@
+"""Which equilibrium a start leads to, and the critical core that divides survival from death."""
+
+import numpy as np
+
+from ode import checks
+from ode.parameters import Parameters
+from ode.steady import Equilibrium, equilibria, growth_rates
+from ode.table import Table, drift, jacobian, transitions
+from ode.trajectory import integrate, starting_point
+
+
+def horizon(parameters: Parameters) -> float:
+    """A time by which the mean field has settled, unless it sits almost exactly on a threshold."""
+    rates = transitions(parameters).rate
+    return 2000 / (parameters.mu or min(rates[rates > 0], default=1.0))
+
+
+def _settled(table: Table, start: np.ndarray, time: float) -> np.ndarray:
+    live = tuple(table.reachable(start > 0))
+    return integrate(drift, start, np.array([0, time]), live, Dfun=jacobian, rtol=1e-9, atol=1e-16)[-1]
+
+
+def destination(parameters: Parameters, start: np.ndarray, resting: list[Equilibrium]) -> Equilibrium:
+    """The equilibrium, among `resting`, that the mean field approaches from `start`."""
+    end = _settled(transitions(parameters), start, horizon(parameters))
+    return min(resting, key=lambda point: abs(point._point - end).sum())
+
+
+def separatrix(parameters: Parameters, voter_shares: np.ndarray, tolerance: float) -> np.ndarray:
+    """The critical share of members at each share of voters; NaN where no core is enough."""
+    resting = equilibria(parameters)
+    alive = [point for point in resting if point.kind == "survival"]
+    cores = np.full(len(voter_shares), np.nan)
+    if not alive:
+        return cores
+    table, time = transitions(parameters), horizon(parameters)
+    # A small core dies only near a state that holds its own and where members dwindle.
+    doomed = any(
+        growth_rates(table, point._point).max() <= 0
+        and parameters.gamma * point.v < parameters.mu * (1 - 1e-12)
+        for point in resting
+    )
+
+    def survives(v: float, m: float) -> bool:
+        end = _settled(table, starting_point(parameters, v, m), time)
+        return bool(end[2 * len(end) // 3 :].sum() > alive[0].m / 2)
+
+    for index, v in enumerate(voter_shares):
+        ladder = (1 - v) * np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
+        high = next((m for m in ladder if survives(v, m)), None)
+        if high is None:
+            continue
+        low = 0.0
+        while doomed and high - low > tolerance * high and high > 1e-12:
+            middle = (low + high) / 2
+            low, high = (low, middle) if survives(v, middle) else (middle, high)
+        cores[index] = high if low else 0.0
+    return cores
+
+
+def critical_core(parameters: Parameters, *, voter_share: float = 0.0) -> float | None:
+    """The smallest starting share of members from which the mean field survives.
+
+    It is 0 where any core will do, and None where none is enough.
+    """
+    share = checks.number("initial.voter_share", voter_share, high=1)
+    core = separatrix(parameters, np.array([share]), 1e-8)[0]
+    return None if np.isnan(core) else float(core)
