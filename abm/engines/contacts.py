@@ -1,0 +1,120 @@
+"""Who hears whom, in the form that kernels sample from."""
+
+import threading
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from abm.networks.network import Network
+from abm.world import World
+from ode.jit import compiled
+
+MIXED, SHARE, EDGE = range(3)
+_NO_INDEX, _NO_VALUE = np.empty(0, np.uint32), np.empty(0)
+
+
+class Side(NamedTuple):
+    """The arcs into each person, or out of them. An arc's pressure is its weight over its listener's Z."""
+
+    first: np.ndarray = _NO_INDEX  # person i has arcs first[i] to first[i + 1] - 1
+    other: np.ndarray = _NO_INDEX  # the person at the far end
+    weight: np.ndarray = _NO_VALUE  # empty if unweighted
+    reach: np.ndarray = _NO_VALUE  # a person's number of arcs times the greatest pressure on one
+    mean_reach: float = 1.0
+
+
+class Contacts(NamedTuple):
+    mode: int
+    size: int
+    inward: Side = Side()
+    outward: Side = Side()
+    scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
+    listener: np.ndarray = _NO_INDEX  # of each inward arc, for edge coupling
+    alias: np.ndarray = np.empty((0, 2), np.uint64)  # by inward arc: keep it below this word, else take that
+
+
+@compiled
+def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray) -> None:
+    """Walker's alias table for each run of arcs, so that one draw picks an arc in proportion to its weight."""
+    level, light, heavy = (
+        np.empty(len(weight)),
+        np.empty(len(weight), np.int32),
+        np.empty(len(weight), np.int32),
+    )
+    for row in range(len(first) - 1):
+        low, high = np.int64(first[row]), np.int64(first[row + 1])
+        total, lights, heavies = weight[low:high].sum(), 0, 0
+        for arc in range(low, high):
+            level[arc] = weight[arc] / total * (high - low)
+            alias[arc, 1] = arc
+            if level[arc] < 1:
+                light[lights] = arc
+                lights += 1
+            else:
+                heavy[heavies] = arc
+                heavies += 1
+        while lights and heavies:
+            small, large = light[lights - 1], heavy[heavies - 1]
+            alias[small, 0], alias[small, 1] = np.uint64(level[small] * 2.0**64), large
+            level[large] = (level[large] + level[small]) - 1
+            if level[large] < 1:
+                light[lights - 1] = large
+                heavies -= 1
+            else:
+                lights -= 1
+
+
+@compiled
+def _fill_reach(side: Side, scale: np.ndarray, inward: bool) -> None:
+    for person in range(len(scale)):
+        top = 0.0
+        for arc in range(side.first[person], side.first[person + 1]):
+            weight = side.weight[arc] if len(side.weight) else 1.0
+            top = max(top, weight * scale[person if inward else side.other[arc]])
+        side.reach[person] = top * (side.first[person + 1] - side.first[person])
+
+
+def _side(network: Network, rows: sparse.csr_array, scale: np.ndarray, inward: bool) -> Side:
+    first, other = (x.astype(np.int32, copy=False).view(np.uint32) for x in (rows.indptr, rows.indices))
+    if not len(other):
+        other = np.zeros(1, np.uint32)  # kernels read arc 0 for a person without contacts, then discard it
+    side = Side(first, other, rows.data if network.weighted else _NO_VALUE, np.empty(network.size))
+    _fill_reach(side, scale, inward)
+    return side._replace(mean_reach=float(side.reach.mean()))
+
+
+def _contacts(network: Network, mode: int) -> Contacts:
+    hears, total = network.hears, network.strength(network.hears)
+    if not hears.nnz:
+        mode = SHARE
+    if mode == EDGE:
+        total = np.full(network.size, total.mean())
+    scale = np.divide(1, total, out=np.zeros(network.size), where=total > 0)
+    inward, outward = _side(network, hears, scale, True), _side(network, network.tells, scale, False)
+    contacts = Contacts(mode, network.size, inward, outward, scale)
+    if mode == EDGE:
+        listener = np.repeat(np.arange(network.size, dtype=np.uint32), np.diff(hears.indptr))
+        contacts = contacts._replace(listener=listener)
+    if network.weighted and hears.nnz:
+        contacts = contacts._replace(alias=np.zeros((hears.nnz, 2), np.uint64))
+        runs = inward.first if mode == SHARE else np.array([0, hears.nnz], np.uint32)
+        _fill_alias(hears.data, runs, contacts.alias)
+    return contacts
+
+
+_made: weakref.WeakKeyDictionary[Network, dict[int, Contacts]] = weakref.WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def contacts_of(world: World) -> Contacts:
+    """Made once for each network and coupling, and shared by threads."""
+    if world.network is None:
+        return Contacts(MIXED, world.size)
+    mode = EDGE if world.coupling == "edge" else SHARE
+    with _lock:
+        made = _made.setdefault(world.network, {})
+        if mode not in made:
+            made[mode] = _contacts(world.network, mode)
+        return made[mode]

@@ -1,0 +1,104 @@
+"""The kernel for people of whom many can change: uniformisation, in batches.
+
+Proposals arrive at one constant rate that bounds everyone's. Each names a person and a contact, chosen so
+that an arc comes up in proportion to its pressure, and takes effect with the table's rate over the bound.
+That is exact. Since the choice does not depend on anyone's state, a block of proposals can be drawn in
+separate passes whose cache misses overlap, and only then applied in order.
+"""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from abm.engines.contacts import EDGE, MIXED, Contacts
+from abm.engines.draws import arrivals, fill, order_statistic, scaled, uniform
+from abm.engines.people import BLOCK, People
+from abm.engines.rules import BINS, UNDECIDED, Rules, outcome
+from abm.engines.shared import note_extinction, totals
+from ode.jit import inlined, kernel
+
+
+@inlined
+def draw_pairs(
+    contacts: Contacts, arc_share: float, words: np.ndarray, drawn: np.ndarray, count: int
+) -> None:
+    """Turn two random words a proposal into drawn[0], the person, and drawn[1], a contact or nobody.
+
+    The lowest byte of each first word is left for the caller.
+    """
+    person, contact, arcs = drawn[0], drawn[1], drawn[2]
+    size, first, other, alias = (
+        uint64(contacts.size),
+        contacts.inward.first,
+        contacts.inward.other,
+        contacts.alias,
+    )
+    seconds = words[count:]
+    if contacts.mode == MIXED:
+        for k in range(count):
+            person[k], contact[k] = scaled(words[k], size), scaled(seconds[k], size)
+        return
+    # Until the last pass, `contact` is a mask: all ones if the proposal has an arc.
+    if contacts.mode == EDGE:
+        cut = uint64(arc_share * 2.0**56)
+        for k in range(count):
+            contact[k] = -np.int64((words[k] >> uint64(8)) < cut)
+            person[k], arcs[k] = scaled(seconds[k], size), scaled(seconds[k], len(other)) & contact[k]
+            seconds[k] *= uint64(len(other))
+    else:
+        for k in range(count):
+            i = scaled(words[k], size)
+            degree = uint64(first[i + uint64(1)] - first[i])
+            contact[k] = -np.int64(degree > 0)
+            person[k], arcs[k] = i, (first[i] + scaled(seconds[k], degree)) & contact[k]
+            seconds[k] *= degree
+    if len(alias):  # what is left of the second word is still uniform
+        for k in range(count):
+            arc = uint64(arcs[k])
+            arcs[k] = arc ^ ((arc ^ alias[arc, 1]) * uint64(seconds[k] >= alias[arc, 0]))
+    if contacts.mode == EDGE:
+        for k in range(count):
+            person[k] ^= (person[k] ^ contacts.listener[arcs[k]]) & contact[k]
+    for k in range(count):
+        contact[k] = size ^ ((size ^ other[arcs[k]]) & contact[k])
+
+
+@kernel
+def advance_dense(
+    contacts: Contacts, rules: Rules, period: int, people: People, now: float, end: float, ends: np.ndarray
+) -> tuple[float, int]:
+    """Run one block, stopping at `end` at the latest. Returns the time reached and the events."""
+    state, counts, rng, words = people.state, people.counts, people.rng, people.words
+    lookup, person, contact = rules.lookup[period], people.drawn[0], people.drawn[1]
+    classes, stride = len(counts) // 3, uint64(len(counts) + 1)
+    rate = rules.person_rate[period] + rules.arc_rate[period]
+    expected = rate * contacts.size * (end - now)
+    most = int(min(BLOCK, expected + 2 * math.sqrt(expected) + 2))
+    count, inside, later = arrivals(rng, most, rate * contacts.size, now, end)
+    if count == 0:
+        return later, 0
+    fill(rng, words, 2 * count)
+    draw_pairs(contacts, rules.arc_rate[period] / rate, words, people.drawn, count)
+    members, movement = totals(counts, classes)
+    events = 0
+    for k in range(count):
+        old, seen, step = state[person[k]], state[contact[k]], words[k] & uint64(BINS - 1)
+        new = lookup[(old * stride + seen) * uint64(BINS) + step]
+        if new == UNDECIDED:
+            new = np.uint8(
+                outcome(rules, period, np.int64(old), np.int64(seen), (step + uniform(rng)) / BINS)
+            )  # type: ignore[arg-type]
+        state[person[k]] = new
+        counts[old] -= 1
+        counts[new] += 1
+        joined = np.int64(new >= 2 * classes) - np.int64(old >= 2 * classes)
+        moved = np.int64(new >= classes) - np.int64(old >= classes)
+        members += joined  # type: ignore[assignment]
+        movement += moved  # type: ignore[assignment]
+        events += (joined | moved) & 1  # type: ignore[assignment]
+        if members == 0 and (joined < 0 or (movement == 0 and moved < 0)):
+            note_extinction(
+                ends, members, movement, now + (later - now) * order_statistic(rng, k + 1, inside)
+            )
+    return later, events

@@ -1,0 +1,192 @@
+"""Random draws for the kernels, from xoshiro256++ (Blackman and Vigna).
+
+NumPy's generators cannot be reseeded inside compiled code, and seeding one from Python for each replicate
+would cost more than a small replicate does. A generator here is an array of four words.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy import uint64
+
+from ode.jit import inlined, kernel
+
+UNIT = 2.0**-53
+
+
+@intrinsic
+def _high_product(context: Any, a: Any, b: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), build
+
+
+@inlined
+def scaled(word: Any, count: Any) -> Any:
+    """A random word as a whole number below `count`."""
+    return _high_product(uint64(word), uint64(count))  # type: ignore[call-arg]
+
+
+@inlined
+def fraction(word: Any) -> float:
+    """A random word as a number in [0, 1)."""
+    return float(np.int64(word >> uint64(11))) * UNIT
+
+
+@inlined
+def _step(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any]:
+    total = a + d
+    word = ((total << uint64(23)) | (total >> uint64(41))) + a
+    c, d = c ^ a, d ^ b
+    return word, a ^ d, b ^ c, c ^ (b << uint64(17)), (d << uint64(45)) | (d >> uint64(19))
+
+
+@inlined
+def next_word(rng: np.ndarray) -> Any:
+    word, rng[0], rng[1], rng[2], rng[3] = _step(rng[0], rng[1], rng[2], rng[3])
+    return word
+
+
+@inlined
+def fill(rng: np.ndarray, words: np.ndarray, count: int) -> None:
+    a, b, c, d = rng[0], rng[1], rng[2], rng[3]
+    for k in range(count):
+        words[k], a, b, c, d = _step(a, b, c, d)
+    rng[0], rng[1], rng[2], rng[3] = a, b, c, d
+
+
+@kernel
+def reseed(rng: np.ndarray, key: np.ndarray, index: int) -> None:
+    """Start stream `index` of `key`, by SplitMix64's mixing."""
+    word = uint64(index)
+    for k in range(4):
+        word += key[k]
+        word = (word ^ (word >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> uint64(27))) * uint64(0x94D049BB133111EB)
+        word ^= word >> uint64(31)
+        rng[k] = word
+
+
+@inlined
+def uniform(rng: np.ndarray) -> float:
+    return fraction(next_word(rng))
+
+
+@inlined
+def below(rng: np.ndarray, count: int) -> int:
+    return np.int64(scaled(next_word(rng), count))  # type: ignore[return-value]
+
+
+@inlined
+def exponential(rng: np.ndarray) -> float:
+    return -math.log(1.0 - uniform(rng))
+
+
+@inlined
+def pick(weights: np.ndarray, mark: float) -> int:
+    """The index at which the running sum of `weights` passes `mark`; never one of weight 0."""
+    last = 0
+    for k in range(len(weights)):
+        if weights[k] > 0:
+            last = k
+            mark -= weights[k]
+            if mark < 0:
+                break
+    return last
+
+
+@kernel
+def normal(rng: np.ndarray) -> float:
+    """Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(rng) - 1, 2 * uniform(rng) - 1
+        radius = x * x + y * y
+        if 0 < radius < 1:
+            return x * math.sqrt(-2 * math.log(radius) / radius)
+
+
+@kernel
+def gamma(rng: np.ndarray, shape: float) -> float:
+    """Marsaglia and Tsang's method."""
+    if shape == 1:
+        return exponential(rng)
+    boost = 1.0
+    if shape < 1:
+        boost = uniform(rng) ** (1 / shape)
+        shape += 1
+    d = shape - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    while True:
+        x = normal(rng)
+        v = (1 + c * x) ** 3
+        if v > 0:
+            u = 1.0 - uniform(rng)
+            if u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+                return boost * d * v
+
+
+@kernel
+def order_statistic(rng: np.ndarray, rank: int, count: int) -> float:
+    """The `rank`-th smallest of `count` uniform numbers. Rank count + 1 is the end of the interval."""
+    if rank > count:
+        return 1.0
+    left = gamma(rng, float(rank))
+    return left / (left + gamma(rng, float(count + 1 - rank)))
+
+
+@kernel
+def binomial(rng: np.ndarray, trials: int, chance: float) -> int:
+    """Count the uniform numbers below `chance`: split at the one likely to be nearest, then invert."""
+    count = 0
+    while trials * min(chance, 1 - chance) > 20:
+        rank = int(trials * chance) + 1
+        pivot = order_statistic(rng, rank, trials)
+        if pivot < chance:
+            count, trials, chance = count + rank, trials - rank, (chance - pivot) / (1 - pivot)
+        else:
+            trials, chance = rank - 1, chance / pivot
+    rarer, k = max(0.0, min(chance, 1 - chance)), 0
+    mass, mark, odds = math.exp(trials * math.log1p(-rarer)), uniform(rng), rarer / (1 - rarer)
+    while mark >= mass > 0 and k < trials:
+        mark -= mass
+        mass *= odds * (trials - k) / (k + 1)
+        k += 1
+    return count + (k if chance <= 0.5 else trials - k)
+
+
+@kernel
+def add_multinomial(
+    rng: np.ndarray, people: int, shares: np.ndarray, counts: np.ndarray, offset: int
+) -> None:
+    """Deal `people` into counts[offset:], each independently by `shares`."""
+    for a in range(len(shares)):
+        rest = 0.0
+        for b in range(a, len(shares)):
+            rest += shares[b]
+        if people > 0:
+            dealt = people if shares[a] >= rest else binomial(rng, people, shares[a] / rest)
+            counts[offset + a] += dealt
+            people -= dealt
+
+
+@kernel
+def arrivals(rng: np.ndarray, most: int, rate: float, now: float, end: float) -> tuple[int, int, float]:
+    """Follow a Poisson process for `most` arrivals or to `end`, whichever comes first.
+
+    Returns the arrivals, how many of them lie uniformly before the stopping time, and that time. An
+    arrival's own time is drawn only if someone asks, with `order_statistic`.
+    """
+    if rate <= 0:
+        return 0, 0, end
+    span = gamma(rng, float(most)) / rate
+    if now + span < end:
+        return most, most - 1, now + span
+    count = binomial(rng, most - 1, min(1.0, (end - now) / span)) if most > 1 else 0
+    return count, count, end

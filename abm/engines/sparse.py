@@ -1,0 +1,196 @@
+"""The kernel for few active people, very unequal rates, or charisma. Susceptibles cost it nothing.
+
+Every change of state involves a voter or a member, so each of them carries a bound on three things: their
+own clocks, what they push onto their listeners, and what susceptible contacts pull from them. A proposal
+picks a person by their bound and then one arc, and is accepted with the arc's true rate over its bound,
+which is exact thinning. A bound depends on its own person alone, so an event updates one leaf of a sum
+tree. Sums are recomputed from their two parts and cannot drift.
+"""
+
+import numpy as np
+
+from abm.engines.contacts import MIXED, Contacts, Side
+from abm.engines.draws import below, exponential, pick, uniform
+from abm.engines.people import LEAVES, LISTED, TREE_PERIOD, Founding, People, draw_influence
+from abm.engines.rules import Rules
+from abm.engines.shared import note_extinction, totals
+from ode.jit import inlined, kernel
+
+PROPOSALS = 512  # between checks on whether to change kernel or stop
+
+
+@inlined
+def _influence(people: People, person: int) -> float:
+    return people.influence[person] if len(people.influence) else 1.0
+
+
+@inlined
+def _bounds(
+    contacts: Contacts, rules: Rules, period: int, people: People, person: int
+) -> tuple[float, float, float]:
+    c = people.state[person]
+    push, pull = rules.push[period, c] * _influence(people, person), rules.pull[period, c] * people.ceiling[0]
+    if contacts.mode != MIXED:
+        push *= contacts.outward.reach[person]
+        pull *= contacts.inward.reach[person]
+    return rules.own[period, c], push, pull
+
+
+@inlined
+def _set_leaf(tree: np.ndarray, leaf: int, value: float) -> None:
+    node = np.uint64(leaf)
+    tree[node] = value
+    while node > 1:
+        value += tree[node ^ np.uint64(1)]
+        node >>= np.uint64(1)
+        tree[node] = value
+
+
+@kernel
+def _plant(contacts: Contacts, rules: Rules, period: int, people: People) -> None:
+    """Build the tree afresh, just large enough, so that it stays in cache while few are active."""
+    tree, listed, leaves = people.tree, people.status[LISTED], 1
+    while leaves <= listed:
+        leaves *= 2
+    tree[leaves + listed : 2 * leaves] = 0.0
+    for k in range(listed):
+        own, push, pull = _bounds(contacts, rules, period, people, people.active[k])
+        tree[leaves + k] = own + push + pull
+    for node in range(leaves - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    people.status[LEAVES], people.status[TREE_PERIOD] = leaves, period
+
+
+@kernel
+def list_active(people: People) -> None:
+    classes, listed, ceiling = len(people.counts) // 3, 0, 1.0
+    for person in range(len(people.active)):
+        if people.state[person] >= classes:
+            people.active[listed], people.place[person] = person, listed
+            listed += 1
+        else:
+            ceiling = max(ceiling, _influence(people, person))
+    people.status[LISTED], people.status[TREE_PERIOD], people.ceiling[0] = listed, -1, ceiling
+
+
+@inlined
+def _meet(contacts: Contacts, side: Side, rng: np.ndarray, person: int, inward: bool) -> tuple[int, float]:
+    """A random contact, and that arc's pressure as a share of its bound."""
+    if contacts.mode == MIXED:
+        return below(rng, contacts.size), 1.0
+    first = np.int64(side.first[person])
+    degree = np.int64(side.first[person + 1]) - first
+    arc = first + below(rng, degree)  # type: ignore[arg-type]
+    contact = np.int64(side.other[arc])
+    pressure = (side.weight[arc] if len(side.weight) else 1.0) * contacts.scale[person if inward else contact]
+    return contact, pressure * degree / side.reach[person]  # type: ignore[return-value]
+
+
+@inlined
+def _move(contacts: Contacts, rules: Rules, period: int, people: People, person: int, new: int) -> None:
+    status, tree, classes, old = people.status, people.tree, len(people.counts) // 3, people.state[person]
+    people.state[person] = new
+    people.counts[old] -= 1
+    people.counts[new] += 1
+    stale = False
+    if new >= classes:
+        if old < classes:
+            people.active[status[LISTED]], people.place[person] = person, status[LISTED]
+            status[LISTED] += 1
+            stale = status[LISTED] > status[LEAVES]
+        if not stale:
+            own, push, pull = _bounds(contacts, rules, period, people, person)
+            _set_leaf(tree, status[LEAVES] + people.place[person], own + push + pull)
+    else:
+        if old >= classes:
+            status[LISTED] -= 1
+            last, gap = status[LISTED], people.place[person]
+            people.active[gap] = people.active[last]
+            people.place[people.active[gap]] = gap
+            _set_leaf(tree, status[LEAVES] + gap, tree[status[LEAVES] + last])
+            _set_leaf(tree, status[LEAVES] + last, 0.0)
+        if _influence(people, person) > people.ceiling[0]:
+            people.ceiling[0] = _influence(people, person)
+            stale = True
+    if stale:
+        _plant(contacts, rules, period, people)
+
+
+@kernel
+def advance_sparse(
+    contacts: Contacts,
+    rules: Rules,
+    period: int,
+    founding: Founding,
+    people: People,
+    now: float,
+    end: float,
+    ends: np.ndarray,
+) -> tuple[float, int]:
+    """Run some proposals, stopping at `end` at the latest. Returns the time reached and the events."""
+    state, tree, rng, status = people.state, people.tree, people.rng, people.status
+    classes, events = len(founding.shares), 0
+    if status[TREE_PERIOD] != period:
+        _plant(contacts, rules, period, people)
+    # Renewing a susceptible matters only if it can change their class or influence.
+    matters = rules.redraw[period] > 0 or founding.varied
+    renewal_rate = rules.own[period, 0]
+    background = renewal_rate * contacts.size if matters else 0.0
+    members, movement = totals(people.counts, classes)
+    for _ in range(PROPOSALS):
+        total = tree[1] + background
+        if total <= 0:
+            return end, events
+        now += exponential(rng) / total
+        if now >= end:
+            return end, events
+        mark, renews, new = uniform(rng) * total, False, -1
+        if mark >= tree[1]:
+            person = below(rng, contacts.size)
+            if state[person] >= classes:
+                continue
+            renews = True
+        else:
+            node, leaves = np.uint64(1), np.uint64(status[LEAVES])
+            while node < leaves:
+                left = tree[node + node]
+                right = mark >= left
+                mark -= left * right
+                node += node + np.uint64(right)
+            if mark >= tree[node]:  # rounding carried the mark off the end of a leaf
+                continue
+            person = np.int64(people.active[node - leaves])  # type: ignore[assignment]
+            c = state[person]
+            own, push, pull = _bounds(contacts, rules, period, people, person)
+            if mark < push:
+                person, share = _meet(contacts, contacts.outward, rng, person, False)
+                if mark * rules.push[period, c] >= push * share * rules.contact[period, state[person], c]:
+                    continue
+                new = rules.result[period, state[person], c]
+            elif mark < push + pull:
+                contact, share = _meet(contacts, contacts.inward, rng, person, True)
+                true = share * rules.contact[period, c, state[contact]] * _influence(people, contact)
+                bound = rules.pull[period, c] * people.ceiling[0]
+                if state[contact] >= classes or (mark - push) * bound >= pull * true:
+                    continue
+                new = rules.result[period, c, state[contact]]
+            elif mark - push - pull < own - renewal_rate:
+                new = pick(rules.spontaneous[period, c], mark - push - pull)
+            else:
+                renews = True
+        old = state[person]
+        if renews:
+            new = pick(rules.renewal[period, old], uniform(rng) * renewal_rate) if classes > 1 else 0
+            if len(people.influence):
+                people.influence[person] = draw_influence(rng, founding.family, founding.spread)
+        _move(contacts, rules, period, people, person, new)
+        joined, moved = (
+            int(new >= 2 * classes) - int(old >= 2 * classes),
+            int(new >= classes) - int(old >= classes),
+        )
+        members, movement, events = members + joined, movement + moved, events + ((joined | moved) & 1)
+        if members == 0:
+            note_extinction(ends, members, movement, now)
+            if movement == 0 and moved < 0:
+                break
+    return now, events

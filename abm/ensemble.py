@@ -1,0 +1,181 @@
+"""Many replicates of one world."""
+
+import dataclasses
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from abm import seeds
+from abm.engines.compiled import Compiled
+from abm.engines.shared import Record, timeline
+from abm.networks.network import Network
+from abm.settings import ENGINES, from_keywords
+from abm.workers import Arrays, Workers
+from abm.world import World, build_world
+from ode import checks
+from ode.parameters import Parameters
+from ode.table import STATES, by_state
+from ode.trajectory import time_grid
+
+if TYPE_CHECKING:
+    from abm.agent import VoterAgent
+
+BATCH_BYTES = 8 << 20
+_thread = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class WorldJob:
+    """What jobs share. `world` has had its network taken out; see `Job`."""
+
+    world: World
+    seed: int
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
+
+    def engine(self, network: Network | None) -> Compiled:
+        """Kept between a thread's batches, since making scratch space takes time in proportion to N."""
+        if getattr(_thread, "token", None) != self.token:
+            engine = Compiled(dataclasses.replace(self.world, network=network))
+            nothing = timeline(self.world.periods, np.arange(2.0))
+            engine.run(nothing, seeds.key(0), 0, 0, np.zeros(2, np.int64))  # compile before anything is timed
+            _thread.engine, _thread.token = engine, self.token
+        return _thread.engine
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicates(WorldJob):
+    times: np.ndarray
+    stream: tuple[int, ...]
+    holds_gil: bool  # whether it is the "mesa" engine
+    agent_class: "type[VoterAgent] | None"
+    outcomes: bool
+
+    @property
+    def ticks(self) -> int:
+        return len(self.times) if self.holds_gil else len(timeline(self.world.periods, self.times).stops)
+
+    @property
+    def largest_batch(self) -> int:
+        return max(1, BATCH_BYTES // (12 * len(self.times) * len(self.world.parameters.classes)))
+
+    def _sampler(self, network: Network | None) -> Callable[[int, int, np.ndarray, np.ndarray], Record]:
+        stream = (seeds.REPLICATES, *self.stream)
+        if not self.holds_gil:
+            engine, key = self.engine(network), seeds.key(self.seed, *stream)
+            plan = timeline(self.world.periods, self.times)
+            return lambda first, count, signal, outcomes: engine.run(
+                plan, key, first, count, signal, outcomes=outcomes
+            )
+        from abm.model import run_agents, warm_up
+
+        world = dataclasses.replace(self.world, network=network)
+        warm_up()
+
+        def sample(first: int, count: int, signal: np.ndarray, outcomes: np.ndarray) -> Record:
+            rngs = (seeds.generator(self.seed, *stream, k) for k in range(first, first + count))
+            records = [run_agents(world, self.agent_class, self.times, rng, signal, outcomes) for rng in rngs]
+            return Record(*map(np.concatenate, zip(*records, strict=True)))
+
+        return sample
+
+    def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
+        sample = self._sampler(network)
+
+        def run(first: int, count: int, signal: np.ndarray) -> Arrays:
+            outcomes = np.zeros((self.world.size if self.outcomes else 0, 3), np.int64)
+            record = sample(first, count, signal, outcomes)
+            small = record.counts.astype(np.min_scalar_type(self.world.size))  # to send and to save
+            return record._asdict() | {"counts": small, "outcomes": outcomes}
+
+        return run
+
+
+def ensemble(
+    workers: Workers,
+    world: World,
+    times: np.ndarray,
+    replicates: int,
+    seed: int,
+    *,
+    engine: str = "compiled",
+    stream: tuple[int, ...] = (),
+    agent_class: "type[VoterAgent] | None" = None,
+    outcomes: np.ndarray | None = None,
+) -> Iterator[Record]:
+    """The replicates in order, a batch at a time. Each ensemble of a study needs its own `stream`.
+
+    `outcomes`, by person and state, counts where each person ends.
+    """
+    bare = dataclasses.replace(world, network=None)
+    job = _Replicates(bare, seed, times, stream, engine == "mesa", agent_class, outcomes is not None)
+    for arrays in workers.batches("_".join(map(str, ("runs", *stream))), job, world.network, replicates):
+        if outcomes is not None:
+            outcomes += arrays["outcomes"]
+        yield Record(arrays["counts"].astype(np.int64), arrays["ends"], arrays["events"])
+
+
+def trajectories(counts: np.ndarray, times: np.ndarray, classes: tuple[str, ...]) -> pd.DataFrame:
+    """Counts by replicate, time and compartment as a tidy table."""
+    flat = counts.reshape(-1, 3 * len(classes))
+    columns = {
+        "replicate": np.repeat(np.arange(len(counts)), len(times)),
+        "time": np.tile(times, len(counts)),
+    }
+    columns |= dict(zip(STATES, by_state(flat).T, strict=True))
+    if len(classes) > 1:
+        for a, name in enumerate(classes):
+            columns |= {f"S_{name}": flat[:, a], f"V_{name}": flat[:, len(classes) + a]}
+    return pd.DataFrame(columns, copy=False)
+
+
+def simulate(
+    parameters: Parameters,
+    population: Any,
+    *,
+    until: float,
+    samples: int = 101,
+    replicates: int = 1,
+    engine: str | None = None,
+    agent_class: "type[VoterAgent] | None" = None,
+    changes: Iterable[Mapping[str, Any]] = (),
+    rng: seeds.Seed = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Run replicates, and return their counts: replicate, time, S, V, M, then S and V for each class.
+
+    Args:
+        parameters: the rates.
+        population: a number of people, a networkx graph or the path of a network file.
+        until: the last time.
+        samples: how many evenly spaced times to record, 0 and `until` included.
+        replicates: how many runs. Run k depends only on the seed and k.
+        engine: "compiled", the default, or "mesa".
+        agent_class: a subclass of `VoterAgent`. It needs the "mesa" engine, which is then the default.
+        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        rng: a seed or a NumPy generator.
+        workers: how many cores to use. The default is all, or one for the "mesa" engine.
+        cluster: a Dask client or a scheduler's address, in place of `workers`.
+        settings: any key of a scenario's [population] or [initial], such as `voters=20`.
+    """
+    times, seed = time_grid(until, samples), seeds.entropy(rng)
+    replicates = checks.whole("run.replicates", replicates, low=1)
+    engine = checks.choice("run.engine", engine or ("mesa" if agent_class else "compiled"), ENGINES)
+    if agent_class is not None:
+        from abm.model import engine_for
+
+        if engine_for(engine, agent_class) == "compiled":
+            raise checks.InputError("the compiled engine runs ensembles without agents; use engine='mesa'")
+    world = build_world(parameters, *from_keywords(population, settings), changes, seed)
+    classes = world.parameters.classes
+    needed = replicates * len(times) * (50 + 50 * len(classes))
+    checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")
+    with Workers(workers, cluster) as pool:
+        runs = ensemble(pool, world, times, replicates, seed, engine=engine, agent_class=agent_class)
+        return trajectories(np.concatenate([record.counts for record in runs]), times, classes)

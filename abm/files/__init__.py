@@ -1,0 +1,1 @@
+"""Reading the text and tables that users have, however they were saved."""

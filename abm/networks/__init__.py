@@ -1,0 +1,1 @@
+"""Contact graphs: generated, read or given, and packed into arrays."""

@@ -1,0 +1,128 @@
+"""A contact graph as arrays."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ode import checks
+from ode.checks import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MAX_ARCS = 2**31 - 2
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """People 0 to size - 1. Row i of `hears` holds those who influence i, and their weights.
+
+    `hears` is boolean where edges have no weights. It has no self-loops, repeats or zeros.
+    """
+
+    hears: sparse.csr_array
+    directed: bool
+    labels: Sequence[Hashable]
+    attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    dropped: Mapping[str, int] = field(default_factory=dict)  # why, and how many
+    origin: str = "the graph"  # where the attributes come from, for messages
+
+    @property
+    def size(self) -> int:
+        return self.hears.shape[0]
+
+    @property
+    def edges(self) -> int:
+        return self.hears.nnz // (1 if self.directed else 2)
+
+    @property
+    def weighted(self) -> bool:
+        return self.hears.dtype != bool
+
+    @cached_property
+    def tells(self) -> sparse.csr_array:
+        """Row j holds those whom j influences."""
+        return self.hears.T.tocsr() if self.directed else self.hears
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """The component that each person is in, with direction set aside."""
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.hears, directed=False)[1]
+
+    def strength(self, rows: sparse.csr_array) -> np.ndarray:
+        """Each person's total weight in `hears` or `tells`."""
+        return rows.sum(axis=1) if self.weighted else np.diff(rows.indptr).astype(float)
+
+    def to_networkx(self) -> "nx.Graph":
+        import networkx as nx
+
+        graph = nx.DiGraph() if self.directed else nx.Graph()
+        for i, label in enumerate(self.labels):
+            known = {name: values[i] for name, values in self.attributes.items() if values[i] is not None}
+            graph.add_nodes_from([(label, known)])
+        arcs = self.tells.tocoo()
+        for u, v, weight in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
+            graph.add_edge(self.labels[u], self.labels[v], **({"weight": weight} if self.weighted else {}))
+        return graph
+
+
+def pack(
+    labels: Sequence[Hashable],
+    tails: np.ndarray,
+    heads: np.ndarray,
+    *,
+    weights: np.ndarray | None = None,
+    directed: bool = False,
+    attributes: Mapping[str, Sequence[Any]] | None = None,
+) -> Network:
+    """A network in which each tail influences its head. Repeats are one edge, and their weights add up."""
+    size, ways = len(labels), 1 if directed else 2
+    if ways * len(tails) > MAX_ARCS:
+        raise InputError(f"the graph has {len(tails):,} edges; the limit is {MAX_ARCS // ways:,}")
+    loops = tails == heads
+    unused = loops if weights is None else loops | (weights == 0)
+    dropped = {"self-loops": int(loops.sum()), "edges of weight 0": int(unused.sum() - loops.sum())}
+    if unused.any():
+        tails, heads = tails[~unused], heads[~unused]
+        weights = None if weights is None else weights[~unused]
+    values = np.ones(len(tails), bool) if weights is None else weights.astype(float)
+    ends = (heads.astype(np.int32, copy=False), tails.astype(np.int32, copy=False))
+    hears = sparse.coo_array((values, ends), shape=(size, size)).tocsr()
+    if not directed:
+        hears = hears + hears.T
+    with np.errstate(over="ignore"):
+        if weights is not None and not np.isfinite(hears.data.sum()):
+            raise InputError("the edge weights are too large to add up; divide them all by one number")
+    dropped["repeats of an edge, merged with it"] = len(tails) - hears.nnz // ways
+    return Network(hears, directed, labels, attributes or {}, {why: n for why, n in dropped.items() if n})
+
+
+def node_attributes(graph: "nx.Graph") -> dict[str, list[Any]]:
+    records = [record for _, record in graph.nodes(data=True)]
+    names = dict.fromkeys(name for record in records for name in record)
+    return {str(name): [record.get(name) for record in records] for name in names}
+
+
+def from_networkx(graph: "nx.Graph", weight: str | None = None) -> Network:
+    """Pack any networkx graph, keeping its order of nodes."""
+    if not len(graph):
+        raise InputError("the graph has no people in it")
+    index = {label: i for i, label in enumerate(graph)}
+    ends = np.fromiter((index[end] for edge in graph.edges() for end in edge), np.int32).reshape(-1, 2)
+    weights = None
+    if weight is not None:
+        names = {str(name) for *_, data in graph.edges(data=True) for name in data}
+        name = checks.choice("population.weight", weight, [*sorted(names), "count"])
+        weights = np.ones(len(ends))
+        if name in names:
+            for k, (u, v, value) in enumerate(graph.edges(data=name)):
+                weights[k] = checks.number(f"the {name} of the edge from {u!r} to {v!r}", value)
+    return pack(
+        list(graph), *ends.T, weights=weights, directed=graph.is_directed(), attributes=node_attributes(graph)
+    )

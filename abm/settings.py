@@ -1,0 +1,186 @@
+"""Who there is and how the party starts: a scenario's [population] and [initial], validated."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ode import checks
+from ode.checks import FrozenDict, InputError
+
+MAX_PEOPLE = 2**31 - 2
+ENGINES = ("compiled", "mesa")
+SHIPPED = ("karate-club", "les-miserables", "florentine-families")
+FORMATS = ("edges", "matrix", "mtx", "graphml", "gexf", "gml", "pajek")
+
+# The keys that each source of people honours, beside those of ANY_SOURCE.
+ANY_SOURCE = ("influence", "influence_sd")
+_TABLES = ("nodes", "node_column", "node_sheet", "encoding", "decimal", "sha256")
+_ATTRIBUTES = ("class_attribute", "class_map", "state_attribute", "state_map", "influence_attribute")
+_REAL = ("coupling", "weight", *_ATTRIBUTES)
+_GENERATED = ("network", "size", "coupling", "degree")
+SOURCES: dict[str, tuple[str, ...]] = {
+    "well-mixed": ("network", "size"),
+    "complete": ("network", "size", "coupling"),
+    "regular": _GENERATED,
+    "erdos-renyi": _GENERATED,
+    "barabasi-albert": _GENERATED,
+    "watts-strogatz": (*_GENERATED, "rewire"),
+    "lattice": _GENERATED,
+    "blocks": (*_GENERATED, "homophily"),
+    **dict.fromkeys(SHIPPED, ("network", *_REAL)),
+    "file": ("file", "format", "sheet", "header", "columns", "directed", "reverse", *_TABLES, *_REAL),
+    "graph": ("graph", *_REAL),
+}
+NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph"))
+
+
+def _key(check: Callable[..., Any], **limits: Any) -> Any:
+    """An optional key of a section, with the check that its value must pass."""
+    return field(default=None, metadata={"check": partial(check, **limits)})
+
+
+def _path(key: str, value: Any) -> str:
+    name = checks.text(key, os.fspath(value) if isinstance(value, os.PathLike) else value)
+    return os.path.abspath(os.path.expanduser(name))
+
+
+def column(key: str, value: Any) -> str | int:
+    return checks.text(key, value) if isinstance(value, str) else checks.whole(key, value, low=1)
+
+
+def _ends(key: str, value: Any) -> tuple[str | int, ...]:
+    names = value.split(",") if isinstance(value, str) else checks.listed(key, value)
+    if len(names) != 2:
+        raise InputError(f'{key} names the two end columns, as in ["from", "to"] or [2, 3]')
+    return tuple(column(key, name) for name in names)
+
+
+def _mapping(key: str, value: Any) -> FrozenDict:
+    return FrozenDict(
+        {str(k).strip(): checks.text(f"{key}.{k}", v) for k, v in checks.table(key, value).items()}
+    )
+
+
+def given(section: Any) -> dict[str, Any]:
+    """The keys of a section that have a value."""
+    values = {key.name: getattr(section, key.name) for key in dataclasses.fields(section)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _check_keys(prefix: str, section: Any) -> None:
+    for key in dataclasses.fields(section):
+        if (value := getattr(section, key.name)) is not None and "check" in key.metadata:
+            checks.settle(section, **{key.name: key.metadata["check"](f"{prefix}.{key.name}", value)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """The keys of [population]; docs/scenarios.md describes them. `graph` is a networkx graph from Python."""
+
+    size: int | None = _key(checks.whole, low=1, high=MAX_PEOPLE)
+    network: str | None = _key(checks.choice, options=NETWORKS)
+    degree: float | None = _key(checks.number)
+    rewire: float | None = _key(checks.number, high=1)
+    homophily: float | None = _key(checks.number, high=1)
+    coupling: str | None = _key(checks.choice, options=("share", "edge"))
+    file: str | None = _key(_path)
+    format: str | None = _key(checks.choice, options=FORMATS)
+    encoding: str | None = _key(checks.text)
+    decimal: str | None = _key(checks.choice, options=(".", ","))
+    sheet: str | int | None = _key(column)
+    header: bool | None = _key(checks.flag)
+    columns: tuple[str | int, ...] | None = _key(_ends)
+    directed: bool | None = _key(checks.flag)
+    reverse: bool | None = _key(checks.flag)
+    weight: str | int | None = _key(column)
+    nodes: str | None = _key(_path)
+    node_column: str | int | None = _key(column)
+    node_sheet: str | int | None = _key(column)
+    class_attribute: str | int | None = _key(column)
+    class_map: Mapping[str, str] | None = _key(_mapping)
+    state_attribute: str | int | None = _key(column)
+    state_map: Mapping[str, str] | None = _key(_mapping)
+    influence_attribute: str | int | None = _key(column)
+    influence: str | None = _key(checks.choice, options=("gamma", "lognormal"))
+    influence_sd: float | None = _key(checks.number, high=100, strict=True)
+    sha256: Mapping[str, str] | None = _key(_mapping)
+    graph: Any = None
+
+    def __post_init__(self) -> None:
+        _check_keys("population", self)
+        keys = given(self)
+        if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE)]:
+            source = {"file": "population.file", "graph": "a networkx graph"}.get(self.source)
+            raise InputError(
+                f"population.{stray[0]} does not apply to {source or f'the {self.source} network'}; "
+                "remove it, or choose another network"
+            )
+        if "size" in SOURCES[self.source] and self.size is None:
+            raise InputError("population.size is missing; give it, or population.file")
+        needs = {
+            "class_map": "class_attribute",
+            "state_map": "state_attribute",
+            "influence_sd": "influence",
+            "node_column": "nodes",
+            "node_sheet": "nodes",
+        }
+        for key, needed in needs.items():
+            if key in keys and needed not in keys:
+                raise InputError(f"population.{key} needs population.{needed}")
+
+    @property
+    def source(self) -> str:
+        """A key of SOURCES."""
+        if self.graph is not None:
+            return "graph"
+        return "file" if self.file is not None else self.network or "well-mixed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Initial:
+    """The keys of [initial]; docs/scenarios.md describes them."""
+
+    voters: int | None = _key(checks.whole)
+    voter_share: float | None = _key(checks.number, high=1)
+    voter_ids: tuple[Hashable, ...] | None = _key(checks.listed)
+    members: int | None = _key(checks.whole)
+    member_share: float | None = _key(checks.number, high=1)
+    member_ids: tuple[Hashable, ...] | None = _key(checks.listed)
+    placement: str | None = _key(checks.choice, options=("random", "hubs", "cluster"))
+    founder_influence: float | None = _key(checks.number)
+
+    def __post_init__(self) -> None:
+        _check_keys("initial", self)
+        for group in ("voter", "member"):
+            if len(used := [key for key in spellings(group) if key in given(self)]) > 1:
+                raise InputError(f"give initial.{used[0]} or initial.{used[1]}, not both")
+        if self.placement not in (None, "random") and (self.voter_ids or self.member_ids):
+            raise InputError(
+                f"initial.placement = {self.placement!r} cannot move people who are given by name"
+            )
+
+
+def spellings(group: str) -> tuple[str, str, str]:
+    """The three ways to say who starts as a "voter" or as a "member"."""
+    return f"{group}s", f"{group}_share", f"{group}_ids"
+
+
+def keys_of(section: type) -> list[str]:
+    return [key.name for key in dataclasses.fields(section) if key.name != "graph"]
+
+
+def from_keywords(population: Any, keywords: Mapping[str, Any]) -> tuple[Population, Initial]:
+    """Sort a Python caller's keywords into sections. `population` is a size, a graph or a file."""
+    people_keys = [key for key in keys_of(Population) if key not in ("size", "file")]
+    keys = checks.known_keys("", keywords, [*people_keys, *keys_of(Initial)])
+    people = {key: keys.pop(key) for key in people_keys if key in keys}
+    if hasattr(population, "is_directed"):
+        people["graph"] = population
+    elif isinstance(population, str | os.PathLike):
+        people["file"] = population
+    else:
+        people["size"] = population
+    return Population(**people), Initial(**keys)

@@ -1,0 +1,186 @@
+"""Running numbered pieces of work on threads, processes or a Dask cluster, with checkpoints.
+
+A piece depends only on its job and its number. So batches can be sized by the wall clock, run anywhere
+and be saved for later, and no table depends on how that fell out.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import queue
+import signal as signals
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import loky
+import numpy as np
+
+from abm.engines.shared import STOP, TICKS
+from abm.networks.network import Network
+from ode import checks
+from ode.checks import InputError
+
+Arrays = dict[str, np.ndarray]
+BATCH_SECONDS = 0.25
+_cores = functools.cache(loky.cpu_count)
+
+
+class Job(Protocol):
+    """Picklable work. The network travels apart from it, so that a cluster's worker gets it only once."""
+
+    @property
+    def holds_gil(self) -> bool: ...
+
+    @property
+    def ticks(self) -> int:
+        """How far one piece advances signal[TICKS]."""
+
+    @property
+    def largest_batch(self) -> int: ...
+
+    def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
+        """Compile and allocate. The result runs `count` pieces from `first`, minding a signal array."""
+
+
+def _perform(
+    job: Job, network: Network | None, first: int, count: int, signal: np.ndarray | None = None
+) -> Arrays:
+    run = job.prepare(network)
+    began = time.perf_counter()
+    arrays = run(first, count, np.zeros(2, np.int64) if signal is None else signal)
+    return arrays | {"seconds": np.array(time.perf_counter() - began)}
+
+
+@dataclass
+class _Batch:
+    first: int
+    count: int
+    signal: np.ndarray
+    future: Any = None
+    attempts: int = 0
+
+
+class Workers:
+    """Where work runs. Use it as a context manager, so that Ctrl-C stops whatever has been started."""
+
+    def __init__(self, workers: int | None = None, cluster: Any = None) -> None:
+        if workers is not None and cluster is not None:
+            raise InputError("give workers or cluster, not both: a cluster has its own workers")
+        self._count = None if workers is None else checks.whole("workers", workers, low=1, high=1024)
+        self.checkpoints: Path | None = None
+        self.on_progress: Callable[[float], None] = lambda share: None
+        self.seconds = 0.0  # during which something was being simulated
+        self.resumed = 0
+        self._cluster, self._remote = cluster, None
+        self._pools: dict[bool, Any] = {}
+        self._running: list[_Batch] = []
+
+    def __enter__(self) -> Self:
+        if self._cluster is not None:
+            from abm.cluster import Cluster
+
+            self._remote = Cluster(self._cluster)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for batch in self._running:
+            batch.signal[STOP] = 1
+            batch.future.cancel()
+        for holds_gil, pool in self._pools.items():
+            pool.shutdown(**{"kill_workers": True} if holds_gil else {"wait": False})
+        if self._remote:
+            self._remote.close()
+
+    def _width(self, job: Job) -> int:
+        """By default kernels use every core, and agents stay in this process, where their side effects show."""
+        if self._remote:
+            return self._remote.threads()
+        return self._count or (1 if job.holds_gil else _cores())
+
+    def _submit(self, job: Job, network: Network | None, batch: _Batch) -> Any:
+        if self._remote:
+            return self._remote.submit(_perform, job, network, batch.first, batch.count)
+        width = self._width(job)
+        apart = job.holds_gil and width > 1
+        if apart not in self._pools:
+            if apart:
+                deaf = {"initializer": signals.signal, "initargs": (signals.SIGINT, signals.SIG_IGN)}
+                self._pools[apart] = loky.ProcessPoolExecutor(width, timeout=20, **deaf)
+            else:
+                self._pools[apart] = ThreadPoolExecutor(width)
+        return self._pools[apart].submit(_perform, job, network, batch.first, batch.count, batch.signal)
+
+    def _saved(self, name: str) -> dict[int, tuple[int, Path]]:
+        paths = self.checkpoints.glob(f"{name}-*.npz") if self.checkpoints else ()
+        return {int(path.stem.split("-")[-2]): (int(path.stem.split("-")[-1]), path) for path in paths}
+
+    def _save(self, name: str, batch: _Batch, arrays: Arrays) -> None:
+        if self.checkpoints:
+            path = self.checkpoints / f"{name}-{batch.first}-{batch.count}.npz"
+            with open(path.with_suffix(".part"), "wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+            os.replace(file.name, path)
+
+    def _load(self, path: Path) -> Arrays | None:
+        with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as file:
+            return dict(file)
+        path.unlink()
+        return None
+
+    def batches(self, name: str, job: Job, network: Network | None, total: int) -> Iterator[Arrays]:
+        """The results of pieces 0 to total - 1, in order. `name` tells this job's checkpoints from others."""
+        saved, finished = self._saved(name), queue.SimpleQueue[tuple[_Batch, float]]()
+        ready: dict[int, tuple[int, Arrays]] = {}
+        width = self._width(job)
+        queued = given = 0
+        size, busy_until = 1, -math.inf
+
+        def start(batch: _Batch) -> None:
+            batch.future = self._submit(job, network, batch)
+            self._running.append(batch)
+            batch.future.add_done_callback(lambda _: finished.put((batch, time.perf_counter())))
+
+        while given < total:
+            # Two batches a worker keep it busy while we digest; the cap on `ready` bounds memory.
+            while queued < total and len(self._running) < 2 * width and len(ready) < 4 * width:
+                if queued in saved and (arrays := self._load(saved[queued][1])):
+                    count = saved[queued][0]
+                    ready[queued] = count, arrays
+                    self.seconds += float(arrays["seconds"]) / width
+                    self.resumed += count
+                else:
+                    room = min((first for first in saved if first > queued), default=total) - queued
+                    fair = math.ceil((total - queued) / (2 * width)) if width > 1 else room
+                    count = min(size, job.largest_batch, room, max(fair, size // 16))
+                    start(_Batch(queued, count, np.zeros(2, np.int64)))
+                queued += count
+            if given in ready:
+                count, arrays = ready.pop(given)
+                given += count
+                yield arrays
+                continue
+            ticks = sum(batch.signal[TICKS] for batch in self._running) / job.ticks
+            self.on_progress((given + sum(count for count, _ in ready.values()) + ticks) / total)
+            try:
+                batch, ended = finished.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            self._running.remove(batch)
+            if self._remote and self._remote.lost(batch.future, batch.attempts):
+                batch.attempts += 1
+                start(batch)
+                continue
+            arrays = batch.future.result()
+            spent = float(arrays["seconds"])
+            self.seconds += max(0.0, min(spent, ended - busy_until))
+            busy_until = max(busy_until, ended)
+            size = max(1, min(64 * batch.count, int(BATCH_SECONDS * batch.count / max(spent, 1e-9))))
+            self._save(name, batch, arrays)
+            ready[batch.first] = batch.count, arrays
+        self.on_progress(1.0)
