@@ -1,0 +1,70 @@
+"""Progress and time left, on standard error: a bar on a terminal, and an occasional line elsewhere."""
+
+import sys
+import time
+from typing import Any
+
+QUIET_SECONDS = 1.0  # quick work shows nothing
+LINE_SECONDS = 5.0
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Progress:
+    def __init__(self, shown: bool) -> None:
+        self._shown, self._label = shown, ""
+        self._began = self._printed = 0.0
+        self._first: tuple[float, float] | None = None
+        self._bar: Any = None
+
+    def update(self, label: str, share: float) -> None:
+        if not self._shown:
+            return
+        now = time.monotonic()
+        if label != self._label:
+            self.close()
+            self._label, self._began, self._first = label, now, None
+            self._printed = now - LINE_SECONDS + 2 * QUIET_SECONDS
+        if share > 0 and self._first is None:  # the pace is taken from here, past compiling and resumed work
+            self._first = now, share
+        if now - self._began < QUIET_SECONDS or share >= 1:
+            return
+        left = "starting; the first use compiles for a moment"
+        if self._first:
+            since, done = self._first
+            left = (
+                f"about {duration((now - since) * (1 - share) / (share - done))} left"
+                if share > done
+                else "under way"
+            )
+        if sys.stderr.isatty():
+            self._draw(share, left)
+        elif now - self._printed >= max(LINE_SECONDS, (now - self._began) / 20):
+            self._printed = now
+            print(f"{label}: {share:.0%}, {left}", file=sys.stderr, flush=True)
+
+    def _draw(self, share: float, left: str) -> None:
+        if self._bar is None:
+            from rich import console, progress
+
+            columns = (
+                "{task.description}",
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                "{task.fields[left]}",
+            )
+            self._bar = progress.Progress(
+                *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            self._bar.add_task(self._label, total=1, left=left)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=share, left=left)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None

@@ -1,0 +1,39 @@
+"""The self-contained HTML page of a result."""
+
+import base64
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+WHOLE_ROWS, FIRST_ROWS = 100, 6  # a longer table shows only its first rows
+
+
+def _cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def render(
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    pictures: Mapping[str, bytes],
+    scenario: str,
+    *,
+    whole: bool,
+) -> str:
+    """A `whole` document, or a fragment for a notebook."""
+    loader = jinja2.PackageLoader("experiments.report", ".")
+    template = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    ).get_template("page.html")
+    shown = []
+    for name, table in tables.items():
+        head = table if len(table) <= WHOLE_ROWS else table.head(FIRST_ROWS)
+        rows = [[_cell(value) for value in row] for row in head.itertuples(index=False)]
+        shown.append({"name": name, "columns": list(table), "rows": rows, "length": len(table)})
+    figures = {name: base64.b64encode(data).decode() for name, data in pictures.items()}
+    return template.render(summary=summary, tables=shown, figures=figures, scenario=scenario, whole=whole)

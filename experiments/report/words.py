@@ -1,0 +1,48 @@
+"""Numbers and settings as a sentence says them."""
+
+import math
+
+from abm.world import World
+from experiments.statistics import Estimate
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    if value is None or math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "infinite"
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to 0% or 100% unless it is that."""
+    if 0 < share < 1e-4:
+        return f"{share:.3g}"
+    digits = next((d for d in range(3, 9) if float(f"{100 * share:.{d}g}") < 100), 3)
+    return f"{100 * share:.{digits}g}%"
+
+
+def with_interval(estimate: Estimate, *, shares: bool = True) -> str:
+    say = percent if shares else figure
+    if math.isnan(estimate.low):
+        return f"{say(estimate.value)} (too few runs for an interval)"
+    return f"{say(estimate.value)} (95% interval {say(estimate.low)} to {say(estimate.high)})"
+
+
+def chance(estimate: Estimate) -> str:
+    """A simulated chance. If it never happened, only its upper bound is known."""
+    return f"below {percent(estimate.high)} (95% bound)" if estimate.value == 0 else with_interval(estimate)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def span(time: float, world: World) -> str:
+    return f"{figure(time, 4)} {world.parameters.time_unit}" + "s" * (time != 1)
+
+
+def people(world: World) -> str:
+    if world.network is None:
+        return f"{world.size:,} well-mixed people"
+    return f"{world.size:,} people with {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"

@@ -1,0 +1,149 @@
+"""What happens, beside the mean field?"""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from abm.engines.shared import MOVEMENT, PARTY
+from abm.ensemble import trajectories
+from abm.world import World
+from experiments.report import plots, style, words
+from experiments.result import Result
+from experiments.scenario import Scenario
+from experiments.statistics import Spread, final_share, proportion, proportion_bounds
+from experiments.study import How, Study
+from experiments.theories import Theories, theories
+from ode import checks
+from ode.checks import InputError
+from ode.table import by_state
+
+KEPT_ROWS = 5_000_000
+SINGLE_RUNS = 3
+Z90 = 1.6448536269514722
+
+
+def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.ndarray) -> tuple[Figure, str]:
+    figure, panels = style.canvas(1, 3)
+    field = theory.paths["mean_field"]
+    for k, (state, panel) in enumerate(zip("svm", panels, strict=True)):
+        plots.ensemble(panel, spread, field, state)
+        panel.plot(
+            field.time,
+            singles[:, :, k].T,
+            color=style.COLOURS[state],
+            linewidth=0.5,
+            alpha=0.9,
+            label="Single runs",
+        )
+        if (noise := theory.paths.get("linear_noise")) is not None:
+            reach = Z90 * np.sqrt(noise[f"var_{state}"])
+            band = np.column_stack([noise[state] - reach, noise[state] + reach]).clip(0, 1)
+            panel.plot(
+                noise.time, band, color=style.INK, linestyle=":", linewidth=1, label="Linear noise, 90% band"
+            )
+        if (pair := theory.paths.get("pair")) is not None:
+            panel.plot(
+                pair.time, pair[state], color=style.RED, linestyle="-.", label="Pair approximation", zorder=4
+            )
+        for at, _ in world.periods[1:]:
+            if at < field.time.iloc[-1]:
+                panel.axvline(at, color=style.PURPLE, linewidth=1, label="Rates change")
+        panel.set_xlabel(style.time_label(world.parameters.time_unit))
+    style.legend(figure, 7 if len(world.periods) == 1 else 4)
+    return (
+        figure,
+        f"The runs among {words.people(world)}, under the mean field. Each panel has its own scale.",
+    )
+
+
+def _outcomes(world: World, outcomes: np.ndarray, replicates: int) -> tuple[pd.DataFrame, str]:
+    """Each person's chances, as a table and as GraphML."""
+    from abm.networks.export import graphml
+
+    assert world.network is not None
+    columns = {}
+    for name, hits in (("voter", outcomes[:, 1]), ("member", outcomes[:, 2])):
+        low, high = proportion_bounds(hits, replicates)
+        columns |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
+    table, graph = pd.DataFrame(columns), world.network.to_networkx()
+    for label, row in zip(world.labels, table.to_dict("records"), strict=True):
+        graph.nodes[label].update(row)
+    table.insert(0, "label", [str(label) for label in world.labels])
+    return table, graphml(graph)
+
+
+def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -> Result:
+    """Simulate the scenario, and set the ensemble beside the ODE.
+
+    With `people`, also give each person's chance of ending as a voter or a member.
+    """
+    with Study("run", scenario, how) as study:
+        [people] = study.options(people=people)
+        study.begin(people=(people is not None and checks.flag("people", people)) or None)
+        settings, world = study.scenario._run, study.world()
+        if people and world.network is None:
+            raise InputError("--people needs a graph: well-mixed people all have the same chances")
+        times, classes = settings.times, world.parameters.classes
+        keep = min(
+            settings.replicates, max(1, KEPT_ROWS // len(times)) if settings.keep is None else settings.keep
+        )
+        checks.fits_in_memory(
+            "trajectories.csv", keep * len(times) * (50 + 50 * len(classes)), "lower run.keep"
+        )
+        spread, theory = Spread(world.size, times, settings.replicates), theories(world, times, ("pair",))
+        outcomes = np.zeros((world.size, 3), np.int64) if people else None
+        kept = np.zeros(
+            (min(settings.replicates, max(keep, SINGLE_RUNS)), len(times), 3 * len(classes)), np.int64
+        )
+        for record in study.ensemble(study.scenario, world, study.stage("Simulating"), outcomes=outcomes):
+            room = kept[spread.count : spread.count + len(record.counts)]
+            room[:] = record.counts[: len(room)]
+            spread.add(record)
+
+        frame, field = spread.frame(), theory.paths["mean_field"]
+        final = {state: final_share(frame, state) for state in "svm"}
+        party, movement = (proportion(int(spread.extinct[kind]), spread.count) for kind in (PARTY, MOVEMENT))
+        finding = (
+            f"After {words.span(settings.until, world)} the party is alive in {spread.count - spread.extinct[PARTY]:,} of "
+            f"{words.plural(spread.count, 'run')}, and members average {words.with_interval(final['m'])} of "
+            f"{words.people(world)}; the mean field has {words.percent(field.m.iloc[-1])}."
+        )
+        details = [
+            f"Voters average {words.with_interval(final['v'])}; the mean field has {words.percent(field.v.iloc[-1])}.",
+            f"The chance of party extinction (no members) is {words.chance(party)}.",
+            f"The chance of movement extinction (no voters either) is {words.chance(movement)}.",
+            *theory.left_out,
+        ]
+        if 0 < party.value < 1:
+            details.append(
+                "The averages mix living and dead parties, so they need not look like any one run."
+            )
+        if keep < spread.count:
+            details.append(
+                f"trajectories.csv holds the first {words.plural(keep, 'run')}; the summaries use them all."
+            )
+        if study.scenario._description:
+            details.append(f"Scenario: {study.scenario._description}")
+        summary = {
+            "size": world.size,
+            "replicates": spread.count,
+            "engine": settings.engine,
+            "events": spread.events,
+            "seconds": study.seconds,
+            "final": {
+                state: share.named("mean") | {"mean_field": field[state].iloc[-1]}
+                for state, share in final.items()
+            },
+            "extinction": {"party": party.named("probability"), "movement": movement.named("probability")},
+        }
+        tables = {"trajectories": trajectories(kept[:keep], times, classes), "ensemble": frame}
+        tables |= {
+            {"pair": "pair_approximation"}.get(name, name): path for name, path in theory.paths.items()
+        }
+        files = {}
+        if outcomes is not None:
+            tables["people"], files["people.graphml"] = _outcomes(world, outcomes, spread.count)
+        figures = {"ensemble": _figure(world, frame, theory, by_state(kept[:SINGLE_RUNS]) / world.size)}
+        return study.result(finding, details, summary, tables, figures, files=files)
