@@ -75,6 +75,7 @@ def _repeated(
     command: str, source: str | None, sets: list[str] | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     """The arguments of a study without a scenario, taking those not given from an earlier run's file."""
+    from abm.files.text import checksum
     from experiments.keys import overridden, proper
     from experiments.scenario import read_table
     from experiments.study import recorded_options
@@ -96,8 +97,12 @@ def _repeated(
             )
     given = {name: value for key, value in values.items() for name in allowed if allowed[name] == proper(key)}
     table, seed = overridden(table, {}), given.pop("seed", None)
-    blank = dict.fromkeys(allowed.keys() - {"seed"}) | ({"sha256": None} if command == "fit" else {})
-    options = recorded_options(command, table["study"], blank | options | given)
+    recorded = table["study"].pop("sha256", None)
+    if recorded and not options.get("data"):
+        checksum(table["study"].get("data", ""), recorded)
+    options = recorded_options(
+        command, table["study"], dict.fromkeys(allowed.keys() - {"seed"}) | options | given
+    )
     return options | {"rng": table["run"].get("seed") if seed is None else seed}
 
 

@@ -38,7 +38,7 @@ for _named in ("initial.voter_ids", "initial.member_ids"):
 
 
 def _section_keys(section: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    for key in given:
+    for key in given.keys() - SECTIONS[section]:
         homes = [name for name, keys in SECTIONS.items() if checks.match(key, keys)]
         if homes and section not in homes:
             raise InputError(f"unknown key {section}.{key}; did you mean '{homes[0]}.{key}'?")
@@ -47,7 +47,7 @@ def _section_keys(section: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with every section and key properly spelled. Unknown ones are refused."""
-    for key in checks.table("a scenario", table):
+    for key in checks.table("a scenario", table).keys() - TOP_LEVEL:
         for section in [name for name, keys in SECTIONS.items() if checks.match(key, keys)]:
             raise InputError(f"unknown key {key}; did you mean '{section}.{key}'?")
     tidy = copy.deepcopy(checks.known_keys("", table, TOP_LEVEL))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from abm.engines.shared import Record
+from abm.engines.shared import PARTY, Record
 from ode import checks
 from ode.table import by_state
 
@@ -85,6 +85,11 @@ class Spread:
         )
         if sum(map(len, self._waiting)) > max(500_000, len(self._keys)):
             self._merge()
+
+    @property
+    def survival(self) -> Estimate:
+        """The party's chance of lasting to the end."""
+        return proportion(self.count - int(self.extinct[PARTY]), self.count)
 
     def _merge(self) -> None:
         if self._waiting:

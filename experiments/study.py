@@ -23,8 +23,10 @@ from experiments.folder import Folder
 from experiments.progress import Progress
 from experiments.result import FORMAT, SCENARIO, Result, strict, study_id, versions
 from experiments.scenario import GRAPH_FILE, Scenario, plain
+from experiments.statistics import Spread
 from ode import checks
 from ode.checks import InputError, notices
+from ode.parameters import Parameters
 
 
 class How(TypedDict, total=False):
@@ -158,6 +160,26 @@ class Study:
         self._graph = key, world.network
         return world
 
+    def checked_worlds(self, scenarios: Sequence[Scenario]) -> Iterator[World]:
+        """Each scenario's world in turn. Run through it first, so that bad input is refused before any work."""
+        report = self.stage("Checking the settings")
+        for k, scenario in enumerate(scenarios):
+            yield self.world(scenario)
+            report((k + 1) / len(scenarios))
+
+    def rates_only(self, keys: Sequence[str]) -> Callable[[Mapping[str, float]], Parameters]:
+        """A quick way to the parameters with these keys of [model] set, which builds no graph."""
+        model = self.scenario._table["model"]
+        if self.scenario._population.class_attribute:
+            for key in keys:
+                if key == "model.p" or key.startswith("model.shares"):
+                    raise InputError(f"{key} cannot vary, since population.class_attribute fixes the shares")
+            model = {key: value for key, value in model.items() if key != "p"} | {
+                "shares": self.world().parameters.shares
+            }
+        bare = Scenario({"model": model, "population": {"size": 1}})
+        return lambda values: bare.replace(values)._parameters
+
     def stage(self, label: str, done: float = 0, step: float = 1, of: float = 1) -> Callable[[float], None]:
         """A function to call with the share finished of a `step` that follows `done` out of `of`."""
         return lambda share: self._progress.update(label, (done + step * share) / of)
@@ -191,6 +213,14 @@ class Study:
         return ensemble(
             pool, world, times, run.replicates, seed, engine=run.engine, stream=stream, outcomes=outcomes
         )
+
+    def endings(self, scenario: Scenario, report: Callable[[float], None], stream: tuple[int, ...]) -> Spread:
+        """The ensemble's summary at 0 and `until`, for studies that ask only how runs end."""
+        world, run = self.world(scenario), scenario._run
+        spread = Spread(world.size, np.array([0, run.until]), run.replicates)
+        for record in self.ensemble(scenario, world, report, stream=stream, ends_only=True):
+            spread.add(record)
+        return spread
 
     @property
     def seconds(self) -> float:

@@ -48,6 +48,24 @@ def _slope(
     return change
 
 
+@compiled
+def _blocks(
+    y: np.ndarray,
+    time: float,
+    source: np.ndarray,
+    target: np.ndarray,
+    catalyst: np.ndarray,
+    rate: np.ndarray,
+    parts: np.ndarray,
+) -> np.ndarray:
+    """The diagonal blocks of `_slope`'s Jacobian. What is left out only costs Newton's method another pass."""
+    block, matrix = jacobian(y[:3], time, source, target, catalyst, rate), np.zeros((len(y), len(y)))
+    for i in range(len(y)):
+        for j in range(3):
+            matrix[i, i - i % 3 + j] = block[i % 3, j]
+    return matrix
+
+
 def shares_and_gradient(
     values: np.ndarray, free: list[int], times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -58,8 +76,7 @@ def shares_and_gradient(
     nudges = np.vstack([np.zeros((5, 3)), [-v, v, 0], [-m, 0, m]])
     start = np.append([1 - v - m, v, m], nudges[free])
     args = (*table[:3], parts.sum(axis=0), parts[free])
-    # The band covers each block of three. The coupling left out costs Newton's method one more pass.
     path = integrate(
-        _slope, start, times, args, rtol=1e-8, atol=1e-8 * min(m, 1e-2), ml=2, mu=2, mxstep=20_000
+        _slope, start, times, args, rtol=1e-8, atol=1e-8 * min(m, 1e-2), Dfun=_blocks, mxstep=10_000
     )
     return path[:, :3], path[:, 3:].reshape(len(times), -1, 3)

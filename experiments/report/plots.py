@@ -1,6 +1,6 @@
 """Drawings that several studies and the app share. Each draws on a panel that it is given."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,22 +18,25 @@ from ode.trajectory import solve, starting_point
 KIND_COLOURS = {"party-free": COLOURS["s"], "member-free": COLOURS["v"], "survival": COLOURS["m"]}
 
 
-def ensemble(
-    panel: Any, spread: pd.DataFrame, field: pd.DataFrame, state: str, *, labelled: bool = True
-) -> None:
-    """The median and bands of one state, from a frame of `Spread`, under the ODE."""
+def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame], state: str) -> None:
+    """The median and bands of one state, from a frame of `Spread`, under the ODE and any pair approximation."""
     rows, colour = spread[spread.state == state], COLOURS[state]
     for low, high, alpha, label in (
         ("q05", "q95", 0.18, "Middle 90% of runs"),
         ("q25", "q75", 0.38, "Middle 50%"),
     ):
         panel.fill_between(
-            rows.time, rows[low], rows[high], color=colour, alpha=alpha, linewidth=0, label=label * labelled
+            rows.time, rows[low], rows[high], color=colour, alpha=alpha, linewidth=0, label=label
         )
-    panel.plot(rows.time, rows["median"], color=colour, linewidth=2.2, label="Median" * labelled)
-    panel.plot(
-        field.time, field[state], color=INK, linestyle="--", linewidth=1.3, label="Mean field (ODE)", zorder=4
-    )
+    panel.plot(rows.time, rows["median"], color=colour, linewidth=2.2, label="Median")
+    for name, ink, line, label in (
+        ("mean_field", INK, "--", "Mean field (ODE)"),
+        ("pair", RED, "-.", "Pair approximation"),
+    ):
+        if name in paths:
+            panel.plot(
+                paths[name].time, paths[name][state], line, color=ink, linewidth=1.3, label=label, zorder=4
+            )
     panel.margins(x=0)
     share_axis(panel.yaxis, state)
 

@@ -14,11 +14,11 @@ def figure(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"
 
 
-def percent(share: float) -> str:
-    """Never rounded to 0% or 100% unless it is that."""
+def percent(share: float, digits: int = 3) -> str:
+    """Never rounded to 0% or 100% unless it is that. A tiny share is given as a plain number."""
     if 0 < share < 1e-4:
-        return f"{share:.3g}"
-    digits = next((d for d in range(3, 9) if float(f"{100 * share:.{d}g}") < 100), 3)
+        return f"{share:.{digits}g}"
+    digits = next((d for d in range(digits, 9) if float(f"{100 * share:.{d}g}") < 100), digits)
     return f"{100 * share:.{digits}g}%"
 
 
@@ -26,7 +26,9 @@ def with_interval(estimate: Estimate, *, shares: bool = True) -> str:
     say = percent if shares else figure
     if math.isnan(estimate.low):
         return f"{say(estimate.value)} (too few runs for an interval)"
-    return f"{say(estimate.value)} (95% interval {say(estimate.low)} to {say(estimate.high)})"
+    digits = next((d for d in range(3, 7) if say(estimate.low, d) != say(estimate.high, d)), 3)
+    value, low, high = (say(number, digits) for number in estimate)
+    return f"{value} (95% interval {low} to {high})"
 
 
 def chance(estimate: Estimate) -> str:
@@ -46,3 +48,7 @@ def people(world: World) -> str:
     if world.network is None:
         return f"{world.size:,} well-mixed people"
     return f"{world.size:,} people with {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"
+
+
+def listing(names: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -28,7 +28,7 @@ def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.nd
     figure, panels = style.canvas(1, 3)
     field = theory.paths["mean_field"]
     for k, (state, panel) in enumerate(zip("svm", panels, strict=True)):
-        plots.ensemble(panel, spread, field, state)
+        plots.ensemble(panel, spread, theory.paths, state)
         panel.plot(
             field.time,
             singles[:, :, k].T,
@@ -42,10 +42,6 @@ def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.nd
             band = np.column_stack([noise[state] - reach, noise[state] + reach]).clip(0, 1)
             panel.plot(
                 noise.time, band, color=style.INK, linestyle=":", linewidth=1, label="Linear noise, 90% band"
-            )
-        if (pair := theory.paths.get("pair")) is not None:
-            panel.plot(
-                pair.time, pair[state], color=style.RED, linestyle="-.", label="Pair approximation", zorder=4
             )
         for at, _ in world.periods[1:]:
             if at < field.time.iloc[-1]:

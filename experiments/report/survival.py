@@ -1,0 +1,136 @@
+"""The figures of `extinction` and `core`."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.report import style
+from experiments.statistics import Estimate
+
+
+def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit: str) -> tuple[Figure, str]:
+    """Survival on a linear scale, and extinction on a logarithmic one, where rare events show."""
+    figure, (alive, dead) = style.canvas(1, 2)
+    if "simulated" in curve:
+        low, high = curve.simulated_low, curve.simulated_high
+        for panel, middle, band in (
+            (alive, curve.simulated, (low, high)),
+            (dead, 1 - curve.simulated, (1 - high, 1 - low)),
+        ):
+            panel.fill_between(curve.time, *band, color=style.GREEN, alpha=0.2, linewidth=0, label="95% band")
+            panel.plot(
+                curve.time,
+                middle.where(middle > 0) if panel is dead else middle,
+                color=style.GREEN,
+                label="Simulated",
+            )
+    if "exact" in curve:
+        alive.plot(curve.time, curve.exact, "--", color=style.INK, label="Exact")
+        dead.plot(curve.time, curve.exact_extinct.where(curve.exact_extinct > 0), "--", color=style.INK)
+    if splitting and splitting.value > 0:
+        for panel, values in ((alive, 1 - np.array(splitting)[[0, 2, 1]]), (dead, np.array(splitting))):
+            style.error_bars(
+                panel, curve.time.iloc[-1:], *values[:, None], color=style.RED, label="Splitting", zorder=5
+            )
+    finals = [curve[name].iloc[-1] for name in ("exact_extinct",) if name in curve] + [
+        splitting.value if splitting else 0
+    ]
+    dead.set_ylim(min([0.1, *(p for p in finals if p > 0)]) / 1e4, 1.5)
+    dead.set(yscale="log", ylabel=f"Chance that the {of} has died out")
+    alive.set_ylim(-0.02, 1.02)
+    style.percent_axis(alive.yaxis, f"Chance that the {of} is alive (%)")
+    for panel in (alive, dead):
+        panel.set(xlabel=style.time_label(unit), xlim=(0, 1.02 * curve.time.iloc[-1]))
+    style.legend(figure)
+    return (
+        figure,
+        "The survival curve, and its complement on a log scale. Runs alive at the end are censored there.",
+    )
+
+
+def distribution_figure(states: pd.DataFrame, caption: str) -> tuple[Figure, str]:
+    """A distribution over (V, M), with its two margins."""
+    figure, (joint, margins) = style.canvas(1, 2)
+    states = states[states.probability > 1e-5 * states.probability.max()]
+    edges = []
+    for state in "vm":
+        counts = states[state.upper()]
+        width = max(1, (counts.max() - counts.min()) // (20 if len(states) < 2000 else 150))
+        edges.append(np.arange(counts.min() - 0.5, counts.max() + width, width))
+        heights = np.histogram(counts, edges[-1], weights=states.probability)[0] / width
+        margins.stairs(
+            heights, edges[-1], color=style.COLOURS[state], linewidth=1.8, label=style.NAMES[state]
+        )
+    heights = np.histogram2d(states.V, states.M, edges, weights=states.probability)[0].T
+    mesh = joint.pcolormesh(*edges, np.ma.masked_equal(heights, 0), cmap=style.SHADES)
+    figure.colorbar(mesh, label="Probability of the cell")
+    joint.set(xlabel="Voters (people)", ylabel="Members (people)")
+    margins.set(xlabel="People", ylabel="Probability of each count")
+    for axis in (joint.xaxis, joint.yaxis, margins.xaxis):
+        style.whole_axis(axis)
+    style.legend(figure)
+    return figure, caption
+
+
+def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
+    figure, [panel] = style.canvas()
+    exact = table[table.method == "exact"]
+    if len(exact):
+        panel.plot(exact["size"], exact.log10_mean_time, "o-", color=style.INK, label="Exact")
+    simulated = table[(table.method == "simulation") & table.log10_mean_time.notna()]
+    if len(simulated):
+        limits = simulated.log10_mean_time, simulated.log10_low, simulated.log10_high
+        style.error_bars(panel, simulated["size"], *limits, color=style.GREEN, label="Simulated")
+    bounds = table[(table.method == "simulation") & table.log10_mean_time.isna()]
+    if len(bounds):
+        panel.plot(
+            bounds["size"],
+            bounds.log10_low,
+            "^",
+            color=style.GREEN,
+            fillstyle="none",
+            label="Lower bound: runs outlived the end",
+        )
+    panel.set(xlabel="Population size (people)", ylabel=f"log10 of the mean time ({unit}s)")
+    style.legend(figure)
+    return figure, "The mean time to extinction. A straight line is exponential growth with the population."
+
+
+def core_figure(
+    table: pd.DataFrame, wanted: float, threshold: float | None, shown: int, end: str
+) -> tuple[Figure, str]:
+    figure, [panel] = style.canvas(size=(8, 5))
+    for (placement, rows), colour, marker in zip(
+        table.groupby("placement", sort=False), style.SERIES, style.MARKERS, strict=False
+    ):
+        rows = rows[rows.members <= shown]
+        if rows.low.equals(rows.high):
+            panel.plot(rows.members, rows.survival, ".-", color=style.INK, label="Exact")
+        else:
+            label = {"random": "Random founders", "hubs": "On hubs", "cluster": "In a cluster"}[
+                str(placement)
+            ]
+            style.error_bars(
+                panel,
+                rows.members,
+                rows.survival,
+                rows.low,
+                rows.high,
+                color=colour,
+                fmt=f"{marker}-",
+                label=label,
+            )
+    panel.axhline(wanted, color=style.SKY, linestyle=":", label="Chance wanted")
+    if threshold is not None:
+        panel.plot(
+            [0, threshold, threshold, shown],
+            [0, 0, 1, 1],
+            "--",
+            color=style.COLOURS["m"],
+            label="ODE, in the long run",
+        )
+    panel.set(xlabel="Founding members (people)", ylim=(-0.02, 1.02))
+    style.whole_axis(panel.xaxis)
+    style.percent_axis(panel.yaxis, f"Chance of lasting {end} (%)")
+    style.legend(figure, 3)
+    return figure, "Survival by the size of the founding core. Simulated points have 95% intervals."

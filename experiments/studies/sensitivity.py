@@ -1,0 +1,256 @@
+"""Which parameter matters?"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from abm import seeds
+from experiments import keys, options
+from experiments.options import Axis
+from experiments.report import style, words
+from experiments.result import Result
+from experiments.scenario import Scenario
+from experiments.statistics import Estimate, percentile_interval
+from experiments.study import How, Study
+from experiments.theories import mean_field_of
+from ode import checks
+from ode.balance import NotIsolatedError
+from ode.checks import InputError
+from ode.parameters import RATES, Parameters
+from ode.steady import equilibria, thresholds
+
+OUTCOMES = {
+    "members": "the ODE's final members",
+    "voters": "the ODE's final voters",
+    "survival": "the simulated chance of survival",
+}
+QUANTITIES = ("R1", "R2", "R3", "members")
+RESAMPLES, NUDGE = 400, 1e-6
+_WHOLE_KEYS = ("population.size", "initial.voters", "initial.members")
+
+
+def _rates(scenario: Scenario) -> dict[str, float]:
+    """Each number under [model] that can vary alone, by its key."""
+    found, names = {}, (*RATES, *keys.COMBINED, *(() if scenario._population.class_attribute else ("p",)))
+    for name, value in scenario._table["model"].items():
+        if name in names:
+            entries = {f".{a}": x for a, x in value.items()} if isinstance(value, Mapping) else {"": value}
+            found |= {f"model.{name}{entry}": x for entry, x in entries.items()}
+    return found
+
+
+def _quantities(parameters: Parameters) -> np.ndarray:
+    found = thresholds(parameters)
+    try:
+        members = max((point.m for point in equilibria(parameters) if point.stable and point.m), default=None)
+    except NotIsolatedError:
+        members = None
+    return np.array([found.R1, found.R2, found.R3, members], float)
+
+
+def _elasticities(
+    rates: Callable[[Mapping[str, float]], Parameters], values: Mapping[str, float]
+) -> pd.DataFrame:
+    """d log(quantity) / d log(parameter), by central differences. Undefined where the quantity is."""
+    middle, rows = _quantities(rates({})), []
+    for key, value in values.items():
+        up = 1 if key == "model.p" and value * (1 + NUDGE) > 1 else 1 + NUDGE
+        high, low = (_quantities(rates({key: value * factor})) for factor in (up, 1 - NUDGE))
+        with np.errstate(all="ignore"):
+            slopes = ((high - low) / (up - 1 + NUDGE) / middle).round(6) + 0.0
+        rows.append(
+            {"key": key, "value": value}
+            | dict(zip(QUANTITIES, np.where(np.isfinite(slopes), slopes, np.nan), strict=True))
+        )
+    return pd.DataFrame(rows)
+
+
+def _indices(outputs: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """First-order and total indices, from outputs at A, at B, and at A with each column from B.
+
+    Simulation noise would pass for interactions, so its variance, which is known, is taken out.
+    """
+    variance, chance = outputs[:2].var(), noise[:2].mean()
+    if variance <= chance or variance < 1e-24:
+        return np.full((2, len(outputs) - 2), np.nan)
+    if len(outputs) == 3:  # a lone key explains everything
+        return np.ones((2, 1))
+    # SciPy centres its arguments in place, and its own bootstrap cannot be seeded.
+    parts = {"f_A": outputs[:1].copy(), "f_B": outputs[1:2].copy(), "f_AB": outputs[2:, None].copy()}
+    raw = stats.sobol_indices(func=parts, n=outputs.shape[1])
+    total = raw.total_order * variance - (noise[0].mean() + noise[2:].mean(axis=1)) / 2
+    return np.array([raw.first_order * variance, total]) / (variance - chance)
+
+
+def _sobol(study: Study, axes: list[Axis], outcome: str, points: int) -> pd.DataFrame:
+    rng, count = seeds.generator(study.seed, seeds.ANALYSIS), len(axes)
+    low, high = np.array([axis.values for axis in axes]).T
+    a, b = low + (high - low) * stats.qmc.Sobol(2 * count, rng=rng).random(points).reshape(
+        points, 2, count
+    ).swapaxes(0, 1)
+    design = np.array([a, b, *(np.where(np.arange(count) == k, b, a) for k in range(count))])
+    outputs, noise, replicates = (
+        np.zeros(design.shape[:2]),
+        np.zeros(design.shape[:2]),
+        study.scenario._run.replicates,
+    )
+    for done, place in enumerate(np.ndindex(outputs.shape)):
+        values = {
+            axis.key: round(x) if axis.key in _WHOLE_KEYS else x
+            for axis, x in zip(axes, design[place].tolist(), strict=True)
+        }
+        variant, report = study.scenario.replace(values), study.stage("Sobol design", done, 1, outputs.size)
+        if outcome == "survival":
+            outputs[place] = study.endings(variant, report, (done,)).survival.value
+            noise[place] = outputs[place] * (1 - outputs[place]) / (replicates - 1)
+        else:
+            outputs[place] = mean_field_of(study.world(variant), np.array([0, variant._run.until]))[
+                outcome[0]
+            ].iloc[-1]
+            report(1)
+    found = _indices(outputs, noise)
+    resampled = np.array(
+        [
+            _indices(outputs[:, rows], noise[:, rows])
+            for rows in rng.integers(points, size=(RESAMPLES, points))
+        ]
+    )
+    rows = []
+    for k, axis in enumerate(axes):
+        row: dict[str, Any] = {"key": axis.key, "low": axis.values[0], "high": axis.values[1]}
+        for order, name in enumerate(("first_order", "total")):
+            row |= percentile_interval(found[order, k], resampled[:, order, k]).columns(name)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _figure(elasticities: pd.DataFrame, sobol: pd.DataFrame, outcome: str) -> tuple[Figure, str]:
+    figure, (local, wide) = style.canvas(1, 2, size=(11, 2.2 + 0.5 * max(len(elasticities), len(sobol))))
+    shown = [name for name in QUANTITIES if elasticities[name].notna().any()]
+    colours = dict(zip(QUANTITIES, (*style.SERIES[:3], style.COLOURS["m"]), strict=True))
+    for k, name in enumerate(shown):
+        places, label = (
+            np.arange(len(elasticities)) + (k + 0.5) * 0.8 / len(shown) - 0.4,
+            name.replace("members", "Surviving members"),
+        )
+        local.barh(places, elasticities[name], 0.8 / len(shown), color=colours[name], label=label)
+    for name, shift, colour, marker in (
+        ("first_order", -0.12, style.SKY, "o"),
+        ("total", 0.12, style.INK, "s"),
+    ):
+        wide.hlines(np.arange(len(sobol)) + shift, sobol[f"{name}_low"], sobol[f"{name}_high"], color=colour)
+        wide.plot(
+            sobol[name],
+            np.arange(len(sobol)) + shift,
+            marker,
+            color=colour,
+            label=f"{name.replace('_', '-').capitalize()} index",
+        )
+    local.set_xlabel("Elasticity (% change for a 1% rise)")
+    wide.set_xlabel(f"Share of the variance of {OUTCOMES[outcome]}")
+    for panel, table in ((local, elasticities), (wide, sobol)):
+        panel.set_yticks(range(len(table)), [style.literal(key) for key in table.key])
+        panel.set_ylim(len(table) - 0.5, -0.5)
+        panel.axvline(0, color=style.INK, linewidth=0.6)
+    style.legend(figure, 6)
+    return (
+        figure,
+        "Left: elasticities at the scenario's rates. Right: Sobol indices over the ranges, with 95% intervals.",
+    )
+
+
+def sensitivity(
+    scenario: Scenario,
+    *,
+    vary: str | Sequence[str] | Mapping[str, Sequence[float]] | None = None,
+    outcome: str | None = None,
+    points: int | None = None,
+    **how: Unpack[How],
+) -> Result:
+    """Elasticities of the thresholds and the surviving membership, and Sobol indices of an `outcome`.
+
+    `outcome` is "members" (the default) or "voters" in the ODE at `run.until`, or simulated "survival".
+    `vary` gives the keys and their uniform ranges; the default is each rate that is not 0, within 25%.
+    `points`, a power of 2, is the base size of the design.
+    """
+    with Study("sensitivity", scenario, how) as study:
+        vary, outcome, points = study.options(vary=vary, outcome=outcome, points=points)
+        study.refuse_changes()
+        outcome = checks.choice("--outcome", "members" if outcome is None else outcome, OUTCOMES)
+        points = checks.whole(
+            "--points",
+            (128 if outcome == "survival" else 1024) if points is None else points,
+            low=8,
+            high=2**20,
+        )
+        if points & (points - 1):
+            raise InputError(
+                f"--points must be a power of 2, such as {1 << points.bit_length()}, not {points}"
+            )
+        if outcome == "survival":
+            checks.whole(
+                "run.replicates, for the noise in the chance of survival,", scenario._run.replicates, low=2
+            )
+        values = _rates(scenario)
+        around = {
+            key: [0.75 * x, min(1.25 * x, 1 if key == "model.p" else math.inf)]
+            for key, x in values.items()
+            if x > 0
+        }
+        axes = options.axes(
+            vary or {key: [float(f"{x:.10g}") for x in ends] for key, ends in around.items()}, listed=False
+        )
+        if not axes:
+            raise InputError("every rate is 0, so give a range with --vary")
+        for axis in axes:
+            if outcome != "survival" and not axis.key.startswith(
+                ("model.", "initial.voter", "initial.member", "run.until", "population.size")
+            ):
+                raise InputError(f"the ODE does not depend on {axis.key}; use --outcome survival")
+        study.begin(vary=[axis.text for axis in axes], outcome=outcome, points=points)
+        corners = [{axis.key: axis.values[end] for axis in axes} for end in (0, 1)]
+        list(
+            study.checked_worlds(
+                [
+                    study.scenario.replace(corners[end] | {key: corners[1 - end][key]})
+                    for end in (0, 1)
+                    for key in corners[0]
+                ]
+            )
+        )
+        elasticities = _elasticities(study.rates_only([axis.key for axis in axes]), values)
+        sobol = _sobol(study, axes, outcome, points)
+
+        finding = (
+            f"Over these ranges {OUTCOMES[outcome]} does not vary measurably, so it has no Sobol indices."
+        )
+        if sobol.total.notna().all():
+            top = sobol.loc[sobol.total.idxmax()]
+            index = words.with_interval(Estimate(top.total, top.total_low, top.total_high), shares=False)
+            finding = f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
+            if rivals := list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)]):
+                finding += f" Within the intervals, {' or '.join(rivals)} may matter as much."
+        details = []
+        for name in QUANTITIES:
+            label = name.replace("members", "The surviving membership")
+            if elasticities[name].notna().any():
+                row = elasticities.loc[elasticities[name].abs().idxmax()]
+                details.append(
+                    f"{label} responds most to {row.key}: a 1% rise changes it by {row[name]:+.3g}%."
+                )
+            else:
+                details.append(f"{label} is undefined at these rates, so it has no elasticity.")
+        summary = {
+            "outcome": outcome,
+            "elasticities": elasticities.to_dict("records"),
+            "sobol": sobol.to_dict("records"),
+        }
+        tables = {"elasticities": elasticities, "sobol": sobol}
+        return study.result(
+            finding, details, summary, tables, {"sensitivity": _figure(elasticities, sobol, outcome)}
+        )
