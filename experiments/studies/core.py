@@ -42,7 +42,7 @@ def _search(study: Study, placement: str, most: int, wanted: float) -> dict[int,
         middle = (low + high) // 2
         low, high = (low, middle) if enough(middle) else (middle, high)
     for factor in (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1.1, 1.2, 1.35, 1.5, 2):
-        enough(int(np.clip(round(factor * high), 1, most)))
+        enough(int(np.clip(round(factor * max(high, 4)), 1, most)))
     return dict(sorted(tried.items()))
 
 
