@@ -1,5 +1,6 @@
 """The kernel for well-mixed people without charisma, who need only be counted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from abm.engines.shared import (
     TICKS,
     Record,
     Timeline,
+    apart,
     copy,
     note_extinction,
     redraw_rates,
@@ -38,9 +40,13 @@ class Reactions(NamedTuple):
 
 class Tally(NamedTuple):
     counts: np.ndarray
+    ceilings: np.ndarray
     rng: np.ndarray
     bounds: np.ndarray  # running sums, from 0, padded to a power of two
     words: np.ndarray
+    marks: np.ndarray
+    rows: np.ndarray
+    drawn: np.ndarray  # each proposal's source, target and catalyst
     block: np.ndarray  # the current length of a block
 
 
@@ -57,11 +63,22 @@ def reactions(world: World) -> Reactions:
 
 
 def blank_tally(rules: Reactions) -> Tally:
-    counts = np.zeros(3 * len(rules.shares) + 1, np.int64)
-    counts[-1] = rules.start.sum()
-    bounds = np.full(max(8, 1 << len(rules.source).bit_length()), np.inf)
+    counts, bounds = (
+        apart(3 * len(rules.shares) + 1, np.int64),
+        apart(1 << len(rules.source).bit_length(), float),
+    )
+    counts[-1], bounds[:] = rules.start.sum(), np.inf
+    words, drawn = apart(LONGEST_BLOCK, np.uint64), np.zeros((LONGEST_BLOCK, 4), np.uint8)
     return Tally(
-        counts, np.zeros(4, np.uint64), bounds, np.zeros(LONGEST_BLOCK, np.uint64), np.ones(1, np.int64)
+        counts,
+        apart(len(counts), np.int64),
+        apart(4, np.uint64),
+        bounds,
+        words,
+        np.zeros(LONGEST_BLOCK),
+        np.zeros(LONGEST_BLOCK, np.int64),
+        drawn,
+        apart(1, np.int64),
     )
 
 
@@ -71,53 +88,58 @@ def advance(
 ) -> int:
     """Run from `now` to `end`, and return the number of events.
 
-    Within a block of L proposals no count can rise by more than L - 1, which bounds every row's rate.
-    Proposals arrive at the sum of those bounds, and each is accepted with its true rate over its bound:
-    exact thinning, with one draw of time for the whole block. L depends only on the past. It grows while
-    the bounds are tight, and at L = 1 this is Gillespie's direct method.
+    Each count gets a ceiling a little above it, which bounds every row's rate. Proposals arrive at the sum
+    of those bounds, and each is accepted with its true rate over its bound: exact thinning, with one draw
+    of time for a whole block. A block ends early, at that proposal's own time, if a count passes its
+    ceiling. Ceilings and block lengths depend only on the past.
     """
     source, target, catalyst, rate = rules.source, rules.target, rules.catalyst, rules.rate[period]
-    counts, rng, bounds, words = tally.counts, tally.rng, tally.bounds, tally.words
-    classes, length, events = len(rules.shares), tally.block[0], 0
-    size, first_member = counts[3 * classes], 2 * classes
+    counts, ceilings, rng, bounds, words = tally.counts, tally.ceilings, tally.rng, tally.bounds, tally.words
+    marks, rows = tally.marks, tally.rows
+    classes, length, events, drawn = len(rules.shares), tally.block[0], 0, tally.drawn
     members, movement = totals(counts, classes)
-    bounds[0] = 0.0
+    bounds[0], ceilings[3 * classes] = 0.0, counts[3 * classes]
     while now < end and not stopped(signal):  # type: ignore[call-arg]
         if movement == 0:
             renew_classes(rng, counts, rules.shares, rules.redraw[period] * (end - now))
             break
-        bound = true = 0.0
+        for c in range(3 * classes):
+            ceilings[c] = counts[c] + min(counts[c] >> 2, int(math.sqrt(3 * counts[c])) + (counts[c] >> 7))
+        bound = 0.0
         for r in range(len(source)):
-            a, c = source[r], catalyst[r]
-            if members > 0 or not (a >= first_member or first_member <= c < 3 * classes):
-                true += rate[r] * (counts[a] * counts[c])
-                bound += rate[r] * (min(counts[a] + length - 1, size) * min(counts[c] + length - 1, size))
+            bound += rate[r] * (ceilings[source[r]] * ceilings[catalyst[r]])
             bounds[r + 1] = bound
         count, inside, later = arrivals(rng, length, bound, now, end)
         fill(rng, words, count)
+        # These passes do not depend on the counts, so they use vector instructions.
         for k in range(count):
-            mark = fraction(words[k]) * bound
-            row, half = np.uint64(0), np.uint64(len(bounds) >> 1)
-            while half:
-                row += half * np.uint64(bounds[row + half] <= mark)
-                half >>= np.uint64(1)
-            old, new = source[row], target[row]
-            if mark - bounds[row] < rate[row] * (counts[old] * counts[catalyst[row]]):
-                counts[old] -= 1
-                counts[new] += 1
-                joined = np.int64(new >= first_member) - np.int64(old >= first_member)
-                moved = np.int64(new >= classes) - np.int64(old >= classes)
-                members += joined  # type: ignore[assignment]
-                movement += moved  # type: ignore[assignment]
-                events += (joined | moved) & 1  # type: ignore[assignment]
-                if members == 0 and (joined < 0 or (movement == 0 and moved < 0)):
-                    time = now + (later - now) * order_statistic(rng, k + 1, inside)
-                    note_extinction(ends, members, movement, time)
+            marks[k], rows[k] = fraction(words[k]) * bound, 0
+        half = len(bounds) >> 1
+        while half:
+            for k in range(count):
+                rows[k] += half * (bounds[np.uint64(rows[k] + half)] <= marks[k])
+            half >>= 1
+        for k in range(count):
+            row = np.uint64(rows[k])
+            words[k] = np.int64((marks[k] - bounds[row]) / rate[row])
+            drawn[k, 0], drawn[k, 1], drawn[k, 2] = source[row], target[row], catalyst[row]
+        whole = count == length
+        for k in range(count):
+            old, new = drawn[k, 0], drawn[k, 1]
+            accepted = np.int64(np.int64(words[k]) < counts[old] * counts[drawn[k, 2]])
+            counts[old] -= accepted
+            counts[new] += accepted
+            joined = accepted * (np.int64(new >= 2 * classes) - np.int64(old >= 2 * classes))
+            moved = accepted * (np.int64(new >= classes) - np.int64(old >= classes))
+            members, movement, events = members + joined, movement + moved, events + ((joined | moved) & 1)
+            if counts[new] > ceilings[new] or (members == 0 and (joined < 0 or movement == 0)):
+                later = now + (later - now) * order_statistic(rng, k + 1, inside)
+                note_extinction(ends, members, movement, later)
+                length, whole = max(1, min(length, (length + k) >> 1)), k + 1 == length
+                break
         now = later
-        if bound > 2.0 * true:
-            length = max(1, length >> 1)
-        elif bound <= 1.35 * true:
-            length = min(LONGEST_BLOCK, 2 * length)
+        if whole:
+            length = min(LONGEST_BLOCK, length + 1 + (length >> 1))
     tally.block[0] = length
     return events
 

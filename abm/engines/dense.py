@@ -6,8 +6,6 @@ That is exact. Since the choice does not depend on anyone's state, a block of pr
 separate passes whose cache misses overlap, and only then applied in order.
 """
 
-import math
-
 import numpy as np
 from numpy import uint64
 
@@ -73,32 +71,47 @@ def advance_dense(
     lookup, person, contact = rules.lookup[period], people.drawn[0], people.drawn[1]
     classes, stride = len(counts) // 3, uint64(len(counts) + 1)
     rate = rules.person_rate[period] + rules.arc_rate[period]
-    expected = rate * contacts.size * (end - now)
-    most = int(min(BLOCK, expected + 2 * math.sqrt(expected) + 2))
-    count, inside, later = arrivals(rng, most, rate * contacts.size, now, end)
+    count, inside, later = arrivals(rng, BLOCK, rate * contacts.size, now, end)
     if count == 0:
         return later, 0
     fill(rng, words, 2 * count)
     draw_pairs(contacts, rules.arc_rate[period] / rate, words, people.drawn, count)
-    members, movement = totals(counts, classes)
-    events = 0
+    before, after = people.changes[0], people.changes[1]
     for k in range(count):
-        old, seen, step = state[person[k]], state[contact[k]], words[k] & uint64(BINS - 1)
+        i, step = person[k], words[k] & uint64(BINS - 1)
+        old, seen = state[i], state[contact[k]]
         new = lookup[(old * stride + seen) * uint64(BINS) + step]
         if new == UNDECIDED:
             new = np.uint8(
                 outcome(rules, period, np.int64(old), np.int64(seen), (step + uniform(rng)) / BINS)
-            )  # type: ignore[arg-type]
-        state[person[k]] = new
-        counts[old] -= 1
-        counts[new] += 1
-        joined = np.int64(new >= 2 * classes) - np.int64(old >= 2 * classes)
-        moved = np.int64(new >= classes) - np.int64(old >= classes)
-        members += joined  # type: ignore[assignment]
-        movement += moved  # type: ignore[assignment]
-        events += (joined | moved) & 1  # type: ignore[assignment]
-        if members == 0 and (joined < 0 or (movement == 0 and moved < 0)):
-            note_extinction(
-                ends, members, movement, now + (later - now) * order_statistic(rng, k + 1, inside)
             )
-    return later, events
+        state[i], before[k], after[k] = new, old, new
+    # Counting apart from the loop above lets it use vector instructions.
+    voting, joining = np.uint8(classes), np.uint8(2 * classes)
+    dated = joins = quits = rises = lapses = 0
+    for k in range(count):
+        was_active, is_active = before[k] >= voting, after[k] >= voting
+        was_member, is_member = before[k] >= joining, after[k] >= joining
+        joins, quits = joins + (is_member > was_member), quits + (is_member < was_member)
+        rises, lapses = rises + (is_active > was_active), lapses + (is_active < was_active)
+    members, movement = totals(counts, classes)
+    if 0 < members <= quits or 0 < movement <= lapses:
+        for k in range(count):
+            alive = members > 0
+            members += int(after[k] >= joining) - int(before[k] >= joining)
+            movement += int(after[k] >= voting) - int(before[k] >= voting)
+            if (alive and members == 0) or movement == 0:
+                now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
+                note_extinction(ends, members, movement, now)
+                dated = k + 1  # the proposals after this one are uniform over the time that is left
+                if movement == 0:
+                    break
+    if classes == 1:
+        counts[0] += lapses - rises
+        counts[1] += rises - lapses - joins + quits
+        counts[2] += joins - quits
+    else:
+        for k in range(count):
+            counts[before[k]] -= 1
+            counts[after[k]] += 1
+    return later, rises + lapses + joins

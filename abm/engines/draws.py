@@ -177,14 +177,42 @@ def add_multinomial(
 
 
 @kernel
+def poisson(rng: np.ndarray, mean: float) -> int:
+    """Inversion for a small mean, and otherwise Hoermann's transformed rejection with a squeeze."""
+    if mean < 10:
+        count, mass, mark = 0, math.exp(-mean), uniform(rng)
+        while mark >= mass > 0:
+            mark -= mass
+            count += 1
+            mass *= mean / count
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = uniform(rng) - 0.5, uniform(rng)
+        margin = 0.5 - abs(u)
+        if margin < 0.013 and v >= margin:
+            continue
+        count = math.floor((2 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+        if count >= 0 and v * hat <= math.exp(count * math.log(mean) - mean - math.lgamma(count + 1)):
+            return count
+
+
+@kernel
 def arrivals(rng: np.ndarray, most: int, rate: float, now: float, end: float) -> tuple[int, int, float]:
     """Follow a Poisson process for `most` arrivals or to `end`, whichever comes first.
 
     Returns the arrivals, how many of them lie uniformly before the stopping time, and that time. An
     arrival's own time is drawn only if someone asks, with `order_statistic`.
     """
-    if rate <= 0:
-        return 0, 0, end
+    if rate * (end - now) < most:  # likely to reach the end, so count first
+        count = poisson(rng, rate * (end - now))
+        if count < most:
+            return count, count, end
+        return most, most - 1, now + (end - now) * order_statistic(rng, most, count)
     span = gamma(rng, float(most)) / rate
     if now + span < end:
         return most, most - 1, now + span

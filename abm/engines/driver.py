@@ -23,7 +23,7 @@ def _wants_sparse(contacts: Contacts, rules: Rules, period: int, people: People)
     sparse = rules.redraw[period] * contacts.size
     for c in range(len(people.counts) // 3, len(people.counts)):
         talk = (
-            rules.push[period, c] * contacts.outward.mean_reach
+            rules.push[period, c, 0] * contacts.outward.mean_reach
             + rules.pull[period, c] * contacts.inward.mean_reach
         )
         sparse += people.counts[c] * (rules.own[period, c] + talk)

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.engines.contacts import Contacts, Side, contacts_of
 from abm.engines.draws import below, gamma, normal, pick, uniform
+from abm.engines.shared import apart
 from abm.world import World
 from ode import checks
 from ode.jit import kernel
@@ -15,7 +16,7 @@ from ode.parameters import class_shares
 BLOCK = 1024
 EQUAL, GAMMA, LOGNORMAL = range(3)
 # People.status. LISTED is -1 unless active[:LISTED] is everyone who is not susceptible.
-LISTED, LEAVES, TREE_PERIOD = range(3)
+LISTED, LEAVES, TREE_PERIOD, SLEEPERS = range(4)
 
 
 class People(NamedTuple):
@@ -27,11 +28,13 @@ class People(NamedTuple):
     # The sparse kernel's:
     active: np.ndarray
     place: np.ndarray  # of an active person in `active`
+    asleep: np.ndarray  # by that place: whether they are known to have no susceptible listener
     tree: np.ndarray
     ceiling: np.ndarray  # one number: no susceptible has more influence
     # The dense kernel's:
     words: np.ndarray
     drawn: np.ndarray
+    changes: np.ndarray  # each proposal's person, before and after
 
 
 class Founding(NamedTuple):
@@ -78,18 +81,22 @@ def blank_people(world: World) -> People:
     checks.fits_in_memory(f"following each of population.size = {size:,} people", 50 * size, "choose fewer")
     state = np.zeros(size + 1, np.uint8)
     state[size] = width
+    status = apart(4, np.int64)
+    status[LISTED] = -1
     return People(
         state,
         np.ones(size if world.charisma else 0),
-        np.zeros(width, np.int64),
-        np.zeros(4, np.uint64),
-        np.array([-1, 0, -1]),
+        apart(width, np.int64),
+        apart(4, np.uint64),
+        status,
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
+        np.zeros(size, np.uint8),
         np.zeros(2 << size.bit_length()),
-        np.ones(1),
+        apart(1, float),
         np.zeros(2 * BLOCK, np.uint64),
         np.zeros((3, BLOCK), np.uint32),
+        np.zeros((2, BLOCK), np.uint8),
     )
 
 
@@ -134,7 +141,7 @@ def _clear(founding: Founding, people: People) -> None:
                 founding.classes[i] if len(founding.classes) else pick(founding.shares, uniform(people.rng))
             )
             people.counts[state[i]] += 1
-    people.status[LISTED], people.status[TREE_PERIOD] = 0, -1
+    people.status[LISTED], people.status[TREE_PERIOD], people.status[SLEEPERS] = 0, -1, 0
 
 
 @kernel
@@ -143,7 +150,7 @@ def _enlist(founding: Founding, people: People, person: int, member: bool) -> No
     people.state[person] = old + len(founding.shares) * (2 if member else 1)
     people.counts[old] -= 1
     people.counts[people.state[person]] += 1
-    people.active[listed], people.place[person] = person, listed
+    people.active[listed], people.place[person], people.asleep[listed] = person, listed, 0
     people.status[LISTED] += 1
     if member and len(people.influence):
         people.influence[person] *= founding.founder_influence

@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     lookup: np.ndarray  # the outcome by compartment, the contact's compartment and bin, flattened
     # For the sparse kernel, by compartment:
     own: np.ndarray  # the total of spontaneous and renewal rates
-    push: np.ndarray  # the greatest rate at which such a voter or member changes a contact
+    push: np.ndarray  # the greatest rate at which they change a listener: any, then any not susceptible
     pull: np.ndarray  # the greatest rate at which a susceptible contact changes such a person
     redraw: np.ndarray  # the rate at which a susceptible's class is drawn again
 
@@ -71,7 +71,8 @@ def rules_of(world: World, mode: int) -> Rules:
         moving = own - renewal.diagonal()
         rates = (moving.max(), contact.max()) if mode == EDGE else ((moving + contact.max(axis=1)).max(), 0.0)
         lookup = np.zeros(width * (width + 1) * BINS, np.uint8)
-        push, pull = contact.max(axis=0), contact[:, :classes].max(axis=1)
+        push = np.column_stack([contact.max(axis=0), contact[classes:].max(axis=0)])
+        pull = contact[:, :classes].max(axis=1)
         periods.append(
             (spontaneous, renewal, contact, induced.argmax(axis=2), *rates, lookup, own, push, pull)
         )

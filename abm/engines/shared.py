@@ -43,6 +43,11 @@ def blank_record(replicates: int, samples: int, compartments: int) -> Record:
     return Record(counts, np.full((replicates, 2), np.inf), np.zeros(replicates, np.int64))
 
 
+def apart(length: int, dtype: type) -> np.ndarray:
+    """A few zeros that share no cache line with anything else, which another thread might be writing."""
+    return np.zeros(length + 32, dtype)[16:-16]
+
+
 @intrinsic
 def stopped(context: Any, signal: Any) -> Any:
     """Read signal[STOP] in a way that the compiler may not lift out of a loop."""

@@ -5,13 +5,16 @@ own clocks, what they push onto their listeners, and what susceptible contacts p
 picks a person by their bound and then one arc, and is accepted with the arc's true rate over its bound,
 which is exact thinning. A bound depends on its own person alone, so an event updates one leaf of a sum
 tree. Sums are recomputed from their two parts and cannot drift.
+
+Where pushing susceptibles is by far the fastest thing that a person does, and they are found to have no
+susceptible listener, they sleep: their bound drops until a listener turns susceptible again.
 """
 
 import numpy as np
 
 from abm.engines.contacts import MIXED, Contacts, Side
 from abm.engines.draws import below, exponential, pick, uniform
-from abm.engines.people import LEAVES, LISTED, TREE_PERIOD, Founding, People, draw_influence
+from abm.engines.people import LEAVES, LISTED, SLEEPERS, TREE_PERIOD, Founding, People, draw_influence
 from abm.engines.rules import Rules
 from abm.engines.shared import note_extinction, totals
 from ode.jit import inlined, kernel
@@ -26,10 +29,12 @@ def _influence(people: People, person: int) -> float:
 
 @inlined
 def _bounds(
-    contacts: Contacts, rules: Rules, period: int, people: People, person: int
+    contacts: Contacts, rules: Rules, period: int, people: People, place: int
 ) -> tuple[float, float, float]:
+    person = people.active[place]
     c = people.state[person]
-    push, pull = rules.push[period, c] * _influence(people, person), rules.pull[period, c] * people.ceiling[0]
+    push = rules.push[period, c, people.asleep[place]] * _influence(people, person)
+    pull = rules.pull[period, c] * people.ceiling[0]
     if contacts.mode != MIXED:
         push *= contacts.outward.reach[person]
         pull *= contacts.inward.reach[person]
@@ -54,7 +59,7 @@ def _plant(contacts: Contacts, rules: Rules, period: int, people: People) -> Non
         leaves *= 2
     tree[leaves + listed : 2 * leaves] = 0.0
     for k in range(listed):
-        own, push, pull = _bounds(contacts, rules, period, people, people.active[k])
+        own, push, pull = _bounds(contacts, rules, period, people, k)
         tree[leaves + k] = own + push + pull
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
@@ -66,11 +71,12 @@ def list_active(people: People) -> None:
     classes, listed, ceiling = len(people.counts) // 3, 0, 1.0
     for person in range(len(people.active)):
         if people.state[person] >= classes:
-            people.active[listed], people.place[person] = person, listed
+            people.active[listed], people.place[person], people.asleep[listed] = person, listed, 0
             listed += 1
         else:
             ceiling = max(ceiling, _influence(people, person))
     people.status[LISTED], people.status[TREE_PERIOD], people.ceiling[0] = listed, -1, ceiling
+    people.status[SLEEPERS] = 0
 
 
 @inlined
@@ -87,6 +93,25 @@ def _meet(contacts: Contacts, side: Side, rng: np.ndarray, person: int, inward: 
 
 
 @inlined
+def _update(contacts: Contacts, rules: Rules, period: int, people: People, place: int, asleep: int) -> None:
+    people.status[SLEEPERS] += asleep - np.int64(people.asleep[place])
+    people.asleep[place] = asleep
+    own, push, pull = _bounds(contacts, rules, period, people, place)
+    _set_leaf(people.tree, people.status[LEAVES] + place, own + push + pull)
+
+
+@inlined
+def _surrounded(side: Side, people: People, person: int) -> bool:
+    """Whether no listener is susceptible. A hub looks only now and then, so that looking stays cheap."""
+    if below(people.rng, side.first[person + 1] - side.first[person]) >= 4:
+        return False
+    susceptible = False
+    for arc in range(side.first[person], side.first[person + 1]):
+        susceptible |= 3 * people.state[side.other[arc]] < len(people.counts)
+    return not susceptible
+
+
+@inlined
 def _move(contacts: Contacts, rules: Rules, period: int, people: People, person: int, new: int) -> None:
     status, tree, classes, old = people.status, people.tree, len(people.counts) // 3, people.state[person]
     people.state[person] = new
@@ -95,20 +120,26 @@ def _move(contacts: Contacts, rules: Rules, period: int, people: People, person:
     stale = False
     if new >= classes:
         if old < classes:
-            people.active[status[LISTED]], people.place[person] = person, status[LISTED]
+            last = status[LISTED]
+            people.active[last], people.place[person], people.asleep[last] = person, last, 0
             status[LISTED] += 1
             stale = status[LISTED] > status[LEAVES]
         if not stale:
-            own, push, pull = _bounds(contacts, rules, period, people, person)
-            _set_leaf(tree, status[LEAVES] + people.place[person], own + push + pull)
+            _update(contacts, rules, period, people, np.int64(people.place[person]), 0)
     else:
         if old >= classes:
             status[LISTED] -= 1
             last, gap = status[LISTED], people.place[person]
-            people.active[gap] = people.active[last]
+            status[SLEEPERS] -= people.asleep[gap]
+            people.active[gap], people.asleep[gap] = people.active[last], people.asleep[last]
             people.place[people.active[gap]] = gap
             _set_leaf(tree, status[LEAVES] + gap, tree[status[LEAVES] + last])
             _set_leaf(tree, status[LEAVES] + last, 0.0)
+            if status[SLEEPERS]:
+                for arc in range(contacts.inward.first[person], contacts.inward.first[person + 1]):
+                    speaker = contacts.inward.other[arc]
+                    if people.state[speaker] >= classes and people.asleep[people.place[speaker]]:
+                        _update(contacts, rules, period, people, np.int64(people.place[speaker]), 0)
         if _influence(people, person) > people.ceiling[0]:
             people.ceiling[0] = _influence(people, person)
             stale = True
@@ -159,12 +190,17 @@ def advance_sparse(
                 node += node + np.uint64(right)
             if mark >= tree[node]:  # rounding carried the mark off the end of a leaf
                 continue
-            person = np.int64(people.active[node - leaves])  # type: ignore[assignment]
+            place = np.int64(node - leaves)
+            person = np.int64(people.active[place])
             c = state[person]
-            own, push, pull = _bounds(contacts, rules, period, people, person)
+            own, push, pull = _bounds(contacts, rules, period, people, place)
             if mark < push:
-                person, share = _meet(contacts, contacts.outward, rng, person, False)
-                if mark * rules.push[period, c] >= push * share * rules.contact[period, state[person], c]:
+                speaker, bound = person, rules.push[period, c, people.asleep[place]]
+                person, share = _meet(contacts, contacts.outward, rng, speaker, False)
+                if mark * bound >= push * share * rules.contact[period, state[person], c]:
+                    restless = state[person] >= classes and bound > 8 * (rules.push[period, c, 1] + own)
+                    if restless and contacts.mode != MIXED and _surrounded(contacts.outward, people, speaker):
+                        _update(contacts, rules, period, people, place, 1)
                     continue
                 new = rules.result[period, state[person], c]
             elif mark < push + pull:

@@ -30,7 +30,9 @@ def median_ratio(top, bottom, rounds=7):
 
 def chosen(parts):
     """The parts named on the command line, or all."""
-    print(f"{psutil.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n", flush=True)
+    print(
+        f"{psutil.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n", flush=True
+    )
     return [part for name, part in parts.items() if name in sys.argv[1:] or len(sys.argv) == 1]
 
 

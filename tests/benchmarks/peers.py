@@ -22,16 +22,27 @@ Z_LIMIT = 4
 def _rules(p):
     """(source, target, catalyst, rate), written from the paper rather than from the table under test."""
     lapses = [("V", "S", p.epsilon + p.mu), ("M", "S", p.mu)]
-    meetings = [("S", "V", "V", p.beta), ("S", "V", "M", p.alpha * p.beta), ("V", "S", "S", p.phi), ("V", "M", "M", p.gamma)]
+    meetings = [
+        ("S", "V", "V", p.beta),
+        ("S", "V", "M", p.alpha * p.beta),
+        ("V", "S", "S", p.phi),
+        ("V", "M", "M", p.gamma),
+    ]
     return lapses, [rule for rule in meetings if rule[-1] > 0]
 
 
 def _start(world, rng):
-    return rng.permutation(np.repeat([0, 1, 2], [world.size - world.voters - world.members, world.voters, world.members]))
+    return rng.permutation(
+        np.repeat([0, 1, 2], [world.size - world.voters - world.members, world.voters, world.members])
+    )
 
 
 def eon(world, until, replicates):
-    graph, rng, (lapses, meetings) = world.network.to_networkx(), np.random.default_rng(1), _rules(world.parameters)
+    graph, rng, (lapses, meetings) = (
+        world.network.to_networkx(),
+        np.random.default_rng(1),
+        _rules(world.parameters),
+    )
     degree, alone, induced = 2 * graph.number_of_edges() / world.size, nx.DiGraph(), nx.DiGraph()
     alone.add_edges_from((a, b, {"rate": rate}) for a, b, rate in lapses)
     induced.add_edges_from(((c, a), (c, b), {"rate": rate / degree}) for a, b, c, rate in meetings)
@@ -55,11 +66,19 @@ def gemf(world, until, replicates):
         schema.add_node_transition(name=a + b, from_state=a, to_state=b, rate=a + b)
         rates[a + b] = rate
     for a, b, c, rate in meetings:
-        schema.add_edge_interaction(name=a + b + c, from_state=a, to_state=b, inducer=c, network_layer=c, rate=a + b + c)
+        schema.add_edge_interaction(
+            name=a + b + c, from_state=a, to_state=b, inducer=c, network_layer=c, rate=a + b + c
+        )
         rates[a + b + c] = rate * world.size / matrix.nnz
-    model = fastgemf.ModelConfiguration(schema).add_parameter(**rates).get_networks(**dict.fromkeys(sorted(layers), matrix))
+    model = (
+        fastgemf.ModelConfiguration(schema)
+        .add_parameter(**rates)
+        .get_networks(**dict.fromkeys(sorted(layers), matrix))
+    )
     for _ in range(replicates):
-        simulation = fastgemf.Simulation(model, initial_condition={"exact": _start(world, rng)}, stop_condition={"time": until})
+        simulation = fastgemf.Simulation(
+            model, initial_condition={"exact": _start(world, rng)}, stop_condition={"time": until}
+        )
         began = time.perf_counter()
         while not simulation.stop_condition():
             simulation.forward()
@@ -96,10 +115,30 @@ WORKLOADS = {
     "ba": ("Barabasi-Albert, N = 10^4", _on("barabasi-albert", 10**4), GRAPH_PEERS, 500),
     "small": ("Erdos-Renyi, N = 200, 100 replicates", _on("erdos-renyi", 200, 100), GRAPH_PEERS, 500),
     "mixed": ("well-mixed, N = 10^6", _on(None, 10**6, 5), MIXED_PEERS, 1.5),
-    "many": ("well-mixed, N = 200, 10,000 replicates", _on(None, 200, 10_000, run__until=200), MIXED_PEERS, 5),
-    "dc": ("DC 2003 on Erdos-Renyi, N = 10^4", _on("erdos-renyi", 10**4, name="green-dc-2003"), GRAPH_PEERS, 50),
-    "maine": ("Maine on Erdos-Renyi, N = 10^4", _on("erdos-renyi", 10**4, 5, name="green-me-1998"), GRAPH_PEERS, 50),
-    "mesa": ("mesa engine, Erdos-Renyi, N = 10^4", _on("erdos-renyi", 10**4, run__engine="mesa"), {"EoN": eon}, 2),
+    "many": (
+        "well-mixed, N = 200, 10,000 replicates",
+        _on(None, 200, 10_000, run__until=200),
+        MIXED_PEERS,
+        5,
+    ),
+    "dc": (
+        "DC 2003 on Erdos-Renyi, N = 10^4",
+        _on("erdos-renyi", 10**4, name="green-dc-2003"),
+        GRAPH_PEERS,
+        50,
+    ),
+    "maine": (
+        "Maine on Erdos-Renyi, N = 10^4",
+        _on("erdos-renyi", 10**4, 5, name="green-me-1998"),
+        GRAPH_PEERS,
+        50,
+    ),
+    "mesa": (
+        "mesa engine, Erdos-Renyi, N = 10^4",
+        _on("erdos-renyi", 10**4, run__engine="mesa"),
+        {"EoN": eon},
+        2,
+    ),
 }
 
 
@@ -122,6 +161,13 @@ def compare(label, case, peers, target):
 
 if __name__ == "__main__":
     workloads = chosen(WORKLOADS)
-    row("workload", "Groundswell (s)", "peers (s)", "ratio", "aim", "largest gap in mean V or M (standard errors)")
+    row(
+        "workload",
+        "Groundswell (s)",
+        "peers (s)",
+        "ratio",
+        "aim",
+        "largest gap in mean V or M (standard errors)",
+    )
     for workload in workloads:
         compare(*workload)

@@ -40,39 +40,67 @@ def _study(*arguments, **keys):
 def _edge_file(path, size, edges):
     rng = np.random.default_rng(1)
     ends = rng.integers(size, size=(2, edges))
-    pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.lognormal(size=edges).round(3)}).to_csv(path, index=False)
+    pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.lognormal(size=edges).round(3)}).to_csv(
+        path, index=False
+    )
 
 
 def events():
     share = scenario(**GRAPH)
     edge = share.replace({"population.coupling": "edge"})
-    row("cost of an event, share over edge coupling", f"{median_ratio(_per_event(share), _per_event(edge)):.2f}", "at most 1")
-    for name, plain in (("graph", share), ("well-mixed", scenario(population__size=10**4, run__replicates=40))):
+    row(
+        "cost of an event, share over edge coupling",
+        f"{median_ratio(_per_event(share), _per_event(edge)):.2f}",
+        "at most 1",
+    )
+    for name, plain in (
+        ("graph", share),
+        ("well-mixed", scenario(population__size=10**4, run__replicates=40)),
+    ):
         two = plain.replace({"model.p": 0.5, "model.sigma": 0.8})
-        row(f"cost of an event, two classes over one, {name}", f"{median_ratio(_per_event(two), _per_event(plain)):.2f}", "at most 2")
+        row(
+            f"cost of an event, two classes over one, {name}",
+            f"{median_ratio(_per_event(two), _per_event(plain)):.2f}",
+            "at most 2",
+        )
     with tempfile.TemporaryDirectory() as folder:
         _edge_file(path := Path(folder, "edges.csv"), 10**4, 5 * 10**4)
         for coupling in ("share", "edge"):
             plain = share.replace({"population.file": str(path), "population.coupling": coupling})
-            ratio = median_ratio(_per_event(plain.replace({"population.weight": "weight"})), _per_event(plain))
-            row(f"cost of an event, log-normal weights over none, {coupling} coupling", f"{ratio:.2f}", "at most 2")
+            ratio = median_ratio(
+                _per_event(plain.replace({"population.weight": "weight"})), _per_event(plain)
+            )
+            row(
+                f"cost of an event, log-normal weights over none, {coupling} coupling",
+                f"{ratio:.2f}",
+                "at most 2",
+            )
 
 
 def activity():
     keys = {"model__beta": 0.35, "run__until": 200, "run__replicates": 1000}
     small = scenario(**GRAPH | keys).replace({"initial.voters": 10, "initial.members": 2})
     large = small.replace({"population.size": 10**6})
-    row("twelve founders, 10^6 people over 10^4", f"{median_ratio(lambda: timed(large)[0], lambda: timed(small)[0]):.2f}", "at most 5")
+    row(
+        "twelve founders, 10^6 people over 10^4",
+        f"{median_ratio(lambda: timed(large)[0], lambda: timed(small)[0]):.2f}",
+        "at most 5",
+    )
 
 
 def workers():
-    for name, case in (("graph", scenario(**GRAPH | {"run__replicates": 600})), ("well-mixed", scenario(run__replicates=6000))):
+    for name, case in (
+        ("graph", scenario(**GRAPH | {"run__replicates": 600})),
+        ("well-mixed", scenario(run__replicates=6000)),
+    ):
         ratio = median_ratio(lambda case=case: timed(case, 1)[0], lambda case=case: timed(case, 2)[0])
         row(f"speed of two workers over one, {name}", f"{ratio:.2f}", "at least 1.7")
 
 
 def start():
-    ratio = median_ratio(lambda: _whole(*COMMAND, "--help")[0], lambda: _whole(sys.executable, "-c", "import numpy")[0])
+    ratio = median_ratio(
+        lambda: _whole(*COMMAND, "--help")[0], lambda: _whole(sys.executable, "-c", "import numpy")[0]
+    )
     row("`--help` over `import numpy`", f"{ratio:.2f}", "at most 2")
 
 
@@ -80,10 +108,18 @@ def memory():
     graph = {"population__network": "erdos-renyi", "initial__voter_share": 0.1, "initial__member_share": 0.1}
     for replicates in (1, 10):
         wall, peak, summary = _study("run", population__size=10**6, run__replicates=replicates, **graph)
-        row(f"whole run, 10^6 people, {replicates} replicates to t = 100", f"{peak:.2f} GiB, {wall / summary['seconds']:.1f} times its simulation", "1 GiB, 5 times")
+        row(
+            f"whole run, 10^6 people, {replicates} replicates to t = 100",
+            f"{peak:.2f} GiB, {wall / summary['seconds']:.1f} times its simulation",
+            "1 GiB, 5 times",
+        )
     for network in ("erdos-renyi", "barabasi-albert", "regular", "watts-strogatz"):
         keys = graph | {"population__network": network, "population__coupling": "edge", "run__until": 2}
-        row(f"10^7 people, {network}", f"{_study('run', population__size=10**7, run__replicates=2, **keys)[1]:.2f} GiB", "6 GiB")
+        row(
+            f"10^7 people, {network}",
+            f"{_study('run', population__size=10**7, run__replicates=2, **keys)[1]:.2f} GiB",
+            "6 GiB",
+        )
     tiny = {"population__size": 20, "initial__voters": 2, "initial__members": 2, "run__keep": 10}
     few, many = (_study("run", run__replicates=count, **tiny)[1] for count in (10**5, 10**6))
     row("peak memory, 10^6 replicates over 10^5", f"{many / few:.2f} ({many:.2f} GiB)", "about 1")
