@@ -12,6 +12,7 @@ from experiments import keys
 from experiments.scenario import Scenario
 from ode import checks
 from ode.checks import InputError
+from ode.parameters import RATES
 
 
 def several(key: str, value: Any) -> list[Any]:
@@ -48,6 +49,16 @@ def resized(scenario: Scenario, key: str, value: float) -> Scenario:
                 raise InputError(f"initial.{count} is more than population.size, {population.size}")
             values[f"initial.{share}"] = getattr(initial, count) / population.size
     return scenario.replace(values)
+
+
+def model_numbers(scenario: Scenario) -> dict[str, float]:
+    """Each number under [model] that can vary alone, by its key."""
+    found, names = {}, (*RATES, *keys.COMBINED, *(() if scenario._population.class_attribute else ("p",)))
+    for name, value in scenario._table["model"].items():
+        if name in names:
+            entries = {f".{a}": x for a, x in value.items()} if isinstance(value, Mapping) else {"": value}
+            found |= {f"model.{name}{entry}": x for entry, x in entries.items()}
+    return found
 
 
 class Axis(NamedTuple):

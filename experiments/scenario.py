@@ -233,3 +233,22 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self._name!r}>\n{self.to_toml()}"
+
+
+class Worlds:
+    """Makes the worlds of similar scenarios, using the last graph again where it would be the same."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Network | None] = (None, None)
+
+    def of(self, scenario: Scenario) -> World:
+        parameters, population = scenario._parameters, scenario._population
+        key = (
+            population,
+            scenario._run.seed,
+            population.source == "blocks" and (parameters.p, parameters.shares),
+        )
+        before, network = self._last
+        world = scenario._world(network if before == key else None)
+        self._last = key, world.network
+        return world

@@ -16,13 +16,12 @@ from abm import seeds
 from abm.engines.shared import Record
 from abm.ensemble import ensemble
 from abm.files.text import checksum
-from abm.networks.network import Network
 from abm.workers import Workers
 from abm.world import World
 from experiments.folder import Folder
 from experiments.progress import Progress
 from experiments.result import FORMAT, SCENARIO, Result, strict, study_id, versions
-from experiments.scenario import GRAPH_FILE, Scenario, plain
+from experiments.scenario import GRAPH_FILE, Scenario, Worlds, plain
 from experiments.statistics import Spread
 from ode import checks
 from ode.checks import InputError, notices
@@ -88,7 +87,7 @@ class Study:
         self._stack = contextlib.ExitStack()
         self._folder: Folder | None = None
         self._working = False
-        self._graph: tuple[object, Network | None] = (None, None)
+        self._worlds = Worlds()
 
     def __enter__(self) -> Self:
         notices.addFilter(self._notices)
@@ -148,17 +147,7 @@ class Study:
             self._scenario = self.scenario.replace({"run.seed": self.seed})
 
     def world(self, scenario: Scenario | None = None) -> World:
-        """The people of a scenario. The graph of the last call is used again if it would be the same."""
-        scenario = scenario or self.scenario
-        parameters = scenario._parameters
-        key = (
-            scenario._population,
-            scenario._run.seed,
-            scenario._population.source == "blocks" and (parameters.p, parameters.shares),
-        )
-        world = scenario._world(self._graph[1] if self._graph[0] == key else None)
-        self._graph = key, world.network
-        return world
+        return self._worlds.of(scenario or self.scenario)
 
     def checked_worlds(self, scenarios: Sequence[Scenario]) -> Iterator[World]:
         """Each scenario's world in turn. Run through it first, so that bad input is refused before any work."""

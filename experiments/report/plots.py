@@ -120,9 +120,7 @@ def layout(network: Network) -> np.ndarray:
     import networkx as nx
 
     graph = nx.from_scipy_sparse_array(network.hears.astype(bool).astype(float))
-    places = nx.spring_layout(
-        graph, seed=0, iterations=60, **({"method": "energy"} if nx.__version__ >= "3.5" else {})
-    )
+    places = nx.spring_layout(graph, seed=0)
     return np.array([places[i] for i in range(network.size)])
 
 

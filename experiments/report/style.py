@@ -72,16 +72,14 @@ def whole_axis(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=True))
 
 
-def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend under all the panels, where it cannot cover the data."""
+def legend(figure: Figure, columns: int = 4, place: str = "outside lower center") -> None:
+    """One legend for all the panels. By default it goes under them, where it cannot cover the data."""
     entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(
-            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
-        )
+        figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
 
 
 def error_bars(panel: Any, x: Any, value: Any, low: Any, high: Any, **style: Any) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from abm import seeds
-from experiments import keys, options
+from experiments import options
 from experiments.options import Axis
 from experiments.report import style, words
 from experiments.result import Result
@@ -21,7 +21,7 @@ from experiments.theories import mean_field_of
 from ode import checks
 from ode.balance import NotIsolatedError
 from ode.checks import InputError
-from ode.parameters import RATES, Parameters
+from ode.parameters import Parameters
 from ode.steady import equilibria, thresholds
 
 OUTCOMES = {
@@ -32,16 +32,6 @@ OUTCOMES = {
 QUANTITIES = ("R1", "R2", "R3", "members")
 RESAMPLES, NUDGE = 400, 1e-6
 _WHOLE_KEYS = ("population.size", "initial.voters", "initial.members")
-
-
-def _rates(scenario: Scenario) -> dict[str, float]:
-    """Each number under [model] that can vary alone, by its key."""
-    found, names = {}, (*RATES, *keys.COMBINED, *(() if scenario._population.class_attribute else ("p",)))
-    for name, value in scenario._table["model"].items():
-        if name in names:
-            entries = {f".{a}": x for a, x in value.items()} if isinstance(value, Mapping) else {"": value}
-            found |= {f"model.{name}{entry}": x for entry, x in entries.items()}
-    return found
 
 
 def _quantities(parameters: Parameters) -> np.ndarray:
@@ -196,7 +186,7 @@ def sensitivity(
             checks.whole(
                 "run.replicates, for the noise in the chance of survival,", scenario._run.replicates, low=2
             )
-        values = _rates(scenario)
+        values = options.model_numbers(scenario)
         around = {
             key: [0.75 * x, min(1.25 * x, 1 if key == "model.p" else math.inf)]
             for key, x in values.items()

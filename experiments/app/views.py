@@ -1,0 +1,60 @@
+"""The app's three pictures of a running model."""
+
+import pandas as pd
+
+from experiments.app.desk import MOST_PEOPLE, LiveModel
+from experiments.report import plots, style, words
+from experiments.studies.analyze import resting_points
+
+SIZE, DPI = (6.0, 4.0), 100
+
+
+def _history(model: LiveModel) -> pd.DataFrame:
+    recorded = model.datacollector.model_vars
+    length = min(map(len, recorded.values()))  # a step may be recording in another thread
+    return pd.DataFrame({name: values[:length] for name, values in recorded.items()})
+
+
+def people(model: LiveModel) -> bytes:
+    world, (figure, [panel]) = model._world, style.canvas(size=SIZE)
+    drawn = world.network if world.size <= MOST_PEOPLE else None
+    plots.contact_graph(panel, drawn, model.places, model._states.copy(), world.parameters.classes)
+    panel.set_title(words.people(world) + ", too many to lay out" * (drawn is not world.network), fontsize=10)
+    panel.set_aspect("equal", adjustable="datalim")
+    style.legend(figure, 3)
+    return style.png(figure, DPI)
+
+
+def trajectory(model: LiveModel) -> bytes:
+    (figure, [panel]), history = style.canvas(size=SIZE), _history(model)
+    for state in "svm":
+        shares = history[state.upper()] / model._world.size
+        panel.plot(
+            history.clock,
+            shares,
+            color=style.COLOURS[state],
+            marker="o",
+            markevery=[-1],
+            markersize=4,
+            label=style.NAMES[state],
+        )
+        panel.plot(model.field.time, model.field[state], "--", color=style.COLOURS[state], linewidth=1)
+    panel.plot([], [], "--", color=style.INK, linewidth=1, label="ODE")
+    panel.set(xlabel=style.time_label(model.parameters.time_unit), ylim=(0, 1))
+    panel.margins(x=0.01)
+    style.percent_axis(panel.yaxis, "Share of people (%)")
+    style.legend(figure)
+    return style.png(figure, DPI)
+
+
+def phase_plane(model: LiveModel) -> bytes:
+    if model.plane is None:
+        figure, [panel] = style.canvas(size=SIZE)
+        plots.phase_plane(panel, model._world.parameters, resting_points(model._world.parameters)[0])
+        plots.route(panel, [0], [0], "This run")
+        line = panel.lines[-1]
+        style.legend(figure, 1, "upper right")  # the corner beyond the triangle is empty
+        model.plane = figure, line
+    (figure, line), history = model.plane, _history(model)
+    line.set_data(history.V / model._world.size, history.M / model._world.size)
+    return style.png(figure, DPI)
