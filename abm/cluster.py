@@ -1,33 +1,51 @@
 """A Dask cluster as a place to run batches."""
 
 import contextlib
+import uuid
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from typing import Any
 
 from abm.networks.network import Network
 from ode.checks import InputError, shown
 
+try:
+    import distributed
+except ImportError:
+    raise InputError('a cluster needs Dask: in the project\'s folder, run pip install ".[cluster]"') from None
+
 PATIENCE = 60  # seconds to wait for a cluster's first worker
-RETRIES = 3
+
+
+class _Graph(distributed.WorkerPlugin):
+    """The scheduler hands a plugin once to each worker, present or future, and it stays there.
+
+    Scattered data would be dropped from idle workers and sent again, or lost with the last of them.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+
+def _with_graph(function: Callable[..., Any], job: Any, name: str | None, *args: Any) -> Any:
+    plugins: Any = distributed.get_worker().plugins
+    return function(job, plugins[name].network if name else None, *args)
 
 
 class Cluster:
     def __init__(self, cluster: Any) -> None:
         """`cluster` is a scheduler's address, or a client, which is left open."""
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                'a cluster needs Dask: in the project\'s folder, pip install ".[cluster]"'
-            ) from None
         self._owned = isinstance(cluster, str)
-        if not self._owned and not isinstance(cluster, Client):
+        if not self._owned and not isinstance(cluster, distributed.Client):
             raise InputError(f"cluster must be a scheduler's address or a Dask client, not {shown(cluster)}")
         try:
-            self._client = Client(cluster, timeout=10, set_as_default=False) if self._owned else cluster
+            self._client = (
+                distributed.Client(cluster, timeout=10, set_as_default=False) if self._owned else cluster
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {cluster}: {error}") from None
-        self._sent: tuple[Network, Any] | None = None
+        self._network: Network | None = None
+        self._name: str | None = None
 
     def threads(self) -> int:
         try:
@@ -38,25 +56,32 @@ class Cluster:
             ) from None
         return max(1, sum(self._client.nthreads().values()))
 
-    def submit(self, function: Callable[..., Any], job: Any, network: Network | None, *args: Any) -> Any:
-        if network is not None and (
-            not self._sent or self._sent[0] is not network or self._sent[1].status != "finished"
-        ):
-            self.threads()
-            self._sent = network, self._client.scatter([network], broadcast=True, hash=False)[0]
-        held = self._sent[1] if self._sent and network is not None else None
-        return self._client.submit(function, job, held, *args, pure=False)
+    def _hold(self, network: Network | None) -> None:
+        if network is not self._network:
+            if self._name:
+                self._client.unregister_worker_plugin(self._name)
+            self._network, self._name = network, network and f"groundswell-{uuid.uuid4().hex}"
+            if network:
+                self._client.register_plugin(_Graph(network), name=self._name)
 
-    def lost(self, future: Any, attempts: int) -> bool:
-        """Whether to send a batch again. Dask reruns a dead worker's, unless the graph died with it."""
-        if not future.cancelled():
-            return False
-        if attempts >= RETRIES or self._client.status != "running":
-            raise ConnectionError("the Dask cluster keeps losing its work, or its scheduler has gone")
-        return True
+    def submit(self, function: Callable[..., Any], job: Any, network: Network | None, *args: Any) -> Any:
+        self._hold(network)
+        return self._client.submit(_with_graph, function, job, self._name, *args, pure=False)
+
+    def result(self, future: Any) -> Any:
+        """Dask itself reruns the batches of a worker that dies."""
+        try:
+            return future.result()
+        except (CancelledError, distributed.KilledWorker):
+            raise ConnectionError("the Dask scheduler has gone, or its workers keep dying") from None
 
     def close(self) -> None:
-        self._sent = None
-        if self._owned:
-            with contextlib.suppress(OSError):
-                self._client.close(timeout=1)
+        """A busy or dying cluster must not hold up Ctrl-C, so neither step waits long."""
+        with contextlib.suppress(OSError):
+            if self._name and self._client.status == "running":
+                self._client.sync(
+                    self._client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=0.7
+                )
+        with contextlib.suppress(OSError):
+            if self._owned:
+                self._client.close(timeout=0.7)

@@ -63,7 +63,6 @@ class _Batch:
     count: int
     signal: np.ndarray
     future: Any = None
-    attempts: int = 0
 
 
 class Workers:
@@ -77,7 +76,8 @@ class Workers:
         self.on_progress: Callable[[float], None] = lambda share: None
         self.seconds = 0.0  # during which something was being simulated
         self.resumed = 0
-        self._cluster, self._remote = cluster, None
+        self._cluster = cluster
+        self._remote: Any = None
         self._pools: dict[bool, Any] = {}
         self._running: list[_Batch] = []
 
@@ -172,11 +172,7 @@ class Workers:
             except queue.Empty:
                 continue
             self._running.remove(batch)
-            if self._remote and self._remote.lost(batch.future, batch.attempts):
-                batch.attempts += 1
-                start(batch)
-                continue
-            arrays = batch.future.result()
+            arrays = self._remote.result(batch.future) if self._remote else batch.future.result()
             spent = float(arrays["seconds"])
             self.seconds += max(0.0, min(spent, ended - busy_until))
             busy_until = max(busy_until, ended)

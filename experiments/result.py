@@ -7,6 +7,7 @@ import math
 import os
 import platform
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -69,13 +70,14 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def _read_csv(path: Path) -> pd.DataFrame:
-    options = {
-        "dtype": {"label": str},
-        "keep_default_na": False,
-        "na_values": [""],
-        "float_precision": "round_trip",
-    }
-    return _with_text(pd.read_csv(path, **options), f"^'(?={_FORMULA})", "")
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", ".*float_precision"
+        )  # older versions of pandas lose digits without it
+        table = pd.read_csv(
+            path, dtype={"label": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        )
+    return _with_text(table, f"^'(?={_FORMULA})", "")
 
 
 def _write_text(text: str, path: Path) -> None:

@@ -28,10 +28,10 @@ class Estimate(NamedTuple):
 
 
 def proportion_bounds(hits: np.ndarray, trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """Wilson's interval, which covers nearest to 95%; Clopper and Pearson's near 0 and 1, where it does not."""
+    """Agresti and Coull's interval, and Clopper and Pearson's exact one within five of either end."""
     hits = np.asarray(hits, float)
     centre = (hits + Z**2 / 2) / (trials + Z**2)
-    half = Z * np.sqrt(hits * (trials - hits) / trials + Z**2 / 4) / (trials + Z**2)
+    half = Z * np.sqrt(centre * (1 - centre) / (trials + Z**2))
     low = np.where(hits > 0, special.betaincinv(hits.clip(1), trials - hits + 1, 0.025), 0.0)
     high = np.where(hits < trials, special.betaincinv(hits + 1, (trials - hits).clip(1), 0.975), 1.0)
     few = np.minimum(hits, trials - hits) < 5

@@ -15,9 +15,11 @@ def horizon(parameters: Parameters) -> float:
     return 2000 / (parameters.mu or min(rates[rates > 0], default=1.0))
 
 
-def _settled(table: Table, start: np.ndarray, time: float) -> np.ndarray:
+def _settled(table: Table, start: np.ndarray, time: float, tolerance: float = 1e-8) -> np.ndarray:
     live = tuple(table.reachable(start > 0))
-    return integrate(drift, start, np.array([0, time]), live, Dfun=jacobian, rtol=1e-9, atol=1e-16)[-1]
+    return integrate(
+        drift, start, np.array([0, time]), live, Dfun=jacobian, rtol=tolerance / 30, atol=1e-8 * tolerance
+    )[-1]
 
 
 def destination(parameters: Parameters, start: np.ndarray, resting: list[Equilibrium]) -> Equilibrium:
@@ -42,7 +44,7 @@ def separatrix(parameters: Parameters, voter_shares: np.ndarray, tolerance: floa
     )
 
     def survives(v: float, m: float) -> bool:
-        end = _settled(table, starting_point(parameters, v, m), time)
+        end = _settled(table, starting_point(parameters, v, m), time, tolerance)
         return bool(end[2 * len(end) // 3 :].sum() > alive[0].m / 2)
 
     for index, v in enumerate(voter_shares):

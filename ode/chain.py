@@ -129,7 +129,8 @@ def uniformised(chain: Chain) -> tuple[sparse.csr_array, float]:
 
 def poisson_average(readings: np.ndarray, mean: float) -> np.ndarray:
     """The average of readings[k] over a Poisson number k of steps. All terms are positive."""
-    k = np.arange(len(readings))[max(0, int(mean - 40 * math.sqrt(mean))) :]
+    reach = 40 * math.sqrt(mean)  # beyond this every weight underflows
+    k = np.arange(max(0, int(mean - reach)), min(len(readings), int(mean + reach) + 300))
     weights = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
     return weights @ readings[k] / weights.sum()
 

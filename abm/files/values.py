@@ -68,7 +68,7 @@ def numbers(
     if len(readings) == 1:
         return readings.popitem()[1]
     differ = np.flatnonzero(readings["."] != readings[","])
-    integral = [values for values in readings.values() if (values % 1 == 0).all()]
+    integral = [values for values in readings.values() if (values == values.round()).all()]
     if whole and len(integral) == 1:
         return integral[0]
     if not len(differ) or (usual == "." and not any("," in plain[i] for i in differ)):

@@ -37,11 +37,11 @@ def chance(estimate: Estimate) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def span(time: float, world: World) -> str:
-    return f"{figure(time, 4)} {world.parameters.time_unit}" + "s" * (time != 1)
+    return f"{figure(time, 4)} {world.parameters.time_unit}" + ("" if time == 1 else "s")
 
 
 def people(world: World) -> str:

@@ -64,7 +64,7 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, exact: bool) -> st
             if exact
             else words.with_interval(Estimate(best.survival, best.low, best.high))
         )
-        return f"no core is enough: the best, {words.plural(best.members, 'member')}, gives {chance}"
+        return f"no core is enough: the best, {words.plural(int(best.members), 'member')}, gives {chance}"
     needed = words.plural(answer["members"], "founding member")
     if exact:
         return f"it takes {needed}"

@@ -1,0 +1,77 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from abm import seeds
+from abm.engines import draws
+from tests.reference import fit_chance
+
+
+def sample(draw, *arguments, count=40_000):
+    rng = seeds.key(1)
+    return [draw(rng, *arguments) for _ in range(count)]
+
+
+def test_the_generator_is_xoshiro256_plus_plus():
+    """The first word from the state 1, 2, 3, 4 is rotl(1 + 4, 23) + 1; the rest are by Python's integers."""
+    rng, s, mask = np.array([1, 2, 3, 4], np.uint64), [1, 2, 3, 4], 2**64 - 1
+
+    def rotl(x, k):
+        return (x << k | x >> 64 - k) & mask
+
+    for _ in range(50):
+        assert draws.next_word(rng) == (rotl((s[0] + s[3]) & mask, 23) + s[0]) & mask
+        shifted = s[1] << 17 & mask
+        for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
+            s[target] ^= s[source]
+        s[2], s[3] = s[2] ^ shifted, rotl(s[3], 45)
+
+
+@pytest.mark.parametrize(
+    ("draw", "arguments", "law"),
+    [
+        (draws.normal, (), stats.norm()),
+        (draws.gamma, (0.3,), stats.gamma(0.3)),
+        (draws.gamma, (1.0,), stats.gamma(1)),
+        (draws.gamma, (700.0,), stats.gamma(700)),
+        (draws.order_statistic, (3, 10), stats.beta(3, 8)),
+    ],
+)
+def test_continuous_draws(draw, arguments, law):
+    assert stats.kstest(sample(draw, *arguments), law.cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("draw", "arguments", "law"),
+    [
+        *((draws.poisson, (mean,), stats.poisson(mean)) for mean in (0.4, 9.9, 10.0, 85.0, 1000.0)),
+        *(
+            (draws.binomial, pair, stats.binom(*pair))
+            for pair in ((7, 0.3), (1000, 0.5), (1000, 0.995), (10**9, 1e-7))
+        ),
+    ],
+)
+def test_discrete_draws(draw, arguments, law):
+    assert (
+        fit_chance(
+            Counter(sample(draw, *arguments, count=100_000)), dict(enumerate(law.pmf(np.arange(1500))))
+        )
+        > 1e-4
+    )
+
+
+@pytest.mark.parametrize("mean", [6.0, 11.0])
+def test_a_block_of_arrivals_is_a_stopped_poisson_process(mean):
+    counts, _, ends = zip(*sample(draws.arrivals, 8, mean, 0.0, 1.0), strict=True)
+    assert (
+        fit_chance(
+            Counter(counts), dict(enumerate([*stats.poisson.pmf(range(8), mean), stats.poisson.sf(7, mean)]))
+        )
+        > 1e-4
+    )
+    eighth = stats.gamma(8, scale=1 / mean)
+    assert (
+        stats.kstest([end for end in ends if end < 1], lambda t: eighth.cdf(t) / eighth.cdf(1)).pvalue > 1e-4
+    )
