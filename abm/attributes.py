@@ -46,8 +46,8 @@ def _coded(
         found = checks.match(_STATE_WORDS.get(meant.lower(), meant) if kind == "state" else meant, names)
         if found is None:
             raise InputError(
-                f"{network.origin}: person {network.labels[words.index(word)]!r} has {name} = {word!r}, which "
-                f"population.{kind}_map must map to one of {', '.join(names)}"
+                f"{network.origin}: person {network.labels[words.index(word)]!r} has {name} = {word!r}, which"
+                f" population.{kind}_map must map to one of {', '.join(names)}"
             )
         codes[word] = names.index(found)
     return np.fromiter(map(codes.__getitem__, words), np.uint8, len(words))
@@ -72,7 +72,7 @@ def influence(network: Network, name: str | int, population: Population) -> np.n
             found = np.array(values, float)
         else:
             found = numbers([str(value) for value in values], population.decimal, "population.decimal")
-        for i in np.flatnonzero(~np.isfinite(found) | (found < 0)):
+        for i in np.flatnonzero(~np.isfinite(found) | (found < 0))[:1].tolist():
             raise Unreadable(i, f"{values[i]!r} is not a finite number of at least 0")
     except Unreadable as error:
         raise InputError(

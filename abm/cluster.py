@@ -60,7 +60,7 @@ class Cluster:
         if network is not self._network:
             if self._name:
                 self._client.unregister_worker_plugin(self._name)
-            self._network, self._name = network, network and f"groundswell-{uuid.uuid4().hex}"
+            self._network, self._name = network, f"groundswell-{uuid.uuid4().hex}" if network else None
             if network:
                 self._client.register_plugin(_Graph(network), name=self._name)
 

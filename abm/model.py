@@ -28,7 +28,6 @@ from ode.table import STATES
 AGENT_BYTES = 700
 
 
-@functools.cache
 def overridden(agent_class: type) -> list[str]:
     """What a subclass redefines that a kernel would not call."""
     own = ("accepts", "become", "renew", "state", "affinity", "influence")

@@ -98,7 +98,7 @@ class Workers:
             self._remote.close()
 
     def _width(self, job: Job) -> int:
-        """By default kernels use every core, and agents stay in this process, where their side effects show."""
+        """By default kernels use every core, and agents stay here, where their side effects show."""
         if self._remote:
             return self._remote.threads()
         return self._count or (1 if job.holds_gil else _cores())

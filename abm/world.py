@@ -134,7 +134,7 @@ def _named(population: Population, initial: Initial, network: Network | None) ->
         else np.empty(0, np.uint32)
         for key in ("voter_ids", "member_ids")
     ]
-    for person in np.intersect1d(*named):
+    for person in np.intersect1d(named[0], named[1]):
         raise InputError(f"{labels[person]!r} is in both initial.voter_ids and initial.member_ids")
     return named
 

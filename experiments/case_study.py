@@ -54,8 +54,9 @@ PERIODS = [Period(*row.split()) for row in _TABLES.strip().splitlines()]
 
 def scenario_text(period: Period) -> str:
     size, replicates = (CALIFORNIA, 4) if period.state == "CA" else (100_000, 20)
+    title = f"The Green Party in {period.state}, {period.first} to {period.last}"
     return f"""\
-description = "The Green Party in {period.state}, {period.first} to {period.last} (the paper's Table 5), with phi taken as 0."
+description = "{title} (the paper's Table 5), with phi taken as 0."
 
 [model]
 time_unit = "day"

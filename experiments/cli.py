@@ -55,7 +55,7 @@ SIZES = _option("sizes", str, "Population sizes; the starting shares are kept.",
 
 
 def _command(name: str, help: str, example: str, *options: inspect.Parameter) -> Callable[..., Any]:
-    """Register a function that takes `options` as keywords. Each option is described once, for all commands."""
+    """Register a function that takes `options` as keywords, so that commands can share them."""
 
     def register(function: Any) -> Any:
         function.__signature__ = inspect.Signature(options)

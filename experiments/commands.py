@@ -26,7 +26,7 @@ def _say(text: str) -> None:
 
 @contextlib.contextmanager
 def guarded(out: list[Path] | None) -> Iterator[None]:
-    """Exit with 2 for bad input, 130 for Ctrl-C and 1 for a failing machine. `out` may come to hold the folder."""
+    """Exit with 2 for bad input, 130 for Ctrl-C and 1 for a failing machine. `out` gets the folder."""
 
     def resume() -> str:
         if not out or not (out[0] / ".unfinished").exists():

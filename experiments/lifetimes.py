@@ -73,7 +73,7 @@ class Simulated:
         return self.restricted_mean if self.deaths == len(self.times) else None
 
     def curve(self, times: np.ndarray) -> pd.DataFrame:
-        """All censoring is at `until`, so Kaplan and Meier's estimate is the share alive, which is binomial."""
+        """All censoring is at `until`, so Kaplan and Meier's estimate is the binomial share alive."""
         alive = len(self.times) - np.searchsorted(np.sort(self.times), times, side="right")
         low, high = proportion_bounds(alive, len(self.times))
         return pd.DataFrame(

@@ -53,7 +53,14 @@ def resized(scenario: Scenario, key: str, value: float) -> Scenario:
 
 def model_numbers(scenario: Scenario) -> dict[str, float]:
     """Each number under [model] that can vary alone, by its key."""
-    found, names = {}, (*RATES, *keys.COMBINED, *(() if scenario._population.class_attribute else ("p",)))
+    found, names = (
+        dict[str, float](),
+        (
+            *RATES,
+            *keys.COMBINED,
+            *(() if scenario._population.class_attribute else ("p",)),
+        ),
+    )
     for name, value in scenario._table["model"].items():
         if name in names:
             entries = {f".{a}": x for a, x in value.items()} if isinstance(value, Mapping) else {"": value}

@@ -185,7 +185,7 @@ class Scenario:
         return self._world().parameters if self._population.class_attribute else self._parameters
 
     def replace(self, values: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys set, as `--set` does: `replace({"model.beta": 0.4})`. None removes a key."""
+        """A copy with keys set as by `--set`: `replace({"model.beta": 0.4})`. None removes a key."""
         moved = any(keys.proper(key) in ("population.file", "population.network") for key in values)
         return self._copy(keys.overridden(self._table, values), None if moved else self._graph)
 

@@ -115,7 +115,7 @@ class Study:
             )
 
     def begin(self, *, seed: int | None = None, **options: Any) -> None:
-        """Fix the settings and the seed, and check the results folder. `seed` is for studies without a scenario."""
+        """Fix the settings and seed, and check the folder. `seed` is for studies without a scenario."""
         self._settings: dict[str, Any] = {}
         self._files: dict[str, str] = {}
         if self._scenario is not None:
@@ -150,7 +150,7 @@ class Study:
         return self._worlds.of(scenario or self.scenario)
 
     def checked_worlds(self, scenarios: Sequence[Scenario]) -> Iterator[World]:
-        """Each scenario's world in turn. Run through it first, so that bad input is refused before any work."""
+        """Each scenario's world in turn, so that bad input can be refused before any work."""
         report = self.stage("Checking the settings")
         for k, scenario in enumerate(scenarios):
             yield self.world(scenario)
@@ -226,7 +226,7 @@ class Study:
         files: Mapping[str, str] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> Result:
-        """Each figure comes with its caption. `settings` are written to scenario.toml under the study's own."""
+        """Each figure comes with its caption. `settings` go into scenario.toml, beside the study's."""
         self._progress.close()
         for option in ("workers", "cluster"):
             if self._how.get(option) is not None and not self._working:

@@ -72,7 +72,7 @@ class Levels:
         entering = [start[span].copy() for span in self.spans]
         for k in reversed(range(len(self.down))):
             entering[k] += entering[k + 1] @ self.stay[k + 1] @ self.down[k]
-        shapes, logs = [], np.full(len(self.spans), -np.inf)
+        shapes, logs = list[np.ndarray](), np.full(len(self.spans), -np.inf)
         for k, stay in enumerate(self.stay):
             inflows = [(entering[k], 0.0), *([(shapes[-1] @ self.up[k - 1], logs[k - 1])] if k else [])]
             sized = [(flow / flow.sum(), math.log(flow.sum()) + log) for flow, log in inflows if flow.any()]
@@ -86,7 +86,7 @@ class Levels:
         ), life
 
     def quasi_stationary(self, guess: np.ndarray) -> np.ndarray | None:
-        """The survivors' distribution in the long run, by inverse iteration; None if it settles too slowly."""
+        """The survivors' distribution in the long run, by inverse iteration; None if that is too slow."""
         for _ in range(300):
             before, guess = guess, self.occupation(guess)[0]
             if abs(guess - before).sum() < 1e-11:

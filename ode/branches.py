@@ -64,7 +64,7 @@ def _kind(left: _Signature, right: _Signature) -> str | None:
 def _points(family: Family, low: float, high: float, report: Report) -> list[dict[str, Any]]:
     first = low or 1e-9 * high  # a rate of exactly 0 is a degenerate model, not a bifurcation
     grid = np.union1d(np.linspace(first, high, SCAN), np.geomspace(max(first, 1e-6 * high), high, SCAN // 2))
-    values, before = [], _signature(family(grid[0]))
+    values, before = list[float](), _signature(family(grid[0]))
     for k, (a, b) in enumerate(itertools.pairwise(grid)):
         after = _signature(family(b))
         values += _changes(family, a, before, b, after)
@@ -99,7 +99,7 @@ def follow(
     """The branches, cut into numbered stretches of one stability, and the special points in order."""
     points = _points(family, low, high, report)
     cuts = [low or 1e-9 * high, *(point["value"] for point in points), high]
-    rows, stretches = [], {}  # type: ignore[var-annotated]
+    rows, stretches = [], dict[object, int]()
     for piece, (a, b) in enumerate(itertools.pairwise(cuts)):
         # Values crowd towards the ends, where a fold makes a branch steep.
         for value in a + (b - a) * ((1 - np.cos(np.linspace(0, np.pi, 61))) / 2).clip(1e-6, 1 - 1e-6):

@@ -58,7 +58,7 @@ def _blocks(
     rate: np.ndarray,
     parts: np.ndarray,
 ) -> np.ndarray:
-    """The diagonal blocks of `_slope`'s Jacobian. What is left out only costs Newton's method another pass."""
+    """The diagonal blocks of `_slope`'s Jacobian. The rest only costs Newton's method another pass."""
     block, matrix = jacobian(y[:3], time, source, target, catalyst, rate), np.zeros((len(y), len(y)))
     for i in range(len(y)):
         for j in range(3):
@@ -69,7 +69,7 @@ def _blocks(
 def shares_and_gradient(
     values: np.ndarray, free: list[int], times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(s, v, m) by time, and its derivatives by the logarithm of each of the `free` values, in NAMES' order."""
+    """(s, v, m) by time, and its derivatives by the log of each `free` one of the values of NAMES."""
     table, basis = _basis()
     v, m = values[5:]
     parts = np.vstack([values[:5, None] * basis, np.zeros((2, basis.shape[1]))])

@@ -49,7 +49,7 @@ def mixing(adjacency: sparse.csr_array, coupling: str, group: np.ndarray, chance
     if len(used) * chances.shape[1] > 1000:
         raise InputError("there are too many classes for the theories of graphs")
     kind, count = (np.cumsum(people > 0) - 1)[cell].astype(np.int16), len(used)
-    edges = np.zeros(count * count)
+    edges: np.ndarray = np.zeros(count * count)
     for low in range(0, size, 200_000):  # in pieces, to keep memory small beside the graph's
         high = min(size, low + 200_000)
         near = np.repeat(kind[low:high].astype(np.int64) * count, degrees[low:high])
@@ -88,7 +88,7 @@ class _Theory:
             pairs = y[start.size :].reshape(start.shape * 2)
             around = _shares(pairs.sum(axis=2))
         else:
-            around = np.broadcast_to((_shares(edges) @ _shares(x))[:, None], (*x.shape, x.shape[1]))
+            around = np.broadcast_to((_shares(edges) @ _shares(x))[:, None], (len(x), *self.own.shape))
         per_contact = gain[:, None, None] * np.einsum("kac,acd->kad", around, self.contact)
         people = np.einsum("ka,kad->kd", x, self.own + degree[:, None, None] * per_contact).ravel()
         if not self.pairs:

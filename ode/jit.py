@@ -44,7 +44,8 @@ class _Cache(FunctionCache):
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile in each process
         dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)

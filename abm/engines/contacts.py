@@ -32,7 +32,7 @@ class Contacts(NamedTuple):
     outward: Side = Side()
     scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
     listener: np.ndarray = _NO_INDEX  # of each inward arc, for edge coupling
-    alias: np.ndarray = np.empty((0, 2), np.uint64)  # by inward arc: keep it below this word, else take that
+    alias: np.ndarray = np.empty((0, 2), np.uint64)  # by inward arc: a cut, and its alias
 
 
 @compiled

@@ -99,7 +99,7 @@ def advance(
     classes, length, events, drawn = len(rules.shares), tally.block[0], 0, tally.drawn
     members, movement = totals(counts, classes)
     bounds[0], ceilings[3 * classes] = 0.0, counts[3 * classes]
-    while now < end and not stopped(signal):  # type: ignore[call-arg]
+    while now < end and not stopped(signal):
         if movement == 0:
             renew_classes(rng, counts, rules.shares, rules.redraw[period] * (end - now))
             break

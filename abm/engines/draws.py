@@ -31,7 +31,7 @@ def _high_product(context: Any, a: Any, b: Any) -> Any:
 @inlined
 def scaled(word: Any, count: Any) -> Any:
     """A random word as a whole number below `count`."""
-    return _high_product(uint64(word), uint64(count))  # type: ignore[call-arg]
+    return _high_product(uint64(word), uint64(count))
 
 
 @inlined
@@ -81,7 +81,7 @@ def uniform(rng: np.ndarray) -> float:
 
 @inlined
 def below(rng: np.ndarray, count: int) -> int:
-    return np.int64(scaled(next_word(rng), count))  # type: ignore[return-value]
+    return np.int64(scaled(next_word(rng), count))
 
 
 @inlined

@@ -54,7 +54,7 @@ def run(
     """
     counts, size, classes = people.counts, contacts.size, len(founding.shares)
     for r in range(len(record.events)):
-        if stopped(signal):  # type: ignore[call-arg]
+        if stopped(signal):
             return
         reseed(people.rng, key, first + r)
         if resume:
@@ -71,7 +71,7 @@ def run(
         note_extinction(ends, members, movement, now)
         for k in range(len(plan.stops)):
             period, end = plan.period[k], plan.stops[k]
-            while now < end and not stopped(signal):  # type: ignore[call-arg]
+            while now < end and not stopped(signal):
                 if totals(counts, classes)[1] == 0 and not len(states):
                     renew_classes(people.rng, counts, founding.shares, rules.redraw[period] * (end - now))
                     now, events = end, 0

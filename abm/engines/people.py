@@ -159,11 +159,11 @@ def _enlist(founding: Founding, people: People, person: int, member: bool) -> No
 @kernel
 def _enlist_contacts(founding: Founding, people: People, side: Side, person: int) -> None:
     first, degree = side.first[person], np.int64(side.first[person + 1] - side.first[person])
-    turn = below(people.rng, degree)  # type: ignore[arg-type]
+    turn = below(people.rng, degree)
     for k in range(degree):
         contact, listed = np.int64(side.other[first + (turn + k) % degree]), people.status[LISTED]
         if listed < founding.members + founding.voters and people.state[contact] < len(founding.shares):
-            _enlist(founding, people, contact, listed < founding.members)  # type: ignore[arg-type]
+            _enlist(founding, people, contact, listed < founding.members)
 
 
 @kernel
@@ -171,9 +171,9 @@ def populate(founding: Founding, contacts: Contacts, people: People) -> None:
     """Start a replicate. Members are placed first, so they get the best hubs or the heart of the cluster."""
     _clear(founding, people)
     for person in founding.named_members:
-        _enlist(founding, people, np.int64(person), True)  # type: ignore[arg-type]
+        _enlist(founding, people, np.int64(person), True)
     for person in founding.named_voters:
-        _enlist(founding, people, np.int64(person), False)  # type: ignore[arg-type]
+        _enlist(founding, people, np.int64(person), False)
     members = founding.members - len(founding.named_members)
     unplaced = members + founding.voters - len(founding.named_voters)
     if len(founding.cluster_seeds) and unplaced:

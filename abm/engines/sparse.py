@@ -86,10 +86,10 @@ def _meet(contacts: Contacts, side: Side, rng: np.ndarray, person: int, inward: 
         return below(rng, contacts.size), 1.0
     first = np.int64(side.first[person])
     degree = np.int64(side.first[person + 1]) - first
-    arc = first + below(rng, degree)  # type: ignore[arg-type]
+    arc = first + below(rng, degree)
     contact = np.int64(side.other[arc])
     pressure = (side.weight[arc] if len(side.weight) else 1.0) * contacts.scale[person if inward else contact]
-    return contact, pressure * degree / side.reach[person]  # type: ignore[return-value]
+    return contact, pressure * degree / side.reach[person]
 
 
 @inlined

@@ -47,7 +47,7 @@ class Table:
     def text(self, column: int) -> list[str]:
         return [self.words[code] for code in self.cells[:, column].tolist()]
 
-    def error(self, row: int, cause: object) -> InputError:
+    def error(self, row: int | np.integer, cause: object) -> InputError:
         return at(self.path, self.lines[row], cause)
 
     def rows(self, chosen: Any) -> "Table":
@@ -65,13 +65,13 @@ class Table:
             usual = max(usual, np.flatnonzero(self.cells[row])[-1] + 1) if len(body) < 3 else usual
         known = max(usual, self.widths[row] if header else 0)
         if self.separator:
-            for k in np.flatnonzero(body.cells[:, known:].any(axis=1)):
+            for k in np.flatnonzero(body.cells[:, known:].any(axis=1))[:1].tolist():
                 raise body.error(k, f"this row has {body.widths[k]} cells where the others have {usual}")
             if body.widths[-1] < usual and (body.widths[:-1] >= usual).all():
                 raise body.error(
                     -1, f"the last row has {body.widths[-1]} of {usual} cells; is the file cut short?"
                 )
-        used = body.cells.any(axis=0)
+        used = np.count_nonzero(body.cells, axis=0) > 0
         names = self.row(row) if header else None
         if names is not None:
             if self.separator and self.widths[row] == usual - 1 and used[usual - 1]:
@@ -112,7 +112,7 @@ class Table:
         try:
             found = np.asarray(read([self.words[code] for code in codes[order].tolist()]))
         except values.Unreadable as error:
-            raise self.error(np.unravel_index(first[order[error.index]], cells.shape)[0], error) from None  # type: ignore[arg-type]
+            raise self.error(np.unravel_index(first[order[error.index]], cells.shape)[0], error) from None
         return found[np.argsort(order)][back].reshape(cells.shape)
 
     def amounts(
@@ -130,7 +130,7 @@ class Table:
             usual = None if self.separator == ";" else "."
             filled = ["0" if blank is not None and not word else word for word in words]
             found = values.numbers(filled, decimal, option, usual=usual, whole=whole)
-            for k in np.flatnonzero(~np.isfinite(found) | (found < 0)):
+            for k in np.flatnonzero(~np.isfinite(found) | (found < 0))[:1].tolist():
                 raise values.Unreadable(k, f"{words[k]} is {'negative' if found[k] < 0 else 'not finite'}")
             return found if blank is None else np.where([not word for word in words], blank, found)
 
@@ -168,7 +168,7 @@ def load(path: str, data: bytes, encoding: str | None, prefix: str) -> str | byt
 
 
 def parse_table(path: str, content: str | bytes, sheet: str | int | None, prefix: str) -> Table:
-    """The rows of a table, without blank rows or the one-cell titles above it. The caller finds the header."""
+    """A table's rows, without blank ones or one-cell titles. The caller finds the header."""
     comments: list[tuple[int, str]] = []
     if isinstance(content, bytes):
         separator, rows = None, sheet_rows(path, content, sheet, f"{prefix}sheet")

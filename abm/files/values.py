@@ -1,4 +1,4 @@
-"""Numbers and dates as people write them. A column is read as a whole, since one cell often settles the rest."""
+"""Numbers and dates as people write them. A column is read whole, since one cell may settle the rest."""
 
 import re
 from collections.abc import Sequence
@@ -76,7 +76,8 @@ def numbers(
     i = differ[0]
     raise Unreadable(
         i,
-        f"{shown(words[i])} could be {readings['.'][i]:g} or {readings[','][i]:g}; set {option} to '.' or ','",
+        f"{shown(words[i])} could be {readings['.'][i]:g} or {readings[','][i]:g}; set {option} to '.'"
+        " or ','",
     )
 
 
@@ -122,7 +123,7 @@ def is_date(word: str) -> bool:
 
 def dates(words: Sequence[str], order: str | None, option: str) -> list[date]:
     """Read a column with one order of day and month throughout, or ask for `option`."""
-    readings, failures = [], []
+    readings, failures = list[list[date]](), []
     for candidate in [order] if order else DATE_ORDERS:
         found = [_date(word, candidate) for word in words]
         if None in found:
@@ -132,7 +133,7 @@ def dates(words: Sequence[str], order: str | None, option: str) -> list[date]:
     if not readings:
         raise Unreadable(max(failures), f"{shown(words[max(failures)])} is not a date that fits the others")
     for other in readings[1:]:
-        for i in np.flatnonzero(np.array(readings[0]) != np.array(other)):
+        for i in np.flatnonzero(np.array(readings[0]) != np.array(other))[:1].tolist():
             raise Unreadable(
                 i,
                 f"{shown(words[i])} could be {readings[0][i]} or {other[i]}; set {option} to dmy, mdy or ymd",

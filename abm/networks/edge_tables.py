@@ -115,8 +115,9 @@ def _evident_ends(table: Table, weight: int | None) -> tuple[int, int]:
     likely = max(itertools.combinations(columns[:12], 2), key=lambda pair: len(sets[pair[0]] & sets[pair[1]]))
     raise table.error(
         0,
-        f"it is not evident which two of the {table.width} columns are the people ({' | '.join(table.row(0)[:8])}); "
-        f"set population.columns by name, or by position counting from 1, as in [{likely[0] + 1}, {likely[1] + 1}]",
+        f"it is not evident which two of the {table.width} columns are the people"
+        f" ({' | '.join(table.row(0)[:8])}); set population.columns by name, or by position counting from 1,"
+        f" as in [{likely[0] + 1}, {likely[1] + 1}]",
     )
 
 
@@ -180,7 +181,7 @@ def edge_list(table: Table, population: Population) -> Listing:
     if len({tail, head, weight}) < 3:
         raise at(table.path, None, "population.columns and population.weight must name different columns")
     ends = table.cells[:, [tail, head]]
-    for row in np.flatnonzero(~ends.all(axis=1)):
+    for row in np.flatnonzero(~ends.all(axis=1))[:1].tolist():
         raise table.error(row, "an edge needs two people, and one is missing; the file may be cut short")
     words = table.words
     if _konect(table) == "bip":  # each side is numbered from 1
@@ -256,7 +257,7 @@ def matrix(table: Table, population: Population) -> Listing:
             f"a matrix with {table.width - first} columns needs as many rows, not {size}; is it cut short?",
         )
     if table.separator:
-        for row in np.flatnonzero(table.widths < table.width):
+        for row in np.flatnonzero(table.widths < table.width)[:1].tolist():
             raise table.error(row, f"this row of the matrix has {table.widths[row]} of {table.width} cells")
     grid = table.amounts(slice(first, None), population.decimal, _DECIMAL, blank=0)
     labels = table.header[first:] if table.header else [str(k) for k in range(size)]

@@ -46,7 +46,10 @@ def _survival(scenario: Scenario) -> tuple[Scenario, str]:
         span = words.span(scenario._run.until, study.world())
     return (
         scenario,
-        f"Chance that the party lasts {span}: {words.chance(spread.survival)}, from {words.plural(spread.count, 'run')}.",
+        (
+            f"Chance that the party lasts {span}: {words.chance(spread.survival)}, from"
+            f" {words.plural(spread.count, 'run')}."
+        ),
     )
 
 
@@ -96,7 +99,8 @@ def _Outlook(desk: Desk, scenario: Scenario) -> None:
         style={"font-weight": "bold"},
     )
     solara.Text(
-        f"In the mean field{', at the starting rates,' * bool(scenario._changes)} {resting_points(parameters)[1]}."
+        f"In the mean field{', at the starting rates,' * bool(scenario._changes)}"
+        f" {resting_points(parameters)[1]}."
     )
     with solara.Row(style={"align-items": "center", "flex-wrap": "wrap", "gap": "12px"}):
         solara.Button(
@@ -116,7 +120,7 @@ def Page() -> None:
     desk = solara.use_memo(lambda: Desk(desks.opening or Scenario.load()), [])
     scenario, set_scenario = solara.use_state(desk.scenario, eq=lambda a, b: a is b)
     message, set_message = solara.use_state("")
-    model = solara.use_reactive(solara.use_memo(lambda: LiveModel(desk), []))
+    model: solara.Reactive[LiveModel] = solara.use_reactive(solara.use_memo(lambda: LiveModel(desk), []))
 
     def attempt(change: Callable[[], None]) -> None:
         try:

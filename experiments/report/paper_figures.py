@@ -56,7 +56,10 @@ def regions(base: Parameters) -> tuple[Figure, str]:
     style.legend(figure)
     return (
         figure,
-        f"The five regions, from the equilibria that exist. The paper does not give q and r; these are its bifurcation figure's at beta = 0.6: {q:.3g} and {r:.3g}.",
+        (
+            "The five regions, from the equilibria that exist. The paper does not give q and r; these are"
+            f" its bifurcation figure's at beta = 0.6: {q:.3g} and {r:.3g}."
+        ),
     )
 
 
@@ -112,7 +115,10 @@ def two_track(beta: Diagram, gamma: Diagram) -> tuple[Figure, str]:
     style.legend(figure)
     return (
         figure,
-        "The two-track diagrams in beta H, with its close-up, and in gamma. Each has a stretch with four survival equilibria.",
+        (
+            "The two-track diagrams in beta H, with its close-up, and in gamma. Each has a stretch with four"
+            " survival equilibria."
+        ),
     )
 
 
@@ -127,5 +133,8 @@ def periods(
     style.legend(figure)
     return (
         figure,
-        f"{style.NAMES[state]} in the twelve periods of Table 5: the ODE over {replicates:,} runs of {size:,} people.",
+        (
+            f"{style.NAMES[state]} in the twelve periods of Table 5: the ODE over {replicates:,} runs of"
+            f" {size:,} people."
+        ),
     )

@@ -19,7 +19,7 @@ KIND_COLOURS = {"party-free": COLOURS["s"], "member-free": COLOURS["v"], "surviv
 
 
 def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame], state: str) -> None:
-    """The median and bands of one state, from a frame of `Spread`, under the ODE and any pair approximation."""
+    """One state's median and bands, from a frame of `Spread`, under the ODE and any pair approximation."""
     rows, colour = spread[spread.state == state], COLOURS[state]
     for low, high, alpha, label in (
         ("q05", "q95", 0.18, "Middle 90% of runs"),

@@ -72,7 +72,7 @@ def whole_axis(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=True))
 
 
-def legend(figure: Figure, columns: int = 4, place: str = "outside lower center") -> None:
+def legend(figure: Figure, columns: int = 4, place: Any = "outside lower center") -> None:
     """One legend for all the panels. By default it goes under them, where it cannot cover the data."""
     entries: dict[str, Any] = {}
     for panel in figure.axes:

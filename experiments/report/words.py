@@ -47,7 +47,10 @@ def span(time: float, world: World) -> str:
 def people(world: World) -> str:
     if world.network is None:
         return f"{world.size:,} well-mixed people"
-    return f"{world.size:,} people with {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"
+    return (
+        f"{world.size:,} people with"
+        f" {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"
+    )
 
 
 def listing(names: list[str]) -> str:

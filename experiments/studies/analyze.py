@@ -93,14 +93,18 @@ def analyze(scenario: Scenario, **how: Unpack[How]) -> Result:
             )
         if not world.countable:
             details.append(
-                "All this assumes well-mixed people of equal influence; `run` simulates the scenario as it is."
+                "All this assumes well-mixed people of equal influence; `run` simulates the scenario as"
+                " it is."
             )
         figure, [panel] = style.canvas(size=(7.5, 6.5))
         plots.phase_plane(panel, parameters, resting)
         path = mean_field_of(world, np.append(0, np.geomspace(1e-10, 1, 600) * horizon(parameters)))
         plots.route(panel, path.v, path.m, "This scenario")
         style.legend(figure, 3)
-        caption = "The phase plane. Thin lines are trajectories, coloured by the kind of equilibrium that they reach."
+        caption = (
+            "The phase plane. Thin lines are trajectories, coloured by the kind of equilibrium that they"
+            " reach."
+        )
         if len(parameters.classes) > 1:
             caption += " With several classes this is a projection, so lines can cross."
         rows = [{name: getattr(point, name) for name in COLUMNS} for point in resting]

@@ -42,7 +42,7 @@ def bifurcation(
     agents: int | None = None,
     **how: Unpack[How],
 ) -> Result:
-    """Every branch of equilibria over one range, as in `vary="model.beta=0.3:0.7"`, with its folds and crossings.
+    """Every branch of equilibria, with its folds and crossings, as for `vary="model.beta=0.3:0.7"`.
 
     With `agents`, the scenario is also simulated at that many values, to show where runs end.
     """
@@ -83,8 +83,8 @@ def bifurcation(
                 )
         style.legend(figure)
         details = [
-            f"At {point['value']:.7g}, near {words.percent(point['v'])} voters and {words.percent(point['m'])} members, "
-            f"a {point['kind']} point: {_MEANINGS[point['kind']]}."
+            f"At {point['value']:.7g}, near {words.percent(point['v'])} voters and"
+            f" {words.percent(point['m'])} members, a {point['kind']} point: {_MEANINGS[point['kind']]}."
             for point in points
         ]
         if not world.countable:

@@ -99,7 +99,7 @@ def _measure(study: Study, scenario: Scenario, index: int, work: list[int], labe
 
 
 def _enough(x: np.ndarray, errors: np.ndarray, floor: float, tolerance: float, power: float) -> float:
-    """The x from which the error is within tolerance: interpolated, or past the last x by the given power law."""
+    """The x from which the error is within tolerance: interpolated, or past the last x by a power law."""
     above = np.flatnonzero(errors > tolerance)
     if not len(above):
         return float(x[0])
@@ -124,7 +124,10 @@ def _verdict(
     )
     within, what = f"within {tolerance:g}", "people" if key == "size" else "contacts a person"
     if floor and floor.value >= tolerance:
-        sentence = f"More people will not help: the error levels off at a bias of {words.with_interval(floor, shares=False)}, so the ODE is never {within}."
+        sentence = (
+            "More people will not help: the error levels off at a bias of"
+            f" {words.with_interval(floor, shares=False)}, so the ODE is never {within}."
+        )
     elif math.isinf(enough.value):
         sentence = f"The ODE is not {within} at any degree tried."
     elif table.error.max() <= tolerance:
@@ -136,25 +139,29 @@ def _verdict(
         )
         sentence = f"The ODE is {within} from about {words.with_interval(rough, shares=False)} {what}{how}."
     if floor and floor.value < tolerance:
-        sentence += f" The error levels off at {words.with_interval(floor, shares=False)}, and past that more people will not help."
+        sentence += (
+            f" The error levels off at {words.with_interval(floor, shares=False)}, and past that more people"
+            " will not help."
+        )
     return sentence, enough.named(key) | {"extrapolated": x[-1] < enough.value < math.inf}
 
 
 def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
-    row, lines, found = last.row, [], {}
+    row, lines, found = last.row, [], dict[str, Any]()
     if "linear_noise_spread" in row:
         lines.append(
-            f"At {row['size']:,} people the spread is {words.figure(row['spread'])}, where the linear noise predicts "
-            f"{words.figure(row['linear_noise_spread'])}. The bias is at most {words.figure(row['bias_high'])}, where "
-            f"the 1/N correction predicts {words.figure(row['corrected_bias'])}."
+            f"At {row['size']:,} people the spread is {words.figure(row['spread'])}, where the linear noise"
+            f" predicts {words.figure(row['linear_noise_spread'])}. The bias is at most"
+            f" {words.figure(row['bias_high'])}, where the 1/N correction predicts"
+            f" {words.figure(row['corrected_bias'])}."
         )
     if methods := [method for method in graphs.METHODS if f"{method}_distance" in row]:
         gaps = {name: row[f"{name}_distance"] for name in ("mean_field", *methods)}
         listing = ", ".join(f"{LABELS[name]} {words.figure(gap)}" for name, gap in gaps.items())
         found["nearest_theory"] = min(gaps, key=gaps.__getitem__)
         lines.append(
-            f"On the last graph the {LABELS[found['nearest_theory']]} is nearest the ensemble's mean: {listing}. "
-            f"Sampling noise in that mean is about {words.figure(row['mean_noise'], 2)}."
+            f"On the last graph the {LABELS[found['nearest_theory']]} is nearest the ensemble's mean:"
+            f" {listing}. Sampling noise in that mean is about {words.figure(row['mean_noise'], 2)}."
         )
     if last.theory.mixing is not None:
         factors = {m: graphs.invasion_factor(last.world.parameters, last.theory.mixing, m) for m in methods}
@@ -193,7 +200,11 @@ def converge(
             "--tolerance", 0.01 if stored[2] is None else stored[2], high=1, strict=True
         )
         checks.whole("run.replicates, for an error with an interval,", scenario._run.replicates, low=2)
-        study.begin(**{f"{key}s": values}, tolerance=tolerance)
+        study.begin(
+            sizes=values if key == "size" else None,
+            degrees=values if key == "degree" else None,
+            tolerance=tolerance,
+        )
         variants = [options.resized(study.scenario, key, value) for value in values]
         work = [world.size for world in study.checked_worlds(variants)]
         points = [_measure(study, variant, k, work, {key: values[k]}) for k, variant in enumerate(variants)]

@@ -71,7 +71,10 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, exact: bool) -> st
     if answer["low"] == answer["high"]:
         return f"it takes {needed} (the 95% intervals rule out any other number)"
     if answer["high"] is None:
-        return f"it takes about {needed} (at least {answer['low']:,}; more run.replicates are needed to be sure of any core)"
+        return (
+            f"it takes about {needed} (at least {answer['low']:,}; more run.replicates are needed to be sure"
+            " of any core)"
+        )
     return f"it takes about {needed} (from {answer['low']:,} to {answer['high']:,}, by 95% intervals)"
 
 
@@ -86,12 +89,15 @@ def _threshold(world: World) -> tuple[float | None, str]:
         return share, f"In the ODE {'no' if share is None else 'any'} core survives in the long run."
     return (
         share,
-        f"The ODE's sharp threshold is {words.percent(share)} of the people, or {words.figure(share * world.size)} members.",
+        (
+            f"The ODE's sharp threshold is {words.percent(share)} of the people, or"
+            f" {words.figure(share * world.size)} members."
+        ),
     )
 
 
 def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How]) -> Result:
-    """The fewest founding members with whom the party lasts to `run.until` with chance `survival`, 0.95 by default.
+    """The fewest founding members for a chance `survival` (0.95 by default) of lasting to `run.until`.
 
     It is exact where the master equation applies. On a graph it compares random, hub and clustered founders.
     """
@@ -100,7 +106,8 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
         wanted = checks.number("--survival", 0.95 if survival is None else survival, high=1, strict=True)
         if scenario._population.state_attribute or scenario._initial.member_ids:
             raise InputError(
-                "`core` chooses the members, so it cannot honour initial.member_ids or population.state_attribute"
+                "`core` chooses the members, so it cannot honour initial.member_ids or"
+                " population.state_attribute"
             )
         study.begin(survival=wanted)
         world, until = study.world(study.scenario.replace({"initial.members": 1})), scenario._run.until
@@ -114,7 +121,8 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
             )[1:]
         else:
             details.append(
-                f"Each core tried had {words.plural(scenario._run.replicates, 'run')}, since {reason.split(';')[0]}."
+                f"Each core tried had {words.plural(scenario._run.replicates, 'run')}, since"
+                f" {reason.split(';')[0]}."
             )
             for placement in PLACEMENTS if world.network and not scenario._initial.voter_ids else ["random"]:
                 room = (
@@ -139,7 +147,8 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
             for placement, rows in frames.items()
         }
         finding = (
-            f"For a {words.percent(wanted)} chance of lasting {words.span(until, world)} among {words.people(world)}, "
+            f"For a {words.percent(wanted)} chance of lasting {words.span(until, world)} among"
+            f" {words.people(world)}, "
             + (f"with founders {_WHERE[world.placement]}, " if world.network else "")
             + f"{said[world.placement]}."
         )

@@ -3,15 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from abm.splitting import check_particles, split
 from abm.world import World
 from experiments import options
-from experiments.lifetimes import Simulated, mean_time_words, simulate_extinction, why_not_exact
+from experiments.lifetimes import mean_time_words, simulate_extinction, why_not_exact
 from experiments.report import survival, words
 from experiments.result import Result
 from experiments.scenario import Scenario
@@ -26,38 +28,101 @@ from ode.extinction import from_log10, lifetime, solve_extinction, starting_chai
 METHODS = ("exact", "simulation", "splitting")
 
 
-def _simulated_words(runs: Simulated, world: World) -> str:
-    text = f"Simulation: {runs.deaths:,} of {words.plural(len(runs.times), 'run')} died out, so the chance is {words.chance(runs.chance)}."
-    if runs.mean_time:
-        return f"{text} The mean time is {words.with_interval(runs.mean_time, shares=False)} {world.parameters.time_unit}s."
-    return f"{text} The rest are censored at the end, so simulation gives no mean time."
+@dataclass
+class _Findings:
+    """What the methods have found so far. The first of `answers` is the headline."""
+
+    of: str
+    curve: pd.DataFrame
+    summary: dict[str, Any]
+    answers: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, tuple[Figure, str]] = field(default_factory=dict)
+    rare: Estimate | None = None
+
+    def add_distribution(self, name: str, states: pd.DataFrame, caption: str) -> None:
+        self.tables[name], self.figures[name] = states, survival.distribution_figure(states, caption)
 
 
-def _splitting(
-    study: Study, world: World, of: str, particles: int, repeats: int
-) -> tuple[Estimate, np.ndarray, str]:
-    report, until = study.stage("Splitting"), study.scenario._run.until
-    found = split(
-        study.workers(report), world, until, KINDS.index(of), particles, repeats, study.seed, report
+def _exact(study: Study, world: World, found: _Findings) -> None:
+    start, report = (world.size, world.voters, world.members), study.stage("Solving the master equation")
+    exact = solve_extinction(world.parameters, *start, study.scenario._run.times, found.of, report)
+    found.summary["exact"] = {
+        name: getattr(exact, name) for name in ("probability", "mean_time", "log10_mean_time")
+    }
+    found.curve = found.curve.assign(exact=exact.curve.surviving, exact_extinct=exact.curve.extinct)
+    underflowed = not exact.probability and exact.log10_mean_time < math.inf
+    chance = "below 1e-300" if underflowed else words.percent(exact.probability, 4)
+    found.answers.append(
+        f"{chance}, and the mean time to extinction is {mean_time_words(exact.log10_mean_time, world)}"
     )
-    if not found.any():
-        return Estimate(*[math.nan] * 3), found, "Splitting: no particle died out, so it gives no estimate."
-    mean = mean_of(found / found.max())  # rescaled, since the square of a tiny chance would underflow
-    estimate = Estimate(*(min(1.0, float(x * found.max())) for x in mean))
-    if estimate.high > 1.5 * estimate.value:
-        notices.warning(
-            "The repeats of splitting disagree widely, so even its interval is doubtful; raise --particles."
+    found.details.append("These figures are exact, from the master equation.")
+    if exact.quasi_stationary is not None:
+        caption = "The quasi-stationary distribution: where a run is, given that it has survived for long."
+        found.add_distribution("quasi_stationary", exact.quasi_stationary, caption)
+    elif math.isfinite(exact.log10_mean_time):
+        found.details.append("The quasi-stationary distribution is left out: it settles too slowly.")
+
+
+def _splitting(study: Study, world: World, particles: int, repeats: int, found: _Findings) -> None:
+    report, until, kind = study.stage("Splitting"), study.scenario._run.until, KINDS.index(found.of)
+    chances = split(study.workers(report), world, until, kind, particles, repeats, study.seed, report)
+    found.tables["splitting"] = pd.DataFrame({"repeat": range(repeats), "probability": chances})
+    estimate = Estimate(math.nan, math.nan, math.nan)
+    if chances.any():
+        mean = mean_of(chances / chances.max())  # rescaled, since the square of a tiny chance would underflow
+        found.rare = estimate = Estimate(*(min(1.0, float(x * chances.max())) for x in mean))
+        found.answers.append(words.with_interval(estimate))
+        found.details.append(
+            f"Splitting: {found.answers[-1]}, from {repeats} repeats of {particles:,} particles."
         )
-    return (
-        estimate,
-        found,
-        f"Splitting: {words.with_interval(estimate)}, from {repeats} repeats of {particles:,} particles.",
+        if estimate.high > 1.5 * estimate.value:
+            notices.warning(
+                "The repeats of splitting disagree widely, so even its interval is doubtful; raise"
+                " --particles."
+            )
+    else:
+        found.details.append("Splitting: no particle died out, so it gives no estimate.")
+    found.summary["splitting"] = estimate.named("probability") | {"particles": particles, "repeats": repeats}
+
+
+def _simulation(study: Study, scenario: Scenario, found: _Findings) -> None:
+    runs = simulate_extinction(study, scenario, found.of, study.stage("Simulating"), ())
+    found.summary["simulation"], found.tables["extinction_times"] = runs.summary(), runs.table()
+    found.curve = found.curve.join(runs.curve(scenario._run.times))
+    found.answers.append(words.chance(runs.chance))
+    time = "The rest are censored at the end, so simulation gives no mean time."
+    if runs.mean_time:
+        time = (
+            f"The mean time is {words.with_interval(runs.mean_time, shares=False)}"
+            f" {scenario._parameters.time_unit}s."
+        )
+    found.details.append(
+        f"Simulation: {runs.deaths:,} of {words.plural(len(runs.times), 'run')} died out, "
+        f"so the chance is {found.answers[-1]}. {time}"
+    )
+    if not found.figures and len(runs.survivors):
+        caption = (
+            "Where the surviving runs are at the end. Late enough, this estimates the quasi-stationary"
+            " distribution."
+        )
+        found.add_distribution("survivors", runs.survivors, caption)
+
+
+def _branching(world: World, found: _Findings) -> None:
+    lines = line_extinction(world.parameters, voters=world.voters, members=world.members)
+    found.summary["branching"] = dataclasses.asdict(lines)
+    found.details.append(
+        "Were the population far larger, these founders' lines would all die out with chance "
+        f"{words.percent(lines.movement)}; among settled voters, the members' would with chance "
+        f"{words.percent(lines.party)}."
     )
 
 
 def _mean_times(study: Study, variants: list[Scenario], of: str, methods: list[str] | None) -> pd.DataFrame:
     """By default a size is simulated only where the exact method does not reach."""
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for k, variant in enumerate(variants):
         world, report = study.world(variant), study.stage("Mean time by size", k, 1, len(variants))
         exact = "exact" in methods if methods else not why_not_exact(world, of, asked=False)
@@ -86,7 +151,10 @@ def _growth(table: pd.DataFrame) -> tuple[dict[str, Any] | None, str]:
     if len(known) < 2:
         return (
             None,
-            "Fewer than two sizes have a finite, uncensored mean time, so there is no rate of growth; try smaller sizes or a later run.until.",
+            (
+                "Fewer than two sizes have a finite, uncensored mean time, so there is no rate of growth; try"
+                " smaller sizes or a later run.until."
+            ),
         )
     pair = known.iloc[-2:]
     scale = math.log(10) / np.diff(pair["size"])[0]
@@ -139,7 +207,8 @@ def extinction(
         if "splitting" in (asked or ()):
             if scenario._run.engine != "compiled":
                 raise InputError(
-                    "splitting copies runs inside the compiled engine, so it cannot honour run.engine = 'mesa'"
+                    "splitting copies runs inside the compiled engine, so it cannot honour run.engine ="
+                    " 'mesa'"
                 )
             repeats = checks.whole("--repeats", 24 if repeats is None else repeats, low=2)
             particles = None if particles is None else checks.whole("--particles", particles, low=2)
@@ -155,83 +224,34 @@ def extinction(
         if "splitting" in methods:
             check_particles(world, particles := particles or int(np.clip(2e6 // world.size, 100, 4000)))
 
-        summary: dict[str, Any] = {"of": of, "size": world.size} | dict.fromkeys((*METHODS, "branching"))
-        curve, said, details = pd.DataFrame({"time": run.times}), [], []
-        tables, figures, rare = {}, {}, None
+        summary = {"of": of, "size": world.size} | dict.fromkeys((*METHODS, "branching"))
+        found, unit = _Findings(of, pd.DataFrame({"time": run.times}), summary), world.parameters.time_unit
         if "exact" in methods:
-            exact = solve_extinction(
-                world.parameters,
-                world.size,
-                world.voters,
-                world.members,
-                run.times,
-                of,
-                study.stage("Solving the master equation"),
-            )
-            summary["exact"] = {
-                name: getattr(exact, name) for name in ("probability", "mean_time", "log10_mean_time")
-            }
-            curve = curve.assign(exact=exact.curve.surviving, exact_extinct=exact.curve.extinct)
-            chance = (
-                words.percent(exact.probability, 4)
-                if exact.probability or exact.log10_mean_time == math.inf
-                else "below 1e-300"
-            )
-            said.append(
-                f"{chance}, and the mean time to extinction is {mean_time_words(exact.log10_mean_time, world)}"
-            )
-            details.append("These figures are exact, from the master equation.")
-            if exact.quasi_stationary is not None:
-                tables["quasi_stationary"] = exact.quasi_stationary
-                caption = (
-                    "The quasi-stationary distribution: where a run is, given that it has survived for long."
-                )
-                figures["quasi_stationary"] = survival.distribution_figure(exact.quasi_stationary, caption)
-            elif math.isfinite(exact.log10_mean_time):
-                details.append(
-                    "The quasi-stationary distribution is left out: it settles too slowly to be found."
-                )
+            _exact(study, world, found)
         elif not asked:
-            details.append(f"There is no exact answer: {reason}.")
-        if "splitting" in methods:
-            rare, found, sentence = _splitting(study, world, of, particles or 0, repeats or 0)
-            summary["splitting"] = rare.named("probability") | {"particles": particles, "repeats": repeats}
-            tables["splitting"] = pd.DataFrame({"repeat": range(len(found)), "probability": found})
-            said += [words.with_interval(rare)] * bool(found.any())
-            details.append(sentence)
+            found.details.append(f"There is no exact answer: {reason}.")
+        if particles and repeats:
+            _splitting(study, world, particles, repeats, found)
         if "simulation" in methods:
-            runs = simulate_extinction(study, main, of, study.stage("Simulating"), ())
-            summary["simulation"], tables["extinction_times"] = runs.summary(), runs.table()
-            curve = curve.join(runs.curve(run.times))
-            said.append(words.chance(runs.chance))
-            details.append(_simulated_words(runs, world))
-            if not figures and len(runs.survivors):
-                caption = "Where the surviving runs are at the end. Late enough, this estimates the quasi-stationary distribution."
-                tables["survivors"], figures["survivors"] = (
-                    runs.survivors,
-                    survival.distribution_figure(runs.survivors, caption),
-                )
+            _simulation(study, main, found)
         if (
             world.countable
             and len(world.periods) == 1
             and 0 < world.voters + world.members <= world.size / 10
         ):
-            lines = line_extinction(world.parameters, voters=world.voters, members=world.members)
-            summary["branching"] = dataclasses.asdict(lines)
-            details.append(
-                f"Were the population far larger, these founders' lines would all die out with chance {words.percent(lines.movement)}; "
-                f"among settled voters, the members' would with chance {words.percent(lines.party)}."
-            )
-        unit = world.parameters.time_unit
+            _branching(world, found)
+        figures = {"survival": survival.curve_figure(found.curve, found.rare, of, unit)} | found.figures
         if variants:
-            tables["mean_times"] = _mean_times(study, variants, of, asked)
-            summary["sizes"] = tables["mean_times"].to_dict("records")
-            summary["growth"], sentence = _growth(tables["mean_times"])
-            details.insert(0, sentence)
-            figures = {"mean_times": survival.growth_figure(tables["mean_times"], unit)} | figures
+            found.tables["mean_times"] = times = _mean_times(study, variants, of, asked)
+            found.summary["sizes"] = times.to_dict("records")
+            found.summary["growth"], sentence = _growth(times)
+            found.details.insert(0, sentence)
+            figures["mean_times"] = survival.growth_figure(times, unit)
         finding = (
-            f"Among {words.people(world)}, the chance that the {of} dies out within {words.span(run.until, world)} is "
-            f"{said[0] if said else 'too small for these particles to find'}."
+            f"Among {words.people(world)}, the chance that the {of} dies out within"
+            f" {words.span(run.until, world)} is"
+            f" {[*found.answers, 'too small for these particles to find'][0]}."
         )
-        figures = {"survival": survival.curve_figure(curve, rare, of, unit)} | figures
-        return study.result(finding, details, summary, {"survival": curve} | tables, figures)
+        return study.result(
+            finding, found.details, found.summary, {"survival": found.curve} | found.tables, figures
+        )

@@ -79,11 +79,23 @@ def network(source: Scenario | str | os.PathLike[str], **how: Unpack[How]) -> Re
         degrees = degrees[degrees[list(sides)].any(axis=1)].reset_index(drop=True)
         components, (average, transitivity) = np.bincount(graph.components), clustering(graph)
         isolated = int((heard + told == 0).sum())
-        kind = f"{'directed' if graph.directed else 'undirected'} and {'weighted' if graph.weighted else 'unweighted'}"
+        kind = (
+            f"{'directed' if graph.directed else 'undirected'} and"
+            f" {'weighted' if graph.weighted else 'unweighted'}"
+        )
         details = [
-            f"{words.plural(len(components), 'component')}; the largest has {components.max():,} people, and people without contacts number {isolated:,}.",
-            f"A person hears {heard.mean():.3g} others on average: median {np.median(heard):g}, from {heard.min()} to {heard.max():,}.",
-            f"Clustering, without direction or weights: {average:.3g} on average, and transitivity {transitivity:.3g}.",
+            (
+                f"{words.plural(len(components), 'component')}; the largest has {components.max():,} people,"
+                f" and people without contacts number {isolated:,}."
+            ),
+            (
+                f"A person hears {heard.mean():.3g} others on average: median {np.median(heard):g}, from"
+                f" {heard.min()} to {heard.max():,}."
+            ),
+            (
+                f"Clustering, without direction or weights: {average:.3g} on average, and transitivity"
+                f" {transitivity:.3g}."
+            ),
             "Left out: "
             + ("; ".join(f"{why} ({count:,})" for why, count in graph.dropped.items()) or "nothing")
             + ".",

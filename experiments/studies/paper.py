@@ -116,15 +116,27 @@ def paper(
         table = pd.DataFrame([row for period in case_study.PERIODS for row in table_6(period)])
         table = table[["period", "quantity", "printed", "computed", "low", "high", "agrees"]]
         slips = table[~table.agrees]
-        finding = f"Of the {len(table)} entries of the paper's Table 6, {len(table) - len(slips)} follow from its Table 5 within rounding and {len(slips)} do not."
+        finding = (
+            f"Of the {len(table)} entries of the paper's Table 6, {len(table) - len(slips)} follow from its"
+            f" Table 5 within rounding and {len(slips)} do not."
+        )
         details = [
             f"{row.period}, {row.quantity}: printed {row.printed}, computed {row.computed}."
             for row in slips.itertuples()
         ]
         details += [
-            "An entry agrees if rates that round to Table 5's, mu included, can give a value that rounds to the printed one.",
-            "The paper's raw registration series are not available, so no data are drawn and its fits are not repeated.",
-            "Table 5 gives only beta - phi and alpha * beta. The runs take phi = 0, which sets the noise but not the ODE.",
+            (
+                "An entry agrees if rates that round to Table 5's, mu included, can give a value that rounds"
+                " to the printed one."
+            ),
+            (
+                "The paper's raw registration series are not available, so no data are drawn and its fits are"
+                " not repeated."
+            ),
+            (
+                "Table 5 gives only beta - phi and alpha * beta. The runs take phi = 0, which sets the noise"
+                " but not the ODE."
+            ),
         ]
         points = [{"diagram": name} | point for name, (_, found) in diagrams.items() for point in found]
         names = [period.name for period in case_study.PERIODS]
@@ -135,9 +147,11 @@ def paper(
             "table6_side_by_side": _side_by_side(table),
             "table6": table,
             "points": pd.DataFrame(points),
-            "branches": pd.concat(
-                {name: frame for name, (frame, _) in diagrams.items()}, names=["diagram"]
-            ).reset_index(level=0),
+            "branches": (
+                pd.concat(
+                    {name: frame for name, (frame, _) in diagrams.items()}, names=["diagram"]
+                ).reset_index(level=0)
+            ),
             "case_study": pd.concat(ensembles, keys=names, names=["period"]).reset_index(level=0),
         }
         figures = {

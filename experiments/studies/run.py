@@ -59,7 +59,7 @@ def _outcomes(world: World, outcomes: np.ndarray, replicates: int) -> tuple[pd.D
     from abm.networks.export import graphml
 
     assert world.network is not None
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, hits in (("voter", outcomes[:, 1]), ("member", outcomes[:, 2])):
         low, high = proportion_bounds(hits, replicates)
         columns |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
@@ -102,12 +102,16 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         final = {state: final_share(frame, state) for state in "svm"}
         party, movement = (proportion(int(spread.extinct[kind]), spread.count) for kind in (PARTY, MOVEMENT))
         finding = (
-            f"After {words.span(settings.until, world)} the party is alive in {spread.count - spread.extinct[PARTY]:,} of "
-            f"{words.plural(spread.count, 'run')}, and members average {words.with_interval(final['m'])} of "
-            f"{words.people(world)}; the mean field has {words.percent(field.m.iloc[-1])}."
+            f"After {words.span(settings.until, world)} the party is alive in"
+            f" {spread.count - spread.extinct[PARTY]:,} of {words.plural(spread.count, 'run')}, and members"
+            f" average {words.with_interval(final['m'])} of {words.people(world)}; the mean field has"
+            f" {words.percent(field.m.iloc[-1])}."
         )
         details = [
-            f"Voters average {words.with_interval(final['v'])}; the mean field has {words.percent(field.v.iloc[-1])}.",
+            (
+                f"Voters average {words.with_interval(final['v'])}; the mean field has"
+                f" {words.percent(field.v.iloc[-1])}."
+            ),
             f"The chance of party extinction (no members) is {words.chance(party)}.",
             f"The chance of movement extinction (no voters either) is {words.chance(movement)}.",
             *theory.left_out,

@@ -150,7 +150,10 @@ def _figure(elasticities: pd.DataFrame, sobol: pd.DataFrame, outcome: str) -> tu
     style.legend(figure, 6)
     return (
         figure,
-        "Left: elasticities at the scenario's rates. Right: Sobol indices over the ranges, with 95% intervals.",
+        (
+            "Left: elasticities at the scenario's rates. Right: Sobol indices over the ranges, with 95%"
+            " intervals."
+        ),
     )
 
 
@@ -222,7 +225,10 @@ def sensitivity(
         if sobol.total.notna().all():
             top = sobol.loc[sobol.total.idxmax()]
             index = words.with_interval(Estimate(top.total, top.total_low, top.total_high), shares=False)
-            finding = f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
+            finding = (
+                f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is"
+                f" {index}."
+            )
             if rivals := list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)]):
                 finding += f" Within the intervals, {' or '.join(rivals)} may matter as much."
         details = []

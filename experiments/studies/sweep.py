@@ -66,7 +66,10 @@ def _lines(table: pd.DataFrame, axis: Axis, unit: str) -> tuple[Figure, str]:
     style.legend(figure)
     return (
         figure,
-        "Means over the runs at the end, with 95% intervals. The shares include runs in which the party died.",
+        (
+            "Means over the runs at the end, with 95% intervals. The shares include runs in which the party"
+            " died."
+        ),
     )
 
 
@@ -149,9 +152,13 @@ def sweep(
             f"The party's chance of lasting to the end runs from {described(lowest)} to {described(highest)}."
         )
         if lowest == highest:
-            finding = f"The party's chance of lasting to the end was the same at every point: {described(0)}, for one."
+            finding = (
+                f"The party's chance of lasting to the end was the same at every point: {described(0)}, for"
+                " one."
+            )
         details = [
-            f"Over the {len(rows):,} points, the mean final share of members runs from {words.percent(table.m.min())} to {words.percent(table.m.max())}."
+            f"Over the {len(rows):,} points, the mean final share of members runs from"
+            f" {words.percent(table.m.min())} to {words.percent(table.m.max())}."
         ]
         figure = _lines(table, axes[0], unit) if len(axes) == 1 else _maps(study, table, axes, unit)
         return study.result(

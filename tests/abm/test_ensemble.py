@@ -105,7 +105,8 @@ def test_a_second_process_compiles_nothing_and_ignores_the_hash_seed(folder):
 import sys, networkx, abm, ode
 from abm.engines import driver
 rates = ode.Parameters(beta=1, phi=0.1, epsilon=0.2, alpha=1, gamma=0.3, mu=0.1, shares={"x": 0.5, "y": 0.5})
-print(abm.simulate(rates, networkx.les_miserables_graph(), members=9, placement="hubs", until=9, rng=1).to_csv())
+graph = networkx.les_miserables_graph()
+print(abm.simulate(rates, graph, members=9, placement="hubs", until=9, rng=1).to_csv())
 print("mesa" in sys.modules, len(driver.run.stats.cache_misses))
 """
     first, second = (_python(code, folder, PYTHONHASHSEED=seed).splitlines() for seed in "12")
@@ -119,7 +120,10 @@ def test_it_works_where_no_cache_can_be_written(folder):
     )
     for blocked in (folder / "ode" / "__pycache__", folder / "home"):
         blocked.touch()
-    code = f"import ode; print(ode.__file__, ode.mean_field(ode.{base()!r}, voter_share=0.1, member_share=0.1, until=10).v.iloc[-1])"
+    code = (
+        f"import ode; print(ode.__file__, ode.mean_field(ode.{base()!r}, voter_share=0.1, member_share=0.1,"
+        " until=10).v.iloc[-1])"
+    )
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(folder / "home"))
     path, value = _python(code, folder, **homes).split()
     assert Path(path).is_relative_to(folder) and float(value) == pytest.approx(0.384205, abs=1e-6)

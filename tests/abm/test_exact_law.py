@@ -199,7 +199,7 @@ def test_well_mixed_with_a_charismatic_founder_and_changing_rates(engine, replic
     ("rates", "bystanders"), [(ONE, 40), (ONE, 70), (STIFF, 400), (STIFF | {"p": 0.5, "sigma": 0.5}, 100)]
 )
 def test_switching_kernels_and_sleeping_keep_the_law(rates, bystanders):
-    """People without contacts change nothing but which kernel is cheaper. Under STIFF, members often sleep."""
+    """People without contacts change only which kernel is cheaper. Under STIFF, members often sleep."""
     graph, weights = tiny("arcs")
     graph.add_nodes_from(range(4, 4 + bystanders))
     frame = simulate(

@@ -1,4 +1,4 @@
-"""What the benchmarks share. They are scripts, run from the project's folder; pytest does not collect them."""
+"""What the benchmarks share. They are scripts, which pytest does not collect."""
 
 import platform
 import statistics

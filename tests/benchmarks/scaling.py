@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -40,9 +41,9 @@ def _study(*arguments, **keys):
 def _edge_file(path, size, edges):
     rng = np.random.default_rng(1)
     ends = rng.integers(size, size=(2, edges))
-    pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.lognormal(size=edges).round(3)}).to_csv(
-        path, index=False
-    )
+    pd.DataFrame(
+        {"source": ends[0], "target": ends[1], "minutes": rng.lognormal(size=edges).round(3)}
+    ).to_csv(path, index=False)
 
 
 def events():
@@ -68,7 +69,7 @@ def events():
         for coupling in ("share", "edge"):
             plain = share.replace({"population.file": str(path), "population.coupling": coupling})
             ratio = median_ratio(
-                _per_event(plain.replace({"population.weight": "weight"})), _per_event(plain)
+                _per_event(plain.replace({"population.weight": "minutes"})), _per_event(plain)
             )
             row(
                 f"cost of an event, log-normal weights over none, {coupling} coupling",
@@ -104,6 +105,25 @@ def start():
     row("`--help` over `import numpy`", f"{ratio:.2f}", "at most 2")
 
 
+def interrupt():
+    endless = [
+        "--set=population.size=1e6",
+        "--set=population.network=erdos-renyi",
+        "--set=run.until=1e6",
+        "--set=run.samples=2",
+    ]
+    with tempfile.TemporaryDirectory() as out:
+        process = subprocess.Popen(
+            [*COMMAND, "sweep", "--vary=model.beta=0.6,0.7", *endless, "--out", out], stderr=subprocess.PIPE
+        )
+        while b"Simulating" not in process.stderr.readline():
+            assert process.poll() is None
+        began = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        process.wait()
+        row("Ctrl-C inside one huge replicate", f"{time.perf_counter() - began:.2f} s", "2 s")
+
+
 def memory():
     graph = {"population__network": "erdos-renyi", "initial__voter_share": 0.1, "initial__member_share": 0.1}
     for replicates in (1, 10):
@@ -133,7 +153,9 @@ def files():
 
 
 if __name__ == "__main__":
-    parts = chosen({part.__name__: part for part in (events, activity, workers, start, memory, files)})
+    parts = chosen(
+        {part.__name__: part for part in (events, activity, workers, start, interrupt, memory, files)}
+    )
     row("measure", "found", "aim")
     for part in parts:
         part()

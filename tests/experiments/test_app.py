@@ -1,4 +1,4 @@
-"""The app in headless Chromium, with real clicks. Set REQUIRE_BROWSER=1 to fail rather than skip without one."""
+"""The app in headless Chromium, with real clicks. With REQUIRE_BROWSER=1, no browser is a failure."""
 
 import os
 import re
@@ -107,6 +107,9 @@ def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
 
 
 def test_without_the_extra_it_says_what_to_install():
-    code = "import sys; sys.modules['solara'] = None; sys.argv[1:] = ['app']; from experiments.cli import main; main()"
+    code = (
+        "import sys; sys.modules['solara'] = None; sys.argv[1:] = ['app']; from experiments.cli import main;"
+        " main()"
+    )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 2 and 'pip install ".[app]"' in done.stderr

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from experiments import Scenario, fit, run
-from experiments.series import read_series
+from experiments.fitting.series import read_series
 from ode import mean_field
 from ode.gradient import shares_and_gradient
 from tests.reference import base

@@ -172,9 +172,10 @@ def test_close_pairs_are_found_even_in_a_wide_range():
     found = points("two-track", "model.beta.H=0.2:900")
     kind, value = found.pop(1)
     assert found == [(kind, pytest.approx(value, abs=1e-6)) for kind, value in expected]
-    assert kind == "transcritical" and pytest.approx(1) == thresholds(
-        scenario("two-track", model__beta__H=value).parameters
-    ).R1
+    assert (
+        kind == "transcritical"
+        and pytest.approx(1) == thresholds(scenario("two-track", model__beta__H=value).parameters).R1
+    )
 
 
 def test_a_sweep_matches_the_master_equation_and_maps_the_regions():

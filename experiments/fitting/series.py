@@ -91,7 +91,8 @@ def _columns(table: Table, chosen: Mapping[str, Any]) -> dict[str, int]:
             raise at(
                 table.path,
                 None,
-                f"it is not evident which of {', '.join(names)} is the {role}; give --column {role}=NAME, and likewise the electorate",
+                f"it is not evident which of {', '.join(names)} is the {role}; give --column {role}=NAME, and"
+                " likewise the electorate",
             )
     if unused := [table.name(k) for k in numeric if k not in found.values()]:
         notices.warning(f"{table.path}: no use is made of {', '.join(unused)}; see --column.")

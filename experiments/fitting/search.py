@@ -106,7 +106,7 @@ class Problem:
         return min(self.found, key=lambda entry: entry[0])
 
     def acceptance(self) -> tuple[float, float, float]:
-        """The largest sum of squares inside the 95% interval, the residuals' correlation, and the freedom left.
+        """The largest sum of squares accepted at 95%, the residuals' correlation, and the freedom left.
 
         Runs of residuals on one side hold less information than their number suggests, so a clear
         correlation shrinks the count as it would for a first-order autoregression.

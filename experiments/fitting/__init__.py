@@ -1,0 +1,1 @@
+"""From a table of counts to parameters with honest intervals."""
