@@ -37,7 +37,7 @@ class Contacts(NamedTuple):
 
 @compiled
 def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray) -> None:
-    """Walker's alias table for each run of arcs, so that one draw picks an arc in proportion to its weight."""
+    """Walker's alias table for each run of arcs, so that one draw picks an arc by its weight."""
     level, light, heavy = (
         np.empty(len(weight)),
         np.empty(len(weight), np.int32),

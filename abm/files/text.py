@@ -97,8 +97,9 @@ def decode(path: object, data: bytes, encoding: str | None = None, advice: str =
         try:
             text = data.decode(name or "utf-8")
         except UnicodeDecodeError as error:
-            if name:
-                raise
+            lenient = data[:1_000_000].decode(errors="replace")
+            if name or len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
+                raise  # mostly UTF-8, so a code page would garble the rest
             if declared := re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", data):
                 text = data.decode(name := declared[1].decode())
             else:
@@ -111,7 +112,7 @@ def decode(path: object, data: bytes, encoding: str | None = None, advice: str =
                     )
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise at(path, line, f"this is not {name} text, or it is cut short; {advice}") from None
+        raise at(path, line, f"a byte here is not {name or 'UTF-8'} text; mend it, or {advice}") from None
     except (LookupError, UnicodeError):
         raise at(path, None, f"{name!r} is not an encoding; try 'utf-8', 'cp1252' or 'cp1250'") from None
     if "\0" in text:

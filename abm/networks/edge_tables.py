@@ -213,12 +213,19 @@ def edge_list(table: Table, population: Population) -> Listing:
 
 
 def _labelled_matrix(table: Table) -> bool:
-    top = [code for code in table.cells[0].tolist() if code]
-    size = len(table) - 1
-    named = size >= 2 and len(top) in (size, size + 1) and len(set(top[-size:])) == size
-    corner_is_data = len(top) > size and values.is_number(table.words[top[0]])
-    side = table.cells[1:, np.flatnonzero(table.cells[1:].any(axis=0))[0]] if named else np.empty(0)
-    return named and not corner_is_data and set(top[-size:]) == set(side.tolist())
+    """Whether numbers stand under a header that mostly repeats the first column."""
+    if len(table) < 2 or (values.is_number(table.row(0)[0]) and table.widths[0] == table.widths[1]):
+        return False
+    first = int(np.flatnonzero(table.cells[1])[0])
+    top = {word.casefold() for word in table.row(0)} - {""}
+    side = {table.words[code].casefold() for code in table.cells[1 : 2 * table.width, first]}
+    numeric = [values.is_number(word) for word in table.row(1)[first + 1 :] if word]
+    shared = len(top & side)
+    return (
+        table.width > 2
+        and shared >= max(2, min(len(top), len(side)) / 2)
+        and sum(numeric) >= 0.6 * len(numeric)
+    )
 
 
 def is_matrix(table: Table, population: Population) -> bool:
@@ -264,7 +271,13 @@ def matrix(table: Table, population: Population) -> Listing:
     if len(set(labels) - {""}) < size:
         raise at(table.path, None, "the matrix's header must name each person once")
     if labelled:
-        place = {label: k for k, label in enumerate(table.text(0))}
-        grid = grid[[place[label] for label in labels]]
+        written, exact = table.text(0), set(labels)
+        heads = [label if label in exact else checks.match(label, labels) for label in written]
+        for row, head in enumerate(heads):
+            if head is None or head in heads[:row]:
+                raise table.error(row, f"the matrix's row {written[row]!r} has no column of its own")
+        place = {head: row for row, head in enumerate(heads)}
+        order = [place[label] for label in labels]
+        grid, labels = grid[order], [written[row] for row in order]
     rows, columns = np.nonzero(grid)
     return from_matrix(table.path, labels, rows, columns, grid[rows, columns], population.weight)

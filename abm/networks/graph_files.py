@@ -166,7 +166,11 @@ def _numbered(path: str, line: int, size: int) -> list[str]:
 
 def matrix_market(path: str, text: str, population: Population) -> Listing:
     text = (
-        re.sub(r"(?i)\A(\s*)%+\s*MatrixMarket", "%%MatrixMarket", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text))
+        re.sub(
+            r"(?i)\A(\s*)%+\s*MatrixMarket",
+            "%%MatrixMarket",
+            re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text.replace("\xa0", " ")),
+        )
         + "\n"
     )
     # SciPy would read 0,5 as 0.

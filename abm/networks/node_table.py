@@ -34,6 +34,8 @@ def join(listing: Listing, table: Table, population: Population) -> None:
         raise table.error(
             0, f"nobody in column {table.name(column)} is in the network; set population.node_column"
         )
+    if ids[-1].lower() in ("total", "totals", "sum") and ids[-1] not in place:
+        raise table.error(-1, f"{ids[-1]!r} looks like a row of totals, not a person; remove it")
     rows: dict[str, int] = {}
     for row, label in enumerate(ids):
         if not label:

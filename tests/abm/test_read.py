@@ -155,6 +155,10 @@ def test_a_doubtful_header_is_asked_about(read):
     assert (len(read(rows, header=True)), len(read(rows, header=False))) == (12, 14)
 
 
+def test_a_matrixs_header_may_be_in_another_case(read):
+    assert ties(read(",ANN,BO,CY\nann,0,1,0\nbo,1,0,0\ncy,0,0,0\n")) == {("ann", "bo")}
+
+
 def test_hashtags_are_labels(read):
     assert ties(read("source,target\n#a,#b\n# a comment\n#b,#c\n")) == {("#a", "#b"), ("#b", "#c")}
 
@@ -210,6 +214,9 @@ def _zip_bomb():
         ("i,j,w\n1,2,1e999\n", {"weight": "w"}, "line 2: .*not finite"),
         ("i;j;w\n1;2;1,250\n", {"weight": "w"}, "line 2: .*population.decimal"),
         ("i,j,w\n1,2,1\n", {"weight": "x"}, "population.weight names the column 'x'"),
+        (",ann,bo,cy\nann,0,1,1\nbob,1,0,0\ncy,1,0,0\n", {}, "line 3: the matrix's row 'bob'"),
+        (",ann,bo,cy\nann,0,1,1\nbo,1,0,0\n", {}, "line 3: .*cut short"),
+        ("from,to\nZoë,José\n".encode() + b"Jos\xe9,Al\n", {}, "line 3: a byte here is not UTF-8"),
         ("1 2\n", {"reverse": True}, "population.reverse needs arcs"),
         ("0,1,1,0,1\n1,0,1,0,1\n1,1,0,0,1\n", {}, "line 3: .*cut short"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n", {}, "line 3: .*cut short"),

@@ -60,7 +60,8 @@ def regular():
         case = _base(population__network="regular", population__degree=degree)
         rows = converge(case, sizes=[10**3, 10**4, 10**5]).summary["rows"]
         last, errors = rows[-1], ", ".join(f"{r['error']:.3g}" for r in rows)
-        nearer = f"pair {last['pair_distance']:.2g}, {last['mean_field_distance'] / last['pair_distance']:.0f} times nearer"
+        ratio = last["mean_field_distance"] / last["pair_distance"]
+        nearer = f"pair {last['pair_distance']:.2g}, {ratio:.0f} times nearer"
         row(f"regular, degree {degree}", f"errors {errors}", nearer, f"noise {last['mean_noise']:.1g}")
     rows = converge(
         _base(population__network="regular", population__size=10**4), degrees=[4, 10, 30, 100]
