@@ -28,17 +28,20 @@ from ode.table import STATES
 AGENT_BYTES = 700
 
 
-def overridden(agent_class: type) -> list[str]:
-    """What a subclass redefines that a kernel would not call."""
-    own = ("accepts", "become", "renew", "state", "affinity", "influence")
-    return [name for name in own if getattr(agent_class, name) is not getattr(VoterAgent, name)]
+def _overridden(agent_class: type, *names: str) -> list[str]:
+    return [name for name in names if getattr(agent_class, name) is not getattr(VoterAgent, name)]
 
 
 def engine_for(engine: str | None, agent_class: Any) -> str:
     """The engine to use: compiled by default, unless that would pass over a subclass's behaviour."""
     if not (isinstance(agent_class, type) and issubclass(agent_class, VoterAgent)):
         raise InputError(f"agent_class must be a subclass of VoterAgent, not {checks.shown(agent_class)}")
-    changed = overridden(agent_class)
+    for name in _overridden(agent_class, "state", "affinity", "influence", "contacts"):
+        raise InputError(
+            f"no engine would see {agent_class.__name__}.{name}: it is a view of the model's arrays and "
+            "cannot be overridden; set an agent's state, affinity or influence instead"
+        )
+    changed = _overridden(agent_class, "accepts", "become", "renew")
     engine = checks.choice("run.engine", engine or ("mesa" if changed else "compiled"), ENGINES)
     if engine == "compiled" and changed:
         raise InputError(

@@ -72,7 +72,8 @@ class Workers:
         if workers is not None and cluster is not None:
             raise InputError("give workers or cluster, not both: a cluster has its own workers")
         self._count = None if workers is None else checks.whole("workers", workers, low=1, high=1024)
-        self.checkpoints: Path | None = None
+        self._checkpoints: Path | None = None
+        self._saved: dict[str, dict[int, tuple[int, Path]]] = {}  # by job, then by first piece
         self.on_progress: Callable[[float], None] = lambda share: None
         self.seconds = 0.0  # during which something was being simulated
         self.resumed = 0
@@ -116,13 +117,16 @@ class Workers:
                 self._pools[apart] = ThreadPoolExecutor(width)
         return self._pools[apart].submit(_perform, job, network, batch.first, batch.count, batch.signal)
 
-    def _saved(self, name: str) -> dict[int, tuple[int, Path]]:
-        paths = self.checkpoints.glob(f"{name}-*.npz") if self.checkpoints else ()
-        return {int(path.stem.split("-")[-2]): (int(path.stem.split("-")[-1]), path) for path in paths}
+    def keep_in(self, folder: Path) -> None:
+        """Save finished batches in this folder, and use those that are there already."""
+        self._checkpoints = folder
+        for path in folder.glob("*-*-*.npz"):
+            name, first, count = path.stem.rsplit("-", 2)
+            self._saved.setdefault(name, {})[int(first)] = int(count), path
 
     def _save(self, name: str, batch: _Batch, arrays: Arrays) -> None:
-        if self.checkpoints:
-            path = self.checkpoints / f"{name}-{batch.first}-{batch.count}.npz"
+        if self._checkpoints:
+            path = self._checkpoints / f"{name}-{batch.first}-{batch.count}.npz"
             with open(path.with_suffix(".part"), "wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)
             os.replace(file.name, path)
@@ -135,7 +139,7 @@ class Workers:
 
     def batches(self, name: str, job: Job, network: Network | None, total: int) -> Iterator[Arrays]:
         """The results of pieces 0 to total - 1, in order. `name` tells this job's checkpoints from others."""
-        saved, finished = self._saved(name), queue.SimpleQueue[tuple[_Batch, float]]()
+        saved, finished = self._saved.pop(name, {}), queue.SimpleQueue[tuple[_Batch, float]]()
         ready: dict[int, tuple[int, Arrays]] = {}
         width = self._width(job)
         queued = given = 0

@@ -35,6 +35,7 @@ _REPLACES = {
 }
 for _named in ("initial.voter_ids", "initial.member_ids"):
     _REPLACES[_named].add("initial.placement")
+_REPLACES["population.nodes"] = {"population.sha256.nodes"}
 
 
 def _section_keys(section: str, given: Mapping[str, Any]) -> dict[str, Any]:

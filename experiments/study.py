@@ -180,7 +180,7 @@ class Study:
             self._stack.enter_context(self._workers)
             if self._folder:
                 self._folder.claim(self.seed)
-                self._workers.checkpoints = self._folder.work
+                self._workers.keep_in(self._folder.work)
         self._workers.on_progress = report
         return self._workers
 

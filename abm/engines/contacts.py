@@ -31,7 +31,8 @@ class Contacts(NamedTuple):
     inward: Side = Side()
     outward: Side = Side()
     scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
-    listener: np.ndarray = _NO_INDEX  # of each inward arc, for edge coupling
+    # For edge coupling, each inward arc's listener and speaker in one word, which costs one cache miss:
+    pairs: np.ndarray = np.empty(0, np.uint64)
     alias: np.ndarray = np.empty((0, 2), np.uint64)  # by inward arc: a cut, and its alias
 
 
@@ -95,8 +96,9 @@ def _contacts(network: Network, mode: int) -> Contacts:
     inward, outward = _side(network, hears, scale, True), _side(network, network.tells, scale, False)
     contacts = Contacts(mode, network.size, inward, outward, scale)
     if mode == EDGE:
-        listener = np.repeat(np.arange(network.size, dtype=np.uint32), np.diff(hears.indptr))
-        contacts = contacts._replace(listener=listener)
+        pairs = np.repeat(np.arange(network.size, dtype=np.uint64) << np.uint64(32), np.diff(hears.indptr))
+        pairs |= inward.other
+        contacts = contacts._replace(pairs=pairs)
     if network.weighted and hears.nnz:
         contacts = contacts._replace(alias=np.zeros((hears.nnz, 2), np.uint64))
         runs = inward.first if mode == SHARE else np.array([0, hears.nnz], np.uint32)

@@ -46,10 +46,13 @@ def draw_pairs(
             seconds[k] *= uint64(len(other))
     else:
         for k in range(count):
-            i = scaled(words[k], size)
-            degree = uint64(first[i + uint64(1)] - first[i])
+            person[k] = scaled(words[k], size)
+        for k in range(count):  # a pass of nothing but loads has the most cache misses under way at once
+            arcs[k], contact[k] = first[person[k]], first[person[k] + uint64(1)]
+        for k in range(count):
+            degree = uint64(contact[k] - arcs[k])
             contact[k] = -np.int64(degree > 0)
-            person[k], arcs[k] = i, (first[i] + scaled(seconds[k], degree)) & contact[k]
+            arcs[k] = (arcs[k] + scaled(seconds[k], degree)) & contact[k]
             seconds[k] *= degree
     if len(alias):  # what is left of the second word is still uniform
         for k in range(count):
@@ -57,9 +60,14 @@ def draw_pairs(
             arcs[k] = arc ^ ((arc ^ alias[arc, 1]) * uint64(seconds[k] >= alias[arc, 0]))
     if contacts.mode == EDGE:
         for k in range(count):
-            person[k] ^= (person[k] ^ contacts.listener[arcs[k]]) & contact[k]
+            seconds[k] = contacts.pairs[arcs[k]]
+        for k in range(count):
+            person[k] ^= (person[k] ^ (seconds[k] >> uint64(32))) & contact[k]
+    else:
+        for k in range(count):
+            seconds[k] = other[arcs[k]]
     for k in range(count):
-        contact[k] = size ^ ((size ^ other[arcs[k]]) & contact[k])
+        contact[k] = size ^ ((size ^ seconds[k]) & contact[k])
 
 
 @kernel

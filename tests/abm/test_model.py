@@ -99,6 +99,9 @@ def test_a_kernel_never_passes_over_a_subclass():
     with pytest.raises(ValueError, match="Reluctant.accepts"):
         model("compiled", agent_class=Reluctant)
 
+    with pytest.raises(ValueError, match="no engine would see Star.influence"):
+        model(agent_class=type("Star", (VoterAgent,), {"influence": 3}))
+
     class Loyal(VoterAgent):
         def renew(self):
             """Nobody leaves."""

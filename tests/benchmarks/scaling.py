@@ -54,6 +54,8 @@ def events():
         f"{median_ratio(_per_event(share), _per_event(edge)):.2f}",
         "at most 1",
     )
+    large = [case.replace({"population.size": 10**5, "run.replicates": 4}) for case in (share, edge)]
+    row("the same, with 10^5 people", f"{median_ratio(*map(_per_event, large)):.2f}", "at most 1")
     for name, plain in (
         ("graph", share),
         ("well-mixed", scenario(population__size=10**4, run__replicates=40)),

@@ -37,11 +37,31 @@ def test_each_engine_finds_the_exact_chance(engine, replicates, size, of, chance
     assert summary["simulation"]["mean_time"] is None and summary["splitting"] is None
 
 
-@pytest.mark.parametrize(("of", "time"), [("party", 590.3348038), ("movement", 621.3814118)])
-def test_the_mean_time_once_every_run_has_died(of, time):
-    summary = extinction(
-        group(20, 2, 2, run__until=1e5, run__replicates=4000), of=of, method="simulation"
-    ).summary
+@pytest.mark.slow
+@pytest.mark.parametrize(("engine", "replicates"), [("compiled", 10_000), ("mesa", 150)])
+@pytest.mark.parametrize(("members", "chance"), [(10, 0.736857), (20, 0.254856)])
+def test_each_engine_finds_the_chance_for_a_core(engine, replicates, members, chance):
+    case = group(
+        100, 0, members, model__beta=0.42, run__until=200, run__engine=engine, run__replicates=replicates
+    )
+    assert errors_off(extinction(case, method="simulation").summary["simulation"], chance) < Z
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "of", "time", "engine", "replicates"),
+    [
+        (20, "party", 590.3348038, "compiled", 4000),
+        (20, "movement", 621.3814118, "compiled", 4000),
+        (20, "party", 590.3348038, "mesa", 60),
+        (50, "party", 123402.2487, "compiled", 100),
+    ],
+)
+def test_the_mean_time_once_every_run_has_died(size, of, time, engine, replicates):
+    case = group(
+        size, size // 10, size // 10, run__until=30 * time, run__replicates=replicates, run__engine=engine
+    )
+    summary = extinction(case, of=of, method="simulation").summary
     assert errors_off(summary["simulation"]["mean_time"], time) < Z
 
 
