@@ -33,11 +33,14 @@ class Contacts(NamedTuple):
     scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
     # For edge coupling, each inward arc's listener and speaker in one word, which costs one cache miss:
     pairs: np.ndarray = np.empty(0, np.uint64)
-    alias: np.ndarray = np.empty((0, 2), np.uint64)  # by inward arc: a cut, and its alias
+    # With weights, an arc's slot goes to its alias if a random word reaches its cut. The cut's upper half
+    # shares a word with the alias, to keep the table in cache. Its lower half is needed once in 2^32 draws.
+    alias: np.ndarray = np.empty(0, np.uint64)
+    fine_cut: np.ndarray = _NO_INDEX
 
 
 @compiled
-def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray) -> None:
+def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray, fine_cut: np.ndarray) -> None:
     """Walker's alias table for each run of arcs, so that one draw picks an arc by its weight."""
     level, light, heavy = (
         np.empty(len(weight)),
@@ -49,7 +52,7 @@ def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray) -> Non
         total, lights, heavies = weight[low:high].sum(), 0, 0
         for arc in range(low, high):
             level[arc] = weight[arc] / total * (high - low)
-            alias[arc, 1] = arc
+            alias[arc] = arc
             if level[arc] < 1:
                 light[lights] = arc
                 lights += 1
@@ -58,7 +61,8 @@ def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray) -> Non
                 heavies += 1
         while lights and heavies:
             small, large = light[lights - 1], heavy[heavies - 1]
-            alias[small, 0], alias[small, 1] = np.uint64(level[small] * 2.0**64), large
+            cut = np.uint64(level[small] * 2.0**64)
+            alias[small], fine_cut[small] = (cut >> np.uint64(32) << np.uint64(32)) + np.uint64(large), cut
             level[large] = (level[large] + level[small]) - 1
             if level[large] < 1:
                 light[lights - 1] = large
@@ -100,9 +104,11 @@ def _contacts(network: Network, mode: int) -> Contacts:
         pairs |= inward.other
         contacts = contacts._replace(pairs=pairs)
     if network.weighted and hears.nnz:
-        contacts = contacts._replace(alias=np.zeros((hears.nnz, 2), np.uint64))
+        contacts = contacts._replace(
+            alias=np.zeros(hears.nnz, np.uint64), fine_cut=np.zeros(hears.nnz, np.uint32)
+        )
         runs = inward.first if mode == SHARE else np.array([0, hears.nnz], np.uint32)
-        _fill_alias(hears.data, runs, contacts.alias)
+        _fill_alias(hears.data, runs, contacts.alias, contacts.fine_cut)
     return contacts
 
 

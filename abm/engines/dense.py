@@ -55,9 +55,16 @@ def draw_pairs(
             arcs[k] = (arcs[k] + scaled(seconds[k], degree)) & contact[k]
             seconds[k] *= degree
     if len(alias):  # what is left of the second word is still uniform
+        entries, half, tied = words[2 * count :], uint64(32), False
         for k in range(count):
-            arc = uint64(arcs[k])
-            arcs[k] = arc ^ ((arc ^ alias[arc, 1]) * uint64(seconds[k] >= alias[arc, 0]))
+            entries[k] = alias[arcs[k]]
+        for k in range(count):
+            tied |= (seconds[k] ^ entries[k]) >> half == 0
+        for k in range(count if tied else 0):
+            if (seconds[k] ^ entries[k]) >> half == 0 and np.uint32(seconds[k]) < contacts.fine_cut[arcs[k]]:
+                entries[k] = arcs[k]
+        for k in range(count):
+            arcs[k] ^= (arcs[k] ^ entries[k]) * uint64(seconds[k] >> half >= entries[k] >> half)
     if contacts.mode == EDGE:
         for k in range(count):
             seconds[k] = contacts.pairs[arcs[k]]

@@ -94,7 +94,7 @@ def blank_people(world: World) -> People:
         np.zeros(size, np.uint8),
         np.zeros(2 << size.bit_length()),
         apart(1, float),
-        np.zeros(2 * BLOCK, np.uint64),
+        np.zeros(3 * BLOCK, np.uint64),
         np.zeros((3, BLOCK), np.uint32),
         np.zeros((2, BLOCK), np.uint8),
     )

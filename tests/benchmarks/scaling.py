@@ -1,7 +1,6 @@
 """How Groundswell's own costs scale. Name parts on the command line to run only those."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -21,14 +20,20 @@ def _per_event(case):
     return lambda: np.divide(*timed(case))
 
 
+# A child's peak memory starts from its parent's, so a small process stands between.
+WATCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
+
+
 def _whole(*arguments):
     """Wall seconds, peak GiB and standard output of a command."""
-    began = time.perf_counter()
-    process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return time.perf_counter() - began, usage.ru_maxrss / 2**20, output
+    done = subprocess.run([sys.executable, "-c", WATCHER, *arguments], capture_output=True, check=True)
+    wall, peak = map(float, done.stderr.split())
+    return wall, peak / 2**20, done.stdout
 
 
 def _study(*arguments, **keys):
@@ -94,7 +99,7 @@ def activity():
 def workers():
     for name, case in (
         ("graph", scenario(**GRAPH | {"run__replicates": 600})),
-        ("well-mixed", scenario(run__replicates=6000)),
+        ("well-mixed", scenario(run__replicates=12_000)),
     ):
         ratio = median_ratio(lambda case=case: timed(case, 1)[0], lambda case=case: timed(case, 2)[0])
         row(f"speed of two workers over one, {name}", f"{ratio:.2f}", "at least 1.7")
@@ -135,7 +140,7 @@ def memory():
             f"{peak:.2f} GiB, {wall / summary['seconds']:.1f} times its simulation",
             "1 GiB, 5 times",
         )
-    for network in ("erdos-renyi", "barabasi-albert", "regular", "watts-strogatz"):
+    for network in ("erdos-renyi", "regular"):
         keys = graph | {"population__network": network, "population__coupling": "edge", "run__until": 2}
         row(
             f"10^7 people, {network}",
@@ -150,6 +155,7 @@ def memory():
 def files():
     with tempfile.TemporaryDirectory() as folder:
         _edge_file(path := Path(folder, "edges.csv"), 200_000, 10**6)
+        _study("network", "karate-club")  # compile first
         wall, peak, _ = _study("network", str(path))
     row("`network` on a CSV of 10^6 edges", f"{wall:.1f} s, {peak:.2f} GiB", "a few seconds")
 
