@@ -14,17 +14,18 @@ from experiments import bundled
 from experiments.app import desk as desks
 from experiments.app import views
 from experiments.app.desk import Desk, Dial, LiveModel
-from experiments.report import words
+from experiments.report import style, words
 from experiments.scenario import Scenario
 from experiments.studies.analyze import resting_points
 from experiments.study import Study
 from ode.checks import InputError
 from ode.steady import thresholds
 
-# Put Mesa's controls first, and hide what this page has no use for: its one tab and its empty card.
+# Put Mesa's controls first, and hide what this page has no use for: its one tab, its empty card
+# and its count of steps, which one version of Mesa calls the time.
 STYLE = """
 .view { height: 100%; object-fit: contain; }
-.v-tabs, .v-navigation-drawer .v-card:not(.settings):nth-child(2) { display: none; }
+.v-tabs, .v-navigation-drawer .v-card:not(.settings):nth-child(n+2) { display: none; }
 .v-navigation-drawer :has(> .settings) { display: flex; flex-direction: column; }
 .settings { order: 1; }
 .v-navigation-drawer .v-card__title { padding: 6px 16px; }
@@ -36,7 +37,17 @@ def _picture(draw: Callable[[LiveModel], bytes]) -> Callable[[LiveModel], Any]:
     return lambda model: solara.Image(draw(model), width="100%", classes=["view", f"view-{draw.__name__}"])
 
 
-VIEWS = [_picture(draw) for draw in (views.people, views.trajectory, views.phase_plane)]
+def _status(model: LiveModel) -> Any:
+    counts = ", ".join(
+        f"{count:,} {style.NAMES[state.lower()].lower()}" for state, count in model.counts.items()
+    )
+    text = f"After {words.span(model.clock, model._world)}: {counts}."
+    return solara.Text(
+        text, classes=["status"], style={"display": "block", "padding": "2em", "font-size": "1.2em"}
+    )
+
+
+VIEWS = [*map(_picture, (views.people, views.trajectory, views.phase_plane)), _status]
 
 
 def _survival(scenario: Scenario) -> tuple[Scenario, str]:

@@ -64,14 +64,14 @@ def test_a_visit(address, tmp_path):
 
         before = page.locator(".view-trajectory").get_attribute("src")
         page.get_by_role("button", name="Step").click()
-        expect(page.get_by_text("Step: 1")).to_be_visible()
+        expect(page.get_by_text("After 2 years")).to_be_visible()
         expect(page.locator(".view-trajectory")).not_to_have_attribute("src", before)
         page.get_by_role("button", name="▶").click()
-        expect(page.get_by_text(re.compile(r"Step: ([3-9]|\d\d)"))).to_be_visible()
+        expect(page.get_by_text(re.compile(r"After ([6-9]|\d\d+) years"))).to_be_visible()
         page.get_by_role("button", name="❚❚").click()
         expect(page.get_by_role("button", name="Step")).to_be_enabled()
         page.get_by_role("button", name="Reset").click()
-        expect(page.get_by_text("Step: 0")).to_be_visible()
+        expect(page.get_by_text("After 0 years")).to_be_visible()
 
         slide(page, "beta", 0.7)
         expect(page.locator(".thresholds")).to_contain_text("region III")
@@ -92,7 +92,7 @@ def test_a_visit(address, tmp_path):
         expect(page.locator(".thresholds")).to_contain_text("R2 = 0.962")
         expect(page.locator(".dial-phi")).to_contain_text("0.1875")
         expect(other.locator(".thresholds")).to_contain_text("region V")
-        expect(other.get_by_text("Step: 0")).to_be_attached()
+        expect(other.get_by_text("After 0 years: 170 susceptibles")).to_be_attached()
         assert not outside
 
 

@@ -66,6 +66,7 @@ def strict(text):
 
 
 @pytest.mark.parametrize("command", STUDIES)
+@pytest.mark.slow
 def test_a_study_writes_a_folder_that_repeats_it_byte_for_byte(cli, folder, command):
     printed = strict(
         cli(

@@ -26,6 +26,7 @@ def errors_off(estimate, exact):
         (50, "movement", 0.0465904),
     ],
 )
+@pytest.mark.slow
 def test_each_engine_finds_the_exact_chance(engine, replicates, size, of, chance):
     summary = extinction(
         group(size, size // 10, size // 10, run__engine=engine, run__replicates=replicates), of=of

@@ -90,6 +90,7 @@ def test_analyze_says_what_the_thresholds_mean(keys, said, region):
 
 
 @pytest.mark.parametrize("classes", [{}, {"model__p": 0.5, "model__sigma": 0.8}])
+@pytest.mark.slow
 def test_the_error_falls_as_the_root_of_the_size(classes):
     summary = converge(
         scenario(run__replicates=150, **classes), sizes=[500, 3000, 30_000], tolerance=0.02
