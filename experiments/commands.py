@@ -44,13 +44,12 @@ def guarded(out: list[Path] | None) -> Iterator[None]:
             raise SystemExit(2) from None
     except KeyboardInterrupt:
         _say("\nStopped." + resume())
-        os._exit(
-            130
-        )  # a thread that is compiling cannot be interrupted, and an orderly exit would wait for it
+        # A thread that is compiling cannot be interrupted, and an orderly exit would wait for it.
+        os._exit(130)
     except BrokenPipeError:
         os._exit(1)
     except (OSError, MemoryError) as error:
-        _say(f"error: {error or 'out of memory'}." + resume())
+        _say(f"error: {str(error) or 'out of memory'}." + resume())
         raise SystemExit(1) from None
 
 
