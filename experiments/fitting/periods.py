@@ -1,25 +1,31 @@
-"""The periods of a fit: setting each one up from the counts, and saying what it determines."""
+"""The periods of a fit: setting each one up from the counts, and tabulating its fit."""
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from experiments import case_study
-from experiments.fitting.search import Fitted, Problem
+from experiments.fitting.problem import Problem
+from experiments.fitting.search import Fitted
 from experiments.fitting.series import DAYS, Series
-from experiments.report import words
 from experiments.scenario import Scenario
 from ode.checks import InputError, notices
 from ode.gradient import NAMES, RATE_NAMES, shares_and_gradient, with_phi_zero
 from ode.steady import thresholds
 
-DETERMINED_WITHIN = 10  # an interval whose ends are further apart than this factor determines nothing
+
+class Fall(NamedTuple):
+    since: str
+    until: str
+    share: float
+    allowed: float
 
 
 @dataclass
@@ -49,14 +55,17 @@ def period_rows(series: Series, splits: list[float]) -> list[np.ndarray]:
         rows = np.flatnonzero((series.times >= low) & (series.times <= high))
         counted = rows[~np.isnan(series.members[rows])]
         if len(counted) < 3:
-            raise InputError(
-                f"a fit needs at least 3 counts of members{' in each period of --split' * bool(splits)}, not"
-                f" {len(counted)}"
-            )
+            where = " in each period of --split" if splits else ""
+            raise InputError(f"a fit needs at least 3 counts of members{where}, not {len(counted)}")
         if not series.members[counted[0]]:
             raise InputError(
                 f"there are no members at {series.labels[counted[0]]}, and none can arise in this model;"
                 " start later"
+            )
+        if rows[0] < counted[0]:
+            notices.warning(
+                f"A fit starts at a count of members, so the one from {series.labels[counted[0]]} leaves out"
+                f" the votes since {series.labels[rows[0]]} that come before it."
             )
         spans.append(rows[rows >= counted[0]])
     return spans
@@ -65,44 +74,59 @@ def period_rows(series: Series, splits: list[float]) -> list[np.ndarray]:
 def problem_for(
     series: Series, rows: np.ndarray, target: float, fixed: Mapping[str, float], freed: list[str]
 ) -> Problem:
-    members, votes, days = series.members[rows] / target, series.votes[rows] / target, DAYS[series.unit]
-    given = {"mu": float(case_study.MU) * days, "member_share": members[0]}
-    if not np.isnan(votes[0]):
-        given["voter_share"] = max(0.0, votes[0] - members[0])
-    given |= fixed
-    if given.get("voter_share", 0) + given["member_share"] > 1:
-        raise InputError("--fix voter_share leaves no room for the members")
-    free = [k for k, name in enumerate(NAMES) if name not in given or name in freed]
-    values = np.array([given.get(name, 0.0) for name in NAMES])
-    return Problem(series.times[rows] - series.times[rows[0]], members, votes, values, free, days)
+    """Everything is estimated but `mu` and what is fixed. The first row is only a guess at the start."""
+    counts = np.array([series.members[rows], series.votes[rows]])
+    members, votes = counts[:, 0] / target
+    days = DAYS[series.unit]
+    held = {"mu": float(case_study.MU) * days, **fixed}
+    if held.get("voter_share", 0) + held.get("member_share", members) > 1 - 1e-9:
+        named = " and ".join(name for name in NAMES[5:] if name in fixed)
+        raise InputError(f"with --fix {named}, the voters and members leave no room for anyone else")
+    guesses = {"member_share": members, "voter_share": votes - members if votes > members else 0.0}
+    free = [k for k, name in enumerate(NAMES) if name not in held or name in freed]
+    values = np.array([(guesses | held).get(name, 0.0) for name in NAMES])
+    return Problem(series.times[rows] - series.times[rows[0]], counts, target, values, free, days)
 
 
-def warn_of_falls(series: Series, period: Period) -> None:
-    """Members never resign, so their number cannot fall faster than mu."""
-    rows = period.rows[series.members[period.rows] > 0]
+def _scatter(series: Series, period: Period) -> float:
+    """How far apart independent errors may put two log counts of members; 0 if too few rows tell."""
+    elapsed = series.times[period.rows] - series.times[period.rows[0]]
+    fitted = period.problem.size * shares_and_gradient(period.fitted.values, [], elapsed)[0][:, 2]
+    errors = np.log(series.members[period.rows].clip(0.5) / fitted.clip(0.5))
+    errors = errors[~np.isnan(errors)]
+    if len(errors) < 10:
+        return 0.0
+    # The median of second differences sees neither a smooth misfit nor one sudden fall.
+    deviation = stats.median_abs_deviation(np.diff(errors, 2), scale="normal") / math.sqrt(6)
+    return float(2 * deviation * stats.norm.isf(0.05 / len(errors)))
+
+
+def steepest_fall(series: Series, period: Period) -> Fall | None:
+    """Members never resign, so only chance or a miscount makes their number fall faster than mu."""
+    rows = period.rows[~np.isnan(series.members[period.rows])]
     mu = period.fitted.values[NAMES.index("mu")]
-    level = np.log(series.members[rows]) + mu * (series.times[rows] - series.times[rows[0]])
+    level = np.log(series.members[rows].clip(0.5)) + mu * (series.times[rows] - series.times[rows[0]])
     end = int((np.maximum.accumulate(level) - level).argmax())
-    a, b = rows[level[: end + 1].argmax()], rows[end]
-    fall, allowed = (
-        1 - series.members[b] / series.members[a],
-        -math.expm1(-mu * (series.times[b] - series.times[a])),
-    )
-    if fall > allowed + 1e-3:
-        notices.warning(
-            f"Members fell {fall:.1%} from {series.labels[a]} to {series.labels[b]}, faster than mu allows "
-            f"({allowed:.1%}). The model's members never resign, so it cannot follow that fall"
-            + ("." if "mu" in period.fitted.intervals else "; try --free mu.")
-        )
+    first = rows[level[: end + 1].argmax()]
+    last = rows[end]
+    allowed = -math.expm1(-mu * (series.times[last] - series.times[first]))
+    before = series.members[first]
+    lost = before - series.members[last]
+    chance = 3 * math.sqrt(before * allowed * (1 - allowed))  # each member is replaced independently
+    miscount = -math.expm1(-_scatter(series, period)) * (1 - allowed)
+    if lost <= (allowed + max(miscount, 1e-3)) * before + chance:
+        return None
+    return Fall(series.labels[first], series.labels[last], lost / before, allowed)
 
 
-def describe(series: Series, period: Period, target: float) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
-    fitted, problem, labels = period.fitted, period.problem, [series.labels[k] for k in period.rows]
-    path = shares_and_gradient(fitted.values, [], problem.times)[0]
+def curve(series: Series, period: Period, target: float) -> pd.DataFrame:
+    """The counts beside the best fit."""
+    elapsed = series.times[period.rows] - series.times[period.rows[0]]
+    path = shares_and_gradient(period.fitted.values, [], elapsed)[0]
     table = pd.DataFrame(
         {
-            "time": labels,
-            "elapsed": problem.times,
+            "time": [series.labels[k] for k in period.rows],
+            "elapsed": elapsed,
             "members": series.members[period.rows],
             "fitted_members": target * path[:, 2],
         }
@@ -110,57 +134,35 @@ def describe(series: Series, period: Period, target: float) -> tuple[dict[str, A
     table["residual"] = table.members - table.fitted_members
     if not np.isnan(series.votes).all():
         table = table.assign(votes=series.votes[period.rows], fitted_votes=target * path[:, 1:].sum(axis=1))
-    loose = [name for name, (_, low, high) in fitted.intervals.items() if high > DETERMINED_WITHIN * low]
-    found, rmse = thresholds(with_phi_zero(fitted.values)), math.sqrt((table.residual**2).mean())
-    settled = len(fitted.regions) == 1 and fitted.freedom > 0
-    summary: dict[str, Any] = {
-        "from": labels[0],
-        "to": labels[-1],
+    return table
+
+
+def summarise(fitted: Fitted, table: pd.DataFrame, target: float) -> dict[str, Any]:
+    rmse = math.sqrt((table.residual**2).mean())
+    return {
+        "from": table.time.iloc[0],
+        "to": table.time.iloc[-1],
         "parameters": dict(zip(NAMES, fitted.values, strict=True)),
-    }
-    summary |= {
         "intervals": {name: estimate[1:] for name, estimate in fitted.intervals.items()},
-        "undetermined": loose,
-    }
-    summary |= {
+        "undetermined": fitted.undetermined,
+        "withheld": fitted.withheld,
         "rmse": rmse / target,
         "rmse_members": rmse,
-        **dataclasses.asdict(found),
+        **dataclasses.asdict(thresholds(with_phi_zero(fitted.values))),
         "regions": fitted.regions,
-        "region_determined": settled,
+        "region_determined": fitted.region_determined,
     }
-    lines = [
-        f"{name} is {words.with_interval(estimate, shares=False)}"
-        for name, estimate in fitted.intervals.items()
-        if name not in loose
-    ]
-    if loose:
-        lines.append(f"the data do not determine {words.listing(loose)}")
-    if settled:
-        lines.append(
-            f"the region is determined: every acceptable fit that was found is in region {found.region}"
-        )
-    elif fitted.regions:
-        lines.append(
-            f"the region is not determined: the best fit is in {found.region}, and acceptable ones were found"
-            f" in {', '.join(fitted.regions)}"
-        )
-    if not fitted.freedom:
-        lines.append(
-            "there are no more counts than free parameters, so the closeness of the fit means nothing"
-        )
-    elif fitted.freedom < problem.known.sum() - len(problem.free):
-        lines.append(
-            f"successive residuals are correlated ({fitted.correlation:.2f}), so the model misses a pattern"
-            " and the intervals have been widened"
-        )
-    return summary, table, [f"From {labels[0]} to {labels[-1]}, {line}." for line in lines]
 
 
-def fitted_scenario(period: Period, target: float, unit: str) -> Scenario:
+def fitted_scenario(period: Period, target: float, unit: str, description: str) -> Scenario:
     values = dict(zip(NAMES, period.fitted.values, strict=True))
     model = {name: values.pop(name) for name in RATE_NAMES} | {"phi": 0, "time_unit": unit}
-    run = {"until": period.problem.times[-1], "replicates": 10}
     return Scenario(
-        {"model": model, "population": {"size": max(1, round(target))}, "initial": values, "run": run}
+        {
+            "description": description,
+            "model": model,
+            "population": {"size": max(1, round(target))},
+            "initial": values,
+            "run": {"until": period.problem.span, "replicates": 10},
+        }
     )

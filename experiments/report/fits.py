@@ -10,9 +10,7 @@ from experiments.report import style
 from ode.gradient import shares_and_gradient
 
 
-def fit_figure(
-    series: Series, periods: list[Period], tables: list[pd.DataFrame], target: float
-) -> tuple[Figure, str]:
+def fit_figure(series: Series, periods: list[Period], tables: list[pd.DataFrame], target: float) -> Figure:
     voted = not np.isnan(series.votes).all()
     figure, panels = style.canvas(
         2 + voted, size=(8.5, 6.5 + 2 * voted), sharex=True, height_ratios=[2, *[1.3] * voted, 1]
@@ -26,7 +24,7 @@ def fit_figure(
         )
 
     for period, table in zip(periods, tables, strict=True):
-        grid, began = np.linspace(0, period.problem.times[-1], 300), series.times[period.rows[0]]
+        grid, began = np.linspace(0, period.problem.span, 300), series.times[period.rows[0]]
         path, seen = (
             target * shares_and_gradient(period.fitted.values, [], grid)[0],
             place(series.times[period.rows]),
@@ -47,14 +45,8 @@ def fit_figure(
     panels[0].set_ylabel("Members (people)")
     panels[-1].axhline(0, color=style.INK, linewidth=0.7)
     panels[-1].set(
-        ylabel="Counted less fitted (people)",
+        ylabel="Members counted\nless fitted (people)",
         xlabel="Date" if series.origin else style.time_label(series.unit),
     )
     style.legend(figure)
-    return (
-        figure,
-        (
-            "The counts, the best fit and its residuals. Very different parameters can draw nearly the same"
-            " line."
-        ),
-    )
+    return figure

@@ -1,6 +1,5 @@
 """Which parameters explain my counts?"""
 
-import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -12,23 +11,25 @@ from abm import seeds
 from abm.files.text import checksum
 from abm.files.values import DATE_ORDERS
 from experiments import bundled, options
+from experiments.fitting import prose
 from experiments.fitting.periods import (
     Period,
-    describe,
+    curve,
     fitted_scenario,
     period_rows,
     problem_for,
+    steepest_fall,
+    summarise,
     target_population,
-    warn_of_falls,
 )
-from experiments.fitting.search import fit_problem
-from experiments.fitting.series import DAYS, read_series
-from experiments.report import words
+from experiments.fitting.search import Fitted, fit_problem
+from experiments.fitting.series import DAYS, Series, read_series
 from experiments.report.fits import fit_figure
 from experiments.result import Result
+from experiments.statistics import Estimate
 from experiments.study import How, Study
 from ode import checks
-from ode.checks import InputError
+from ode.checks import InputError, notices
 from ode.gradient import NAMES
 
 
@@ -53,7 +54,7 @@ def fit(
     """Fit the one-class ODE to a file of membership counts, or to the bundled "california".
 
     The keywords are the options of `groundswell fit`, which docs/fitting.md describes. `rng` seeds the
-    starting points, and is 1 by default.
+    starting points and the sampling of the noise, and is 1 by default.
     """
     with Study("fit", None, how) as study:
         if data is None:
@@ -74,8 +75,8 @@ def fit(
         freed = sorted(
             {checks.choice("--free", name, NAMES) for name in options.several("--free", free or [])}
         )
-        for name in fixed.keys() & freed:
-            raise InputError(f"{name} cannot be both fixed and free")
+        if both := sorted(fixed.keys() & freed):
+            raise InputError(f"{both[0]} cannot be both fixed and free")
         share = checks.number("--target-share", 0.31 if target_share is None else target_share, high=1)
         electorate = None if electorate is None else checks.number("--electorate", electorate, strict=True)
         starts = checks.whole("--starts", 24 if starts is None else starts, low=1)
@@ -90,10 +91,8 @@ def fit(
         series = read_series(
             path, checks.table("--column", column or {}), unit=time_unit, order=date_order, **reading
         )
-        target, spans = (
-            target_population(series, electorate, share),
-            period_rows(series, [series.time_of(time, date_order) for time in splits]),
-        )
+        target = target_population(series, electorate, share)
+        spans = period_rows(series, [series.time_of(time, date_order) for time in splits])
         problems = [problem_for(series, rows, target, fixed, freed) for rows in spans]
         study.begin(
             seed=1 if rng is None else rng,
@@ -112,65 +111,66 @@ def fit(
         )
         periods = []
         for k, (rows, problem) in enumerate(zip(spans, problems, strict=True)):
-            stream, report = (
-                seeds.generator(study.seed, seeds.ANALYSIS, k),
-                study.stage("Fitting", k, 1, len(spans)),
-            )
+            stream = seeds.generator(study.seed, seeds.ANALYSIS, k)
+            report = study.stage("Fitting", k, 1, len(spans))
             periods.append(Period(rows, problem, fit_problem(problem, starts, stream, report)))
-            warn_of_falls(series, periods[-1])
+            if fall := steepest_fall(series, periods[-1]):
+                notices.warning(prose.fall_warning(fall, mu_free="mu" in freed))
+        return _result(study, series, periods, target, share)
 
-        summaries, curves, lines = zip(*(describe(series, period, target) for period in periods), strict=True)
-        table = (
-            pd.concat(curves, keys=range(1, len(curves) + 1), names=["period"])
-            .reset_index(level=0)
-            .reset_index(drop=True)
-        )
-        rmse = math.sqrt((table.residual**2).mean())
-        loose = [name for name in NAMES if any(name in found["undetermined"] for found in summaries)]
-        loose += ["the region"] * (not all(found["region_determined"] for found in summaries))
-        verdict = (
-            f"but the data do not determine {words.listing(loose)}"
-            if loose
-            else "and the data determine every free parameter and the region"
-        )
-        finding = (
-            f"The best fit misses the counts by {words.figure(rmse)} members (root mean square), {verdict}."
-        )
-        scenarios = [
-            fitted_scenario(period, target, series.unit).replace({"run.seed": study.seed})
-            for period in periods
-        ]
-        names = (
-            ["fitted.toml"] if len(periods) == 1 else [f"fitted-{k + 1}.toml" for k in range(len(periods))]
-        )
-        details = [
-            *itertools.chain(*lines),
-            (
-                f"Rates are per {series.unit}. The target population is {target:,.0f}, or"
-                f" {words.percent(share)} of the electorate."
-            ),
-            f"`groundswell run` takes {' or '.join(names)}: the best fit, with phi taken as 0.",
-        ]
-        estimates = [
-            {"period": k + 1, "parameter": name, "value": value, "free": name in found["intervals"]}
-            | dict(zip(("low", "high"), found["intervals"].get(name, (math.nan, math.nan)), strict=True))
-            | {"determined": name not in found["undetermined"] if name in found["intervals"] else None}
-            for k, found in enumerate(summaries)
-            for name, value in found["parameters"].items()
-        ]
-        summary = summaries[-1] | {
-            "rmse": rmse / target,
-            "rmse_members": rmse,
-            "periods": summaries,
-            "target_population": target,
-            "time_unit": series.unit,
-        }
-        return study.result(
-            finding,
-            details,
-            summary,
-            {"parameters": pd.DataFrame(estimates), "fit": table},
-            {"fit": fit_figure(series, periods, list(curves), target)},
-            files={name: scenario.to_toml() for name, scenario in zip(names, scenarios, strict=True)},
-            settings=scenarios[-1]._resolved(),
-        )
+
+def _parameter_table(fits: list[Fitted]) -> pd.DataFrame:
+    rows = []
+    for k, fitted in enumerate(fits, start=1):
+        for name, value in zip(NAMES, fitted.values, strict=True):
+            free = name in fitted.intervals
+            estimate = fitted.intervals.get(name, Estimate(value, math.nan, math.nan))
+            rows.append(
+                {
+                    "period": k,
+                    "parameter": name,
+                    "value": value,
+                    "free": free,
+                    "low": estimate.low,
+                    "high": estimate.high,
+                    "determined": name not in fitted.undetermined if free else None,
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def _result(study: Study, series: Series, periods: list[Period], target: float, share: float) -> Result:
+    fits = [period.fitted for period in periods]
+    curves = [curve(series, period, target) for period in periods]
+    summaries = [summarise(fitted, table, target) for fitted, table in zip(fits, curves, strict=True)]
+    table = (
+        pd.concat(curves, keys=range(1, len(curves) + 1), names=["period"])
+        .reset_index(level=0)
+        .reset_index(drop=True)
+    )
+    rmse = math.sqrt((table.residual**2).mean())
+    summary = summaries[-1] | {
+        "rmse": rmse / target,
+        "rmse_members": rmse,
+        "periods": summaries,
+        "target_population": target,
+        "time_unit": series.unit,
+    }
+    scenarios = [
+        fitted_scenario(period, target, series.unit, prose.SCENARIO).replace({"run.seed": study.seed})
+        for period in periods
+    ]
+    names = ["fitted.toml"] if len(periods) == 1 else [f"fitted-{k + 1}.toml" for k in range(len(periods))]
+    details = []
+    for period, found in zip(periods, summaries, strict=True):
+        details += prose.period_lines(period, found["from"], found["to"])
+    details += prose.assumptions(fits, series.unit, target, share, names)
+    return study.result(
+        prose.finding(fits, rmse),
+        details,
+        summary,
+        {"parameters": _parameter_table(fits), "fit": table},
+        {"fit": (fit_figure(series, periods, curves, target), prose.caption(fits))},
+        files={name: scenario.to_toml() for name, scenario in zip(names, scenarios, strict=True)},
+        settings=scenarios[-1]._resolved(),
+    )

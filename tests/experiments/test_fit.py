@@ -1,24 +1,31 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from experiments import Scenario, fit, run
+from experiments.fitting import noise
+from experiments.fitting.periods import problem_for
+from experiments.fitting.search import fit_problem
 from experiments.fitting.series import read_series
 from ode import mean_field
-from ode.gradient import shares_and_gradient
+from ode.gradient import shares_and_gradient, with_phi_zero
+from tests.benchmarks.calibration import fit as calibration
 from tests.reference import base
 
 TRUTH = {"beta_minus_phi": 0.45, "alpha_beta": 0.75, "epsilon": 0.25, "gamma": 0.2}
+WHOLE_TRUTH = TRUTH | {"mu": 0.05, "voter_share": 0.1, "member_share": 0.1}
+NOISY = calibration.Setting("", errors=(0.02, 0.02), proportional=False)
 OPTIONS = {"electorate": 1e6, "target_share": 1, "fix": {"mu": 0.05}, "starts": 8}
 CLEAN = "date,members,registered\n2000-10-15,138734,15707307\n2002-11-05,155952,15303469\n2004-11-02,160579,16557273\n"
 
 
-def synthetic(path, noise, votes):
+def synthetic(path, error, votes):
     field = mean_field(base(), voter_share=0.01, member_share=0.03, until=150, samples=601).iloc[
         np.unique(np.geomspace(1, 601, 60).astype(int) - 1)
     ]
-    errors = noise * np.random.default_rng(1).normal(size=(2, len(field))) * (field.time.to_numpy() > 0)
+    errors = error * np.random.default_rng(1).normal(size=(2, len(field)))
     columns = {"year": 1900 + field.time, "members": field.m + errors[0] * field.m.mean()}
     columns |= {"votes": field.v + field.m + errors[1] * (field.v + field.m).mean()} if votes else {}
     table = pd.DataFrame(columns)
@@ -49,30 +56,151 @@ def test_known_parameters_are_recovered_from_well_informed_data(folder):
         and result.summary["region_determined"]
         and result.summary["region"] == "III"
     )
-    rerun = run(Scenario.load("out/fitted.toml", set={"population.size": 1000, "run.replicates": 1})).tables[
-        "mean_field"
+    saved = tomllib.loads((folder / "out/fitted.toml").read_text())
+    rerun = calibration.mean_field(saved["model"] | saved["initial"], [saved["run"]["until"]])
+    assert rerun[1, -1] * 1e6 == pytest.approx(result.tables["fit"].fitted_members.iloc[-1], rel=1e-4)
+
+
+def counts(setting):
+    """Write the calibration's counts for the base rates. Returns options for `fit`."""
+    series = calibration.counted(setting, WHOLE_TRUTH | setting.changed, np.random.default_rng(1))
+    columns = {"year": series.times, "members": series.members, "votes": series.votes}
+    pd.DataFrame(columns).to_csv("counts.csv", index=False)
+    return OPTIONS | {"electorate": setting.size}
+
+
+def said(result):
+    return " ".join(str(result).split())
+
+
+def test_a_run_of_the_fit_says_what_it_leaves_out(folder):
+    fit("counts.csv", out="out", **counts(calibration.Setting("", 1000, stochastic=True)))
+    assert "leave out the uncertainty of the parameters" in said(run(Scenario.load("out/fitted.toml")))
+
+
+def test_the_solver_agrees_with_lsoda_at_stiff_rates():
+    values = np.array([3000, 0.5, 2000, 0.4, 0.05, 1e-6, 1e-4])
+    exact = mean_field(with_phi_zero(values), voter_share=1e-6, member_share=1e-4, until=60, samples=13)
+    path = shares_and_gradient(values, [], exact.time.to_numpy())[0]
+    assert path == pytest.approx(exact[["s", "v", "m"]].to_numpy(), rel=1e-5)
+
+
+def test_a_miscounted_first_row_does_not_bend_the_rates(folder):
+    options = counts(NOISY)
+    table = pd.read_csv("counts.csv")
+    table.loc[0, ["members", "votes"]] = [10_450, 20_900]  # truly 10,000 and 20,000
+    table.to_csv("counts.csv", index=False)
+    found = fit("counts.csv", **options).summary
+    for name, (low, high) in found["intervals"].items():
+        assert low < WHOLE_TRUTH[name] < high
+    assert len(found["intervals"]) == 6 and found["undetermined"] == []
+    assert fit("counts.csv", free=["member_share"], **options).summary["intervals"] == found["intervals"]
+
+    held = fit("counts.csv", **options | {"fix": {"mu": 0.05, "member_share": 0.1}})
+    assert held.summary["parameters"]["member_share"] == 0.1
+    assert "member_share" not in held.summary["intervals"]
+    assert "taken as exact: mu = 0.05, member_share = 0.1." in said(held)
+
+
+def test_the_partys_own_covariance_is_that_of_its_runs():
+    times = np.array([0.0, 3, 10, 30])
+    rng = np.random.default_rng(1)
+    runs = np.array([calibration.gillespie(*TRUTH.values(), 200, 200, 2000, times, rng) for _ in range(4000)])
+    shares = np.hstack([runs[:, 1], runs.sum(axis=1)]) / 2000
+    own, by_phi = noise.demographic(np.array(list(WHOLE_TRUTH.values())), times, 2000)
+    expected = own + calibration.PHI / 0.45 * by_phi
+    error = np.sqrt((np.outer(expected.diagonal(), expected.diagonal()) + expected**2) / len(runs))
+    assert (abs(np.cov(shares.T) - expected) <= 4 * error + 1e-20).all()
+    assert (abs(np.cov(shares.T) - own) > 4 * error + 1e-20).any()  # the test can see phi
+
+
+def test_a_profile_interval_matches_the_linear_theory_where_that_holds():
+    setting = calibration.Setting("", 10**9, rows=41, errors=(0.003, 0), votes_every=0)
+    rng = np.random.default_rng(1)
+    series = calibration.counted(setting, WHOLE_TRUTH, rng)
+    known = {name: value for name, value in WHOLE_TRUTH.items() if name != "gamma"}
+    problem = problem_for(series, np.arange(41), setting.size, known, [])
+    value, low, high = fit_problem(problem, 4, rng, lambda _: None).intervals["gamma"]
+    up, down = (
+        calibration.mean_field(known | {"gamma": value + step}, series.times)[1] for step in (1e-4, -1e-4)
+    )
+    half = 2 / np.linalg.norm(problem.weights @ (up - down) / 2e-4)
+    assert [low - value, high - value] == pytest.approx([-half, half], rel=0.05)
+    # No method beats the one that is told the errors' true law.
+    assert 1 < half / (2 * 0.003 / np.linalg.norm((up - down) / 2e-4 / up)) < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", calibration.SETTINGS[1:4], ids=lambda setting: setting.name)
+def test_intervals_cover_under_unfavourable_noise(setting):
+    shares = []
+    for seed in range(16):
+        truth, fitted = calibration.trial(setting, np.random.default_rng(seed))
+        shares.append(
+            np.mean([low <= truth[name] <= high for name, (_, low, high) in fitted.intervals.items()])
+        )
+    assert np.mean(shares) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(shares))
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason", "sentence"),
+    [
+        (calibration.Setting("", rows=4), "few counts", "8 counts are too few"),
+        (calibration.Setting("", 500, changed=calibration.SMALL), "small party", "own randomness exceeds"),
+    ],
+)
+def test_intervals_are_withheld_with_the_reason(folder, setting, reason, sentence):
+    result = fit("counts.csv", **counts(setting))
+    assert result.summary["withheld"] == reason and not result.summary["region_determined"]
+    assert len(result.summary["undetermined"]) == 6 and (result.tables["parameters"].low.dropna() == 0).all()
+    assert sentence in said(result) and "95%" not in said(result)
+
+
+def test_the_data_get_no_credit_for_what_is_held(folder):
+    options = counts(NOISY)
+    text = said(fit("counts.csv", **options | {"fix": TRUTH | {"mu": 0.05}}))
+    assert "the held rates are in region III" in text and "and the region" not in text
+    assert "nothing was estimated" in said(fit("counts.csv", **options | {"fix": WHOLE_TRUTH}))
+    assert "there is no region" in said(fit("counts.csv", **options | {"fix": {"mu": 0}}))
+
+
+def test_a_start_with_few_susceptibles_is_within_reach(folder):
+    start = {"voter_share": 0.45, "member_share": 0.4}
+    options = counts(calibration.Setting("", 10**6, changed=start))
+    found = fit("counts.csv", **options).summary["parameters"]
+    assert {name: found[name] for name in start} == pytest.approx(start, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_fall_is_reported_only_beyond_the_scatter(folder, caplog):
+    options = counts(calibration.Setting("", rows=200, errors=(0.03, 0.03)))
+    table = pd.read_csv("counts.csv")
+    assert table.members.pct_change().min() < -0.05  # where mu allows 1.5%
+    assert "leaves out 100" in said(fit("counts.csv", **options))
+    assert "fell" not in caplog.text
+    table.loc[100:, "members"] //= 2
+    table.to_csv("counts.csv", index=False)
+    fit("counts.csv", **options)
+    assert "faster than mu allows" in caplog.text
+
+
+def test_gaps_and_splits_leave_nothing_out_in_silence(folder, caplog):
+    options = counts(NOISY)
+    table = pd.read_csv("counts.csv")
+    table.loc[[0, 5], "members"] = np.nan
+    table.to_csv("counts.csv", index=False)
+    result = fit("counts.csv", split=[30], **options)
+    assert "the one from 3 leaves out the votes since 0" in caplog.text
+    assert [(period["from"], period["to"]) for period in result.summary["periods"]] == [
+        ("3", "30"),
+        ("30", "60"),
     ]
-    assert rerun.m.iloc[-1] * 1e6 == pytest.approx(result.tables["fit"].fitted_members.iloc[-1], rel=1e-4)
+    assert "in at least one period" in said(result)
 
 
-def test_a_profile_interval_matches_the_linear_theory_where_that_holds(folder):
-    synthetic("counts.csv", 0.003, votes=False)
-    known = {name: value for name, value in TRUTH.items() if name != "gamma"} | {
-        "mu": 0.05,
-        "voter_share": 0.01,
-    }
-    result = fit("counts.csv", **OPTIONS | {"fix": known})
-    table, found = result.tables["fit"], result.summary["parameters"]
-    slope = (
-        1e6
-        * shares_and_gradient(np.array(list(found.values())), [3], table.elapsed.to_numpy())[1][:, 0, 2]
-        / found["gamma"]
-    )
-    freedom = len(table) - 2
-    half = stats.t.ppf(0.975, freedom) * np.sqrt((table.residual**2).sum() / freedom / (slope @ slope))
-    assert np.array(result.summary["intervals"]["gamma"]) - found["gamma"] == pytest.approx(
-        [-half, half], rel=0.05
-    )
+@pytest.mark.parametrize(("seen", "unit"), [([1200, 3400, 5000], 100), ([1201, 3400], 1), ([300, 600], 100)])
+def test_the_unit_of_rounding_is_read_from_the_counts(seen, unit):
+    assert noise.rounding(np.array(seen, dtype=float)) == unit**2 / 12
 
 
 def test_california_is_reported_honestly(caplog):

@@ -1,0 +1,170 @@
+"""How far counts stray from the ODE: the party's own randomness, errors of counting, and rounding.
+
+A short series cannot tell which kind of error it has, and the kind that fits best gives intervals that
+are too narrow. So the covariance is averaged over all kinds, each weighted by how well it explains the
+residuals.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from ode.gradient import basis, shares_and_gradient
+from ode.table import jacobian
+
+OBSERVED = np.array([[0, 1], [1, 1]])  # members and votes, from (v, m)
+TYPICAL_ERROR = 0.2  # the mean of the exponential prior on a series' relative error
+LOG_SPREAD = 3.0  # the prior's deviation for a log parameter, which matters only if the data leave it open
+SWEEPS = 160
+WARM_UP = 30
+
+
+def demographic(values: np.ndarray, times: np.ndarray, size: float) -> np.ndarray:
+    """The linear-noise covariance between all counts of one run, members first, as shares.
+
+    Returns two matrices: that at phi = 0, and what phi adds if it equals beta - phi. The ODE hides phi.
+    """
+    table, unit_rates = basis()
+    rate = values[:5] @ unit_rates
+    cuts = max(2, math.ceil(120 / len(times)))
+    grid = np.interp(np.arange(2 * cuts * (len(times) - 1) + 1) / (2 * cuts), np.arange(len(times)), times)
+    middles = shares_and_gradient(values, [], grid)[0][1::2].clip(0)
+    steps = np.diff(grid[::2])[:, None, None]
+
+    slopes = np.array([jacobian(x, 0.0, *table[:3], rate) for x in middles])
+    slopes = slopes[:, 1:, 1:] - slopes[:, 1:, :1]
+    jumps = (np.eye(3)[table.target] - np.eye(3)[table.source])[:, 1:]
+    flows = rate * middles[:, table.source] * np.where(table.catalyst >= 0, middles[:, table.catalyst], 1)
+    # Over a short step the Lyapunov equation has constant coefficients, so one exponential solves it.
+    lyapunov = np.zeros((len(middles), 6, 6))
+    lyapunov[:, :4, :4] = np.kron(slopes, np.eye(2)) + np.kron(np.eye(2), slopes)
+    lyapunov[:, :4, 4] = np.einsum("tr,ri,rj->tij", flows, jumps, jumps).reshape(-1, 4)
+    lyapunov[:, 0, 5] = 2 * values[0] * middles[:, 0] * middles[:, 1]
+    gains = linalg.expm(lyapunov * steps)[:, :4, 4:].swapaxes(1, 2).reshape(-1, 2, 2, 2)
+    carries = linalg.expm(slopes * steps)
+
+    blocks = np.zeros((len(times), len(times), 2, 2, 2))  # by later time, earlier time and part
+    for later in range(1, len(times)):
+        variance = blocks[later - 1, later - 1]
+        carry = np.eye(2)
+        for k in range((later - 1) * cuts, later * cuts):
+            variance = carries[k] @ variance @ carries[k].T + gains[k]
+            carry = carries[k] @ carry
+        blocks[later, :later] = carry @ blocks[later - 1, :later]
+        blocks[:later, later] = blocks[later, :later].swapaxes(-1, -2)
+        blocks[later, later] = variance
+    counts = (OBSERVED @ blocks @ OBSERVED.T).transpose(2, 3, 0, 4, 1)
+    return counts.reshape(2, 2 * len(times), 2 * len(times)) / size
+
+
+def rounding(counts: np.ndarray) -> float:
+    """The variance of rounding to the largest power of ten that divides every count."""
+    whole = np.round(counts)
+    if len(np.unique(whole)) < 2 or not np.allclose(counts, whole, rtol=1e-12, atol=1e-6):
+        return 1 / 12
+    unit = 1
+    while not (whole % (10 * unit)).any():
+        unit *= 10
+    return unit**2 / 12
+
+
+class Counting:
+    """The errors of counting one series, whose fitted counts at `times` are `level`."""
+
+    def __init__(self, times: np.ndarray, level: np.ndarray) -> None:
+        self.gaps = abs(times[:, None] - times)
+        self.typical = math.exp(np.log(level).mean())
+        self.relative = level / self.typical
+        span = np.ptp(times) or 1.0
+        self.spacing = span / len(times)
+        self.shortest = 0.2 * self.spacing
+        self.longest = 2 * span
+
+    def _correlation(self, gaps: np.ndarray, lasting: float, memory: float) -> np.ndarray:
+        return min(1, 1.5 * lasting) * np.exp(gaps / -(self.shortest ** (1 - memory) * self.longest**memory))
+
+    def roughness(self, lasting: float, memory: float) -> float:
+        """The log of the part of the error that shows from one row to the next."""
+        return math.log1p(-self._correlation(np.array(self.spacing), lasting, memory)) / 2
+
+    def covariance(self, log_error: float, power: float, lasting: float, memory: float) -> np.ndarray:
+        """The last three run from 0 to 1.
+
+        `power` goes from constant errors to proportional ones. `lasting` sets the part of them that is
+        autocorrelated, and `memory` for how long.
+        """
+        deviation = math.exp(log_error) * self.typical * self.relative ** min(1, max(0, 1.5 * power - 0.25))
+        correlation = self._correlation(self.gaps, lasting, memory)
+        np.fill_diagonal(correlation, 1)
+        return deviation[:, None] * correlation * deviation
+
+
+def _evidence(covariance: np.ndarray, columns: np.ndarray) -> float:
+    """The log likelihood of the residuals, the last column, with the parameters integrated out (REML)."""
+    root, failed = lapack.dpotrf(covariance, lower=True)
+    if failed:
+        return -math.inf
+    white = lapack.dtrtrs(root, columns, lower=True)[0]
+    prior = np.eye(columns.shape[1] - 1, columns.shape[1]) / LOG_SPREAD
+    diagonal = lapack.dgeqrf(np.concatenate([white, prior]))[0].diagonal()
+    return float(-np.log(root.diagonal()).sum() - np.log(abs(diagonal[:-1])).sum() - diagonal[-1] ** 2 / 2)
+
+
+def _proposal(state: np.ndarray, k: int, series: list[Counting], rng: np.random.Generator) -> np.ndarray:
+    """A symmetric move of entry k."""
+    trial = state.copy()
+    which, entry = divmod(k, 4)
+    if which == len(series):
+        trial[k] = rng.random()
+    elif entry == 0:
+        trial[k] += rng.normal(0, 0.6)
+    else:
+        # The residuals pin down the change from row to row, so a new shape must keep that to be accepted.
+        trial[k] = rng.random()
+        shape = slice(4 * which + 2, 4 * which + 4)
+        trial[4 * which] += series[which].roughness(*state[shape]) - series[which].roughness(*trial[shape])
+    return trial
+
+
+def mean_covariance(
+    residuals: np.ndarray,
+    slopes: np.ndarray,
+    series: list[Counting],
+    certain: np.ndarray,
+    by_phi: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The posterior mean of the counts' covariance, by Metropolis sampling about the best fit.
+
+    `certain` is the covariance that is there in any case. `by_phi` is added up to ten times over.
+    """
+    columns = np.column_stack([slopes, residuals])
+    ends = np.cumsum([len(one.relative) for one in series])
+    places = [slice(end - len(one.relative), end) for one, end in zip(series, ends, strict=True)]
+    state = np.full(4 * len(series) + 1, 0.5)  # the arguments of each `Counting.covariance`, then phi's
+    for k, place in enumerate(places):
+        state[4 * k] = math.log(min(1.0, residuals[place].std() / series[k].typical) + 1e-4)
+
+    def judge(state: np.ndarray) -> tuple[float, np.ndarray]:
+        covariance = certain + 10 ** (3 * state[-1] - 2) * by_phi
+        prior = 0.0
+        for k, place in enumerate(places):
+            covariance[place, place] += series[k].covariance(*state[4 * k : 4 * k + 4].tolist())
+            prior += state[4 * k] - math.exp(state[4 * k]) / TYPICAL_ERROR
+        return prior + _evidence(covariance, columns), covariance
+
+    score, covariance = judge(state)
+    total = np.zeros_like(certain)
+    for sweep in range(SWEEPS):
+        for k in range(len(state)):
+            trial = _proposal(state, k, series, rng)
+            trial_score, trial_covariance = judge(trial)
+            if trial_score > score - rng.exponential():
+                state = trial
+                score = trial_score
+                covariance = trial_covariance
+            if sweep >= WARM_UP:
+                total += covariance
+    return total / ((SWEEPS - WARM_UP) * len(state))
