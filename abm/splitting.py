@@ -1,9 +1,9 @@
 """Rare extinction by interacting particles.
 
-Many runs go forward together. At fixed times they are resampled in proportion to how much a guess h at
-their chance of dying out has risen, and a run that dies is counted with weight 1 / h. For any h fixed
-beforehand the estimate is unbiased (Del Moral and Garnier, 2005); a good h makes it precise. So h is chosen
-in pilot runs, which take no part in the estimate.
+Many runs go forward together, in stages. Each is weighted by how much a guess h at its chance of dying out
+has risen, and they are resampled when the weights grow uneven. A run that dies is counted with its weight
+over h. For any h and stages fixed beforehand the estimate is unbiased (Del Moral and Garnier, 2005); good
+ones make it precise. So both are chosen in pilot runs, which take no part in the estimate.
 """
 
 import dataclasses
@@ -13,91 +13,160 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from abm import seeds
 from abm.engines.compiled import Compiled
-from abm.engines.shared import MOVEMENT, STOP, TICKS, timeline
+from abm.engines.shared import MOVEMENT, PARTY, STOP, TICKS, timeline
 from abm.ensemble import WorldJob
+from abm.importance import LARGEST_SURROGATE, Importance, importance, merged_table
 from abm.networks.network import Network
 from abm.workers import Arrays, Workers
 from abm.world import World
 from ode import checks
 from ode.chain import Report
-from ode.parameters import class_rates
 from ode.table import by_state
 
+LIVING = {PARTY: (2,), MOVEMENT: (1, 2)}  # the states that each kind of extinction empties
 PILOT_REPEATS = 3
-_RECRUITING = (0.4, 0.7, 1.0, 1.3, 1.7, 2.2, 3.0, 4.5)
-_VOTER_COSTS = (0.0, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2)
+RECRUITING = (0.45, 0.6, 0.75, 0.87, 1.0, 1.2, 1.6)
+EXPONENTS = (0.6, 0.8, 1.0, 1.2)
+RESAMPLE_BELOW = 0.8  # the effective share of the particles
+SPREAD_PER_STAGE = 0.15
+FEWEST_STAGES = 30
+STAGES_PER_CHANGE = 3
+MOST_STAGES = 100_000
 
 
-class Guess(NamedTuple):
-    """h treats each member as founding a linear birth-death line, and marks each voter down by a factor."""
+class Repeats(NamedTuple):
+    """Independent unbiased estimates of one chance, with what shows whether to trust them."""
 
-    recruiting: float  # that line's birth rate, over mu
-    voter_cost: float  # minus the log of that factor
+    probability: np.ndarray
+    ancestors: np.ndarray  # the effective number of first particles that the estimate descends from
+    spread: np.ndarray  # by repeat and stage: how uneven the stage made the weights that still mattered
+
+
+def _effective_number(weights: np.ndarray) -> float:
+    if not weights.any():
+        return 0.0
+    shares = weights / weights.sum()
+    return float(1 / (shares @ shares))
+
+
+def _divergence(shares: np.ndarray, log_weights: np.ndarray) -> float:
+    """Renyi's, of order 2: how far the new weights are from the old shares."""
+    weights = np.exp(log_weights - log_weights.max())
+    return math.log(np.sum(weights**2 / shares.clip(1e-12)) / weights.sum() ** 2)
+
+
+def _resample(weights: np.ndarray, log_h: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Systematic resampling in order of h, so that a particle is replaced by one like it."""
+    order = np.argsort(log_h, kind="stable")
+    running = np.cumsum(weights[order])
+    marks = (np.arange(len(weights)) + 1 - rng.random()) / len(weights)
+    return order[np.searchsorted(running, marks * running[-1])]
 
 
 @dataclass(frozen=True, eq=False)
-class _Repeats(WorldJob):
-    until: float
+class _Splitting(WorldJob):
     kind: int
     particles: int
-    guesses: tuple[Guess, ...]  # piece k uses guess k, in turn
-    stream: tuple[int, ...]
+    times: np.ndarray  # the ends of the stages, from 0
+    guess: Importance
+    exponent: float = 1.0  # h is raised to this
+    stream: tuple[int, ...] = ()
     holds_gil = False
     largest_batch = 1
 
     @property
-    def _mu(self) -> float:
-        return max(parameters.mu for _, parameters in self.world.periods)
-
-    @property
     def ticks(self) -> int:
-        return int(np.clip(20 * self._mu * self.until, 40, 400))
+        return len(self.times) - 1
 
-    def _log_h(self, guess: Guess, voters: np.ndarray, members: np.ndarray, left: float) -> np.ndarray:
-        deaths = self._mu * left * special.exprel(min(50, (1 - guess.recruiting) * self._mu * left))
-        log = members * math.log(max(deaths / (1 + deaths), 1e-12)) - guess.voter_cost * voters
-        if self.kind == MOVEMENT:  # each voter must also find the time to go
-            going = max(class_rates(p)[1:].sum(axis=0).max() + p.mu for _, p in self.world.periods)
-            log += voters * math.log(max(-math.expm1(-going * left), 1e-12))
-        return log
-
-    def _repeat(self, engine: Compiled, index: int, signal: np.ndarray) -> tuple[float, float]:
-        """One estimate, and the sum of the squares of its first ancestors' shares in it: 1 at worst."""
-        guess, count = self.guesses[index % len(self.guesses)], self.particles
-        rng, key = (
-            seeds.generator(self.seed, *self.stream, index, 0),
-            seeds.key(self.seed, *self.stream, index, 1),
-        )
-        crowds, ancestor, log_h = engine.blank_crowds(count), np.arange(count), np.zeros(count)
-        log_scale, found, times = 0.0, np.zeros(count), np.linspace(0, self.until, self.ticks + 1)
+    def _repeat(self, engine: Compiled, index: int, signal: np.ndarray) -> Arrays:
+        count = self.particles
+        rng = seeds.generator(self.seed, *self.stream, index, 0)
+        key = seeds.key(self.seed, *self.stream, index, 1)
+        crowds = engine.blank_crowds(count)
+        ancestor = np.arange(count)
+        log_mass = np.full(count, -math.log(count))  # the chance that each particle stands for
+        shares = np.full(count, 1 / count)  # of mass times h
+        by_ancestor = np.zeros(count)
+        by_stage = np.zeros(self.ticks)
+        spread = np.zeros(self.ticks)
         for stage in range(self.ticks):
-            plan = timeline(self.world.periods, times[stage : stage + 2])
+            plan = timeline(self.world.periods, self.times[stage : stage + 2])
             record = engine.run(plan, key, stage * count, count, signal, crowds=crowds, resume=stage > 0)
             signal[TICKS] = stage + 1
             dead = np.isfinite(record.ends[:, self.kind])
-            found += np.bincount(ancestor[dead], np.exp(log_scale - log_h[dead]), count) / count
+            found = np.exp(log_mass[dead])
+            by_ancestor += np.bincount(ancestor[dead], found, count)
+            by_stage[stage] = found.sum()
             if dead.all() or stage == self.ticks - 1 or signal[STOP]:
                 break
-            _, voters, members = by_state(record.counts[:, -1]).T
-            new_h = self._log_h(guess, voters, members, self.until - times[stage + 1])
-            gain = np.where(dead, -np.inf, new_h - log_h)
-            running = np.cumsum(np.exp(gain - gain.max()))
-            log_scale += gain.max() + math.log(running[-1] / count)
-            chosen = np.searchsorted(running, (np.arange(count) + 1 - rng.random()) / count * running[-1])
-            crowds, ancestor, log_h = crowds.take(chosen), ancestor[chosen], new_h[chosen]
+            time_left = self.times[-1] - self.times[stage + 1]
+            log_h = self.exponent * self.guess.log_h(by_state(record.counts[:, -1]), time_left)
+            spread[stage] = _divergence(shares, log_mass + log_h)
+            log_mass[dead] = -np.inf
+            log_weights = log_mass + log_h
+            weights = np.exp(log_weights - log_weights.max())
+            shares = weights / weights.sum()
+            if _effective_number(shares) < RESAMPLE_BELOW * count:
+                chosen = _resample(shares, log_h, rng)
+                crowds = crowds.take(chosen)
+                ancestor = ancestor[chosen]
+                log_mass = log_weights.max() + math.log(weights.mean()) - log_h[chosen]
+                shares = np.full(count, 1 / count)
         signal[TICKS] = self.ticks
-        return float(found.sum()), float(((found / found.sum()) ** 2).sum()) if found.any() else 1.0
+        if by_stage.any():
+            spread *= np.cumsum(by_stage[::-1])[::-1] / by_stage.sum()
+        return {
+            "probability": np.array(by_stage.sum()),
+            "ancestors": np.array(_effective_number(by_ancestor)),
+            "spread": spread.clip(0),
+        }
 
     def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
         engine = self.engine(network)
-        return lambda first, count, signal: {"repeat": np.array(self._repeat(engine, first, signal))}
+        return lambda first, count, signal: self._repeat(engine, first, signal)
 
 
-def check_particles(world: World, particles: int) -> None:
+def _stages_needed(world: World, until: float) -> float:
+    """Enough that a person seldom changes in one. A run could else die out between two looks at it."""
+    tables = [merged_table(parameters) for at, parameters in world.periods if at < until]
+    fastest = max(np.bincount(table.source, table.rate, 1).max() for table in tables)
+    return max(FEWEST_STAGES, STAGES_PER_CHANGE * fastest * until)
+
+
+def _first_stages(until: float, needed: float) -> np.ndarray:
+    """Even stages, and shorter ones at each end, where a run's prospects can change fastest."""
+    stages = math.ceil(needed)
+    edge = np.geomspace(0.003, 1, 8, endpoint=False) / stages
+    return np.unique(until * np.concatenate([edge, np.linspace(0, 1, stages + 1), 1 - edge]))
+
+
+def _even_stages(times: np.ndarray, pilot: Repeats, needed: float) -> np.ndarray:
+    """Stages that each spread the weights about equally, and little."""
+    floor = np.diff(times) / times[-1] * needed
+    wanted = np.append(0, np.cumsum(np.maximum(floor, pilot.spread.mean(axis=0) / SPREAD_PER_STAGE)))
+    stages = math.ceil(min(MOST_STAGES, wanted[-1]))
+    return np.unique(np.interp(np.linspace(0, wanted[-1], stages + 1), wanted, times))
+
+
+def _merit(pilot: Repeats) -> float:
+    """A poor h leaves few ancestors, and mostly falls short of the chance."""
+    return float(np.log((pilot.probability * pilot.ancestors).clip(1e-300)).mean())
+
+
+def check_splitting(world: World, until: float, particles: int) -> None:
+    if world.fresh_graph:
+        raise checks.InputError(
+            "splitting copies runs on one graph, so it cannot honour population.fresh_graph; "
+            "remove that, or use the simulation method"
+        )
+    if (needed := _stages_needed(world, until)) > MOST_STAGES:
+        raise checks.InputError(
+            "at these rates splitting can follow runs only to a run.until of about"
+            f" {until * MOST_STAGES / needed:.2g}; lower that, or use another method"
+        )
     each = 200 if world.countable else world.size * (9 if world.charisma else 1)
     checks.fits_in_memory(
         f"splitting with {particles:,} particles", 8 * particles * each, "use fewer particles"
@@ -113,24 +182,43 @@ def split(
     repeats: int,
     seed: int,
     report: Report,
-) -> np.ndarray:
-    """Independent unbiased estimates of the chance of extinction by `until`."""
-    bare, pilot = dataclasses.replace(world, network=None), max(20, particles // 4)
-    done, total = 0, pilot * PILOT_REPEATS * (len(_RECRUITING) + len(_VOTER_COSTS)) + particles * repeats
+) -> Repeats:
+    """Estimates of the chance of extinction by `until`."""
+    faithful = world.countable and len(world.parameters.classes) == 1 and world.size <= LARGEST_SURROGATE
+    pilots = 3 if faithful else 3 + len(RECRUITING) + len(EXPONENTS)
+    pilot_particles = max(20, particles // 4)
+    total = pilots * PILOT_REPEATS * pilot_particles + repeats * particles
+    needed = _stages_needed(world, until)
+    done = 0
 
-    def perform(guesses: list[Guess], count: int, pieces: int, *stream: int) -> np.ndarray:
+    def perform(job: _Splitting, pieces: int) -> Repeats:
         nonlocal done
-        job = _Repeats(bare, seed, until, kind, count, tuple(guesses), stream)
-        workers.on_progress = lambda share: report((done + share * count * pieces) / total)
-        name = "_".join(map(str, ("splitting", *stream)))
-        found = np.array([arrays["repeat"] for arrays in workers.batches(name, job, world.network, pieces)])
-        done += count * pieces
-        return found
+        work = job.particles * pieces
+        workers.on_progress = lambda share: report((done + share * work) / total)
+        name = "_".join(map(str, ("splitting", *job.stream)))
+        batches = list(workers.batches(name, job, world.network, pieces))
+        done += work
+        return Repeats(*(np.array([arrays[field] for arrays in batches]) for field in Repeats._fields))
 
-    def best(guesses: list[Guess], round: int) -> Guess:
-        crowding = perform(guesses, pilot, PILOT_REPEATS * len(guesses), seeds.PILOT, round)[:, 1]
-        return guesses[crowding.reshape(PILOT_REPEATS, -1).mean(axis=0).argmin()]
+    def pilot(job: _Splitting) -> Repeats:
+        # The work done so far differs for each pilot, so it gives each a stream of its own.
+        return perform(dataclasses.replace(job, stream=(seeds.PILOT, done)), PILOT_REPEATS)
 
-    guess = best([Guess(rate, 0.15 * (kind == MOVEMENT)) for rate in _RECRUITING], 0)
-    guess = best([guess._replace(voter_cost=cost) for cost in _VOTER_COSTS], 1)
-    return perform([guess], particles, repeats, seeds.SPLITTING)[:, 0]
+    def restaged(job: _Splitting) -> _Splitting:
+        return dataclasses.replace(job, times=_even_stages(job.times, pilot(job), needed))
+
+    def merit(job: _Splitting) -> float:
+        return _merit(pilot(job))
+
+    def guess(recruiting: float) -> Importance:
+        return importance(world.periods, world.size, until, LIVING[kind], recruiting)
+
+    bare = dataclasses.replace(world, network=None)
+    job = _Splitting(bare, seed, kind, pilot_particles, _first_stages(until, needed), guess(1.0))
+    job = restaged(restaged(job))  # a stage that is far too long hides how long it is
+    if not faithful:
+        job = max([dataclasses.replace(job, guess=guess(factor)) for factor in RECRUITING], key=merit)
+        job = max([dataclasses.replace(job, exponent=exponent) for exponent in EXPONENTS], key=merit)
+    return perform(
+        dataclasses.replace(restaged(job), particles=particles, stream=(seeds.SPLITTING,)), repeats
+    )

@@ -1,27 +1,32 @@
-"""Extinction by each of the three methods, in one shape."""
+"""When the master equation gives the time to extinction, and what simulated times say of it."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from abm.world import World
-from experiments.report import words
 from experiments.scenario import Scenario
-from experiments.statistics import Estimate, mean_of, proportion, proportion_bounds
+from experiments.statistics import Estimate, proportion, proportion_bounds
 from experiments.study import Study
 from ode.chain import KINDS, Report, check_size
 from ode.checks import InputError
 from ode.table import by_state
 
 CHEAP_BYTES = 1 << 30  # the exact method is chosen unasked only within this
+PROBES = 5  # runs from each of the strongest starts
+PROBE_REACH = 100  # they stop at this many times the longest life seen
 
 
 def why_not_exact(world: World, of: str, *, asked: bool) -> str | None:
     """Why the master equation does not apply, if it does not."""
-    instead = "use the simulation method, or splitting for a rare extinction"
+    instead = "use the simulation method"
+    if not world.fresh_graph:
+        instead += ", or splitting for a rare extinction"
     if world.network is not None:
         return f"the exact method needs a well-mixed population, not a graph; {instead}"
     if world.charisma:
@@ -39,12 +44,26 @@ def why_not_exact(world: World, of: str, *, asked: bool) -> str | None:
     return None
 
 
-def mean_time_words(log10: float, world: World) -> str:
-    if log10 == math.inf:
-        return "infinite, since some runs never die out"
-    if log10 > 300:
-        return f"about 10^{log10:.1f} {world.parameters.time_unit}s, which is too large to store as a number"
-    return words.span(10**log10, world)
+def _weighted_mean_quantile(values: np.ndarray, quantile: float) -> float:
+    """Of the mean under uniformly random weights, by the beta law with the same range, mean and variance."""
+    width = np.ptp(values)
+    if not width:
+        return float(values[0])
+    scaled = (values - values.min()) / width
+    mean = scaled.mean()
+    total = mean * (1 - mean) * (len(values) + 1) / scaled.var() - 1
+    return float(values.min() + width * special.betaincinv(mean * total, (1 - mean) * total, quantile))
+
+
+def bounded_mean(values: np.ndarray, top: float) -> Estimate:
+    """Gaffke's 95% interval for a mean between 0 and `top`: each end allows for one unseen extreme value.
+
+    Student's interval misses when a few long lives carry the mean. For values that are all 0 or `top`, this
+    one is Clopper and Pearson's.
+    """
+    low = _weighted_mean_quantile(np.append(values, 0.0), 0.025)
+    high = _weighted_mean_quantile(np.append(values, top), 0.975)
+    return Estimate(float(values.mean()), low, high)
 
 
 @dataclass
@@ -54,6 +73,7 @@ class Simulated:
     times: np.ndarray
     until: float
     survivors: pd.DataFrame  # the share of the living runs at each (V, M)
+    ceiling: float  # on the mean life of a run that outlasts all of these; infinite if none is known
 
     @property
     def deaths(self) -> int:
@@ -65,12 +85,12 @@ class Simulated:
 
     @property
     def restricted_mean(self) -> Estimate:
-        """The mean time alive before `until`. It is the mean time to extinction only if every run died."""
-        return mean_of(self.times.clip(max=self.until), self.until)
+        """The mean time alive before `until`. Its low end is also a bound on the mean time."""
+        return bounded_mean(self.times.clip(max=self.until), min(self.until, self.ceiling))
 
     @property
     def mean_time(self) -> Estimate | None:
-        return self.restricted_mean if self.deaths == len(self.times) else None
+        return bounded_mean(self.times, self.ceiling) if math.isfinite(self.ceiling) else None
 
     def curve(self, times: np.ndarray) -> pd.DataFrame:
         """All censoring is at `until`, so Kaplan and Meier's estimate is the binomial share alive."""
@@ -85,26 +105,64 @@ class Simulated:
         return pd.DataFrame({"replicate": np.arange(len(self.times))} | columns)
 
     def summary(self) -> dict[str, Any]:
-        counts = {
+        mean_time = self.mean_time
+        return self.chance.named("probability") | {
             "deaths": self.deaths,
             "censored": len(self.times) - self.deaths,
             "upper_bound_only": not self.deaths,
+            "mean_time": mean_time.named("mean") if mean_time else None,
+            "restricted_mean_time": self.restricted_mean.named("mean"),
         }
-        means = {"mean_time": self.mean_time, "restricted_mean_time": self.restricted_mean}
-        return (
-            self.chance.named("probability")
-            | counts
-            | {name: mean and mean.named("mean") for name, mean in means.items()}
-        )
+
+
+def _strongest_starts(world: World, until: float) -> list[World]:
+    """The world under its last rates, with everyone taking part. Without members there can never be any."""
+    last = [parameters for at, parameters in world.periods if at < until][-1]
+    nobody = np.empty(0, np.uint32)
+    unnamed = dataclasses.replace(
+        world,
+        periods=((0.0, last),),
+        named_voters=nobody,
+        named_members=nobody,
+        placement="random",
+        founder_influence=max(1.0, world.founder_influence),
+    )
+    voters = (world.size // 2, 0) if world.members else (world.size,)
+    return [dataclasses.replace(unnamed, voters=count, members=world.size - count) for count in voters]
+
+
+def _ceiling(study: Study, scenario: Scenario, of: str, longest: float, stream: tuple[int, ...]) -> float:
+    """How long a run that outlasts the `longest` seen may be expected to live, at most.
+
+    That every run died does not bound the mean: one in a million may take hold and last for ages. Such a run
+    has no better prospects than one in which everyone takes part, so a few of those are run too.
+    """
+    if longest in (0, math.inf):
+        return longest
+    world = study.world(scenario)
+    until = scenario._run.until
+    probe = scenario.replace({"run.until": min(until, PROBE_REACH * longest), "run.replicates": PROBES})
+    report = study.stage("Looking for long survivors")
+    further = 0.0
+    for k, start in enumerate(_strongest_starts(world, until)):
+        for record in study.ensemble(probe, start, report, stream=(2, k, *stream), ends_only=True):
+            further = max(further, float(record.ends[:, KINDS.index(of)].max()))
+        if further == math.inf:
+            break
+    last_change = max(at for at, _ in world.periods if at < until)
+    return max(longest, last_change) + further
 
 
 def simulate_extinction(
     study: Study, scenario: Scenario, of: str, report: Report, stream: tuple[int, ...]
 ) -> Simulated:
-    times, finals = [], []
+    batches = []
+    finals = []
     for record in study.ensemble(scenario, study.world(scenario), report, stream=stream, ends_only=True):
-        times.append(record.ends[:, KINDS.index(of)])
-        finals.append(by_state(record.counts[np.isinf(times[-1]), -1])[:, 1:])
+        batches.append(record.ends[:, KINDS.index(of)])
+        finals.append(by_state(record.counts[np.isinf(batches[-1]), -1])[:, 1:])
+    times = np.concatenate(batches)
     states, runs = np.unique(np.concatenate(finals), axis=0, return_counts=True)
     survivors = pd.DataFrame({"V": states[:, 0], "M": states[:, 1], "probability": runs / max(1, runs.sum())})
-    return Simulated(np.concatenate(times), scenario._run.until, survivors)
+    ceiling = _ceiling(study, scenario, of, float(times.max()), stream)
+    return Simulated(times, scenario._run.until, survivors, ceiling)

@@ -89,6 +89,8 @@ class Levels:
         """The survivors' distribution in the long run, by inverse iteration; None if that is too slow."""
         for _ in range(300):
             before, guess = guess, self.occupation(guess)[0]
-            if abs(guess - before).sum() < 1e-11:
+            # A share too small to see may still be growing, and take over in the end.
+            growing = (guess > 1.001 * before + 1e-250).any()
+            if abs(guess - before).sum() < 1e-11 and not growing:
                 return guess
         return None

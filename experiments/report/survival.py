@@ -27,7 +27,7 @@ def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit:
     if "exact" in curve:
         alive.plot(curve.time, curve.exact, "--", color=style.INK, label="Exact")
         dead.plot(curve.time, curve.exact_extinct.where(curve.exact_extinct > 0), "--", color=style.INK)
-    if splitting and splitting.value > 0:
+    if splitting:
         for panel, values in ((alive, 1 - np.array(splitting)[[0, 2, 1]]), (dead, np.array(splitting))):
             style.error_bars(
                 panel, curve.time.iloc[-1:], *values[:, None], color=style.RED, label="Splitting", zorder=5
@@ -35,17 +35,27 @@ def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit:
     finals = [curve[name].iloc[-1] for name in ("exact_extinct",) if name in curve] + [
         splitting.value if splitting else 0
     ]
-    dead.set_ylim(min([0.1, *(p for p in finals if p > 0)]) / 1e4, 1.5)
+    if "simulated" in curve:
+        finals += [1 - curve.simulated.iloc[-1], 1 - curve.simulated_low.iloc[-1]]
+    dead.set_ylim(max(1e-300, min([0.1, *(p for p in finals if p > 0)]) / 1e4), 1.5)
     dead.set(yscale="log", ylabel=f"Chance that the {of} has died out")
     alive.set_ylim(-0.02, 1.02)
     style.percent_axis(alive.yaxis, f"Chance that the {of} is alive (%)")
     for panel in (alive, dead):
         panel.set(xlabel=style.time_label(unit), xlim=(0, 1.02 * curve.time.iloc[-1]))
     style.legend(figure)
-    return (
-        figure,
-        "The survival curve, and its complement on a log scale. Runs alive at the end are censored there.",
-    )
+    return figure, _curve_caption(curve, splitting)
+
+
+def _curve_caption(curve: pd.DataFrame, splitting: Estimate | None) -> str:
+    sentences = []
+    if "exact" in curve or "simulated" in curve:
+        sentences.append("The survival curve, and its complement on a log scale, where zero cannot show.")
+    if "simulated" in curve:
+        sentences.append("The band is a 95% interval at each time, not for the whole curve.")
+    if splitting:
+        sentences.append("Splitting gives the chance at the end alone, with its 95% interval.")
+    return " ".join(sentences)
 
 
 def distribution_figure(states: pd.DataFrame, caption: str) -> tuple[Figure, str]:
@@ -74,6 +84,9 @@ def distribution_figure(states: pd.DataFrame, caption: str) -> tuple[Figure, str
 
 def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
     figure, [panel] = style.canvas()
+    drawn = ~table.founders_lost & np.isfinite(table.log10_low)
+    left_out = sorted(set(table["size"]) - set(table["size"][drawn]))
+    table = table[drawn]
     exact = table[table.method == "exact"]
     if len(exact):
         panel.plot(exact["size"], exact.log10_mean_time, "o-", color=style.INK, label="Exact")
@@ -89,11 +102,18 @@ def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
             "^",
             color=style.GREEN,
             fillstyle="none",
-            label="Lower bound: runs outlived the end",
+            label="Lower bound (95%)",
         )
+    style.whole_axis(panel.xaxis)
     panel.set(xlabel="Population size (people)", ylabel=f"log10 of the mean time ({unit}s)")
     style.legend(figure)
-    return figure, "The mean time to extinction. A straight line is exponential growth with the population."
+    caption = "The mean time to extinction at each size, on a log scale."
+    if len(simulated):
+        caption += " Bars are 95% intervals."
+    if left_out:
+        sizes = ", ".join(map(str, left_out))
+        caption += f" Sizes left out, as the time is zero or infinite or founders round to nobody: {sizes}."
+    return figure, caption
 
 
 def core_figure(

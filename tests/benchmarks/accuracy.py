@@ -107,44 +107,23 @@ def exact():
         )
 
 
-def _covered(case, truth, method, count, **options):
-    found = [
-        extinction(case.replace({"run.seed": seed}), method=method, **options).summary[method]
-        for seed in range(count)
-    ]
-    mean = np.mean([entry["probability"] for entry in found]) / truth
-    error = np.std([entry["probability"] for entry in found], ddof=1) / truth / count**0.5
-    return (
-        f"{sum(entry['low'] <= truth <= entry['high'] for entry in found)} of {count} cover",
-        f"mean over exact {mean:.3f} ± {error:.3f}",
-    )
-
-
 def rare():
-    case = _base(population__size=100).replace({"initial.voters": 25, "initial.members": 50})
-    began, found = time.perf_counter(), extinction(case, method="splitting").summary["splitting"]
-    row(
-        "splitting 7.5616e-9",
-        *(f"{found[name]:.3g}" for name in ("probability", "low", "high")),
-        f"{time.perf_counter() - began:.0f} s",
-    )
-
-
-def coverage():
-    row(
-        "simulation, N = 50",
-        *_covered(_base(population__size=50, run__replicates=200), 0.1606055, "simulation", 400),
-    )
-    case = _base(population__size=40).replace({"initial.voters": 10, "initial.members": 20})
-    truth = exact_extinction(RATES, size=40, voters=10, members=20, until=100).probability
-    row(
-        f"splitting, N = 40, chance {truth:.2g}",
-        *_covered(case, truth, "splitting", 100, particles=200, repeats=12),
-    )
+    for voters, members, of, keys in (
+        (25, 50, "party", {}),
+        (60, 0, "movement", {"model__beta": 0.9, "run__until": 30}),
+    ):
+        case = _base(population__size=100, **keys).replace(
+            {"initial.voters": voters, "initial.members": members}
+        )
+        began = time.process_time()
+        found = extinction(case, of=of, method=["exact", "splitting"]).summary
+        row(
+            f"{of}, exact {found['exact']['probability']:.3g}",
+            *(f"{found['splitting'][name]:.3g}" for name in ("probability", "low", "high", "ancestors")),
+            f"{time.process_time() - began:.0f} core-seconds",
+        )
 
 
 if __name__ == "__main__":
-    for part in chosen(
-        {part.__name__: part for part in (slopes, correction, regular, graphs, exact, rare, coverage)}
-    ):
+    for part in chosen({part.__name__: part for part in (slopes, correction, regular, graphs, exact, rare)}):
         part()

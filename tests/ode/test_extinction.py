@@ -6,7 +6,7 @@ import pytest
 from abm import simulate
 from ode import exact_extinction, line_extinction
 from ode.chain import build_chain
-from ode.extinction import starting_chain, survival_by_core
+from ode.extinction import lifetime, starting_chain, survival_by_core
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 
@@ -61,6 +61,18 @@ def test_a_long_horizon_decays_at_the_quasi_stationary_rate():
         list(zip(chain.voters, chain.members, strict=True))
     ]
     assert np.allclose(settled, vectors[:, slowest].real / vectors[:, slowest].real.sum(), atol=1e-9)
+
+
+@pytest.mark.slow
+def test_the_quasi_stationary_distribution_does_not_depend_on_the_start():
+    """One member almost never founds the large party, but in the long run only large parties are left."""
+    rates = base(beta=0.01, phi=0, epsilon=2, alpha=84, gamma=1.5, mu=0.1)
+    lone, many = (
+        lifetime(starting_chain(rates, 320, 0, members, "party"), lambda share: None, settle=True)[1]
+        for members in (1, 160)
+    )
+    assert lone.M @ lone.probability == pytest.approx(many.M @ many.probability)
+    assert many.M @ many.probability > 50
 
 
 @pytest.mark.parametrize("renewal", ["redraw", "inherit"])

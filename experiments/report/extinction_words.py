@@ -1,0 +1,176 @@
+"""The sentences of `extinction`. An answer completes "the chance that it dies out is ..."."""
+
+import math
+
+import pandas as pd
+
+from abm.world import World
+from experiments import growth, rare
+from experiments.fates import Exact, Lines
+from experiments.lifetimes import Simulated
+from experiments.report import words
+from experiments.statistics import Estimate
+
+QUASI_STATIONARY = (
+    "The quasi-stationary distribution: where a run is, given that it has survived, in the limit of a long"
+    " time. Few runs may get that far, and it need not be reached by the end of this study."
+)
+
+
+def headline(world: World, of: str, until: float, answer: str) -> str:
+    return (
+        f"Among {words.people(world)}, the chance that the {of} dies out within {words.span(until, world)}"
+        f" is {answer}."
+    )
+
+
+def stillborn(world: World, of: str) -> str:
+    missing = "members" if of == "party" else "voters or members"
+    return f"Among {words.people(world)} there are no {missing} at the start, so the {of} is extinct already."
+
+
+def _time(log10: float, world: World) -> str:
+    if log10 > 300:
+        return f"about 10^{log10:.1f} {world.parameters.time_unit}s"
+    return words.span(10**log10, world)
+
+
+def exact_answer(exact: Exact, world: World) -> str:
+    solution = exact.solution
+    if not exact.possible:
+        return "0%: with these rates no run can ever die out, so the mean time to extinction is infinite"
+    if solution.probability < exact.floor:
+        chance = f"below {exact.floor:.0e}" if exact.floor < 1 else "lost to rounding"
+    elif solution.curve.surviving.iloc[-1] < 1e-6:
+        chance = "above 99.9999%"
+    else:
+        chance = words.percent(solution.probability, 4)
+    if solution.log10_mean_time == math.inf:
+        time = "infinite, since a run can reach a state from which it never dies out"
+    else:
+        time = _time(solution.log10_mean_time, world)
+        if math.isinf(solution.mean_time):
+            time += ", which is too large to store as a number"
+    return f"{chance}, and the mean time to extinction is {time}"
+
+
+def exact_details(exact: Exact) -> list[str]:
+    details = ["These figures are exact, from the master equation."]
+    if exact.solution.quasi_stationary is None and math.isfinite(exact.solution.log10_mean_time):
+        details.append("The quasi-stationary distribution is left out: the search for it did not converge.")
+    return details
+
+
+def splitting_detail(found: rare.Rare, *, exact_applies: bool) -> str:
+    effort = f"{found.count} repeats of {found.particles:,} particles"
+    if not found.withheld:
+        return f"Splitting: {words.with_interval(found.estimate)}, from {effort}."
+    more = f"try --particles {found.particles_advised}"
+    if found.count < rare.FEWEST_REPEATS:
+        more += f" --repeats {rare.FEWEST_REPEATS}"
+    reason, advice = {
+        "no deaths": (
+            "no particle died out, so extinction is impossible or needs events too rare for them to meet",
+            "more --particles help only if it is possible",
+        ),
+        "few ancestors": (
+            f"a typical repeat descends from {found.ancestors:.2g} of its first particles in effect, where"
+            f" {rare.FEWEST_ANCESTORS:g} are needed",
+            more,
+        ),
+        "uneven repeats": ("a few of the repeats carry most of the estimate", more),
+        "few repeats": ("the repeats are too few to check", f"use --repeats {rare.FEWEST_REPEATS} or more"),
+    }[found.withheld]
+    if exact_applies:
+        advice += ", or use --method exact"
+    if not found.found:
+        return f"Splitting gives no estimate from {effort}: {reason}; {advice}."
+    mean = words.percent(found.estimate.value, 2)
+    doubt = f"Splitting gives no interval from {effort}, and their mean, {mean}, may be far off"
+    return f"{doubt}: {reason}; {advice}."
+
+
+def simulation_detail(runs: Simulated, world: World) -> str:
+    count = len(runs.times)
+    chance = (
+        f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} died out, so the chance is"
+        f" {words.chance(runs.chance)}."
+    )
+    if runs.mean_time:
+        time = words.with_interval(runs.mean_time, shares=False)
+        return f"{chance} The mean time is {time} {world.parameters.time_unit}s."
+    reason = "Runs alive at the end are censored"
+    if runs.deaths == count:
+        reason = (
+            "A trial run that began with everyone taking part did not die out in the time allowed, so rare"
+            " long survivors may carry the mean"
+        )
+    return (
+        f"{chance} {reason}, and simulation shows only that the mean time is above"
+        f" {words.span(runs.restricted_mean.low, world)} (95% bound)."
+    )
+
+
+def survivors_caption(runs: Simulated) -> str:
+    alive = len(runs.times) - runs.deaths
+    return f"Voters and members at the end, in the {words.plural(alive, 'run')} that survived."
+
+
+def _line_chance(chance: float, single: float) -> str:
+    if chance < 1e-300 and single > 0:
+        return "below 1e-300"
+    # At a threshold the chance is 1, which the iteration finds only to about eight digits.
+    return "above 99.99%" if 0.9999 < chance < 1 else words.percent(chance)
+
+
+def branching_detail(lines: Lines, world: World) -> str:
+    counts = {"voter": world.voters, "member": world.members}
+    founders = " and ".join(words.plural(count, noun) for noun, count in counts.items() if count)
+    said = (
+        f"In an unlimited population of susceptibles, a movement founded by {founders} would die out sooner"
+        f" or later with chance {_line_chance(lines.chances.movement, lines.single.movement)}."
+    )
+    if lines.settled_voters is not None:
+        said += (
+            f" Had voters first settled at {words.percent(lines.settled_voters)} of that population, a party"
+            f" of {words.plural(world.members, 'member')} would with chance"
+            f" {_line_chance(lines.chances.party, lines.single.party)}."
+        )
+    return said
+
+
+def _slope(pair: pd.DataFrame) -> str:
+    found = growth.slope(pair)
+    if (pair.method == "exact").all():
+        return words.figure(found["rate"])
+    return words.with_interval(Estimate(found["rate"], found["low"], found["high"]), shares=False)
+
+
+def growth_details(table: pd.DataFrame, world: World) -> list[str]:
+    """The slopes are reported and no law is named: a few sizes cannot tell which one holds beyond them."""
+    known = growth.comparable(table)
+    details = []
+    for k in range(len(known) - 1):
+        pair = known.iloc[k : k + 2]
+        smaller, larger = pair["size"]
+        before, after = (_time(log, world) for log in pair.log10_mean_time)
+        details.append(
+            f"From {smaller:,} to {larger:,} people the mean time goes from {before} to {after}; its natural"
+            f" log changes by {_slope(pair)} a person."
+        )
+    if not details:
+        details.append("Fewer than two sizes have a mean time to compare, so there is no rate of growth.")
+    for size, rows in table[~table["size"].isin(known["size"])].groupby("size"):
+        details.append(f"Size {size:,} is left out of the comparison: {_why_left_out(rows.iloc[0])}.")
+    return details
+
+
+def _why_left_out(row: pd.Series) -> str:
+    if row.founders_lost:
+        start = f"{words.plural(row.voters, 'voter')} and {words.plural(row.members, 'member')}"
+        return f"its founders round to {start}"
+    if row.log10_mean_time == -math.inf:
+        return "extinction is there from the start"
+    if row.log10_mean_time == math.inf:
+        return "its mean time is infinite"
+    return "simulation gives only a lower bound on its mean time, which a later run.until raises or settles"
