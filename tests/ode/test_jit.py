@@ -1,0 +1,59 @@
+"""The compile cache, in fresh processes, on a function small enough to compile at once."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from ode import jit
+
+FAILING_DISK = """
+import os
+replace = os.replace
+def full(source, target):
+    if str(target).endswith(".nbc"):
+        raise OSError(28, "No space left on device")
+    replace(source, target)
+os.replace = full
+"""
+
+
+def write_kernel(folder, value):
+    source = f"from jit import kernel\n@kernel\ndef answer():\n    return {value}\n"
+    (folder / "sums.py").write_text(source)
+
+
+def answer(folder, before=""):
+    """What the kernel returns, and whether it came from the cache."""
+    code = f"{before}\nfrom sums import answer\nprint(answer(), len(answer._cache_hits))"
+    path = {"PYTHONPATH": os.path.dirname(jit.__file__), "NUMBA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", code], cwd=folder, env=os.environ | path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    value, hits = done.stdout.split()
+    return int(value), hits == "1"
+
+
+def test_a_failed_write_does_not_bring_old_code_back(folder):
+    write_kernel(folder, 1)
+    assert answer(folder) == (1, False)
+    write_kernel(folder, 22)
+    assert answer(folder, FAILING_DISK) == (22, False)
+    assert answer(folder) == (22, False)
+    assert answer(folder) == (22, True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.ccallback; del caching.FunctionCache",
+        "caching.Cache.__init__ = lambda self, function, another: None",
+        "del caching.Cache._index_key",
+    ],
+)
+def test_it_works_uncached_if_numbas_cache_changes(folder, change):
+    write_kernel(folder, 1)
+    assert answer(folder, f"from numba.core import caching\n{change}") == (1, False)
+    assert not list(folder.rglob("*.nbc"))
