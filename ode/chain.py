@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from ode import memory
 from ode.checks import InputError
 from ode.parameters import Parameters, class_shares
 from ode.table import transitions
@@ -52,16 +53,16 @@ def memory_needed(parameters: Parameters, size: int, of: str) -> float:
 
 
 def check_size(parameters: Parameters, size: int, of: str, budget: float | None = None) -> None:
-    """Refuse what needs more than `budget` bytes: by default, half of this machine's memory."""
-    import psutil
-
-    budget = budget or psutil.virtual_memory().total / 2
+    """Refuse what needs more than `budget` bytes, or than half of what this process may use."""
+    budget = min(budget or math.inf, memory.usable()[0] / 2)
     if memory_needed(parameters, size, of) > budget:
         most = (
             next(n for n in range(1, LARGEST_ONE_CLASS + 2) if memory_needed(parameters, n, of) > budget) - 1
         )
         classes = len(parameters.classes)
-        where = "one class" if classes == 1 else f"{classes} classes and {budget / 2**30:.0f} GiB of memory"
+        where = "one class" if classes == 1 else f"{classes} classes"
+        if most < LARGEST_ONE_CLASS:
+            where += f" and {memory.in_words(budget)} of memory"
         raise InputError(
             f"the exact method reaches {most} people with {where}, and population.size is {size:,}; "
             "use the simulation method, or splitting for a rare extinction"

@@ -130,12 +130,11 @@ def settle(instance: object, **values: Any) -> None:
 
 
 def fits_in_memory(what: str, needed: float, advice: str) -> None:
-    """Refuse work whose estimated peak of `needed` bytes exceeds this machine's memory."""
-    import psutil
+    """Refuse work whose estimated peak of `needed` bytes exceeds what this process may use."""
+    from ode.memory import in_words, usable
 
-    total = psutil.virtual_memory().total
-    if needed > 0.9 * total:
+    room, bound = usable()
+    if needed > 0.9 * room:
         raise InputError(
-            f"{what} needs about {needed / 2**30:,.1f} GiB of memory, and this machine has "
-            f"{total / 2**30:,.1f} GiB; {advice}"
+            f"{what} needs about {in_words(needed)} of memory, and {bound} {in_words(room)}; {advice}"
         )

@@ -12,11 +12,13 @@ import numpy as np
 
 from abm.files import values
 from abm.files.rows import SPACES, Rows, find_separator, sheet_rows, text_rows
-from abm.files.text import at, decode
+from abm.files.text import at, check_memory, decode
 from ode import checks
 from ode.checks import InputError
 
 MAX_CELLS = 400_000_000
+_CELL_BYTES = 40  # measured at the peak, on the way to a network
+_WORD_BYTES = 240  # likewise, for each distinct text
 HEAD = 30  # the rows among which a header may be
 
 
@@ -141,10 +143,14 @@ def _gather(path: str, rows: Rows) -> tuple[list[str], np.ndarray, np.ndarray, n
     seen: defaultdict[str, int] = defaultdict(itertools.count().__next__)
     codes, widths, lines, code = array("i"), array("i"), array("i"), seen.__getitem__
     code("")
+    checked = 0
     for number, row in rows:
         codes.extend(map(code, row))
         widths.append(len(row))
         lines.append(number)
+        if len(codes) > checked + 50_000:
+            checked = len(codes)
+            check_memory(f"{path}, up to line {number}", _CELL_BYTES * checked + _WORD_BYTES * len(seen))
     counts = np.asarray(widths)
     width = counts.max(initial=1)
     if len(counts) * int(width) > MAX_CELLS:
@@ -153,6 +159,7 @@ def _gather(path: str, rows: Rows) -> tuple[list[str], np.ndarray, np.ndarray, n
             lines[counts.argmax()],
             f"with {width:,} cells in this row, the table passes the limit of {MAX_CELLS:,}",
         )
+    check_memory(path, 10 * len(counts) * int(width))  # short rows are filled out to the longest
     trimmed: dict[str, int] = {}
     merged = np.array([trimmed.setdefault(word.strip(), len(trimmed)) for word in seen], np.int32)
     cells = np.zeros((len(counts), width), np.int32)

@@ -5,16 +5,18 @@ import contextlib
 import gzip
 import hashlib
 import io
+import os
 import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ode.checks import InputError, notices, suggestion
+from ode.checks import InputError, fits_in_memory, notices, suggestion
 
 MAX_BYTES = 2 << 30
 MAX_EXPANSION, FREE_BYTES = 200, 128 << 20  # past FREE_BYTES, a file may unpack to this many times its size
+_COPIES = 4  # of a file, held at once while it is decoded and split
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,11 +34,16 @@ def line_of(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
+def check_memory(path: object, needed: float, advice: str = "use a smaller file, or more memory") -> None:
+    fits_in_memory(f"{path}: reading it", needed, advice)
+
+
 def check_unpacked(path: object, packed: int, unpacked: int, limit: int = MAX_BYTES) -> None:
     if unpacked > (limit := min(limit, max(FREE_BYTES, MAX_EXPANSION * packed))):
         raise at(
             path, None, f"it unpacks to more than the limit of {limit >> 20:,} MiB for a file of its size"
         )
+    check_memory(path, _COPIES * unpacked)
 
 
 @contextlib.contextmanager
@@ -58,6 +65,7 @@ def _opened(path: str | Path, limit: int) -> Iterator[io.BufferedReader]:
 def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     """The file's contents, gunzipped if need be."""
     with _opened(path, limit) as file:
+        check_memory(path, _COPIES * os.fstat(file.fileno()).st_size)
         data = file.read()
     if not data.startswith(b"\x1f\x8b"):
         return data
@@ -71,8 +79,14 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     return unpacked.getvalue()
 
 
-def checksum(path: str | Path, recorded: str | None = None) -> str:
-    """The file's SHA-256, with a warning if that is not the `recorded` one."""
+def checksum(path: str | Path, recorded: str | None = None, setting: str = "its path") -> str:
+    """The file's SHA-256, with a warning if that is not the `recorded` one. `setting` names the file."""
+    if recorded and not os.path.exists(path):
+        raise at(
+            path,
+            None,
+            f"there is no such file, nor one of that name and checksum near the scenario; give {setting}",
+        )
     with _opened(path, MAX_BYTES) as file:
         found = hashlib.file_digest(file, "sha256").hexdigest()
     if recorded not in (None, found):

@@ -9,7 +9,7 @@ import numpy as np
 from abm.files import values
 from abm.files.rows import SPACES
 from abm.files.table import Table
-from abm.files.text import at
+from abm.files.text import at, check_memory
 from abm.networks.listing import COUNT, Listing, from_matrix, is_symmetric
 from abm.settings import Population
 from ode import checks
@@ -266,6 +266,7 @@ def matrix(table: Table, population: Population) -> Listing:
     if table.separator:
         for row in np.flatnonzero(table.widths < table.width)[:1].tolist():
             raise table.error(row, f"this row of the matrix has {table.widths[row]} of {table.width} cells")
+    check_memory(table.path, 50 * size**2, "save it as an edge list")
     grid = table.amounts(slice(first, None), population.decimal, _DECIMAL, blank=0)
     labels = table.header[first:] if table.header else [str(k) for k in range(size)]
     if len(set(labels) - {""}) < size:
@@ -279,5 +280,6 @@ def matrix(table: Table, population: Population) -> Listing:
         place = {head: row for row, head in enumerate(heads)}
         order = [place[label] for label in labels]
         grid, labels = grid[order], [written[row] for row in order]
+    check_memory(table.path, 120 * int(np.count_nonzero(grid)))
     rows, columns = np.nonzero(grid)
     return from_matrix(table.path, labels, rows, columns, grid[rows, columns], population.weight)

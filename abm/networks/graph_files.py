@@ -13,7 +13,7 @@ import scipy.io
 from scipy import sparse
 
 from abm.files import values
-from abm.files.text import at, line_of
+from abm.files.text import at, check_memory, line_of
 from abm.networks.listing import COUNT, Listing, from_matrix, only_weights
 from abm.networks.network import node_attributes
 from abm.settings import Population
@@ -22,6 +22,10 @@ from ode.checks import InputError
 
 MAX_DEPTH = 100
 MAX_DECLARED_PEOPLE = 50_000_000
+MAX_UNMENTIONED = 1_000_000  # people declared beyond one for each character of the file
+_PERSON_BYTES = 140  # measured at the peak, on the way to a network
+_ENTRY_BYTES = 130
+_PAJEK_EDGE_BYTES = 290
 EdgeLine = Callable[[Any, Any], int | None]
 
 
@@ -158,9 +162,17 @@ def gml(path: str, text: str, population: Population) -> Listing:
     return _listing(path, graph, labels, population.weight, line)
 
 
-def _numbered(path: str, line: int, size: int) -> list[str]:
+def _numbered(path: str, line: int, size: int, text: str) -> list[str]:
     if size > MAX_DECLARED_PEOPLE:
         raise at(path, line, f"it declares {size:,} people; the limit is {MAX_DECLARED_PEOPLE:,}")
+    if size > MAX_UNMENTIONED + len(text):
+        raise at(
+            path,
+            line,
+            f"it declares {size:,} people, and the limit for so short a file is "
+            f"{MAX_UNMENTIONED + len(text):,}; correct the number, or list the people in population.nodes",
+        )
+    check_memory(path, _PERSON_BYTES * size)
     return [str(k) for k in range(1, size + 1)]
 
 
@@ -188,7 +200,8 @@ def matrix_market(path: str, text: str, population: Population) -> Listing:
             )
         if entries > len(data):
             raise ValueError("Truncated file")
-        labels = _numbered(path, size_line, rows)
+        check_memory(path, _ENTRY_BYTES * entries)
+        labels = _numbered(path, size_line, rows, text)
         found = sparse.coo_array(scipy.io.mmread(io.BytesIO(data), spmatrix=False))
     except InputError:
         raise
@@ -211,6 +224,7 @@ def pajek(path: str, text: str, population: Population) -> Listing:
     labels: list[str] = []
     rows: list[tuple[int, int, float, bool]] = []
     section, matrix_row, has_arcs = "", 0, False
+    checked = 0
     for number, line in enumerate(text.split("\n"), 1):
         words = [quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|(\S+)', line)]
         if not words or words[0].startswith("%"):
@@ -247,12 +261,15 @@ def pajek(path: str, text: str, population: Population) -> Listing:
         except (ValueError, IndexError) as error:
             cause = error if isinstance(error, InputError) else f"{checks.shown(line)} is not a Pajek line"
             raise at(path, number, cause) from None
+        if len(rows) > checked + 20_000:  # lists and matrices pack more edges into a byte than rows do
+            checked = len(rows)
+            check_memory(f"{path}, up to line {number}", _PAJEK_EDGE_BYTES * checked)
         if words[0].lower() == "*vertices":
-            labels = _numbered(path, number, size)
+            labels = _numbered(path, number, size, text)
     if section in ("", "network", "vertices") or 0 < matrix_row < len(labels):
         raise at(path, line_of(text, len(text.rstrip())), "the file is cut short before the end of its edges")
     if len(set(labels)) < len(labels):
-        labels = _numbered(path, 1, len(labels))
+        labels = _numbered(path, 1, len(labels), text)
     table = np.array(rows).reshape(-1, 4)
     mutual, weighted = table[:, 3] > 0, only_weights(path, population.weight, table[:, 2])
     tails, heads = table[:, :2].T.astype(np.int32)

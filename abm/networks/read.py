@@ -6,14 +6,15 @@ import re
 import numpy as np
 
 from abm.files.table import load, parse_table
-from abm.files.text import at, checksum, read_bytes
+from abm.files.text import at, check_memory, checksum, read_bytes
 from abm.networks import edge_tables, node_table
 from abm.networks.listing import Listing
 from abm.networks.network import Network, pack
 from abm.settings import Population, given
 
 _PREFIX = "population."
-MAX_MARKUP = 512 << 20  # networkx needs some thirty times a file's size to parse it
+MAX_MARKUP = 512 << 20
+_PARSE_COST = {"graphml": 30, "gexf": 30, "gml": 30, "pajek": 30, "mtx": 13}  # peak bytes for each byte read
 _SIGNATURES = {
     "graphml": r"<(\?xml|!|graphml).*?(?<=<graphml)\b",
     "gexf": r"<(\?xml|!|gexf).*?(?<=<gexf)\b",
@@ -53,6 +54,7 @@ def _listing(path: str, content: str | bytes, population: Population) -> Listing
         raise at(path, None, f"this is a workbook or an archive, not {kind}")
     if kind != "mtx" and len(content) > MAX_MARKUP:
         raise at(path, None, f"the limit for {kind} is {MAX_MARKUP >> 20} MiB; save it as an edge list")
+    check_memory(path, _PARSE_COST[str(kind)] * len(content), "save it as an edge list, which takes less")
     from abm.networks import graph_files
 
     if kind in ("graphml", "gexf"):
@@ -96,7 +98,7 @@ def _network(path: str, listing: Listing, population: Population) -> Network:
 def read_network(population: Population) -> Network:
     def content(key: str, path: str) -> str | bytes:
         if population.sha256 and key in population.sha256:
-            checksum(path, population.sha256[key])
+            checksum(path, population.sha256[key], f"--set population.{key}=PATH")
         return load(path, read_bytes(path), population.encoding, _PREFIX)
 
     path = str(population.file)
