@@ -4,16 +4,13 @@ A piece depends only on its job and its number. So batches can be sized by the w
 and be saved for later, and no table depends on how that fell out.
 """
 
-import contextlib
 import functools
 import math
-import os
 import queue
 import signal as signals
 import time
-import zipfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -21,12 +18,13 @@ from typing import Any, Protocol, Self
 import loky
 import numpy as np
 
+from abm.checkpoints import Arrays as Arrays
+from abm.checkpoints import Checkpoints
 from abm.engines.shared import STOP, TICKS
 from abm.networks.network import Network
 from ode import checks
 from ode.checks import InputError
 
-Arrays = dict[str, np.ndarray]
 BATCH_SECONDS = 0.25
 _cores = functools.cache(loky.cpu_count)
 
@@ -72,8 +70,7 @@ class Workers:
         if workers is not None and cluster is not None:
             raise InputError("give workers or cluster, not both: a cluster has its own workers")
         self._count = None if workers is None else checks.whole("workers", workers, low=1, high=1024)
-        self._checkpoints: Path | None = None
-        self._saved: dict[str, dict[int, tuple[int, Path]]] = {}  # by job, then by first piece
+        self._checkpoints: Checkpoints | None = None
         self.on_progress: Callable[[float], None] = lambda share: None
         self.seconds = 0.0  # during which something was being simulated
         self.resumed = 0
@@ -117,29 +114,23 @@ class Workers:
                 self._pools[apart] = ThreadPoolExecutor(width)
         return self._pools[apart].submit(_perform, job, network, batch.first, batch.count, batch.signal)
 
-    def keep_in(self, folder: Path) -> None:
-        """Save finished batches in this folder, and use those that are there already."""
-        self._checkpoints = folder
-        for path in folder.glob("*-*-*.npz"):
-            name, first, count = path.stem.rsplit("-", 2)
-            self._saved.setdefault(name, {})[int(first)] = int(count), path
-
-    def _save(self, name: str, batch: _Batch, arrays: Arrays) -> None:
-        if self._checkpoints:
-            path = self._checkpoints / f"{name}-{batch.first}-{batch.count}.npz"
-            with open(path.with_suffix(".part"), "wb") as file:
-                np.savez(file, allow_pickle=False, **arrays)
-            os.replace(file.name, path)
-
-    def _load(self, path: Path) -> Arrays | None:
-        with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as file:
-            return dict(file)
-        path.unlink()
-        return None
+    def keep_in(self, folder: Path, study: Mapping[str, object]) -> None:
+        """Save finished batches in this folder, and use those there that are the same `study`'s."""
+        self._checkpoints = Checkpoints(folder, study)
 
     def batches(self, name: str, job: Job, network: Network | None, total: int) -> Iterator[Arrays]:
         """The results of pieces 0 to total - 1, in order. `name` tells this job's checkpoints from others."""
-        saved, finished = self._saved.pop(name, {}), queue.SimpleQueue[tuple[_Batch, float]]()
+        try:
+            yield from self._batches(name, job, network, total)
+        except BrokenExecutor:
+            raise ChildProcessError(
+                "a worker process was killed or crashed; if memory ran out, use fewer workers"
+            ) from None
+
+    def _batches(self, name: str, job: Job, network: Network | None, total: int) -> Iterator[Arrays]:
+        kept = self._checkpoints.job(name, network) if self._checkpoints else None
+        saved = kept.saved if kept else {}
+        finished = queue.SimpleQueue[tuple[_Batch, float]]()
         ready: dict[int, tuple[int, Arrays]] = {}
         width = self._width(job)
         queued = given = 0
@@ -153,13 +144,13 @@ class Workers:
         while given < total:
             # Two batches a worker keep it busy while we digest; the cap on `ready` bounds memory.
             while queued < total and len(self._running) < 2 * width and len(ready) < 4 * width:
-                if queued in saved and (arrays := self._load(saved[queued][1])):
-                    count = saved[queued][0]
+                if kept and queued in saved and (arrays := kept.load(queued, saved[queued])):
+                    count = saved[queued]
                     ready[queued] = count, arrays
                     self.seconds += float(arrays["seconds"]) / width
                     self.resumed += count
                 else:
-                    room = min((first for first in saved if first > queued), default=total) - queued
+                    room = min([total, *(first for first in saved if first > queued)]) - queued
                     fair = math.ceil((total - queued) / (2 * width)) if width > 1 else room
                     count = min(size, job.largest_batch, room, max(fair, size // 16))
                     start(_Batch(queued, count, np.zeros(2, np.int64)))
@@ -174,6 +165,8 @@ class Workers:
             try:
                 batch, ended = finished.get(timeout=0.1)
             except queue.Empty:
+                if self._remote:
+                    self._remote.check_alive()
                 continue
             self._running.remove(batch)
             arrays = self._remote.result(batch.future) if self._remote else batch.future.result()
@@ -181,6 +174,7 @@ class Workers:
             self.seconds += max(0.0, min(spent, ended - busy_until))
             busy_until = max(busy_until, ended)
             size = max(1, min(64 * batch.count, int(BATCH_SECONDS * batch.count / max(spent, 1e-9))))
-            self._save(name, batch, arrays)
+            if kept:
+                kept.save(batch.first, batch.count, arrays)
             ready[batch.first] = batch.count, arrays
         self.on_progress(1.0)

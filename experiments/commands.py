@@ -29,7 +29,7 @@ def guarded(out: list[Path] | None) -> Iterator[None]:
     """Exit with 2 for bad input, 130 for Ctrl-C and 1 for a failing machine. `out` gets the folder."""
 
     def resume() -> str:
-        if not out or not (out[0] / ".unfinished").exists():
+        if not out or not os.path.exists(out[0].expanduser() / ".unfinished" / "study.json"):
             return ""
         return f" Finished work is kept: repeat the command with --out {shlex.quote(str(out[0]))} to go on."
 
@@ -98,7 +98,7 @@ def _repeated(
     table, seed = overridden(table, {}), given.pop("seed", None)
     recorded = table["study"].pop("sha256", None)
     if recorded and not options.get("data"):
-        checksum(table["study"].get("data", ""), recorded)
+        checksum(table["study"].get("data", ""), recorded, "--data PATH")
     options = recorded_options(
         command, table["study"], dict.fromkeys(allowed.keys() - {"seed"}) | options | given
     )
@@ -143,6 +143,9 @@ def perform_study(
 
 
 def _is_scenario(source: str) -> bool:
+    from experiments.folder import make_readable
+
+    make_readable(Path(source).parent if source.endswith("scenario.toml") else Path(source))
     if os.path.isfile(source):
         return source.lower().endswith(".toml")
     return os.path.isfile(os.path.join(source, "scenario.toml")) or source in bundled.scenario_texts()

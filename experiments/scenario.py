@@ -17,13 +17,15 @@ from abm.networks.network import Network
 from abm.networks.sources import with_defaults
 from abm.settings import ENGINES, Initial, Population, given
 from abm.world import World, build_world
-from experiments import bundled, keys
+from experiments import bundled, inputs, keys, swap
+from experiments.folder import make_readable
 from ode import checks
 from ode.checks import InputError
 from ode.parameters import CLASS_RATES, COMMON_RATES, Parameters, schedule
 from ode.trajectory import MAX_SAMPLES, time_grid
 
 MAX_BYTES = 16 << 20
+SCENARIO = "scenario.toml"
 GRAPH_FILE = "graph.graphml"  # where a results folder keeps a graph that was given from Python
 
 
@@ -100,8 +102,11 @@ def plain(value: Any) -> Any:
 def read_table(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     """The name and the tables of a TOML file, a results folder's, or a bundled scenario."""
     path, texts = Path(source), bundled.scenario_texts()
-    if os.path.isfile(path / "scenario.toml"):
-        path = path / "scenario.toml"
+    folder = path if os.path.isdir(path) else path.parent
+    if folder == path or path.name == SCENARIO:
+        make_readable(folder)
+        if os.path.isfile(stored := swap.located(folder, SCENARIO)):
+            path = stored
     name = checks.match(source, texts)
     if name and not os.path.isfile(path):
         return name, keys.normalised(tomllib.loads(texts[name]))
@@ -125,14 +130,12 @@ def read_table(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise at(path, None, "brackets are nested too deeply") from None
     except InputError as error:
         raise at(path, None, error) from None
-    for section, key in (("population", "file"), ("population", "nodes"), ("study", "data")):
-        if isinstance(value := table[section].get(key), str) and value not in bundled.COUNTS:
-            written = os.path.expanduser(value.strip())
-            beside = path.parent / written
-            table[section][key] = os.path.abspath(
-                beside if os.path.exists(beside) else path.parent / written.replace("\\", "/")
-            )
-    return (path.resolve().parent.name if path.name == "scenario.toml" else path.stem), table
+    for named in inputs.named_in(table):
+        if named.path == GRAPH_FILE and swap.under_way(folder):
+            table[named.section][named.key] = os.path.abspath(swap.located(folder, GRAPH_FILE))
+        else:
+            table[named.section][named.key] = inputs.found_from(folder, named)
+    return (folder.resolve().name if path.name == SCENARIO else path.stem), table
 
 
 class Scenario:

@@ -20,8 +20,8 @@ from abm.workers import Workers
 from abm.world import World
 from experiments.folder import Folder
 from experiments.progress import Progress
-from experiments.result import FORMAT, SCENARIO, Result, strict, study_id, versions
-from experiments.scenario import GRAPH_FILE, Scenario, Worlds, plain
+from experiments.result import FORMAT, Result, strict, study_id, versions
+from experiments.scenario import GRAPH_FILE, SCENARIO, Scenario, Worlds, plain
 from experiments.statistics import Spread
 from ode import checks
 from ode.checks import InputError, notices
@@ -115,14 +115,15 @@ class Study:
             )
 
     def begin(self, *, seed: int | None = None, **options: Any) -> None:
-        """Fix the settings and seed, and check the folder. `seed` is for studies without a scenario."""
+        """Fix the settings and seed, and lock the folder. `seed` is for studies without a scenario."""
         self._settings: dict[str, Any] = {}
         self._files: dict[str, str] = {}
         if self._scenario is not None:
             population, seed = self.scenario._population, self.scenario._run.seed
             paths = {key: path for key in ("file", "nodes") if (path := getattr(population, key))}
             if sums := {
-                key: checksum(path, (population.sha256 or {}).get(key)) for key, path in paths.items()
+                key: checksum(path, (population.sha256 or {}).get(key), f"--set population.{key}=PATH")
+                for key, path in paths.items()
             }:
                 self._scenario = self.scenario.replace({"population.sha256": sums})
             if population.graph is not None:
@@ -139,7 +140,8 @@ class Study:
         self._settings["study"] = plain({"command": self.command} | chosen)
         self._id = study_id(self._settings, self._files)
         if (out := self._how.get("out")) is not None:
-            self._folder = Folder(out, self._id, seed, self._how.get("overwrite", False))
+            folder = Folder(out, self._id, seed, self._how.get("overwrite", False))
+            self._folder = self._stack.enter_context(folder)
             seed = self._folder.seed
         self.seed = seeds.entropy(seed)
         self._settings.setdefault("run", {})["seed"] = self.seed
@@ -174,13 +176,13 @@ class Study:
         return lambda share: self._progress.update(label, (done + step * share) / of)
 
     def workers(self, report: Callable[[float], None]) -> Workers:
-        """The workers, started on first use. Only now is anything written."""
+        """The workers, started on first use. Only now is anything written that outlasts the study."""
         if not self._working:
             self._working = True
             self._stack.enter_context(self._workers)
             if self._folder:
                 self._folder.claim(self.seed)
-                self._workers.keep_in(self._folder.work)
+                self._workers.keep_in(self._folder.work, {"study_id": self._id, "seed": self.seed})
         self._workers.on_progress = report
         return self._workers
 
@@ -251,6 +253,5 @@ class Study:
         drawn = {name: figure for name, (figure, _) in figures.items()}
         result = Result(strict({**head, "finding": finding, **summary, **tail}), dict(tables), drawn, texts)
         if self._folder:
-            self._folder.seed = self.seed
             result._publish(self._folder)
         return result

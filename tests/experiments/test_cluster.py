@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from abm import simulate
+from abm.versions import VERSIONS
 from experiments import extinction, run
 from tests.reference import base, group, scenario
 
@@ -26,8 +27,9 @@ def wait_for(condition):
 
 
 @contextlib.contextmanager
-def dask(*arguments):
-    process = subprocess.Popen([sys.executable, "-m", "dask", *arguments, *LOCAL], stderr=subprocess.DEVNULL)
+def dask(*arguments, before=""):
+    code = f"{before}\nfrom dask.__main__ import main\nmain()"
+    process = subprocess.Popen([sys.executable, "-c", code, *arguments, *LOCAL], stderr=subprocess.DEVNULL)
     try:
         yield process
     finally:
@@ -35,22 +37,31 @@ def dask(*arguments):
         process.wait()
 
 
+@pytest.fixture
+def address(folder):
+    file = Path("scheduler.json")
+    with dask("scheduler", "--port=0", f"--scheduler-file={file}"):
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        yield json.loads(file.read_text())["address"]
+
+
+def worker_at(address, before=""):
+    return dask("worker", address, "--nthreads=1", "--no-nanny", before=before)
+
+
 @pytest.mark.slow
-def test_tables_are_the_same_on_a_cluster_that_loses_workers(cli, folder):
+def test_tables_are_the_same_on_a_cluster_that_loses_workers(cli, address):
     case = scenario(
         "two-track", population__network="erdos-renyi", population__size=3000, run__replicates=200
     )
     expected = run(case, workers=1).tables
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask("scheduler", "--port=0", "--scheduler-file=scheduler.json"))
-        wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
-        address = json.loads(Path("scheduler.json").read_text())["address"]
 
         def graphs_held(dask_worker):
             return sum(hasattr(plugin, "network") for plugin in dask_worker.plugins.values())
 
         def worker():
-            return stack.enter_context(dask("worker", address, "--nthreads=1", "--no-nanny"))
+            return stack.enter_context(worker_at(address))
 
         workers, client = (
             [worker(), worker()],
@@ -93,3 +104,68 @@ def test_tables_are_the_same_on_a_cluster_that_loses_workers(cli, folder):
 def test_a_bad_address_is_refused(cli, folder):
     assert "no Dask scheduler answers" in cli("run", "--cluster", "nonsense://127.0.0.1:1", code=2).stderr
     assert not list(folder.iterdir())
+
+
+ENDLESS = ["run", "--set=population.network=regular", "--set=run.replicates=10000000", "--set=run.samples=2"]
+OTHER_NUMPY = "from abm.versions import VERSIONS; VERSIONS['numpy'] = '1.0'"
+FIRST_RELEASE = """
+import importlib.metadata, sys
+sys.modules["abm.versions"] = None
+version = importlib.metadata.version
+importlib.metadata.version = lambda name: "0.1.0" if name == "groundswell" else version(name)
+"""
+NOT_INSTALLED = """
+import importlib.metadata, sys
+sys.modules["abm"] = sys.modules["ode"] = None
+version = importlib.metadata.version
+importlib.metadata.version = lambda name: version(name.replace("groundswell", "not-installed"))
+"""
+
+
+@contextlib.contextmanager
+def once_work_is_saved(action):
+    def strike():
+        wait_for(lambda: any(Path("out/.unfinished").glob("*.npz")))
+        action()
+
+    thread = threading.Thread(target=strike)
+    thread.start()
+    yield
+    thread.join()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("before", "words"),
+    [
+        (OTHER_NUMPY, f"numpy 1.0 instead of {VERSIONS['numpy']}"),
+        (FIRST_RELEASE, f"groundswell 0.1.0 (older or broken source) instead of {VERSIONS['groundswell']}"),
+    ],
+    ids=["numpy", "groundswell"],
+)
+def test_a_worker_with_other_software_is_refused(cli, address, before, words):
+    with worker_at(address, before):
+        assert words in cli("run", "--cluster", address, "--out=out", code=2).stderr
+    assert not Path("out").exists()
+
+
+@pytest.mark.slow
+def test_a_worker_that_joins_without_groundswell_is_refused(cli, address):
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(worker_at(address))
+        with once_work_is_saved(lambda: stack.enter_context(worker_at(address, NOT_INSTALLED))):
+            said = cli(*ENDLESS, "--cluster", address, "--out=out", code=2).stderr
+    assert f"groundswell (not installed) instead of {VERSIONS['groundswell']}" in said
+    assert any(Path("out/.unfinished").glob("*.npz"))
+
+
+@pytest.mark.slow
+def test_the_command_stops_when_every_worker_has_gone(cli, address, monkeypatch):
+    def end_the_worker():
+        monkeypatch.setattr("abm.cluster.PATIENCE", 2)
+        worker.kill()
+
+    with worker_at(address) as worker, once_work_is_saved(end_the_worker):
+        said = cli(*ENDLESS, "--cluster", address, "--out=out", code=1).stderr
+    assert "every Dask worker has gone" in said and "Finished work is kept" in said
+    assert any(Path("out/.unfinished").glob("*.npz"))

@@ -7,6 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from experiments import Result, Scenario, run
@@ -116,7 +117,8 @@ def test_work_goes_on_after_ctrl_c_a_kill_and_a_full_disk(cli, folder):
     assert full.returncode == 1 and "Finished work is kept" in full.stderr and "Traceback" not in full.stderr
     assert [path.name for path in Path("out").iterdir()] == [".unfinished"]
     min(batches()).write_bytes(b"damaged")
-    assert "Resumed" in json.loads(cli(*LONG, "--out=out", "--json").stdout)["notices"][0]
+    notices = " ".join(json.loads(cli(*LONG, "--out=out", "--json").stdout)["notices"])
+    assert "Resumed" in notices and "damaged" in notices
     cli(*LONG, "--out=whole")
     assert contents("out") == contents("whole") and not Path("out/.unfinished").exists()
 
@@ -133,3 +135,14 @@ def test_ctrl_c_stops_a_replicate_that_would_take_days(folder, keys):
     assert "Simulating" in process.stderr.readline()
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=PATIENCE)[1] and process.returncode == 130
+
+
+@pytest.mark.slow
+def test_a_killed_worker_process_gives_one_line(folder):
+    long = ["run", "--set=run.engine=mesa", "--set=run.replicates=100000", "--workers=2", "--out=out"]
+    process = started(long, lambda: any(Path("out/.unfinished").glob("*.npz")))
+    children = psutil.Process(process.pid).children()
+    next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
+    said = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 1 and "Traceback" not in said
+    assert said.splitlines()[-1].startswith("error: a worker process") and "Finished work is kept" in said
