@@ -26,7 +26,12 @@ if TYPE_CHECKING:
     from abm.agent import VoterAgent
 
 BATCH_BYTES = 8 << 20
+Sampler = Callable[[int, int, np.ndarray, np.ndarray], Record]
 _thread = threading.local()
+
+
+def _joined(records: list[Record]) -> Record:
+    return Record(*map(np.concatenate, zip(*records, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,28 +68,44 @@ class _Replicates(WorldJob):
     def largest_batch(self) -> int:
         return max(1, BATCH_BYTES // (12 * len(self.times) * len(self.world.parameters.classes)))
 
-    def _sampler(self, network: Network | None) -> Callable[[int, int, np.ndarray, np.ndarray], Record]:
-        stream = (seeds.REPLICATES, *self.stream)
-        if not self.holds_gil:
-            engine, key = self.engine(network), seeds.key(self.seed, *stream)
-            plan = timeline(self.world.periods, self.times)
-            return lambda first, count, signal, outcomes: engine.run(
-                plan, key, first, count, signal, outcomes=outcomes
-            )
+    def _world_of(self, replicate: int, network: Network | None) -> World:
+        if self.world.fresh_graph:
+            return self.world.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
+        return dataclasses.replace(self.world, network=network)
+
+    def _compiled_sampler(self, network: Network | None) -> Sampler:
+        shared = self.engine(network)
+        key = seeds.key(self.seed, seeds.REPLICATES, *self.stream)
+        plan = timeline(self.world.periods, self.times)
+
+        def sample(first: int, count: int, signal: np.ndarray, outcomes: np.ndarray) -> Record:
+            if not self.world.fresh_graph:
+                return shared.run(plan, key, first, count, signal, outcomes=outcomes)
+            records = []
+            for replicate in range(first, first + count):
+                engine = Compiled(self._world_of(replicate, network))
+                records.append(engine.run(plan, key, replicate, 1, signal, outcomes=outcomes))
+            return _joined(records)
+
+        return sample
+
+    def _mesa_sampler(self, network: Network | None) -> Sampler:
         from abm.model import run_agents, warm_up
 
-        world = dataclasses.replace(self.world, network=network)
         warm_up()
 
         def sample(first: int, count: int, signal: np.ndarray, outcomes: np.ndarray) -> Record:
-            rngs = (seeds.generator(self.seed, *stream, k) for k in range(first, first + count))
-            records = [run_agents(world, self.agent_class, self.times, rng, signal, outcomes) for rng in rngs]
-            return Record(*map(np.concatenate, zip(*records, strict=True)))
+            records = []
+            for replicate in range(first, first + count):
+                world = self._world_of(replicate, network)
+                rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
+                records.append(run_agents(world, self.agent_class, self.times, rng, signal, outcomes))
+            return _joined(records)
 
         return sample
 
     def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
-        sample = self._sampler(network)
+        sample = self._mesa_sampler(network) if self.holds_gil else self._compiled_sampler(network)
 
         def run(first: int, count: int, signal: np.ndarray) -> Arrays:
             outcomes = np.zeros((self.world.size if self.outcomes else 0, 3), np.int64)

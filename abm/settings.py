@@ -21,15 +21,16 @@ _TABLES = ("nodes", "node_column", "node_sheet", "encoding", "decimal", "sha256"
 _ATTRIBUTES = ("class_attribute", "class_map", "state_attribute", "state_map", "influence_attribute")
 _REAL = ("coupling", "weight", *_ATTRIBUTES)
 _GENERATED = ("network", "size", "coupling", "degree")
+_RANDOM = (*_GENERATED, "fresh_graph")
 SOURCES: dict[str, tuple[str, ...]] = {
     "well-mixed": ("network", "size"),
     "complete": ("network", "size", "coupling"),
-    "regular": _GENERATED,
-    "erdos-renyi": _GENERATED,
-    "barabasi-albert": _GENERATED,
-    "watts-strogatz": (*_GENERATED, "rewire"),
+    "regular": _RANDOM,
+    "erdos-renyi": _RANDOM,
+    "barabasi-albert": _RANDOM,
+    "watts-strogatz": (*_RANDOM, "rewire"),
     "lattice": _GENERATED,
-    "blocks": (*_GENERATED, "homophily"),
+    "blocks": (*_RANDOM, "homophily"),
     **dict.fromkeys(SHIPPED, ("network", *_REAL)),
     "file": ("file", "format", "sheet", "header", "columns", "directed", "reverse", *_TABLES, *_REAL),
     "graph": ("graph", *_REAL),
@@ -85,6 +86,7 @@ class Population:
     degree: float | None = _key(checks.number)
     rewire: float | None = _key(checks.number, high=1)
     homophily: float | None = _key(checks.number, high=1)
+    fresh_graph: bool | None = _key(checks.flag)
     coupling: str | None = _key(checks.choice, options=("share", "edge"))
     file: str | None = _key(_path)
     format: str | None = _key(checks.choice, options=FORMATS)
@@ -111,6 +113,8 @@ class Population:
 
     def __post_init__(self) -> None:
         _check_keys("population", self)
+        if self.fresh_graph is False:  # true of every source, so it needs no recording
+            checks.settle(self, fresh_graph=None)
         keys = given(self)
         if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE)]:
             source = {"file": "population.file", "graph": "a networkx graph"}.get(self.source)

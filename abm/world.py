@@ -11,7 +11,7 @@ import numpy as np
 from abm import attributes, seeds
 from abm.networks.network import Network
 from abm.networks.sources import BLOCK, network_of, with_defaults
-from abm.settings import Initial, Population, given, spellings
+from abm.settings import SOURCES, Initial, Population, given, spellings
 from ode.checks import InputError, notices
 from ode.parameters import Parameters, Schedule, class_shares, schedule
 
@@ -31,6 +31,7 @@ class World:
     founder_influence: float
     influence: np.ndarray | None  # each person's at the start, where an attribute gives it
     distribution: tuple[str, float] | None  # of influence: its family and standard deviation
+    graph_family: Population | None  # where the graph is one draw of many, the keys that draw it
 
     @property
     def parameters(self) -> Parameters:
@@ -48,6 +49,16 @@ class World:
     def countable(self) -> bool:
         """Whether the count in each compartment says all there is to know."""
         return self.network is None and not self.charisma
+
+    @property
+    def fresh_graph(self) -> bool:
+        """Whether each replicate draws its own graph. `network` is then only an example."""
+        return self.graph_family is not None and bool(self.graph_family.fresh_graph)
+
+    def redrawn(self, rng: np.random.Generator) -> "World":
+        """The same world on another graph of its family."""
+        assert self.graph_family is not None
+        return dataclasses.replace(self, network=network_of(self.graph_family, self.parameters, rng))
 
     def ranking(self) -> tuple[np.ndarray, np.ndarray]:
         """People from the most connected down, and the places in that order where each tie ends."""
@@ -158,6 +169,10 @@ def _counts(initial: Initial, named: list[np.ndarray], size: int) -> tuple[int, 
     return voters, members
 
 
+def _is_random(population: Population) -> bool:
+    return "fresh_graph" in SOURCES[population.source] and population.rewire != 0
+
+
 def build_world(
     parameters: Parameters,
     population: Population,
@@ -192,6 +207,7 @@ def build_world(
         founder_influence=1.0 if initial.founder_influence is None else initial.founder_influence,
         influence=attributes.influence(network, attribute, population) if network and attribute else None,
         distribution=(population.influence, population.influence_sd or 1.0) if population.influence else None,
+        graph_family=population if _is_random(population) else None,
     )
     if placement == "cluster":
         world.cluster_seeds()
