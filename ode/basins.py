@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ode import checks
+from ode import checks, founders
+from ode.checks import InputError
 from ode.parameters import Parameters
 from ode.steady import Equilibrium, equilibria, growth_rates
-from ode.table import Table, drift, jacobian, transitions
+from ode.table import Table, by_state, drift, jacobian, transitions
 from ode.trajectory import integrate, starting_point
 
 
@@ -22,13 +23,40 @@ def _settled(table: Table, start: np.ndarray, time: float, tolerance: float = 1e
     )[-1]
 
 
-def destination(parameters: Parameters, start: np.ndarray, resting: list[Equilibrium]) -> Equilibrium:
-    """The equilibrium, among `resting`, that the mean field approaches from `start`."""
-    end = _settled(transitions(parameters), start, horizon(parameters))
-    return min(resting, key=lambda point: abs(point._point - end).sum())
+def _repels(table: Table, point: Equilibrium, before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether a path that is near this equilibrium will leave it again."""
+    if growth_rates(table, point._point).max() > 0:
+        return True
+    members_before, members = by_state(before)[2], by_state(after)[2]
+    return point.m == 0 and members > max(members_before, 1e-15)  # as with mu = 0, more slowly than any rate
 
 
-def separatrix(parameters: Parameters, voter_shares: np.ndarray, tolerance: float) -> np.ndarray:
+def settling(
+    parameters: Parameters, start: np.ndarray, resting: list[Equilibrium]
+) -> tuple[Equilibrium | None, float]:
+    """The equilibrium that the mean field reaches from `start`, if it is seen to, and the time followed."""
+    table = transitions(parameters)
+    live = table.reachable(start > 0)
+    if not len(live.rate):
+        live = table
+    time = horizon(parameters)
+    before = _settled(table, start, time / 2)
+    for _ in range(6):
+        try:
+            end = _settled(table, start, time)
+        except InputError:  # an orbit that never rests exhausts the solver
+            break
+        nearest = min(resting, key=lambda point: abs(point._point - end).sum())
+        if abs(nearest._point - end).sum() < 1e-6 and not _repels(live, nearest, before, end):
+            return nearest, time
+        before = end
+        time *= 100
+    return None, horizon(parameters)
+
+
+def separatrix(
+    parameters: Parameters, voter_shares: np.ndarray, tolerance: float, founder_influence: float = 1.0
+) -> np.ndarray:
     """The critical share of members at each share of voters; NaN where no core is enough."""
     resting = equilibria(parameters)
     alive = [point for point in resting if point.kind == "survival"]
@@ -42,10 +70,14 @@ def separatrix(parameters: Parameters, voter_shares: np.ndarray, tolerance: floa
         and parameters.gamma * point.v < parameters.mu * (1 - 1e-12)
         for point in resting
     )
+    if founder_influence != 1:
+        table = founders.table_with(parameters, founder_influence)
 
     def survives(v: float, m: float) -> bool:
-        end = _settled(table, starting_point(parameters, v, m), time, tolerance)
-        return bool(end[2 * len(end) // 3 :].sum() > alive[0].m / 2)
+        start = starting_point(parameters, v, m)
+        if founder_influence != 1:
+            start = founders.start_with(start)
+        return bool(by_state(_settled(table, start, time, tolerance))[2] > alive[0].m / 2)
 
     for index, v in enumerate(voter_shares):
         ladder = (1 - v) * np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1])

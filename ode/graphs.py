@@ -23,6 +23,7 @@ from ode.trajectory import piecewise, shares_frame, starting_point, time_grid
 
 METHODS = ("degree", "pair")
 MOST_BINS = 30
+_SEED = 1e-12  # a share of voters so small that they do not meet
 MOST_WORK = 1.5e9  # equations times evaluations: about half a minute
 
 
@@ -120,6 +121,26 @@ def solve_graph(periods: Schedule, graph: Mixing, times: np.ndarray, method: str
     return shares_frame(times, people.clip(0, 1))
 
 
+def _growth_rate(theory: _Theory, y: np.ndarray, rare: np.ndarray) -> float:
+    """The leading growth rate of the `rare` variables, by power iteration on `y` in place.
+
+    The total can grow steadily while a small, separate group is growing faster. So it stops only when no
+    variable outgrows the total.
+    """
+    step = 0.5 / theory.fastest
+    for _ in range(20_000):
+        y[rare] *= _SEED / y[rare].sum()
+        values = y[rare]
+        change = theory.slope(0.0, y)[rare]
+        present = values > 1e-250
+        fastest = float((change[present] / values[present]).max())
+        overall = change.sum() / values.sum()
+        if fastest - overall < max(1e-3 * abs(overall), 1e-9 / step):
+            break
+        y[rare] += step * change
+    return fastest
+
+
 def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float | None:
     """By what factor beta must be multiplied for a few voters to spread.
 
@@ -133,7 +154,8 @@ def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float
         sizes = np.outer(sizes.sum(axis=1), class_shares(parameters))
     base = _independent(graph, np.kron([1, 0, 0], sizes), method)
     rare = (_independent(graph, np.kron([1, 1, 0], sizes), method) > 0) & (base == 0)
-    y = base + 1e-12 * rare * _independent(graph, np.kron([1, 1, 0], sizes), method)
+    even = _independent(graph, np.kron([1, 1, 0], sizes), method)[rare]
+    y = base.copy()
 
     def growth(factor: float) -> float:
         scaled = (
@@ -142,15 +164,8 @@ def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float
         theory = _Theory(
             graph, transitions(dataclasses.replace(parameters, beta=scaled, alpha=0, gamma=0)), method
         )
-        step, rate = 0.5 / theory.fastest, np.inf
-        for _ in range(20_000):
-            change = theory.slope(0.0, y)[rare]
-            before, rate = rate, change.sum() / y[rare].sum()
-            y[rare] += step * change
-            y[rare] *= 1e-12 / y[rare].sum()
-            if abs(rate - before) * step < 1e-10:
-                break
-        return rate
+        y[rare] += 1e-3 * _SEED * even  # revives the groups that faded at the last factor
+        return _growth_rate(theory, y, rare)
 
     loss = (phi + epsilon + parameters.mu).max()
     if not beta.any() or not graph.degree.any():

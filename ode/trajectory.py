@@ -1,7 +1,9 @@
 """The mean field through time."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,19 @@ from ode.parameters import Parameters, Schedule, class_shares, schedule
 from ode.table import Table, by_state, drift, jacobian, transitions
 
 MAX_SAMPLES = 1_000_000
+SHORTEST_SPAN = 1e-100  # the solver squares its steps, and returns NaN where that underflows
+_TOO_EXTREME = "the equations cannot be integrated: the rates or times are too extreme"
 
 
 def time_grid(until: float, samples: int) -> np.ndarray:
     """Evenly spaced times from 0 to `until`, each rounded once, so that 0.3 prints as 0.3."""
     until = checks.number("run.until", until, strict=True)
     samples = checks.whole("run.samples", samples, low=2, high=MAX_SAMPLES)
-    times = np.arange(samples) * until / (samples - 1)
-    times[-1] = until
+    numerator, denominator = Decimal(repr(until)).as_integer_ratio()  # as written, not as stored
+    denominator *= samples - 1
+    times = np.array([step * numerator / denominator for step in range(samples)])
+    if not np.diff(times).all():
+        raise InputError(f"run.until = {until:g} is too short to hold {samples:,} different times")
     return times
 
 
@@ -38,16 +45,26 @@ def integrate(
     slope: Callable[..., np.ndarray], y: np.ndarray, times: np.ndarray, args: tuple[Any, ...], **options: Any
 ) -> np.ndarray:
     """LSODA, which turns implicit where rates are stiff. A failure raises; it never returns rubbish."""
-    with warnings.catch_warnings():
+    span = times[-1] - times[0]
+    if span < SHORTEST_SPAN:
+        return _integrate_briefly(slope, y, times, args)
+    defaults = {"rtol": 1e-10, "atol": 1e-14, "mxstep": 200_000}
+    with warnings.catch_warnings(), contextlib.suppress(ODEintWarning):
         warnings.simplefilter("error", ODEintWarning)
-        try:
-            return odeint(
-                slope, y, times, args, **{"rtol": 1e-10, "atol": 1e-14, "mxstep": 200_000} | options
-            )
-        except ODEintWarning:
-            raise InputError(
-                "the equations cannot be integrated: the rates or times are too extreme"
-            ) from None
+        path = odeint(slope, y, times, args, **defaults | options)
+        if np.isfinite(path).all():
+            return path
+    raise InputError(_TOO_EXTREME)
+
+
+def _integrate_briefly(
+    slope: Callable[..., np.ndarray], y: np.ndarray, times: np.ndarray, args: tuple[Any, ...]
+) -> np.ndarray:
+    """One step of Euler's method, which is exact to rounding if it changes almost nothing."""
+    change = np.outer(times - times[0], slope(y, times[0], *args))
+    if not abs(change).max() < 1e-8:
+        raise InputError(_TOO_EXTREME)
+    return y + change
 
 
 def piecewise(
@@ -56,6 +73,7 @@ def piecewise(
     start: np.ndarray,
     y: np.ndarray,
     times: np.ndarray,
+    table_of: Callable[[Parameters], Table] = transitions,
 ) -> np.ndarray:
     """y at each time, with `advance(table, y, times)` restarted at every change of parameters.
 
@@ -66,7 +84,7 @@ def piecewise(
     ends = [min(at, times[-1]) for at, _ in periods[1:]] + [times[-1]]
     for (since, parameters), end in zip(periods, ends, strict=True):
         if since < end:
-            table = transitions(parameters).reachable(occupied)
+            table = table_of(parameters).reachable(occupied)
             occupied[table.target] = True
             inside = times[(times > since) & (times <= end)]
             # The solver cannot take a first step as short as a rounding error.
@@ -79,7 +97,12 @@ def piecewise(
     return np.concatenate(rows)
 
 
-def solve(periods: Schedule, start: np.ndarray, times: np.ndarray) -> np.ndarray:
+def solve(
+    periods: Schedule,
+    start: np.ndarray,
+    times: np.ndarray,
+    table_of: Callable[[Parameters], Table] = transitions,
+) -> np.ndarray:
     """The share in each compartment at each time."""
 
     def advance(table: Table, x: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -88,7 +111,7 @@ def solve(periods: Schedule, start: np.ndarray, times: np.ndarray) -> np.ndarray
         floor[x == 0] = 1e-18
         return integrate(drift, x, stops, tuple(table), Dfun=jacobian, atol=floor)
 
-    return piecewise(advance, periods, start, start, times).clip(0, 1)
+    return piecewise(advance, periods, start, start, times, table_of).clip(0, 1)
 
 
 def shares_frame(times: np.ndarray, path: np.ndarray) -> pd.DataFrame:

@@ -99,6 +99,13 @@ def test_the_pair_approximation_follows_an_uneven_graph(coupling, nearer):
     assert nearer * distance(pair[["v", "m"]].to_numpy(), mean) < distance(field[["v", "m"]].to_numpy(), mean)
 
 
+def test_the_invasion_threshold_is_that_of_the_class_that_spreads_first():
+    """Alone, class L spreads once 0.5 * 2 * factor exceeds 1 + 0.05, and class H once it exceeds 2."""
+    rates = base(p=0.5, sigma=0, beta={"H": 0.05, "L": 2}, epsilon={"H": 0, "L": 1}, phi=0)
+    graph = nx.random_regular_graph(4, 100, seed=1)
+    assert invasion_threshold(rates, graph, method="degree") == pytest.approx(1.05, rel=1e-5)
+
+
 def test_invasion_thresholds_in_closed_form():
     sis, regular = base(phi=0), nx.random_regular_graph(4, 100, seed=1)
     assert 0.6 * invasion_threshold(base(), regular, method="degree") == pytest.approx(0.45, rel=1e-5)
