@@ -119,7 +119,7 @@ _study(
     "Where the outcome changes as one parameter moves.",
     "two-track --vary model.beta.H=0.2:12",
     _option("vary", str, "The parameter and its range.", "KEY=LOW:HIGH"),
-    _option("agents", int, "Also show where agent runs settle, at this many values.", "N"),
+    _option("agents", int, "Also show where agent runs end, at this many values.", "N"),
     CLUSTER,
 )
 _study(
@@ -156,7 +156,7 @@ _study(
     _option("electorate", float, "The number of all voters, if no column gives it.", "N"),
     _option("target_share", float, "The share of voters whom the party could reach. Default: 0.31.", "X"),
     _option("fix", list[str], "Hold a parameter at a value. Repeatable.", "NAME=VALUE"),
-    _option("free", list[str], "Also estimate mu, voter_share or member_share. Repeatable.", "NAME"),
+    _option("free", list[str], "Also estimate mu, the one parameter held by default.", "NAME"),
     _option("split", list[str], "Fit before and after this time apart. Repeatable.", "TIME"),
     _option("starts", int, "Seeded starting points of the search. Default: 24.", "N"),
     _option("time_unit", str, "year or day. Default: day for dates, year for numbers.", "UNIT"),

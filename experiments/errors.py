@@ -1,15 +1,18 @@
 """How far an ensemble lies from the ODE, split into bias and spread, with bootstrap intervals."""
 
+import math
 from collections import Counter
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from abm.engines.shared import Record
-from experiments.statistics import Estimate, Z, percentile_interval
+from experiments.statistics import Estimate, Z
 from ode.table import by_state
 
 GROUPS, RESAMPLES = 200, 1000
+FEWEST_RUNS = 20  # resampling fewer gives intervals that miss too often
 
 
 class Errors:
@@ -36,32 +39,53 @@ class Errors:
         """The ensemble's mean (v, m) at each time."""
         return self.field + self.sums.sum(axis=0) / self.count
 
-    def resampled(self, rng: np.random.Generator) -> np.ndarray:
-        """Rows of the squared error, spread and bias. Column 0 is the estimate, and the rest are resamples.
+    def _resampled(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The squared error and spread, each an estimate and then its resamples, and the mean's noise."""
+        groups = len(self.members)
+        resamples = rng.multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
+        weights = np.vstack([np.ones(groups), resamples])
+        runs = weights @ self.members
+        flat = self.sums.reshape(groups, -1)
+        products = flat @ flat.T / len(self.field)
+
+        def squared_length(shares: np.ndarray) -> np.ndarray:
+            return ((shares @ products) * shares).sum(axis=1).clip(0)
+
+        shares = weights / runs[:, None]
+        error = shares @ self.squares
+        spread = ((error - squared_length(shares)) * runs / (runs - 1)).clip(0)
+        return error, spread, np.sqrt(squared_length(shares[1:] - shares[0]))
+
+    def estimates(self, rng: np.random.Generator, unseen: float) -> dict[str, Estimate]:
+        """The error, bias and spread. `unseen` is the distance at which a run too rare to come up may lie.
 
         The distance of the ensemble's mean overstates the bias by its own sampling noise, which is taken
-        off, so that the squared error is the sum of the other two.
+        off, so that the squared error is the sum of the other two. The bias differs from that distance by at
+        most the length of the noise, which gives its interval.
         """
-        groups = len(self.members)
-        weights = np.vstack(
-            [np.ones(groups), rng.multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)]
-        )
-        runs, flat = weights @ self.members, self.sums.reshape(groups, -1)
-        error = weights @ self.squares / runs
-        offset = ((weights @ (flat @ flat.T)) * weights).sum(axis=1) / runs**2 / len(self.field)
-        spread = ((error - offset) * runs / (runs - 1)).clip(0)
-        return np.array([error, spread, error - spread])
+        error, spread, noise = self._resampled(rng)
+        bias = math.sqrt(max(0.0, error[0] - spread[0]))
+        if self.count < FEWEST_RUNS:
+            values = {"error": math.sqrt(error[0]), "bias": bias, "spread": math.sqrt(spread[0])}
+            return {name: Estimate(value, math.nan, math.nan) for name, value in values.items()}
+        student = special.stdtrit(self.count - 1, 0.975) * math.sqrt(self.count / (self.count - 1))
 
+        def from_squares(squares: np.ndarray) -> Estimate:
+            """Student's interval on the log scale, widened above for one more run at `unseen`."""
+            value = squares[0]
+            factor = math.exp(student * squares[1:].std() / value) if value else 1.0
+            one_run = unseen**2 / self.count
+            high = value + one_run + math.hypot(value * (factor - 1), student * one_run)
+            return Estimate(math.sqrt(value), math.sqrt(value / factor), math.sqrt(high))
 
-def estimates(squares: np.ndarray) -> dict[str, Estimate]:
-    """From `Errors.resampled`. The squared bias can come out negative, so its interval is a normal one."""
-    error, spread, bias = squares
-    reach = Z * bias[1:].std() * np.array([0, -1, 1])
-    return {
-        "error": percentile_interval(np.sqrt(error[0]), np.sqrt(error[1:])),
-        "bias": Estimate(*np.sqrt((bias[0] + reach).clip(0)).tolist()),
-        "spread": percentile_interval(np.sqrt(spread[0]), np.sqrt(spread[1:])),
-    }
+        offset = distance(self.mean, self.field)
+        one_run = unseen / self.count
+        reach = one_run + math.hypot(np.quantile(noise, 0.95) * student / Z, student * one_run)
+        return {
+            "error": from_squares(error),
+            "bias": Estimate(bias, min(bias, max(0.0, offset - reach)), offset + reach),
+            "spread": from_squares(spread),
+        }
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> float:
@@ -69,8 +93,18 @@ def distance(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.sqrt(((first - second) ** 2).sum(axis=1).mean()))
 
 
-def log_slopes(x: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The least-squares slope of log error on log x, for each column of `errors`."""
+def log_slope(x: np.ndarray, errors: np.ndarray) -> Estimate:
+    """The least-squares slope of log error on log x. Each row of `errors` is a value, its low and its high.
+
+    The rows are independent, so the distances to their ends add in squares (Zou and Donner's method).
+    """
+    if not errors[:, 0].all():
+        return Estimate(math.nan, math.nan, math.nan)
     centred = np.log(x) - np.log(x).mean()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return centred @ np.log(errors) / (centred @ centred)
+    weights = centred / (centred @ centred)
+    logs = np.log(errors)
+    slope = float(weights @ logs[:, 0])
+    shifts = weights[:, None] * (logs[:, 1:] - logs[:, :1])
+    down = np.linalg.norm(shifts.min(axis=1))
+    up = np.linalg.norm(shifts.max(axis=1))
+    return Estimate(slope, slope - float(down), slope + float(up))

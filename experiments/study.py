@@ -27,6 +27,11 @@ from ode import checks
 from ode.checks import InputError, notices
 from ode.parameters import Parameters
 
+ONE_DRAWN_GRAPH = (
+    "The runs of an ensemble share one randomly drawn graph. Their intervals hold for that graph, and another"
+    " seed draws another. Set population.fresh_graph = true to average over the graphs."
+)
+
 
 class How(TypedDict, total=False):
     """Keywords that every study takes. None of them changes a table.
@@ -87,6 +92,7 @@ class Study:
         self._stack = contextlib.ExitStack()
         self._folder: Folder | None = None
         self._working = False
+        self._one_drawn_graph = False
         self._worlds = Worlds()
 
     def __enter__(self) -> Self:
@@ -149,7 +155,10 @@ class Study:
             self._scenario = self.scenario.replace({"run.seed": self.seed})
 
     def world(self, scenario: Scenario | None = None) -> World:
-        return self._worlds.of(scenario or self.scenario)
+        world = self._worlds.of(scenario or self.scenario)
+        if world.graph_family is not None and not world.fresh_graph:
+            self._one_drawn_graph = True
+        return world
 
     def checked_worlds(self, scenarios: Sequence[Scenario]) -> Iterator[World]:
         """Each scenario's world in turn, so that bad input can be refused before any work."""
@@ -237,6 +246,8 @@ class Study:
             notices.warning(
                 f"Resumed: {self._workers.resumed:,} finished runs were read back from the folder."
             )
+        if self._working and self._one_drawn_graph:
+            details = [*details, ONE_DRAWN_GRAPH]
         written = dict(settings or {}) | self._settings
         written["run"] = (settings or {}).get("run", {}) | written["run"]
         head = {"format": FORMAT, "command": self.command, "scenario": self._scenario and self._scenario.name}

@@ -10,7 +10,7 @@ from abm.model import VoterModel
 from abm.settings import SOURCES
 from abm.world import World
 from experiments import options
-from experiments.report import plots
+from experiments.report import plots, words
 from experiments.scenario import Scenario, Worlds
 from experiments.theories import mean_field_of
 
@@ -26,22 +26,45 @@ class Dial(NamedTuple):
     step: float
 
 
+def _founders(scenario: Scenario) -> World:
+    """The scenario's starting counts, in a world without its graph, which may be large."""
+    return scenario.replace({"population.network": "well-mixed", "initial.placement": None})._world()
+
+
+def _scaled_down(scenario: Scenario) -> tuple[Scenario, str]:
+    """A scenario small enough to draw, with a notice if that differs. No group is rounded to nobody."""
+    size = scenario._population.size or 0
+    if size <= MOST_PEOPLE:
+        return scenario, ""
+    full = _founders(scenario)
+    counts: dict[str, int] = {}
+    for group, count in (("members", full.members), ("voters", full.voters)):
+        scaled = max(round(count * MOST_PEOPLE / size), min(count, 1))
+        counts[group] = min(scaled, MOST_PEOPLE - sum(counts.values()))
+    shown = options.resized(scenario, "size", MOST_PEOPLE)
+    notice = (
+        f"The run on show is scaled down from {size:,} people to {MOST_PEOPLE:,}, with"
+        f" {words.plural(counts['members'], 'member')} in place of {full.members:,}, so chance matters more"
+        " in it. The ensemble and the download have the full size."
+    )
+    return shown.replace({f"initial.{group}": count for group, count in counts.items()}), notice
+
+
 class Desk:
     """`scenario` is always valid: a change that would break it raises, and leaves it as it was."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.notice = ""
         self._worlds, self._places = Worlds(), (None, np.empty((0, 2)))
         self.open(scenario)
 
     def open(self, scenario: Scenario) -> None:
-        self.notice = ""
-        if (size := scenario._population.size or 0) > MOST_PEOPLE:
-            self.notice = (
-                f"This scenario's {size:,} people are scaled down to {MOST_PEOPLE:,}, with the same shares."
-            )
-            scenario = options.resized(scenario, "size", MOST_PEOPLE)
-        self.opened = self.scenario = scenario
+        self._adopt(scenario)
+        self.opened = scenario
+
+    def _adopt(self, scenario: Scenario) -> None:
+        shown, notice = _scaled_down(scenario)
+        self._worlds.of(shown)
+        self.scenario, self.shown, self.notice = scenario, shown, notice
 
     def change(self, values: Mapping[str, Any]) -> None:
         """Set keys as `Scenario.replace` does. A new network keeps the number of people."""
@@ -49,13 +72,12 @@ class Desk:
         if (network := values.get("population.network")) == "file":
             values = {f"population.{key}": value for key, value in self.opened._table["population"].items()}
         elif network and "size" in SOURCES[network]:
-            values["population.size"] = min(MOST_PEOPLE, self.world().size)
-        changed = self.scenario.replace(values)
-        self._worlds.of(changed)
-        self.scenario = changed
+            values["population.size"] = self.scenario._population.size or self.world().size
+        self._adopt(self.scenario.replace(values))
 
     def world(self) -> World:
-        return self._worlds.of(self.scenario)
+        """That of the run on show."""
+        return self._worlds.of(self.shown)
 
     def dials(self) -> list[Dial]:
         """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
@@ -66,7 +88,9 @@ class Desk:
             dials.append(Dial(key, key.removeprefix("model.").replace(".", " "), now[key], high, step))
         population = self.scenario._population
         if population.size:
-            dials.append(Dial("population.size", "people", population.size, MOST_PEOPLE, 10))
+            most = max(MOST_PEOPLE, self.opened._population.size or 0)
+            dials.append(Dial("population.size", "people", population.size, most, 10))
+            world = _founders(self.scenario)
         if "degree" in SOURCES[population.source]:
             degree = self.scenario._resolved()["population"]["degree"]
             dials.append(Dial("population.degree", "contacts", degree, max(30, degree), 1))
@@ -92,7 +116,7 @@ class LiveModel(VoterModel):
 
     def __init__(self, desk: Desk) -> None:
         self.source = desk.scenario
-        world, run = desk._worlds.of(self.source), self.source._run
+        world, run = desk.world(), self.source._run
         super().__init__(world.parameters, world, dt=run.until / (run.samples - 1), engine="mesa")
         self.places, self.field = desk.places(world), mean_field_of(world, run.times)
         self.plane: Any = None  # the phase plane, drawn once

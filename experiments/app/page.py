@@ -18,6 +18,7 @@ from experiments.report import style, words
 from experiments.scenario import Scenario
 from experiments.studies.analyze import resting_points
 from experiments.study import Study
+from experiments.theories import ode_omits
 from ode.checks import InputError
 from ode.steady import thresholds
 
@@ -54,11 +55,12 @@ def _survival(scenario: Scenario) -> tuple[Scenario, str]:
     with Study("app", scenario, {}) as study:
         study.begin()
         spread = study.endings(study.scenario, study.stage("Simulating"), ())
-        span = words.span(scenario._run.until, study.world())
+        world = study.world()
     return (
         scenario,
         (
-            f"Chance that the party lasts {span}: {words.chance(spread.survival)}, from"
+            f"Chance that the party lasts {words.span(scenario._run.until, world)} among"
+            f" {words.people(world)}: {words.chance(spread.survival)}, from"
             f" {words.plural(spread.count, 'run')}."
         ),
     )
@@ -113,6 +115,8 @@ def _Outlook(desk: Desk, scenario: Scenario) -> None:
         f"In the mean field{', at the starting rates,' * bool(scenario._changes)}"
         f" {resting_points(parameters)[1]}."
     )
+    if omitted := ode_omits(desk.world()):
+        solara.Text(f"The mean field leaves out {omitted}.")
     with solara.Row(style={"align-items": "center", "flex-wrap": "wrap", "gap": "12px"}):
         solara.Button(
             "Run an ensemble", on_click=lambda: ensemble(), color="primary", disabled=ensemble.pending

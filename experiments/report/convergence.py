@@ -11,13 +11,14 @@ _PREDICTIONS = {
     "linear_noise_spread": ("Spread by linear noise", style.GREEN, "--"),
     "corrected_bias": ("Bias by the 1/N correction", style.RED, "--"),
     "pair_bias": ("Bias by the pair approximation", style.RED, "--"),
+    "founders_bias": ("Bias by the ODE with the founders' influence", style.RED, "--"),
     "degree_bias": ("Bias by the degree-based mean field", style.PURPLE, "-."),
 }
 
 
 def error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figure, str]:
     figure, [panel] = style.canvas(size=(8, 5.5))
-    x, unresolved = table[key], table.bias_low <= 0
+    x, unresolved = table[key], (table.bias_low <= 0) | (table.bias == 0)
     bottom = min(tolerance, *table.spread[table.spread > 0], *table.bias_high[table.bias_high > 0]) / 5
     for name, colour, marker, shift in (
         ("error", style.INK, "o-", 1),
@@ -43,7 +44,7 @@ def error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figur
         if name in table and (table[name] > bottom).any():
             panel.plot(x, table[name], line, color=colour, linewidth=1.1, label=label)
     panel.axhline(tolerance, color=style.SKY, linestyle=":", label="Tolerance")
-    panel.set(ylim=(bottom, 2 * max(tolerance, table.error_high.max())))
+    panel.set(ylim=(bottom, 2 * max(tolerance, table[["error", "error_high"]].max().max())))
     panel.set(xscale="log", yscale="log", ylabel="Distance from the ODE (share of people)")
     panel.set_xlabel("Population size (people)" if key == "size" else "Mean degree (contacts)")
     style.legend(figure, 3)

@@ -32,6 +32,7 @@ def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame]
     for name, ink, line, label in (
         ("mean_field", INK, "--", "Mean field (ODE)"),
         ("pair", RED, "-.", "Pair approximation"),
+        ("founders", RED, "-.", "ODE with the founders' influence"),
     ):
         if name in paths:
             panel.plot(
@@ -61,7 +62,7 @@ def _flow(panel: Any, parameters: Parameters, resting: Sequence[Equilibrium]) ->
 def phase_plane(panel: Any, parameters: Parameters, resting: Sequence[Equilibrium]) -> None:
     """The flow, the equilibria, and the basins of survival and of death."""
     if resting:
-        v = np.linspace(0, 0.98, 22)
+        v = np.linspace(1e-9, 0.98, 22)  # exactly no voters can be a case apart
         core = separatrix(parameters, v, 2e-3)
         border = np.where(np.isnan(core), 1 - v, core)
         dead = [point.kind for point in resting if point.stable and point.kind != "survival"]

@@ -10,12 +10,14 @@ def figure(value: float | None, digits: int = 3) -> str:
     if value is None or math.isnan(value):
         return "undefined"
     if math.isinf(value):
-        return "infinite"
+        return "infinite" if value > 0 else "minus infinity"
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"
 
 
 def percent(share: float, digits: int = 3) -> str:
     """Never rounded to 0% or 100% unless it is that. A tiny share is given as a plain number."""
+    if math.isnan(share):
+        return "undefined"
     if 0 < share < 1e-4:
         return f"{share:.{digits}g}"
     digits = next((d for d in range(digits, 9) if float(f"{100 * share:.{d}g}") < 100), digits)
@@ -47,11 +49,13 @@ def span(time: float, world: World) -> str:
 def people(world: World) -> str:
     if world.network is None:
         return f"{world.size:,} well-mixed people"
+    if world.fresh_graph:
+        return f"{world.size:,} people on a new graph for each run"
     return (
         f"{world.size:,} people with"
         f" {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"
     )
 
 
-def listing(names: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def listing(names: list[str], conjunction: str = "or") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,6 +1,7 @@
 """Which thresholds, region and equilibria, and what do they mean for this party?"""
 
 import dataclasses
+import math
 from typing import Unpack
 
 import numpy as np
@@ -10,13 +11,14 @@ from experiments.report import plots, style, words
 from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.study import How, Study
-from experiments.theories import mean_field_of
+from experiments.theories import mean_field_of, ode_omits
 from ode.balance import NotIsolatedError
-from ode.basins import critical_core, destination, horizon
+from ode.basins import critical_core, horizon, settling
 from ode.parameters import Parameters
 from ode.steady import Equilibrium, Thresholds, equilibria, thresholds
 
 COLUMNS = ["kind", "s", "v", "m", "stable"]
+FEW_VOTERS = 1e-9
 
 
 def resting_points(parameters: Parameters) -> tuple[list[Equilibrium], str]:
@@ -25,46 +27,71 @@ def resting_points(parameters: Parameters) -> tuple[list[Equilibrium], str]:
         resting = equilibria(parameters)
     except NotIsolatedError as error:
         return [], str(error)
+    return resting, _outlook(parameters, resting)
+
+
+def _outlook(parameters: Parameters, resting: list[Equilibrium]) -> str:
     stable = {point.kind for point in resting if point.stable}
-    if "survival" not in stable and not any(point.kind == "survival" for point in resting):
-        lasting = ", though some people go on voting for it" if "member-free" in stable else ""
-        return resting, f"the party dies out from any start{lasting}"
-    if critical_core(parameters) == 0:
-        return resting, "the party survives from any start that has members"
-    return resting, "the party survives only if it starts with a large enough core of members"
+    if not any(point.kind == "survival" for point in resting):
+        lasting = ", though some people can go on voting for it" if "member-free" in stable else ""
+        return f"the party dies out from any start{lasting}"
+    alone = critical_core(parameters)
+    if alone == 0:
+        return "the party survives from any start that has members"
+    if alone is not None:
+        return "the party survives only if it starts with a large enough core of members"
+    if critical_core(parameters, voter_share=FEW_VOTERS) == 0:
+        return "the party needs some voters as well as members at the start; then any core survives"
+    return "no core of members survives unless it starts with voters too"
+
+
+def _voter_meaning(r1: float) -> str:
+    if math.isclose(r1, 1, rel_tol=1e-12):
+        return "a few voters just replace themselves without members"
+    if r1 > 1:
+        return "a few voters win over more people than they lose, so voting spreads without members"
+    return "a few voters cannot replace themselves, so voting fades without members"
+
+
+def _member_meaning(r2: float) -> str:
+    if math.isclose(r2, 1, rel_tol=1e-12):
+        return "a member just replaces themselves"
+    if r2 > 1:
+        return "a member more than replaces themselves, so a few members grow"
+    return "a member does not replace themselves, so a few members dwindle"
+
+
+_CORE_MEANINGS = {
+    "I": "no core can sustain itself here",
+    "II": "no core can sustain itself here",
+    "III": "it does not matter here, since even a small core grows among settled voters",
+    "IV": "members win over enough voters themselves to sustain a large core",
+    "V": "members win over enough voters themselves to sustain a large core",
+}
 
 
 def _meanings(found: Thresholds, several: bool) -> list[str]:
-    mark, lines = "'" * several, []
-    if found.R1 is not None:
-        meaning = (
-            "win over more people than they lose, so voting spreads"
-            if found.R1 > 1
-            else "cannot replace themselves, so voting fades"
-        )
-        lines.append(f"R1{mark} = {words.figure(found.R1)}: a few voters {meaning} without members.")
-    if found.R2 is None:
-        lines.append(f"R2{mark} is undefined: it needs a pool of voters that lasts without members.")
+    mark = "'" if several else ""
+    lines = []
+    if found.R1 is None:
+        lines.append(f"R1{mark} is undefined for these rates.")
     else:
-        meaning = (
-            "more than replaces themselves, so a few members grow"
-            if found.R2 > 1
-            else "does not replace themselves, so a few members dwindle"
-        )
-        lines.append(
-            f"R2{mark} = {words.figure(found.R2)}: recruiting from those voters, a member {meaning}."
-        )
+        lines.append(f"R1{mark} = {words.figure(found.R1)}: {_voter_meaning(found.R1)}.")
+    if found.R2 is not None:
+        meaning = _member_meaning(found.R2)
+        lines.append(f"R2{mark} = {words.figure(found.R2)}: recruiting from those voters, {meaning}.")
+    elif found.R1 is not None and found.R1 > 1:
+        lines.append(f"R2{mark} is undefined for these rates.")
+    else:
+        lines.append(f"R2{mark} is undefined: it needs R1{mark} above 1.")
     if several:
         lines.append("R3 and the five regions are defined for one class only.")
     elif found.R3 is None:
         lines.append("R3 is undefined for these rates.")
+    elif found.region is None:
+        lines.append(f"R3 = {words.figure(found.R3)}.")
     else:
-        meaning = {
-            "III": "it does not matter here, since even a small core grows",
-            "IV": "members win over enough voters themselves to sustain a large core",
-            "V": "members win over enough voters themselves to sustain a large core",
-        }.get(str(found.region), "even a large core cannot win over enough voters to replace itself")
-        lines.append(f"R3 = {words.figure(found.R3)}" + (f": {meaning}." if found.region else "."))
+        lines.append(f"R3 = {words.figure(found.R3)}: {_CORE_MEANINGS[found.region]}.")
     return lines
 
 
@@ -77,28 +104,33 @@ def analyze(scenario: Scenario, **how: Unpack[How]) -> Result:
         world = study.world()
         parameters, found = world.parameters, thresholds(world.parameters)
         resting, outlook = resting_points(parameters)
-        finding = f"In the mean field {outlook}" + (f" (region {found.region})." if found.region else ".")
-        details, core = _meanings(found, len(parameters.classes) > 1), None
+        finding = f"In the mean field {outlook}."
+        if found.region == "III" and critical_core(parameters) is None:
+            finding += " Once there are voters, this is the paper's region III."
+        elif found.region:
+            finding = f"In the mean field {outlook} (region {found.region})."
+        details = _meanings(found, len(parameters.classes) > 1)
+        core, followed = None, horizon(parameters)
         if resting:
             core = critical_core(parameters, voter_share=world.voters / world.size)
-            end = destination(parameters, world.start_shares(), resting)
-            details.append(
-                f"From this scenario's start it settles at the {end.kind} equilibrium, with "
-                f"{words.percent(end.v)} voters and {words.percent(end.m)} members."
-            )
+            end, followed = settling(parameters, world.start_shares(), resting)
+            if end is None:
+                details.append("From this scenario's start it was not seen to settle at any equilibrium.")
+            else:
+                details.append(
+                    f"From this scenario's start it settles at the {end.kind} equilibrium, with "
+                    f"{words.percent(end.v)} voters and {words.percent(end.m)} members."
+                )
         if core:
             details.append(
                 f"With these starting voters the critical core is {words.percent(core)} of the people, or "
                 f"{words.figure(core * world.size)} members; the scenario has {world.members:,}."
             )
-        if not world.countable:
-            details.append(
-                "All this assumes well-mixed people of equal influence; `run` simulates the scenario as"
-                " it is."
-            )
+        if omitted := ode_omits(world):
+            finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
         figure, [panel] = style.canvas(size=(7.5, 6.5))
         plots.phase_plane(panel, parameters, resting)
-        path = mean_field_of(world, np.append(0, np.geomspace(1e-10, 1, 600) * horizon(parameters)))
+        path = mean_field_of(world, np.append(0, np.geomspace(1e-10 * horizon(parameters), followed, 2000)))
         plots.route(panel, path.v, path.m, "This scenario")
         style.legend(figure, 3)
         caption = (

@@ -1,38 +1,74 @@
 """Where does the outcome change as one parameter moves?"""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.world import World
 from experiments import options
 from experiments.report import plots, style, words
 from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.study import How, Study
+from experiments.theories import mean_field_of, ode_omits
 from ode import checks
+from ode.basins import settling
 from ode.branches import follow
 from ode.checks import InputError
+from ode.steady import equilibria
 from ode.table import by_state
 
 POINT_COLUMNS = ["kind", "value", "v", "m"]
+NEAR = 0.01  # a share of the people too small to show in the diagram
 _MEANINGS = {
     "fold": "two equilibria meet and vanish, so the outcome can jump",
-    "transcritical": "two branches cross and trade stability",
+    "transcritical": "two branches cross",
     "hopf": "an equilibrium changes stability through oscillation",
 }
 
 
-def _settled(study: Study, key: str, values: np.ndarray) -> pd.DataFrame:
+def _ode_is_moving(world: World, until: float) -> bool:
+    """Whether the ODE, where it applies, has yet to come near where it is going."""
+    if ode_omits(world):
+        return False
+    end = settling(world.parameters, world.start_shares(), equilibria(world.parameters))[0]
+    now = mean_field_of(world, np.array([0, until])).iloc[-1]
+    return end is None or abs(now.v - end.v) + abs(now.m - end.m) > NEAR
+
+
+def _runs_are_moving(halfway: np.ndarray, end: np.ndarray) -> bool:
+    """Whether the mean (v, m) has changed over the second half, by more than a little and more than noise."""
+    change = end - halfway
+    noise = change.std(axis=0) / np.sqrt(len(change))
+    return bool((abs(change.mean(axis=0)) > np.maximum(NEAR, 3 * noise)).any())
+
+
+def _endings(study: Study, key: str, values: np.ndarray) -> pd.DataFrame:
     """Where each run is at the end. Runs are not averaged, since they may end on different branches."""
-    variants, frames = [study.scenario.replace({key: float(value)}) for value in values], []
-    for k, variant in enumerate(variants):
-        world, report = study.world(variant), study.stage("Simulating", k, 1, len(variants))
-        records = study.ensemble(variant, world, report, stream=(k,), ends_only=True)
-        _, v, m = np.concatenate([by_state(record.counts[:, -1]) for record in records]).T / world.size
-        frames.append(pd.DataFrame({"value": values[k], "replicate": range(len(v)), "v": v, "m": m}))
+    frames = []
+    for k, value in enumerate(values.tolist()):
+        variant = study.scenario.replace({key: value, "run.samples": 3})
+        world = study.world(variant)
+        records = study.ensemble(variant, world, study.stage("Simulating", k, 1, len(values)), stream=(k,))
+        shares = np.concatenate([by_state(record.counts) for record in records])[:, :, 1:] / world.size
+        halfway, end = shares[:, 1], shares[:, 2]
+        moving = _runs_are_moving(halfway, end) or _ode_is_moving(world, variant._run.until)
+        frame = pd.DataFrame({"value": value, "replicate": range(len(end)), "v": end[:, 0], "m": end[:, 1]})
+        frame["transient"] = moving & end.any(axis=1)  # a run with nobody left has finished
+        frames.append(frame)
     return pd.concat(frames, ignore_index=True)
+
+
+def _draw_endings(panel: Any, endings: pd.DataFrame, state: str, span: str) -> None:
+    marks = {
+        False: ("_", style.GREEN, f"Runs after {span}"),
+        True: ("x", style.PURPLE, f"Runs after {span}, still on their way"),
+    }
+    for transient, rows in endings.groupby("transient"):
+        marker, colour, label = marks[bool(transient)]
+        panel.plot(rows.value, rows[state], marker, color=colour, alpha=0.5, markersize=5, label=label)
 
 
 def bifurcation(
@@ -67,28 +103,26 @@ def bifurcation(
         tables = {"points": pd.DataFrame(points, columns=POINT_COLUMNS), "branches": frame}
         figure, panels = style.canvas(1, 2, size=(11, 5))
         if agents:
-            tables["agents"] = _settled(study, key, np.linspace(low, high, agents))
+            tables["agents"] = _endings(study, key, np.linspace(low, high, agents))
         for state, panel in zip("mv", panels, strict=True):
             plots.branches(panel, frame, points, state)
             panel.set_xlabel(style.key_label(key, world.parameters.time_unit))
             if agents:
-                label = f"Runs after {words.span(scenario._run.until, world)}"
-                panel.plot(
-                    tables["agents"].value,
-                    tables["agents"][state],
-                    "_",
-                    color=style.GREEN,
-                    alpha=0.5,
-                    label=label,
-                )
+                _draw_endings(panel, tables["agents"], state, words.span(scenario._run.until, world))
         style.legend(figure)
         details = [
             f"At {point['value']:.7g}, near {words.percent(point['v'])} voters and"
             f" {words.percent(point['m'])} members, a {point['kind']} point: {_MEANINGS[point['kind']]}."
             for point in points
         ]
-        if not world.countable:
-            details.append("The branches are the ODE's, which assumes well-mixed people of equal influence.")
+        if agents and len(unfinished := tables["agents"].query("transient").value.unique()):
+            listing = ", ".join(f"{value:.6g}" for value in unfinished)
+            details.append(
+                f"At {key} = {listing} the runs are not shown to have settled after"
+                f" {words.span(scenario._run.until, world)}; raise run.until to see where they end."
+            )
+        if omitted := ode_omits(world):
+            details.append(f"The branches are the ODE's, which leaves out {omitted}.")
         places = ", ".join(f"{point['value']:.6g}" for point in points)
         finding = f"As {key} goes from {low:g} to {high:g}, the equilibria " + (
             f"change in number or stability at {places}." if points else "keep their number and stability."

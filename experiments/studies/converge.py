@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -12,51 +12,63 @@ import pandas as pd
 from abm import seeds
 from abm.world import World
 from experiments import options
-from experiments.errors import Errors, distance, estimates, log_slopes
+from experiments.errors import FEWEST_RUNS, Errors, distance, log_slope
 from experiments.report import convergence, words
 from experiments.result import Result
 from experiments.scenario import Scenario
-from experiments.statistics import Estimate, Spread, percentile_interval, proportion
+from experiments.statistics import Estimate, Spread, proportion
 from experiments.study import How, Study
-from experiments.theories import LABELS, Theories, theories
+from experiments.theories import LABELS, Theories, cloud_margin, ode_omits, theories
+from experiments.tolerance import UNKNOWN, Floor, by_linear_noise, floor_of, interpolated
 from ode import checks, graphs
-from ode.balance import NotIsolatedError
-from ode.basins import destination
+from ode.basins import settling
 from ode.checks import InputError
-from ode.steady import equilibria
+from ode.steady import Equilibrium, equilibria
 from ode.table import by_state
 
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000, 100_000)
+ENDLESS = 10**9  # people, among whom rounding changes no share
+TYPICAL = 0.9  # an average is typical if this share of the runs end alike
 
 
 @dataclass
 class _Point:
     row: dict[str, Any]
-    squares: np.ndarray
     spread: pd.DataFrame
     theory: Theories
     fates: Counter[str]
     world: World
 
 
-def _fates(world: World, errors: Errors) -> Counter[str]:
-    """How the runs end: extinct, or in the ODE's basin of one of its stable equilibria."""
-    parameters = world.periods[-1][1]
+def _resting(world: World) -> list[Equilibrium]:
     try:
-        resting = equilibria(parameters)
-    except NotIsolatedError:
-        resting = []
+        return equilibria(world.periods[-1][1])
+    except InputError:
+        return []
+
+
+def _fates(world: World, errors: Errors) -> Counter[str]:
+    """How the runs end: extinct or alive and, where the ODE applies, in which of its basins."""
+    resting = _resting(world)
+    has_basins = not ode_omits(world) and sum(point.stable for point in resting) > 1
     fates: Counter[str] = Counter()
     for ending, count in errors.endings.items():
         _, v, m = by_state(np.array(ending))
         fate = "alive" if m else "extinct, with voters left" if v else "extinct"
-        if m and sum(point.stable for point in resting) > 1:
-            end = destination(parameters, np.array(ending) / sum(ending), resting)
-            fate = (
-                f"heading for {words.percent(end.m)} members" if end.m else "alive but heading for extinction"
-            )
+        if m and has_basins:
+            end = settling(world.periods[-1][1], np.array(ending) / sum(ending), resting)[0]
+            if end is not None and end.m:
+                fate = f"heading for {words.percent(end.m)} members"
+            elif end is not None:
+                fate = "alive but heading for extinction"
         fates[fate] += count
     return fates
+
+
+def _farthest_fate(world: World, field: np.ndarray) -> float:
+    """How far from the ODE a run would be if it went straight to extinction or to another attractor."""
+    places = [(0.0, 0.0), *((point.v, point.m) for point in _resting(world) if point.stable)]
+    return max(distance(field, np.array(place)) for place in places)
 
 
 def _predictions(theory: Theories, errors: Errors) -> dict[str, float]:
@@ -69,7 +81,7 @@ def _predictions(theory: Theories, errors: Errors) -> dict[str, float]:
         )
         row |= {"linear_noise_spread": spread, "corrected_bias": distance(corrected, errors.field)}
         row["corrected_distance"] = distance(corrected, errors.mean)
-    for method in graphs.METHODS:
+    for method in (*graphs.METHODS, "founders"):
         if method in theory.paths:
             path = theory.paths[method][["v", "m"]].to_numpy()
             row |= {
@@ -84,66 +96,99 @@ def _measure(study: Study, scenario: Scenario, index: int, work: list[int], labe
     theory = theories(world, run.times)
     errors, spread = (
         Errors(world.size, theory.paths["mean_field"], run.replicates),
-        Spread(world.size, run.times, run.replicates),
+        Spread(world.size, run.times, run.replicates, cloud_margin(world)),
     )
     report = study.stage("Simulating", sum(work[:index]), work[index], sum(work))
     for record in study.ensemble(scenario, world, report, stream=(index,)):
         errors.add(record)
         spread.add(record)
-    squares = errors.resampled(seeds.generator(study.seed, seeds.ANALYSIS, index))
+    unseen = 0.0 if spread.one_cloud()[-1] else _farthest_fate(world, errors.field)
     row = label | {"size": world.size}
-    for name, estimate in estimates(squares).items():
+    for name, estimate in errors.estimates(
+        seeds.generator(study.seed, seeds.ANALYSIS, index), unseen
+    ).items():
         row |= estimate.columns(name)
     row |= {"mean_noise": row["spread"] / math.sqrt(run.replicates)} | _predictions(theory, errors)
-    return _Point(row, squares, spread.frame(), theory, _fates(world, errors), world)
+    return _Point(row, spread.frame(), theory, _fates(world, errors), world)
 
 
-def _enough(x: np.ndarray, errors: np.ndarray, floor: float, tolerance: float, power: float) -> float:
-    """The x from which the error is within tolerance: interpolated, or past the last x by a power law."""
-    above = np.flatnonzero(errors > tolerance)
-    if not len(above):
-        return float(x[0])
-    if (k := above[-1]) + 1 < len(x):
-        return float(
-            np.exp(
-                np.interp(math.log(tolerance), np.log(errors[[k + 1, k]].clip(1e-300)), np.log(x[[k + 1, k]]))
-            )
-        )
-    if floor >= tolerance or not power:
-        return math.inf
-    return float(x[-1] * ((errors[-1] ** 2 - floor**2) / (tolerance**2 - floor**2)) ** power)
+def _estimate(row: Any, name: str) -> str:
+    return words.with_interval(Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"]), shares=False)
 
 
-def _verdict(
-    key: str, table: pd.DataFrame, floor: Estimate | None, tolerance: float
-) -> tuple[str, dict[str, Any]]:
-    x, level = table[key].to_numpy(float), floor or Estimate(0, 0, 0)
-    columns = zip(("error", "error_low", "error_high"), level, strict=True)
-    enough = Estimate(
-        *(_enough(x, table[name].to_numpy(), bias, tolerance, key == "size") for name, bias in columns)
+def _rounded(value: float, rounding: Callable[[float], int] = round) -> str:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return words.figure(rounding(round(value / unit, 9)) * unit)
+
+
+def _range_words(enough: Estimate) -> str:
+    low, high = enough.low, enough.high
+    if math.isnan(low) and math.isnan(high):
+        return "with these runs it has no interval"
+    if math.isnan(high):
+        return f"at least {_rounded(low, math.floor)}, and none tried is shown to be enough"
+    if math.isnan(low):
+        return f"at most {_rounded(high, math.ceil)}, and none tried is shown to be too few"
+    return f"95% interval {_rounded(low, math.floor)} to {_rounded(high, math.ceil)}"
+
+
+def _floor_words(table: pd.DataFrame, floor: Floor, tolerance: float) -> str:
+    last = table.iloc[-1]
+    sentence = (
+        f"bias has levelled off at {_estimate(last, 'bias')}, and the {LABELS[floor.theory]}, which is for"
+        f" an endless population, has {words.figure(last[f'{floor.theory}_bias'])}"
     )
-    within, what = f"within {tolerance:g}", "people" if key == "size" else "contacts a person"
-    if floor and floor.value >= tolerance:
-        sentence = (
-            "More people will not help: the error levels off at a bias of"
-            f" {words.with_interval(floor, shares=False)}, so the ODE is never {within}."
+    if floor.least > tolerance:
+        return f"More people will not help: the {sentence}, so the ODE is never within {tolerance:g}."
+    return f"The {sentence}."
+
+
+def _tolerance_words(key: str, table: pd.DataFrame, enough: Estimate, tolerance: float) -> str:
+    first, last = table.iloc[0], table.iloc[-1]
+    what = "people" if key == "size" else "contacts a person"
+    if table.error.max() <= tolerance:
+        return (
+            f"The error is already {_estimate(first, 'error')} at {words.figure(first[key])} {what}, the"
+            f" fewest tried, against a tolerance of {tolerance:g}."
         )
-    elif math.isinf(enough.value):
-        sentence = f"The ODE is not {within} at any degree tried."
-    elif table.error.max() <= tolerance:
-        sentence = f"The ODE is {within} already at {words.figure(x[0])} {what}, the fewest tried."
-    else:
-        how, rough = (
-            ", by extrapolation" * bool(enough.value > x[-1]),
-            Estimate(*(float(f"{n:.2g}") for n in enough)),
+    if last.error <= tolerance:
+        return (
+            f"The ODE is within {tolerance:g} from about {_rounded(enough.value)} {what}"
+            f" ({_range_words(enough)})."
         )
-        sentence = f"The ODE is {within} from about {words.with_interval(rough, shares=False)} {what}{how}."
-    if floor and floor.value < tolerance:
-        sentence += (
-            f" The error levels off at {words.with_interval(floor, shares=False)}, and past that more people"
-            " will not help."
-        )
-    return sentence, enough.named(key) | {"extrapolated": x[-1] < enough.value < math.inf}
+    sentence = (
+        f"The error is still {_estimate(last, 'error')} at {words.figure(last[key])} {what}, the most tried,"
+        f" against a tolerance of {tolerance:g}."
+    )
+    if math.isnan(enough.value):
+        return f"{sentence} Try larger --{key}s."
+    return (
+        f"{sentence} The linear noise predicts that it takes about {_rounded(enough.value)}; add that to"
+        " --sizes to measure it."
+    )
+
+
+def _enough(study: Study, key: str, table: pd.DataFrame, tolerance: float) -> Estimate:
+    """Past the values tried, only a theory that holds there may say."""
+    if table.error.max() <= tolerance:
+        return UNKNOWN._replace(value=float(table[key].iloc[0]))
+    if table.error.iloc[-1] <= tolerance:
+        return interpolated(key, table, tolerance)
+    if "linear_noise_spread" not in table:
+        return UNKNOWN
+    endless = study.world(options.resized(study.scenario, "size", ENDLESS))
+    size = by_linear_noise(endless, study.scenario._run.times, tolerance, table["size"].iloc[-1])
+    return UNKNOWN._replace(value=size)
+
+
+def _invasion_words(method: str, factor: float | None) -> str:
+    if factor is None:
+        return f"By the {LABELS[method]}, a few voters do not spread there at any beta that was tried."
+    return (
+        f"By the {LABELS[method]}, a few voters spread there once the starting beta is multiplied by more"
+        f" than {words.figure(factor)}."
+    )
 
 
 def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
@@ -151,9 +196,15 @@ def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
     if "linear_noise_spread" in row:
         lines.append(
             f"At {row['size']:,} people the spread is {words.figure(row['spread'])}, where the linear noise"
-            f" predicts {words.figure(row['linear_noise_spread'])}. The bias is at most"
-            f" {words.figure(row['bias_high'])}, where the 1/N correction predicts"
-            f" {words.figure(row['corrected_bias'])}."
+            f" predicts {words.figure(row['linear_noise_spread'])}. The bias is {_estimate(row, 'bias')},"
+            f" where the 1/N correction predicts {words.figure(row['corrected_bias'])}."
+        )
+    if omitted := ode_omits(last.world):
+        lines.append(f"The ODE leaves out {omitted}.")
+    if "founders_distance" in row:
+        lines.append(
+            f"At {row['size']:,} people the {LABELS['founders']} is {words.figure(row['founders_distance'])}"
+            f" from the ensemble's mean, and the plain ODE {words.figure(row['mean_field_distance'])}."
         )
     if methods := [method for method in graphs.METHODS if f"{method}_distance" in row]:
         gaps = {name: row[f"{name}_distance"] for name in ("mean_field", *methods)}
@@ -165,10 +216,7 @@ def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
         )
     if last.theory.mixing is not None:
         factors = {m: graphs.invasion_factor(last.world.parameters, last.theory.mixing, m) for m in methods}
-        listing = ", and ".join(f"{words.figure(factor)} by the {LABELS[m]}" for m, factor in factors.items())
-        lines.append(
-            f"A few voters spread there once the starting beta is multiplied by more than {listing}."
-        )
+        lines += [_invasion_words(method, factor) for method, factor in factors.items()]
         found["invasion_factor"] = factors
     return lines + last.theory.left_out, found
 
@@ -210,25 +258,20 @@ def converge(
         points = [_measure(study, variant, k, work, {key: values[k]}) for k, variant in enumerate(variants)]
 
         table, last = pd.DataFrame([point.row for point in points]), points[-1]
-        slopes = log_slopes(table[key].to_numpy(float), np.sqrt([point.squares[0] for point in points]))
-        slope = (
-            percentile_interval(slopes[0], slopes[1:])
-            if np.isfinite(slopes).all()
-            else Estimate(*[math.nan] * 3)
-        )
-        # Only a sparse graph or lasting charisma keeps a bias; elsewhere it is a 1/N effect.
-        persistent = (
-            study.scenario._population.source not in ("well-mixed", "complete")
-            or last.world.founder_influence != 1
-        )
-        floor = Estimate(last.row["bias"], last.row["bias_low"], last.row["bias_high"])
-        levels_off = key == "size" and persistent and floor.low > 0
-        verdict, enough = _verdict(key, table, floor if levels_off else None, tolerance)
+        slope = log_slope(table[key].to_numpy(float), table[["error", "error_low", "error_high"]].to_numpy())
+        floor = floor_of(table, last.theory.beyond_ode) if key == "size" else None
+        enough = _enough(study, key, table, tolerance)
+        sentences = [_floor_words(table, floor, tolerance)] if floor else []
+        if not floor or floor.least <= tolerance:
+            sentences.insert(0, _tolerance_words(key, table, enough, tolerance))
+        verdict = " ".join(sentences)
         details, found = _explanations(last)
-        trend = "The runs follow the ODE exactly, so there is no slope."
+        trend = f"At some {key} the runs do not differ from the ODE at all, so there is no slope."
         if math.isfinite(slope.value):
             trend = f"The slope of log error on log {key} is {words.with_interval(slope, shares=False)}"
             trend += "; noise alone gives -0.5." if key == "size" else "."
+        if scenario._run.replicates < FEWEST_RUNS:
+            details.append(f"The errors have intervals only with run.replicates of at least {FEWEST_RUNS}.")
         fates = []
         for value, point in zip(values, points, strict=True):
             shares = {
@@ -237,14 +280,11 @@ def converge(
             fates += [{key: value, "fate": fate} | share.named("share") for fate, share in shares.items()]
             if len(shares) > 1 or any(fate.startswith("extinct") for fate in shares):
                 listing = "; ".join(f"{fate} {words.with_interval(share)}" for fate, share in shares.items())
-                caution = " Their average is not a typical run, and the error there mixes these fates." * (
-                    len(shares) > 1
-                )
-                details.append(f"At {key} {words.figure(value)} the runs end so: {listing}.{caution}")
+                details.append(f"At {key} {words.figure(value)} the runs end so: {listing}.")
         if split := [
             f"{words.figure(value)}"
             for value, point in zip(values, points, strict=True)
-            if len(point.fates) > 1
+            if max(point.fates.values()) < TYPICAL * point.fates.total()
         ]:
             verdict += (
                 f" At {key} {', '.join(split)} the runs end in different ways, so no average is typical."
@@ -254,7 +294,8 @@ def converge(
             **slope.named("slope", "slope_"),
             "tolerance": tolerance,
         }
-        summary |= {"within_tolerance": enough, "levels_off": levels_off, "fates": fates} | found
+        summary["within_tolerance"] = enough.named(key) | {"extrapolated": enough.value > values[-1]}
+        summary |= {"levels_off": floor is not None, "fates": fates} | found
         shown = [points[k] for k in sorted({*np.linspace(0, len(points) - 1, 4).round().astype(int)})]
         panels = [(f"{key.capitalize()} {words.figure(p.row[key])}", p.spread, p.theory.paths) for p in shown]
         figures = {

@@ -14,9 +14,10 @@ from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.statistics import Estimate
 from experiments.study import How, Study
+from experiments.theories import LABELS, ode_omits, theories
 from ode import checks
 from ode.balance import NotIsolatedError
-from ode.basins import critical_core
+from ode.basins import separatrix
 from ode.checks import InputError
 from ode.extinction import survival_by_core
 
@@ -56,7 +57,7 @@ def _answer(rows: pd.DataFrame, wanted: float, exact: bool) -> dict[str, Any]:
     return {"members": members, "low": max(ruled_out, default=0) + 1, "high": min(shown, default=None)}
 
 
-def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, exact: bool) -> str:
+def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exact: bool) -> str:
     if answer["members"] is None:
         best = rows.loc[rows.survival.idxmax()]
         chance = (
@@ -64,7 +65,11 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, exact: bool) -> st
             if exact
             else words.with_interval(Estimate(best.survival, best.low, best.high))
         )
-        return f"no core is enough: the best, {words.plural(int(best.members), 'member')}, gives {chance}"
+        verdict = (
+            "no core is enough" if exact or rows.high.max() < wanted else "no core was shown to be enough"
+        )
+        which = "the best" if exact else "the best tried"
+        return f"{verdict}: {which}, {words.plural(int(best.members), 'member')}, gives {chance}"
     needed = words.plural(answer["members"], "founding member")
     if exact:
         return f"it takes {needed}"
@@ -78,22 +83,48 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, exact: bool) -> st
     return f"it takes about {needed} (from {answer['low']:,} to {answer['high']:,}, by 95% intervals)"
 
 
-def _threshold(world: World) -> tuple[float | None, str]:
-    if len(world.periods) > 1:
-        return None, "The ODE's threshold is left out: it is for rates that stay the same."
-    try:
-        share = critical_core(world.parameters, voter_share=world.voters / world.size)
-    except NotIsolatedError as error:
-        return None, f"The ODE has no threshold: {error}."
+def _threshold(world: World, founder_influence: float) -> float | None:
+    share = separatrix(world.parameters, np.array([world.voters / world.size]), 1e-8, founder_influence)[0]
+    return None if np.isnan(share) else float(share)
+
+
+def _threshold_words(theory: str, share: float | None, world: World) -> str:
     if not share:
-        return share, f"In the ODE {'no' if share is None else 'any'} core survives in the long run."
+        return f"In the {theory} {'no' if share is None else 'any'} core survives in the long run."
     return (
-        share,
-        (
-            f"The ODE's sharp threshold is {words.percent(share)} of the people, or"
-            f" {words.figure(share * world.size)} members."
-        ),
+        f"In the {theory} the threshold is sharp, at {words.percent(share)} of the people, or"
+        f" {words.figure(share * world.size)} members."
     )
+
+
+def _thresholds(world: World) -> tuple[float | None, float | None, list[str]]:
+    """The ODE's threshold, that of the theory that applies if there is one, and both in words."""
+    if len(world.periods) > 1:
+        return None, None, ["The ODE's threshold is left out: it is for rates that stay the same."]
+    try:
+        plain = _threshold(world, 1.0)
+    except NotIsolatedError as error:
+        return None, None, [f"The ODE has no threshold: {error}."]
+    if not (omitted := ode_omits(world)):
+        return plain, plain, [_threshold_words("ODE", plain, world)]
+    lines = [_threshold_words(f"ODE, which leaves out {omitted},", plain, world)]
+    if world.network is not None:
+        return plain, None, lines
+    fitting = _threshold(world, world.founder_influence)
+    return plain, fitting, [_threshold_words(LABELS["founders"], fitting, world), *lines]
+
+
+def _pair_words(study: Study, members: int) -> list[str]:
+    """What the theory that follows the graph makes of this core."""
+    world = study.world(study.scenario.replace({"initial.members": members}))
+    theory = theories(world, np.array([0, study.scenario._run.until]), ("pair",))
+    if "pair" not in theory.paths:
+        return theory.left_out
+    pair, field = (words.percent(theory.paths[name].m.iloc[-1]) for name in ("pair", "mean_field"))
+    return [
+        f"From {words.plural(members, 'founding member')} the pair approximation, which follows the graph,"
+        f" has {pair} members at the end, and the ODE {field}."
+    ]
 
 
 def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How]) -> Result:
@@ -143,7 +174,7 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
                 details.append("Hubs and clusters are left out: the voters are given by name.")
         answers = {placement: _answer(rows, wanted, not reason) for placement, rows in frames.items()}
         said = {
-            placement: _answer_words(answers[placement], rows, not reason)
+            placement: _answer_words(answers[placement], rows, wanted, not reason)
             for placement, rows in frames.items()
         }
         finding = (
@@ -152,19 +183,21 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
             + (f"with founders {_WHERE[world.placement]}, " if world.network else "")
             + f"{said[world.placement]}."
         )
-        share, sentence = _threshold(world)
+        share, fitting, theory = _thresholds(world)
+        if world.network and (members := answers[world.placement]["members"]):
+            theory += _pair_words(study, members)
         others = [
             f"With founders {_WHERE[name]}, {text}." for name, text in said.items() if name != world.placement
         ]
         details = [
             *others,
-            sentence,
+            *theory,
             *details,
             *["The chances are exact, from the master equation."] * (not reason),
         ]
         table = pd.concat(frames, names=["placement"]).reset_index(level=0).reset_index(drop=True)
         needed = [answer["members"] or world.size for answer in answers.values()]
-        threshold = None if share is None else share * world.size
+        threshold = None if fitting is None else fitting * world.size
         shown = int(min(table.members.max(), max(8, 2 * max(needed), 1.3 * (threshold or 0))))
         summary = answers[world.placement] | {
             "survival": wanted,

@@ -101,6 +101,8 @@ def network(source: Scenario | str | os.PathLike[str], **how: Unpack[How]) -> Re
             + ".",
             "The first labels: " + ", ".join(repr(str(label)) for label in graph.labels[:5]) + ".",
         ]
+        if world.graph_family is not None:
+            details.append("This is one graph of its family, drawn from the seed.")
         if graph.attributes:
             details.append(f"People's attributes: {', '.join(graph.attributes)}.")
         summary = {

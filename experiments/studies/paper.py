@@ -15,7 +15,7 @@ from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.statistics import Spread
 from experiments.study import How, Study
-from experiments.theories import mean_field_of
+from experiments.theories import cloud_margin, mean_field_of
 from ode import checks
 from ode.branches import Family, follow
 from ode.gradient import with_phi_zero
@@ -106,7 +106,7 @@ def paper(
         periods = []
         for k, case in enumerate(cases):
             world, times = study.world(case), case._run.times
-            spread = Spread(size, times, replicates)
+            spread = Spread(size, times, replicates, cloud_margin(world))
             for record in study.ensemble(
                 case, world, study.stage("The twelve periods", k, 1, len(cases)), stream=(k,)
             ):

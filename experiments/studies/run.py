@@ -14,17 +14,45 @@ from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.statistics import Spread, final_share, proportion, proportion_bounds
 from experiments.study import How, Study
-from experiments.theories import Theories, theories
+from experiments.theories import LABELS, Theories, cloud_margin, ode_omits, theories
 from ode import checks
 from ode.checks import InputError
 from ode.table import by_state
 
 KEPT_ROWS = 5_000_000
 SINGLE_RUNS = 3
+_TABLE_NAMES = {"pair": "pair_approximation", "founders": "founders_mean_field"}
 Z90 = 1.6448536269514722
+LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 
-def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.ndarray) -> tuple[Figure, str]:
+def _noise_band(theory: Theories) -> tuple[np.ndarray, np.ndarray] | None:
+    """The linear noise's middle 90%, by time and state."""
+    if (noise := theory.paths.get("linear_noise")) is None:
+        return None
+    middle = noise[["s", "v", "m"]].to_numpy()
+    reach = Z90 * np.sqrt(noise[["var_s", "var_v", "var_m"]].to_numpy())
+    return (middle - reach).clip(0, 1), (middle + reach).clip(0, 1)
+
+
+def _theory_words(world: World, theory: Theories, state: str) -> str:
+    """What the theories have at the end. The one that applies comes first."""
+    ode = words.percent(theory.paths["mean_field"][state].iloc[-1])
+    if not ode_omits(world):
+        return f"the mean field has {ode}"
+    said = f"the mean field, which leaves out {ode_omits(world)}, has {ode}"
+    if name := theory.beyond_ode:
+        return f"the {LABELS[name]} has {words.percent(theory.paths[name][state].iloc[-1])}, and {said}"
+    return said
+
+
+def _figure(
+    world: World,
+    spread: pd.DataFrame,
+    theory: Theories,
+    singles: np.ndarray,
+    band: tuple[np.ndarray, np.ndarray] | None,
+) -> tuple[Figure, str]:
     figure, panels = style.canvas(1, 3)
     field = theory.paths["mean_field"]
     for k, (state, panel) in enumerate(zip("svm", panels, strict=True)):
@@ -37,11 +65,10 @@ def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.nd
             alpha=0.9,
             label="Single runs",
         )
-        if (noise := theory.paths.get("linear_noise")) is not None:
-            reach = Z90 * np.sqrt(noise[f"var_{state}"])
-            band = np.column_stack([noise[state] - reach, noise[state] + reach]).clip(0, 1)
+        if band is not None:
+            edges = np.column_stack([band[0][:, k], band[1][:, k]])
             panel.plot(
-                noise.time, band, color=style.INK, linestyle=":", linewidth=1, label="Linear noise, 90% band"
+                field.time, edges, color=style.INK, linestyle=":", linewidth=1, label="Linear noise, 90% band"
             )
         for at, _ in world.periods[1:]:
             if at < field.time.iloc[-1]:
@@ -50,7 +77,7 @@ def _figure(world: World, spread: pd.DataFrame, theory: Theories, singles: np.nd
     style.legend(figure, 7 if len(world.periods) == 1 else 4)
     return (
         figure,
-        f"The runs among {words.people(world)}, under the mean field. Each panel has its own scale.",
+        f"The runs among {words.people(world)}, with the mean field on top. Each panel has its own scale.",
     )
 
 
@@ -81,6 +108,8 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         settings, world = study.scenario._run, study.world()
         if people and world.network is None:
             raise InputError("--people needs a graph: well-mixed people all have the same chances")
+        if people and world.fresh_graph:
+            raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
         times, classes = settings.times, world.parameters.classes
         keep = min(
             settings.replicates, max(1, KEPT_ROWS // len(times)) if settings.keep is None else settings.keep
@@ -88,7 +117,8 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         checks.fits_in_memory(
             "trajectories.csv", keep * len(times) * (50 + 50 * len(classes)), "lower run.keep"
         )
-        spread, theory = Spread(world.size, times, settings.replicates), theories(world, times, ("pair",))
+        spread = Spread(world.size, times, settings.replicates, cloud_margin(world))
+        theory = theories(world, times, ("pair",))
         outcomes = np.zeros((world.size, 3), np.int64) if people else None
         kept = np.zeros(
             (min(settings.replicates, max(keep, SINGLE_RUNS)), len(times), 3 * len(classes)), np.int64
@@ -104,18 +134,30 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         finding = (
             f"After {words.span(settings.until, world)} the party is alive in"
             f" {spread.count - spread.extinct[PARTY]:,} of {words.plural(spread.count, 'run')}, and members"
-            f" average {words.with_interval(final['m'])} of {words.people(world)}; the mean field has"
-            f" {words.percent(field.m.iloc[-1])}."
+            f" average {words.with_interval(final['m'])} of {words.people(world)};"
+            f" {_theory_words(world, theory, 'm')}."
         )
         details = [
-            (
-                f"Voters average {words.with_interval(final['v'])}; the mean field has"
-                f" {words.percent(field.v.iloc[-1])}."
-            ),
+            f"Voters average {words.with_interval(final['v'])}; {_theory_words(world, theory, 'v')}.",
             f"The chance of party extinction (no members) is {words.chance(party)}.",
             f"The chance of movement extinction (no voters either) is {words.chance(movement)}.",
             *theory.left_out,
         ]
+        if not world.members:
+            details.append("The party starts with no members, so it is extinct from the start.")
+        if spread.count > 1 and not spread.one_cloud()[-1]:
+            details.append(
+                "The averages' intervals allow for an outcome too rare to have come up in"
+                f" {spread.count:,} runs."
+            )
+        if (band := _noise_band(theory)) is not None:
+            within = spread.share_within(*band).min()
+            if within < LEAST_WITHIN_BAND:
+                band = None
+                details.append(
+                    "The linear noise's 90% band is not drawn: for one state it holds only"
+                    f" {words.percent(within, 2)} of these runs' values."
+                )
         if 0 < party.value < 1:
             details.append(
                 "The averages mix living and dead parties, so they need not look like any one run."
@@ -139,11 +181,9 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
             "extinction": {"party": party.named("probability"), "movement": movement.named("probability")},
         }
         tables = {"trajectories": trajectories(kept[:keep], times, classes), "ensemble": frame}
-        tables |= {
-            {"pair": "pair_approximation"}.get(name, name): path for name, path in theory.paths.items()
-        }
+        tables |= {_TABLE_NAMES.get(name, name): path for name, path in theory.paths.items()}
         files = {}
         if outcomes is not None:
             tables["people"], files["people.graphml"] = _outcomes(world, outcomes, spread.count)
-        figures = {"ensemble": _figure(world, frame, theory, by_state(kept[:SINGLE_RUNS]) / world.size)}
+        figures = {"ensemble": _figure(world, frame, theory, by_state(kept[:SINGLE_RUNS]) / world.size, band)}
         return study.result(finding, details, summary, tables, figures, files=files)

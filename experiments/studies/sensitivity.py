@@ -17,7 +17,7 @@ from experiments.result import Result
 from experiments.scenario import Scenario
 from experiments.statistics import Estimate, percentile_interval
 from experiments.study import How, Study
-from experiments.theories import mean_field_of
+from experiments.theories import mean_field_of, ode_omits
 from ode import checks
 from ode.balance import NotIsolatedError
 from ode.checks import InputError
@@ -31,6 +31,7 @@ OUTCOMES = {
 }
 QUANTITIES = ("R1", "R2", "R3", "members")
 RESAMPLES, NUDGE = 400, 1e-6
+FEWEST_POINTS = 64  # resampling a smaller design gives intervals that miss too often
 _WHOLE_KEYS = ("population.size", "initial.voters", "initial.members")
 
 
@@ -58,6 +59,23 @@ def _elasticities(
             | dict(zip(QUANTITIES, np.where(np.isfinite(slopes), slopes, np.nan), strict=True))
         )
     return pd.DataFrame(rows)
+
+
+def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> str:
+    """An elasticity is relative, so for a negative quantity a positive one means a fall."""
+    label = name.replace("members", "The surviving membership")
+    slopes = elasticities.set_index("key")[name].dropna() * np.sign(value)
+    if not len(slopes):
+        return f"{label} has no elasticity at these rates, where it is undefined, 0 or infinite."
+    if not slopes.any():
+        return f"{label} does not respond to small changes in any rate."
+    effects = [
+        f"a 1% rise in {key} {'raises' if slope > 0 else 'lowers'} it by {abs(slope):.3g}% of its size"
+        for key, slope in slopes.items()
+        if abs(slope) > (1 - 1e-4) * slopes.abs().max()
+    ]
+    negative = ", which is negative," if value < 0 else ""
+    return f"{label}{negative} responds most as follows: {words.listing(effects, 'and')}."
 
 
 def _indices(outputs: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -110,6 +128,8 @@ def _sobol(study: Study, axes: list[Axis], outcome: str, points: int) -> pd.Data
             for rows in rng.integers(points, size=(RESAMPLES, points))
         ]
     )
+    if points < FEWEST_POINTS and count > 1:
+        resampled[:] = np.nan
     rows = []
     for k, axis in enumerate(axes):
         row: dict[str, Any] = {"key": axis.key, "low": axis.values[0], "high": axis.values[1]}
@@ -141,7 +161,7 @@ def _figure(elasticities: pd.DataFrame, sobol: pd.DataFrame, outcome: str) -> tu
             color=colour,
             label=f"{name.replace('_', '-').capitalize()} index",
         )
-    local.set_xlabel("Elasticity (% change for a 1% rise)")
+    local.set_xlabel("Elasticity (% change in magnitude for a 1% rise)")
     wide.set_xlabel(f"Share of the variance of {OUTCOMES[outcome]}")
     for panel, table in ((local, elasticities), (wide, sobol)):
         panel.set_yticks(range(len(table)), [style.literal(key) for key in table.key])
@@ -154,6 +174,28 @@ def _figure(elasticities: pd.DataFrame, sobol: pd.DataFrame, outcome: str) -> tu
             "Left: elasticities at the scenario's rates. Right: Sobol indices over the ranges, with 95%"
             " intervals."
         ),
+    )
+
+
+def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
+    top = sobol.loc[sobol.total.idxmax()]
+    if len(sobol) == 1:
+        return f"Only {top.key} varies, so it explains all the variance of {OUTCOMES[outcome]}."
+    if sobol.total_low.isna().any():
+        return (
+            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]},"
+            f" {words.figure(top.total)}, but the design is too small for intervals, so that may be chance;"
+            f" raise --points to at least {max(FEWEST_POINTS, 2 * points)}."
+        )
+    index = words.with_interval(Estimate(top.total, top.total_low, top.total_high), shares=False)
+    rivals = list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)])
+    if rivals:
+        return (
+            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]}, {index}."
+            f" Within the intervals, {words.listing(rivals)} may matter as much."
+        )
+    return (
+        f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
     )
 
 
@@ -216,31 +258,22 @@ def sensitivity(
                 ]
             )
         )
-        elasticities = _elasticities(study.rates_only([axis.key for axis in axes]), values)
+        rates = study.rates_only([axis.key for axis in axes])
+        elasticities = _elasticities(rates, values)
         sobol = _sobol(study, axes, outcome, points)
 
         finding = (
             f"Over these ranges {OUTCOMES[outcome]} does not vary measurably, so it has no Sobol indices."
         )
         if sobol.total.notna().all():
-            top = sobol.loc[sobol.total.idxmax()]
-            index = words.with_interval(Estimate(top.total, top.total_low, top.total_high), shares=False)
-            finding = (
-                f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is"
-                f" {index}."
-            )
-            if rivals := list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)]):
-                finding += f" Within the intervals, {' or '.join(rivals)} may matter as much."
-        details = []
-        for name in QUANTITIES:
-            label = name.replace("members", "The surviving membership")
-            if elasticities[name].notna().any():
-                row = elasticities.loc[elasticities[name].abs().idxmax()]
-                details.append(
-                    f"{label} responds most to {row.key}: a 1% rise changes it by {row[name]:+.3g}%."
-                )
-            else:
-                details.append(f"{label} is undefined at these rates, so it has no elasticity.")
+            finding = _ranking_words(sobol, outcome, points)
+        details = [
+            _elasticity_words(name, value, elasticities)
+            for name, value in zip(QUANTITIES, _quantities(rates({})), strict=True)
+        ]
+        if omitted := ode_omits(study.world()):
+            subject = "The elasticities" if outcome == "survival" else "These indices and elasticities"
+            finding += f" {subject} are the ODE's, which leaves out {omitted}."
         summary = {
             "outcome": outcome,
             "elasticities": elasticities.to_dict("records"),

@@ -15,10 +15,10 @@ from experiments.report import style, words
 from experiments.report.regions import draw_borders
 from experiments.result import Result
 from experiments.scenario import Scenario
-from experiments.statistics import Estimate, final_share
+from experiments.statistics import Spread, final_share, proportion_among
 from experiments.study import How, Study
-from experiments.theories import mean_field_of
-from ode.checks import InputError
+from experiments.theories import cloud_margin, mean_field_of, ode_omits
+from ode.checks import InputError, notices
 
 _TITLES = {
     "survival": "Chance of survival (%)",
@@ -26,6 +26,7 @@ _TITLES = {
     "m": "Final members (% of people)",
 }
 MOST_POINTS = 100_000
+SAMPLES = 21  # enough to see whether the runs keep together on the way
 
 
 def _numeric(axis: Axis) -> bool:
@@ -101,6 +102,30 @@ def _maps(study: Study, table: pd.DataFrame, axes: list[Axis], unit: str) -> tup
     return figure, caption
 
 
+def _unequal_defaults(variants: list[Scenario], points: list[dict[str, Any]]) -> list[str]:
+    """What differs between the points besides the keys that vary, since each network has its own defaults."""
+    if "population.network" not in points[0]:
+        return []
+    networks = {point["population.network"]: variant for point, variant in zip(points, variants, strict=True)}
+    found: dict[str, dict[str, list[str]]] = {}
+    for name, variant in networks.items():
+        world = variant._world()
+        measures = {"size": f"{world.size:,}"}
+        if world.network is not None:
+            asked = variant._resolved()["population"].get("degree")
+            measures["degree"] = f"{asked or world.network.hears.nnz / world.size:.3g}"
+        for measure, value in measures.items():
+            found.setdefault(measure, {}).setdefault(value, []).append(str(name))
+    lines = []
+    for measure, groups in found.items():
+        if len(groups) > 1 and f"population.{measure}" not in points[0]:
+            listing = "; ".join(
+                f"{value} for {words.listing(names, 'and')}" for value, names in groups.items()
+            )
+            lines.append(f"The networks also differ in {measure}: {listing}.")
+    return lines
+
+
 def sweep(
     scenario: Scenario, *, vary: str | Sequence[str] | Mapping[str, Any] | None = None, **how: Unpack[How]
 ) -> Result:
@@ -127,23 +152,28 @@ def sweep(
             for values in itertools.product(*(axis.values for axis in axes))
         ]
         variants = [study.scenario.replace(point) for point in points]
-        worlds = study.checked_worlds(variants)
-        fields = [
-            mean_field_of(world, np.array([0, variant._run.until])).iloc[-1]
-            for world, variant in zip(worlds, variants, strict=True)
-        ]
-        rows = []
+        fields, omissions = [], set()
+        for world, variant in zip(study.checked_worlds(variants), variants, strict=True):
+            fields.append(mean_field_of(world, np.array([0, variant._run.until])).iloc[-1])
+            omissions.add(ode_omits(world))
+        for line in _unequal_defaults(variants, points):
+            notices.warning(line)
+        rows, chances = [], []
         for k, variant in enumerate(variants):
-            spread = study.endings(variant, study.stage("Simulating", k, 1, len(variants)), (k,))
+            recorded = variant.replace({"run.samples": SAMPLES})
+            world, report = study.world(variant), study.stage("Simulating", k, 1, len(variants))
+            spread = Spread(world.size, recorded._run.times, variant._run.replicates, cloud_margin(world))
+            for record in study.ensemble(recorded, world, report, stream=(k,)):
+                spread.add(record)
             row, frame = points[k] | spread.survival.columns("survival"), spread.frame()
             for state in "svm":
                 row |= final_share(frame, state).columns(state) | {f"{state}_mean_field": fields[k][state]}
             rows.append(row)
+            chances.append(proportion_among(spread.survivors, spread.count, len(variants)))
         table, unit = pd.DataFrame(rows), scenario._parameters.time_unit
 
         def described(k: int) -> str:
-            chance = Estimate(*(rows[k][name] for name in ("survival", "survival_low", "survival_high")))
-            return f"{words.with_interval(chance)} at " + " and ".join(
+            return f"{words.with_interval(chances[k])} at " + " and ".join(
                 f"{key} = {value}" for key, value in points[k].items()
             )
 
@@ -160,6 +190,14 @@ def sweep(
             f"Over the {len(rows):,} points, the mean final share of members runs from"
             f" {words.percent(table.m.min())} to {words.percent(table.m.max())}."
         ]
+        details.append(
+            f"The finding's intervals are widened to hold at all {len(rows):,} points at once, since it picks"
+            " the extremes. Those in sweep.csv and the figure are for each point alone."
+        )
+        if omissions != {""}:
+            where = "" if len(omissions) == 1 else " at some points"
+            omitted = max(sorted(omissions), key=len)
+            details.append(f"The mean field, and any borders of its regions, leave out {omitted}{where}.")
         figure = _lines(table, axes[0], unit) if len(axes) == 1 else _maps(study, table, axes, unit)
         return study.result(
             finding, details, {"keys": keys, "rows": rows}, {"sweep": table}, {"sweep": figure}

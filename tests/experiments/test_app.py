@@ -99,11 +99,19 @@ def test_a_visit(address, tmp_path):
 def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
     desk = Desk(Scenario.load("green-ca-1999"))
     assert "scaled down" in desk.notice and LiveModel(desk).counts["M"] == 41
-    with pytest.raises(ValueError, match="only 2,000 people"):
-        desk.change({"initial.members": 5000})
+    with pytest.raises(ValueError, match="only 4,840,000 people"):
+        desk.change({"initial.members": 5_000_000})
     desk.change({"population.network": "karate-club"})
     desk.change({"population.network": "regular"})
     assert desk.world().size == 34
+
+
+def test_scaling_down_keeps_a_founder_and_the_ensemble_has_the_full_size():
+    from experiments.app.page import _survival
+
+    desk = Desk(Scenario.load("green-ny-1999"))
+    assert LiveModel(desk).counts["M"] == 1 and "1 member in place of 10" in desk.notice
+    assert "among 100,000 well-mixed people: 100%" in _survival(desk.scenario)[1]
 
 
 def test_without_the_extra_it_says_what_to_install():

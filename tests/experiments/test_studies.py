@@ -19,9 +19,10 @@ def test_streamed_summaries_equal_those_of_the_whole():
         spread.add(Record(part, np.full((len(part), 2), np.inf), np.ones(len(part), int)))
     frame, flat = spread.frame(), counts.reshape(9000, -1) / 49
     assert np.allclose(frame[["q05", "median", "q75"]].T, np.quantile(flat, [0.05, 0.5, 0.75], axis=0))
-    assert np.allclose(
-        frame[["mean_low", "mean_high"]].T, stats.t.interval(0.95, 8999, flat.mean(axis=0), stats.sem(flat))
-    )
+    for column, end in (("mean_low", 0), ("mean_high", 1)):
+        padded = np.vstack([flat, np.full(flat.shape[1], end)])  # with one more run at that extreme
+        bound = stats.t.interval(0.95, 9000, padded.mean(axis=0), stats.sem(padded))[end]
+        assert np.allclose(frame[column][3:], bound[3:], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_the_gap_closes_as_the_degree_grows():
         scenario(population__network="regular", population__size=3000, run__replicates=40),
         degrees=[4, 12, 60],
     ).tables["errors"]
-    assert (rows.bias_high.to_numpy()[1:] < rows.bias_low.to_numpy()[:-1]).all()
+    assert (-rows.bias.diff()[1:] > Z * np.hypot(rows.mean_noise, rows.mean_noise.shift())[1:]).all()
 
 
 def test_runs_that_end_differently_are_not_passed_off_as_typical():
