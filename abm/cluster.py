@@ -157,7 +157,7 @@ class Cluster:
             try:
                 address, theirs, arrays = future.result(timeout=seconds)
                 break
-            except (CancelledError, distributed.KilledWorker):
+            except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
                 raise ConnectionError("the Dask scheduler has gone, or its workers keep dying") from None
             except TimeoutError:
                 if future.status == "error":
