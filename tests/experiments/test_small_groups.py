@@ -122,6 +122,7 @@ def test_intervals_cover_about_95_percent(trials):
     assert 0.945 < np.mean(coverage) < 0.965 and min(coverage) > 0.925
 
 
+@pytest.mark.slow
 def test_no_deaths_give_a_bound_and_splitting_finds_the_rare_chance():
     result = extinction(group(100, 25, 50), method=["simulation", "splitting"], particles=1000, repeats=16)
     assert result.summary["simulation"]["high"] == pytest.approx(1 - 0.025**0.01) and "below 3.62%" in repr(

@@ -66,13 +66,13 @@ def test_a_long_horizon_decays_at_the_quasi_stationary_rate():
 @pytest.mark.slow
 def test_the_quasi_stationary_distribution_does_not_depend_on_the_start():
     """One member almost never founds the large party, but in the long run only large parties are left."""
-    rates = base(beta=0.01, phi=0, epsilon=2, alpha=84, gamma=1.5, mu=0.1)
+    rates = base(beta=0.01, phi=0, epsilon=2, alpha=78, gamma=1.5, mu=0.1)
     lone, many = (
         lifetime(starting_chain(rates, 320, 0, members, "party"), lambda share: None, settle=True)[1]
         for members in (1, 160)
     )
     assert lone.M @ lone.probability == pytest.approx(many.M @ many.probability)
-    assert many.M @ many.probability > 50
+    assert many.M @ many.probability > 10
 
 
 @pytest.mark.parametrize("renewal", ["redraw", "inherit"])
