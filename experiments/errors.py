@@ -68,15 +68,19 @@ class Errors:
         if self.count < FEWEST_RUNS:
             values = {"error": math.sqrt(error[0]), "bias": bias, "spread": math.sqrt(spread[0])}
             return {name: Estimate(value, math.nan, math.nan) for name, value in values.items()}
-        student = special.stdtrit(self.count - 1, 0.975) * math.sqrt(self.count / (self.count - 1))
+        inflation = math.sqrt(self.count / (self.count - 1))  # resampling understates a standard error
+        student = special.stdtrit(self.count - 1, 0.975) * inflation
+        # Squares are skewed, so a sample that is low by chance also looks less varied than it is.
+        upward = special.stdtrit(self.count - 1, 0.998) * inflation
 
         def from_squares(squares: np.ndarray) -> Estimate:
             """Student's interval on the log scale, widened above for one more run at `unseen`."""
             value = squares[0]
-            factor = math.exp(student * squares[1:].std() / value) if value else 1.0
+            relative_error = squares[1:].std() / value if value else 0.0
+            low = value * math.exp(-student * relative_error)
             one_run = unseen**2 / self.count
-            high = value + one_run + math.hypot(value * (factor - 1), student * one_run)
-            return Estimate(math.sqrt(value), math.sqrt(value / factor), math.sqrt(high))
+            reach = math.hypot(value * math.expm1(upward * relative_error), student * one_run)
+            return Estimate(math.sqrt(value), math.sqrt(low), math.sqrt(value + one_run + reach))
 
         offset = distance(self.mean, self.field)
         one_run = unseen / self.count

@@ -7,6 +7,7 @@ import importlib
 import logging
 import sys
 
+from tests.benchmarks.calibration.coverage import by_interval
 from tests.benchmarks.common import chosen, row
 
 PARTS = ("ensembles", "convergence", "sensitivity", "extinction", "fit")
@@ -14,9 +15,13 @@ PARTS = ("ensembles", "convergence", "sensitivity", "extinction", "fit")
 logging.getLogger("groundswell").setLevel(logging.ERROR)
 names = chosen({name: name for name in PARTS})
 row("interval", "setting", "covered, of those printed", "withheld")
-short = 0
+found = []
 for name in names:
     for coverage in importlib.import_module(f"{__package__}.{name}").measure():
         row(*coverage.cells(), *([] if coverage.holds else ["SHORT"]))
-        short += not coverage.holds
-sys.exit(1 if short else 0)
+        found.append(coverage)
+print()
+row("interval", "settings", "covered", "withheld", "worst setting")
+for cells in by_interval(found):
+    row(*cells)
+sys.exit(0 if all(coverage.holds for coverage in found) else 1)

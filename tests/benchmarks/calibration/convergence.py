@@ -31,7 +31,7 @@ def _setting(setting, sizes, replicates, tolerance=None, start=(0.1, 0.1), **cha
     case = scenario(run__replicates=replicates, run__samples=len(TIMES), **keys)
     summaries = [
         converge(case.replace({"run.seed": seed}), sizes=sizes, tolerance=tolerance, workers=1).summary
-        for seed in range(TRIALS)
+        for seed in range(TRIALS, 2 * TRIALS)
     ]
     setting = f"{setting}, sizes {' and '.join(f'{size:,}' for size in sizes)}; {replicates} runs"
     for name, values in exact.items():
