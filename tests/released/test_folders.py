@@ -1,0 +1,52 @@
+"""Results folders as each release wrote them, one for each command. Their pictures were drawn small."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from experiments import Result
+
+FOLDERS = sorted(Path(__file__).parent.glob("format-*/*"))
+each_folder = pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: f"{path.parent.name}-{path.name}")
+EXACT_TABLES = ("mean_field", "linear_noise", "equilibria", "points", "branches", "degrees", "elasticities")
+
+
+def key_paths(value, prefix=""):
+    """The dotted path of every key in nested tables and lists."""
+    if isinstance(value, list):
+        return {path for item in value for path in key_paths(item, prefix)}
+    if not isinstance(value, dict):
+        return set()
+    return {
+        path for key, item in value.items() for path in (prefix + key, *key_paths(item, f"{prefix}{key}."))
+    }
+
+
+@each_folder
+def test_it_opens_whole_and_can_be_saved_again(stored, folder):
+    result = Result.load(stored)
+    assert result.summary == json.loads((stored / "summary.json").read_text())
+    assert set(result.tables) == {path.stem for path in stored.glob("*.csv")}
+    assert set(result.figures) == {path.stem for path in stored.glob("*.png")}
+    assert result.summary["finding"] in repr(result) and "<img" in result._repr_html_()
+    result.save("copy")
+    for path in stored.iterdir():
+        if path.suffix in (".csv", ".toml", ".graphml"):
+            assert (folder / "copy" / path.name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.slow
+@each_folder
+def test_it_repeats_with_every_key_table_and_column(stored, cli):
+    shutil.copytree(stored, "stored")
+    old = Result.load("stored")
+    cli(old.summary["command"], "stored", "--out", "again")
+    new = Result.load("again")
+    assert key_paths(old.summary) <= key_paths(new.summary) and set(old.figures) <= set(new.figures)
+    for name, table in old.tables.items():
+        assert set(table) <= set(new.tables[name])
+        if name in EXACT_TABLES:
+            pd.testing.assert_frame_equal(new.tables[name][list(table)], table, atol=1e-6)
