@@ -7,8 +7,8 @@ import mesa
 
 from abm.engines.draws import pick, uniform
 from abm.engines.people import draw_influence
-from ode import checks
-from ode.table import STATES
+from ode._support import checks
+from ode.model.table import STATES
 
 if TYPE_CHECKING:
     from abm.model import VoterModel
@@ -30,7 +30,7 @@ class VoterAgent(mesa.Agent):
     @property
     def label(self) -> Hashable:
         """The node of the graph; in a well-mixed population, a number from 0."""
-        return self.model._world.labels[self._index]
+        return self.model._setup.labels[self._index]
 
     @property
     def state(self) -> str:
@@ -63,11 +63,11 @@ class VoterAgent(mesa.Agent):
     @property
     def contacts(self) -> list["VoterAgent"]:
         """Those who influence this person: everyone else, in a well-mixed population."""
-        network, people = self.model._world.network, self.model._people
+        network, people = self.model._setup.network, self.model._people
         if network is None:
             return [other for other in people if other is not self]
-        first, last = network.hears.indptr[self._index : self._index + 2]
-        return [people[k] for k in network.hears.indices[first:last]]
+        first, last = network.in_adjacency.indptr[self._index : self._index + 2]
+        return [people[k] for k in network.in_adjacency.indices[first:last]]
 
     def accepts(self, state: str, contact: "VoterAgent | None") -> bool:
         """Whether to make a change whose clock has rung. `contact` urged it, or is None for a lapse.

@@ -1,4 +1,4 @@
-"""Many replicates of one world."""
+"""Many replicates of one setup."""
 
 import dataclasses
 import threading
@@ -14,13 +14,13 @@ from abm import seeds
 from abm.engines.compiled import Compiled
 from abm.engines.shared import Record, timeline
 from abm.networks.network import Network
+from abm.parallel.workers import Arrays, Workers
+from abm.population.setup import SimulationSetup, build_setup
 from abm.settings import ENGINES, from_keywords
-from abm.workers import Arrays, Workers
-from abm.world import World, build_world
-from ode import checks
-from ode.parameters import Parameters
-from ode.table import STATES, by_state
-from ode.trajectory import time_grid
+from ode._support import checks
+from ode.model.parameters import Parameters
+from ode.model.table import STATES, by_state
+from ode.model.times import time_grid
 
 if TYPE_CHECKING:
     from abm.agent import VoterAgent
@@ -35,25 +35,25 @@ def _joined(records: list[Record]) -> Record:
 
 
 @dataclass(frozen=True, eq=False)
-class WorldJob:
-    """What jobs share. `world` has had its network taken out; see `Job`."""
+class SetupJob:
+    """What jobs share. `setup` has had its network taken out; see `Job`."""
 
-    world: World
+    setup: SimulationSetup
     seed: int
     token: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
 
     def engine(self, network: Network | None) -> Compiled:
         """Kept between a thread's batches, since making scratch space takes time in proportion to N."""
         if getattr(_thread, "token", None) != self.token:
-            engine = Compiled(dataclasses.replace(self.world, network=network))
-            nothing = timeline(self.world.periods, np.arange(2.0))
+            engine = Compiled(dataclasses.replace(self.setup, network=network))
+            nothing = timeline(self.setup.periods, np.arange(2.0))
             engine.run(nothing, seeds.key(0), 0, 0, np.zeros(2, np.int64))  # compile before anything is timed
             _thread.engine, _thread.token = engine, self.token
         return _thread.engine
 
 
 @dataclass(frozen=True, eq=False)
-class _Replicates(WorldJob):
+class _Replicates(SetupJob):
     times: np.ndarray
     stream: tuple[int, ...]
     holds_gil: bool  # whether it is the "mesa" engine
@@ -62,29 +62,29 @@ class _Replicates(WorldJob):
 
     @property
     def ticks(self) -> int:
-        return len(self.times) if self.holds_gil else len(timeline(self.world.periods, self.times).stops)
+        return len(self.times) if self.holds_gil else len(timeline(self.setup.periods, self.times).stops)
 
     @property
     def largest_batch(self) -> int:
-        return max(1, BATCH_BYTES // (12 * len(self.times) * len(self.world.parameters.classes)))
+        return max(1, BATCH_BYTES // (12 * len(self.times) * len(self.setup.parameters.classes)))
 
-    def _world_of(self, replicate: int, network: Network | None) -> World:
-        if self.world.fresh_graph:
-            return self.world.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
-        return dataclasses.replace(self.world, network=network)
+    def _setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
+        if self.setup.fresh_graph:
+            return self.setup.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
+        return dataclasses.replace(self.setup, network=network)
 
     def _compiled_sampler(self, network: Network | None) -> Sampler:
         shared = self.engine(network)
         key = seeds.key(self.seed, seeds.REPLICATES, *self.stream)
-        plan = timeline(self.world.periods, self.times)
+        plan = timeline(self.setup.periods, self.times)
 
-        def sample(first: int, count: int, signal: np.ndarray, outcomes: np.ndarray) -> Record:
-            if not self.world.fresh_graph:
-                return shared.run(plan, key, first, count, signal, outcomes=outcomes)
+        def sample(first: int, count: int, control: np.ndarray, outcomes: np.ndarray) -> Record:
+            if not self.setup.fresh_graph:
+                return shared.run(plan, key, first, count, control, outcomes=outcomes)
             records = []
             for replicate in range(first, first + count):
-                engine = Compiled(self._world_of(replicate, network))
-                records.append(engine.run(plan, key, replicate, 1, signal, outcomes=outcomes))
+                engine = Compiled(self._setup_of(replicate, network))
+                records.append(engine.run(plan, key, replicate, 1, control, outcomes=outcomes))
             return _joined(records)
 
         return sample
@@ -94,12 +94,12 @@ class _Replicates(WorldJob):
 
         warm_up()
 
-        def sample(first: int, count: int, signal: np.ndarray, outcomes: np.ndarray) -> Record:
+        def sample(first: int, count: int, control: np.ndarray, outcomes: np.ndarray) -> Record:
             records = []
             for replicate in range(first, first + count):
-                world = self._world_of(replicate, network)
+                setup = self._setup_of(replicate, network)
                 rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
-                records.append(run_agents(world, self.agent_class, self.times, rng, signal, outcomes))
+                records.append(run_agents(setup, self.agent_class, self.times, rng, control, outcomes))
             return _joined(records)
 
         return sample
@@ -107,10 +107,10 @@ class _Replicates(WorldJob):
     def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
         sample = self._mesa_sampler(network) if self.holds_gil else self._compiled_sampler(network)
 
-        def run(first: int, count: int, signal: np.ndarray) -> Arrays:
-            outcomes = np.zeros((self.world.size if self.outcomes else 0, 3), np.int64)
-            record = sample(first, count, signal, outcomes)
-            small = record.counts.astype(np.min_scalar_type(self.world.size))  # to send and to save
+        def run(first: int, count: int, control: np.ndarray) -> Arrays:
+            outcomes = np.zeros((self.setup.size if self.outcomes else 0, 3), np.int64)
+            record = sample(first, count, control, outcomes)
+            small = record.counts.astype(np.min_scalar_type(self.setup.size))  # to send and to save
             return record._asdict() | {"counts": small, "outcomes": outcomes}
 
         return run
@@ -118,7 +118,7 @@ class _Replicates(WorldJob):
 
 def ensemble(
     workers: Workers,
-    world: World,
+    setup: SimulationSetup,
     times: np.ndarray,
     replicates: int,
     seed: int,
@@ -132,9 +132,9 @@ def ensemble(
 
     `outcomes`, by person and state, counts where each person ends.
     """
-    bare = dataclasses.replace(world, network=None)
+    bare = dataclasses.replace(setup, network=None)
     job = _Replicates(bare, seed, times, stream, engine == "mesa", agent_class, outcomes is not None)
-    for arrays in workers.batches("_".join(map(str, ("runs", *stream))), job, world.network, replicates):
+    for arrays in workers.batches("_".join(map(str, ("runs", *stream))), job, setup.network, replicates):
         if outcomes is not None:
             outcomes += arrays["outcomes"]
         yield Record(arrays["counts"].astype(np.int64), arrays["ends"], arrays["events"])
@@ -193,10 +193,10 @@ def simulate(
 
         if engine_for(engine, agent_class) == "compiled":
             raise checks.InputError("the compiled engine runs ensembles without agents; use engine='mesa'")
-    world = build_world(parameters, *from_keywords(population, settings), changes, seed)
-    classes = world.parameters.classes
+    setup = build_setup(parameters, *from_keywords(population, settings), changes, seed)
+    classes = setup.parameters.classes
     needed = replicates * len(times) * (50 + 50 * len(classes))
     checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")
     with Workers(workers, cluster) as pool:
-        runs = ensemble(pool, world, times, replicates, seed, engine=engine, agent_class=agent_class)
+        runs = ensemble(pool, setup, times, replicates, seed, engine=engine, agent_class=agent_class)
         return trajectories(np.concatenate([record.counts for record in runs]), times, classes)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
-from ode.parameters import Parameters, Schedule, class_shares
-from ode.table import STATES, Table, transitions
+from ode.model.parameters import Parameters, Schedule, class_shares
+from ode.model.table import STATES, Table, transitions
 
 LARGEST_SURROGATE = 120
 SMALLEST_CHANCE = 1e-290  # keeps log h finite, and clear of slow subnormal numbers

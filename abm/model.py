@@ -12,18 +12,18 @@ import numpy as np
 
 from abm import seeds
 from abm.agent import VoterAgent
-from abm.engines.agents import Meetings, advance_agents
-from abm.engines.compiled import Compiled, Crowds
+from abm.engines.agents import ContactSampler, advance_agents
+from abm.engines.compiled import Compiled, Snapshots
 from abm.engines.contacts import MIXED
 from abm.engines.people import starting_people
-from abm.engines.rules import rules_of
+from abm.engines.rates import rate_tables_of
 from abm.engines.shared import MOVEMENT, PARTY, STOP, TICKS, Record, blank_record, timeline
+from abm.population.setup import SimulationSetup, build_setup
 from abm.settings import ENGINES, from_keywords
-from abm.world import World, build_world
-from ode import checks
-from ode.checks import InputError
-from ode.parameters import Parameters
-from ode.table import STATES
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.model.parameters import Parameters
+from ode.model.table import STATES
 
 AGENT_BYTES = 700
 
@@ -89,25 +89,25 @@ class VoterModel(mesa.Model):
             raise InputError(
                 "population.size must be at least 1; to give batch_run a graph, put it in a list"
             )
-        if not isinstance(population, World):
-            population = build_world(parameters, *from_keywords(population, settings), changes, seed)
-        world = self._world = population
+        if not isinstance(population, SimulationSetup):
+            population = build_setup(parameters, *from_keywords(population, settings), changes, seed)
+        setup = self._setup = population
         checks.fits_in_memory(
-            f"a Mesa agent for each of {world.size:,} people",
-            AGENT_BYTES * world.size,
+            f"a Mesa agent for each of {setup.size:,} people",
+            AGENT_BYTES * setup.size,
             "use the compiled simulate",
         )
-        self._classes, self._rules = world.parameters.classes, rules_of(world, MIXED)
+        self._classes, self._rules = setup.parameters.classes, rate_tables_of(setup, MIXED)
         self._renewal = self._rules.renewal
         self._words = seeds.key(seed, seeds.REPLICATES)
-        self._states, self._influence, self._influence_law = starting_people(world, self._words)
+        self._states, self._influence, self._influence_law = starting_people(setup, self._words)
         self._tally = np.bincount(self._states // len(self._classes), minlength=3).tolist()
         self._clock, self._period, self._spans, self._events, self._ceiling = 0.0, 0, 0, 0, 1.0
         self._ends = [np.inf, np.inf]
         self._note_extinction()
-        self._sampler: Compiled | Meetings | None = None
+        self._sampler: Compiled | ContactSampler | None = None
         self._last_id = 0
-        self._people = [agent_class(self, index) for index in range(world.size)]
+        self._people = [agent_class(self, index) for index in range(setup.size)]
         reporters = {state: functools.partial(_count, state) for state in STATES}
         self.datacollector = mesa.DataCollector({"clock": "clock", **reporters})
         self.datacollector.collect(self)
@@ -115,7 +115,7 @@ class VoterModel(mesa.Model):
     @property
     def parameters(self) -> Parameters:
         """The rates in force now."""
-        return self._world.periods[self._period_now()][1]
+        return self._setup.periods[self._period_now()][1]
 
     @property
     def clock(self) -> float:
@@ -143,38 +143,38 @@ class VoterModel(mesa.Model):
         return self.__dict__ | {"_sampler": None}
 
     def _period_now(self) -> int:
-        return bisect.bisect_right([at for at, _ in self._world.periods], self._clock) - 1
+        return bisect.bisect_right([at for at, _ in self._setup.periods], self._clock) - 1
 
-    def _advance(self, end: float, signal: np.ndarray) -> None:
+    def _advance(self, end: float, control: np.ndarray) -> None:
         groups = {kind: group for kind, group in self.agents_by_type.items() if issubclass(kind, VoterAgent)}
-        if sum(map(len, groups.values())) != self._world.size:
+        if sum(map(len, groups.values())) != self._setup.size:
             raise InputError(
                 "the number of people is fixed: use agent.renew() in place of adding or removing one"
             )
         if self._engine == "compiled":
-            self._advance_compiled(end, signal)
-        while self._clock < end and not signal[STOP]:
-            if not isinstance(self._sampler, Meetings):
-                self._sampler = Meetings(self._world)
+            self._advance_compiled(end, control)
+        while self._clock < end and not control[STOP]:
+            if not isinstance(self._sampler, ContactSampler):
+                self._sampler = ContactSampler(self._setup)
             self._period = self._period_now()
-            stop = min([end, *(at for at, _ in self._world.periods[self._period + 1 :])])
+            stop = min([end, *(at for at, _ in self._setup.periods[self._period + 1 :])])
             advance_agents(self, self._rules, self._sampler, stop)
         self._period = self._period_now()
         for kind, group in groups.items():
             if kind.step is not VoterAgent.step:
                 group.shuffle_do("step")
 
-    def _advance_compiled(self, end: float, signal: np.ndarray) -> None:
+    def _advance_compiled(self, end: float, control: np.ndarray) -> None:
         # Anyone's influence may have been set by hand, so it is read afresh.
-        uneven = self._world.distribution is not None or bool((self._influence != 1).any())
-        if not isinstance(self._sampler, Compiled) or self._sampler.world.charisma != uneven:
+        uneven = self._setup.distribution is not None or bool((self._influence != 1).any())
+        if not isinstance(self._sampler, Compiled) or self._sampler.setup.charisma != uneven:
             influence = self._influence if uneven else None
-            world = dataclasses.replace(self._world, influence=influence, founder_influence=1.0)
-            self._sampler = Compiled(world, individuals=True)
-        crowd = Crowds(self._states[None], self._influence[None] if uneven else np.empty((1, 0)))
-        plan = timeline(self._world.periods, np.array([self._clock, end]))
+            setup = dataclasses.replace(self._setup, influence=influence, founder_influence=1.0)
+            self._sampler = Compiled(setup, individuals=True)
+        snapshot = Snapshots(self._states[None], self._influence[None] if uneven else np.empty((1, 0)))
+        plan = timeline(self._setup.periods, np.array([self._clock, end]))
         key = self.rng.integers(2**64, size=4, dtype=np.uint64)
-        record = self._sampler.run(plan, key, 0, 1, signal, crowds=crowd, resume=True)
+        record = self._sampler.run(plan, key, 0, 1, control, snapshots=snapshot, resume=True)
         self._tally = record.counts[0, -1].reshape(3, -1).sum(axis=1).tolist()
         self._clock = end
 
@@ -207,23 +207,23 @@ def warm_up() -> None:
 
 
 def run_agents(
-    world: World,
+    setup: SimulationSetup,
     agent_class: type[VoterAgent] | None,
     times: np.ndarray,
     rng: np.random.Generator,
-    signal: np.ndarray,
+    control: np.ndarray,
     outcomes: np.ndarray,
 ) -> Record:
     """One replicate on the "mesa" engine, recorded as the kernels record theirs."""
-    model = VoterModel(world.parameters, world, engine="mesa", agent_class=agent_class or VoterAgent, rng=rng)
-    classes = len(world.parameters.classes)
+    model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class or VoterAgent, rng=rng)
+    classes = len(setup.parameters.classes)
     record = blank_record(1, len(times), 3 * classes)
     for row, time in enumerate(times):
         if row:
-            model._advance(time, signal)
+            model._advance(time, control)
         record.counts[0, row] = np.bincount(model._states, minlength=3 * classes)
-        signal[TICKS] += 1
+        control[TICKS] += 1
     record.ends[0], record.events[0] = model._ends, model._events
     if len(outcomes):
-        outcomes[np.arange(world.size), model._states // classes] += 1
+        outcomes[np.arange(setup.size), model._states // classes] += 1
     return record

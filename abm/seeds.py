@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ode import checks
+from ode._support import checks
 
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.Generator | None
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ode import checks
-from ode.checks import FrozenDict, InputError
+from ode._support import checks
+from ode._support.checks import FrozenDict, InputError
 
 MAX_PEOPLE = 2**31 - 2
 ENGINES = ("compiled", "mesa")
@@ -74,7 +74,7 @@ def given(section: Any) -> dict[str, Any]:
 def _check_keys(prefix: str, section: Any) -> None:
     for key in dataclasses.fields(section):
         if (value := getattr(section, key.name)) is not None and "check" in key.metadata:
-            checks.settle(section, **{key.name: key.metadata["check"](f"{prefix}.{key.name}", value)})
+            checks.set_frozen(section, **{key.name: key.metadata["check"](f"{prefix}.{key.name}", value)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +114,7 @@ class Population:
     def __post_init__(self) -> None:
         _check_keys("population", self)
         if self.fresh_graph is False:  # true of every source, so it needs no recording
-            checks.settle(self, fresh_graph=None)
+            checks.set_frozen(self, fresh_graph=None)
         keys = given(self)
         if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE)]:
             source = {"file": "population.file", "graph": "a networkx graph"}.get(self.source)

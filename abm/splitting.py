@@ -17,14 +17,14 @@ import numpy as np
 from abm import seeds
 from abm.engines.compiled import Compiled
 from abm.engines.shared import MOVEMENT, PARTY, STOP, TICKS, timeline
-from abm.ensemble import WorldJob
+from abm.ensemble import SetupJob
 from abm.importance import LARGEST_SURROGATE, Importance, importance, merged_table
 from abm.networks.network import Network
-from abm.workers import Arrays, Workers
-from abm.world import World
-from ode import checks
-from ode.chain import Report
-from ode.table import by_state
+from abm.parallel.workers import Arrays, Workers
+from abm.population.setup import SimulationSetup
+from ode._support import checks
+from ode._support.progress import ProgressCallback
+from ode.model.table import by_state
 
 LIVING = {PARTY: (2,), MOVEMENT: (1, 2)}  # the states that each kind of extinction empties
 PILOT_REPEATS = 3
@@ -67,7 +67,7 @@ def _resample(weights: np.ndarray, log_h: np.ndarray, rng: np.random.Generator) 
 
 
 @dataclass(frozen=True, eq=False)
-class _Splitting(WorldJob):
+class _Splitting(SetupJob):
     kind: int
     particles: int
     times: np.ndarray  # the ends of the stages, from 0
@@ -81,11 +81,11 @@ class _Splitting(WorldJob):
     def ticks(self) -> int:
         return len(self.times) - 1
 
-    def _repeat(self, engine: Compiled, index: int, signal: np.ndarray) -> Arrays:
+    def _repeat(self, engine: Compiled, index: int, control: np.ndarray) -> Arrays:
         count = self.particles
         rng = seeds.generator(self.seed, *self.stream, index, 0)
         key = seeds.key(self.seed, *self.stream, index, 1)
-        crowds = engine.blank_crowds(count)
+        snapshots = engine.blank_snapshots(count)
         ancestor = np.arange(count)
         log_mass = np.full(count, -math.log(count))  # the chance that each particle stands for
         shares = np.full(count, 1 / count)  # of mass times h
@@ -93,14 +93,16 @@ class _Splitting(WorldJob):
         by_stage = np.zeros(self.ticks)
         spread = np.zeros(self.ticks)
         for stage in range(self.ticks):
-            plan = timeline(self.world.periods, self.times[stage : stage + 2])
-            record = engine.run(plan, key, stage * count, count, signal, crowds=crowds, resume=stage > 0)
-            signal[TICKS] = stage + 1
+            plan = timeline(self.setup.periods, self.times[stage : stage + 2])
+            record = engine.run(
+                plan, key, stage * count, count, control, snapshots=snapshots, resume=stage > 0
+            )
+            control[TICKS] = stage + 1
             dead = np.isfinite(record.ends[:, self.kind])
             found = np.exp(log_mass[dead])
             by_ancestor += np.bincount(ancestor[dead], found, count)
             by_stage[stage] = found.sum()
-            if dead.all() or stage == self.ticks - 1 or signal[STOP]:
+            if dead.all() or stage == self.ticks - 1 or control[STOP]:
                 break
             time_left = self.times[-1] - self.times[stage + 1]
             log_h = self.exponent * self.guess.log_h(by_state(record.counts[:, -1]), time_left)
@@ -111,11 +113,11 @@ class _Splitting(WorldJob):
             shares = weights / weights.sum()
             if _effective_number(shares) < RESAMPLE_BELOW * count:
                 chosen = _resample(shares, log_h, rng)
-                crowds = crowds.take(chosen)
+                snapshots = snapshots.take(chosen)
                 ancestor = ancestor[chosen]
                 log_mass = log_weights.max() + math.log(weights.mean()) - log_h[chosen]
                 shares = np.full(count, 1 / count)
-        signal[TICKS] = self.ticks
+        control[TICKS] = self.ticks
         if by_stage.any():
             spread *= np.cumsum(by_stage[::-1])[::-1] / by_stage.sum()
         return {
@@ -126,12 +128,12 @@ class _Splitting(WorldJob):
 
     def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
         engine = self.engine(network)
-        return lambda first, count, signal: self._repeat(engine, first, signal)
+        return lambda first, count, control: self._repeat(engine, first, control)
 
 
-def _stages_needed(world: World, until: float) -> float:
+def _stages_needed(setup: SimulationSetup, until: float) -> float:
     """Enough that a person seldom changes in one. A run could else die out between two looks at it."""
-    tables = [merged_table(parameters) for at, parameters in world.periods if at < until]
+    tables = [merged_table(parameters) for at, parameters in setup.periods if at < until]
     fastest = max(np.bincount(table.source, table.rate, 1).max() for table in tables)
     return max(FEWEST_STAGES, STAGES_PER_CHANGE * fastest * until)
 
@@ -156,18 +158,18 @@ def _merit(pilot: Repeats) -> float:
     return float(np.log((pilot.probability * pilot.ancestors).clip(1e-300)).mean())
 
 
-def check_splitting(world: World, until: float, particles: int) -> None:
-    if world.fresh_graph:
+def check_splitting(setup: SimulationSetup, until: float, particles: int) -> None:
+    if setup.fresh_graph:
         raise checks.InputError(
             "splitting copies runs on one graph, so it cannot honour population.fresh_graph; "
             "remove that, or use the simulation method"
         )
-    if (needed := _stages_needed(world, until)) > MOST_STAGES:
+    if (needed := _stages_needed(setup, until)) > MOST_STAGES:
         raise checks.InputError(
             "at these rates splitting can follow runs only to a run.until of about"
             f" {until * MOST_STAGES / needed:.2g}; lower that, or use another method"
         )
-    each = 200 if world.countable else world.size * (9 if world.charisma else 1)
+    each = 200 if setup.countable else setup.size * (9 if setup.charisma else 1)
     checks.fits_in_memory(
         f"splitting with {particles:,} particles", 8 * particles * each, "use fewer particles"
     )
@@ -175,20 +177,20 @@ def check_splitting(world: World, until: float, particles: int) -> None:
 
 def split(
     workers: Workers,
-    world: World,
+    setup: SimulationSetup,
     until: float,
     kind: int,
     particles: int,
     repeats: int,
     seed: int,
-    report: Report,
+    report: ProgressCallback,
 ) -> Repeats:
     """Estimates of the chance of extinction by `until`."""
-    faithful = world.countable and len(world.parameters.classes) == 1 and world.size <= LARGEST_SURROGATE
+    faithful = setup.countable and len(setup.parameters.classes) == 1 and setup.size <= LARGEST_SURROGATE
     pilots = 3 if faithful else 3 + len(RECRUITING) + len(EXPONENTS)
     pilot_particles = max(20, particles // 4)
     total = pilots * PILOT_REPEATS * pilot_particles + repeats * particles
-    needed = _stages_needed(world, until)
+    needed = _stages_needed(setup, until)
     done = 0
 
     def perform(job: _Splitting, pieces: int) -> Repeats:
@@ -196,7 +198,7 @@ def split(
         work = job.particles * pieces
         workers.on_progress = lambda share: report((done + share * work) / total)
         name = "_".join(map(str, ("splitting", *job.stream)))
-        batches = list(workers.batches(name, job, world.network, pieces))
+        batches = list(workers.batches(name, job, setup.network, pieces))
         done += work
         return Repeats(*(np.array([arrays[field] for arrays in batches]) for field in Repeats._fields))
 
@@ -211,9 +213,9 @@ def split(
         return _merit(pilot(job))
 
     def guess(recruiting: float) -> Importance:
-        return importance(world.periods, world.size, until, LIVING[kind], recruiting)
+        return importance(setup.periods, setup.size, until, LIVING[kind], recruiting)
 
-    bare = dataclasses.replace(world, network=None)
+    bare = dataclasses.replace(setup, network=None)
     job = _Splitting(bare, seed, kind, pilot_particles, _first_stages(until, needed), guess(1.0))
     job = restaged(restaged(job))  # a stage that is far too long hides how long it is
     if not faithful:

@@ -4,8 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from experiments.result import Result
-    from experiments.scenario import Scenario
+    from experiments.framework.result import Result
+    from experiments.scenario.settings import Scenario
     from experiments.studies.analyze import analyze
     from experiments.studies.bifurcation import bifurcation
     from experiments.studies.converge import converge
@@ -39,7 +39,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `groundswell --help` loads none of the numerical libraries."""
     if name not in __all__:
         raise AttributeError(f"module 'experiments' has no attribute {name!r}")
-    module = name.lower() if name[0].isupper() else f"studies.{name}"
+    module = {"Result": "framework.result", "Scenario": "scenario.settings"}.get(name, f"studies.{name}")
     return getattr(importlib.import_module(f"experiments.{module}"), name)
 
 

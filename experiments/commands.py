@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import experiments
-from experiments import bundled
+from experiments.scenario import bundled
 
 if TYPE_CHECKING:
-    from experiments.scenario import Scenario
+    from experiments.scenario.settings import Scenario
 
 
 def _say(text: str) -> None:
@@ -35,7 +35,7 @@ def guarded(out: list[Path] | None) -> Iterator[None]:
 
     logging.basicConfig(format="note: %(message)s", level=logging.WARNING)
     try:
-        from ode.checks import InputError
+        from ode._support.checks import InputError
 
         try:
             yield
@@ -54,8 +54,7 @@ def guarded(out: list[Path] | None) -> Iterator[None]:
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, Any]:
-    from experiments.keys import parse_value
-    from ode.checks import InputError
+    from ode._support.checks import InputError, parse_value
 
     values = {}
     for text in texts or []:
@@ -74,11 +73,11 @@ def _repeated(
     command: str, source: str | None, sets: list[str] | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     """The arguments of a study without a scenario, taking those not given from an earlier run's file."""
-    from abm.files.text import checksum
-    from experiments.keys import overridden, proper
-    from experiments.scenario import read_table
-    from experiments.study import recorded_options
-    from ode.checks import InputError
+    from abm.io.text import checksum
+    from experiments.framework.study import recorded_options
+    from experiments.scenario.keys import overridden, proper
+    from experiments.scenario.settings import read_table
+    from ode._support.checks import InputError
 
     table, values = read_table(source)[1] if source else {}, assignments("--set", sets)
     if source and table["study"].get("command") != command:
@@ -110,7 +109,7 @@ def perform_study(
 ) -> None:
     folder: list[Path] = []
     with guarded(folder):
-        from experiments.folder import new_path
+        from experiments.storage.folder import new_path
 
         how = {key: options.pop(key) for key in ("overwrite", "workers", "cluster") if key in options}
         options = {key: None if value is False or value == [] else value for key, value in options.items()}
@@ -143,7 +142,7 @@ def perform_study(
 
 
 def _is_scenario(source: str) -> bool:
-    from experiments.folder import make_readable
+    from experiments.storage.folder import make_readable
 
     make_readable(Path(source).parent if source.endswith("scenario.toml") else Path(source))
     if os.path.isfile(source):
@@ -158,6 +157,6 @@ def list_scenarios(name: str | None) -> None:
             print(f"{key:15} {tomllib.loads(text)['description']}")
         return
     with guarded(None):
-        from ode.checks import choice
+        from ode._support.checks import choice
 
         print(texts[choice("the scenario's name", name, texts)], end="")

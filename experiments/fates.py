@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.world import World
-from ode import balance
-from ode.branching import LineExtinction, line_extinction
-from ode.chain import Report
-from ode.checks import InputError
-from ode.extinction import Extinction, solve_extinction, starting_chain
-from ode.table import by_state, transitions
+from abm.population.setup import SimulationSetup
+from ode._support.checks import InputError
+from ode._support.progress import ProgressCallback
+from ode.equilibrium import closed_form
+from ode.master.branching import LineExtinction, line_extinction
+from ode.master.extinction import Extinction, solve_extinction, starting_chain
+from ode.model.table import by_state, transitions
 
 SMALLEST_EXACT = 1e-280  # the solver does not follow smaller chances closely
 AGES = 270  # the log10 of a mean time from which its rate of decay is such a chance
@@ -31,32 +31,32 @@ class Lines(NamedTuple):
     settled_voters: float | None  # their share without members, if they can last and members start
 
 
-def extinct_at_start(world: World, of: str) -> bool:
-    return not world.members and (of == "party" or not world.voters)
+def extinct_at_start(setup: SimulationSetup, of: str) -> bool:
+    return not setup.members and (of == "party" or not setup.voters)
 
 
-def exact_fate(world: World, times: np.ndarray, of: str, report: Report) -> Exact:
-    start = (world.parameters, world.size, world.voters, world.members)
+def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, report: ProgressCallback) -> Exact:
+    start = (setup.parameters, setup.size, setup.voters, setup.members)
     solution = solve_extinction(*start, times, of, report)
     possible = solution.probability > 0 or solution.log10_mean_time < math.inf
     if not possible and (begun := starting_chain(*start, of)):
         possible = bool(begun[0].dying.any())
     floor = SMALLEST_EXACT
     if AGES < solution.log10_mean_time < math.inf:  # a rate that was lost adds up over the horizon
-        floor *= max(1.0, float(transitions(world.parameters).rate.sum() * times[-1]))
+        floor *= max(1.0, float(transitions(setup.parameters).rate.sum() * times[-1]))
     return Exact(solution, possible, min(1.0, 10.0 ** math.ceil(round(math.log10(floor), 6))))
 
 
-def founders_lines(world: World) -> Lines | None:
+def founders_lines(setup: SimulationSetup) -> Lines | None:
     """None unless a few well-mixed founders of equal influence live under steady rates."""
-    few = 0 < world.voters + world.members <= world.size / 10
-    if not (few and world.countable and len(world.periods) == 1):
+    few = 0 < setup.voters + setup.members <= setup.size / 10
+    if not (few and setup.countable and len(setup.periods) == 1):
         return None
     try:
-        equilibria = balance.member_free(world.parameters)
+        equilibria = closed_form.member_free(setup.parameters)
     except InputError:  # too many to list
         return None
-    chances = line_extinction(world.parameters, voters=world.voters, members=world.members)
-    single = line_extinction(world.parameters, voters=min(1, world.voters), members=min(1, world.members))
-    settled = float(by_state(equilibria[-1])[1]) if equilibria and world.members else None
+    chances = line_extinction(setup.parameters, voters=setup.voters, members=setup.members)
+    single = line_extinction(setup.parameters, voters=min(1, setup.voters), members=min(1, setup.members))
+    settled = float(by_state(equilibria[-1])[1]) if equilibria and setup.members else None
     return Lines(chances, single, settled)

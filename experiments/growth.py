@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.framework.study import Study
 from experiments.lifetimes import Simulated, simulate_extinction, why_not_exact
-from experiments.scenario import Scenario
-from experiments.study import Study
-from ode.extinction import from_log10, lifetime, starting_chain
+from experiments.scenario.settings import Scenario
+from ode.master.extinction import from_log10, lifetime, starting_chain
 
 COLUMNS = ["size", "method", "mean_time", "log10_mean_time", "log10_low", "log10_high"]
 FOUNDER_COLUMNS = ["voters", "members", "founders_lost"]
@@ -27,19 +27,19 @@ def mean_times(study: Study, variants: list[Scenario], of: str, methods: list[st
     """By default a size is simulated only where the exact method does not reach."""
     rows: list[tuple[Any, ...]] = []
     for k, variant in enumerate(variants):
-        world = study.world(variant)
+        setup = study.setup(variant)
         report = study.stage("Mean time by size", k, 1, len(variants))
-        voters_lost = variant._initial.voter_share and not world.voters
-        members_lost = variant._initial.member_share and not world.members
-        founders = (world.voters, world.members, bool(voters_lost or members_lost))
-        used = methods or ["simulation" if why_not_exact(world, of, asked=False) else "exact"]
+        voters_lost = variant._initial.voter_share and not setup.voters
+        members_lost = variant._initial.member_share and not setup.members
+        founders = (setup.voters, setup.members, bool(voters_lost or members_lost))
+        used = methods or ["simulation" if why_not_exact(setup, of, asked=False) else "exact"]
         if "exact" in used:
-            begun = starting_chain(world.parameters, world.size, world.voters, world.members, of)
+            begun = starting_chain(setup.parameters, setup.size, setup.voters, setup.members, of)
             log = lifetime(begun, report, settle=False)[0]
-            rows.append((world.size, "exact", from_log10(log), log, log, log, *founders))
+            rows.append((setup.size, "exact", from_log10(log), log, log, log, *founders))
         if "simulation" in used:
             runs = simulate_extinction(study, variant, of, report, (1, k))
-            rows.append((world.size, "simulation", *_simulated_cells(runs), *founders))
+            rows.append((setup.size, "simulation", *_simulated_cells(runs), *founders))
     return pd.DataFrame(rows, columns=COLUMNS + FOUNDER_COLUMNS)
 
 

@@ -9,34 +9,35 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from abm.world import World
-from experiments.scenario import Scenario
-from experiments.statistics import Estimate, proportion, proportion_bounds
-from experiments.study import Study
-from ode.chain import KINDS, Report, check_size
-from ode.checks import InputError
-from ode.table import by_state
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate, proportion, proportion_bounds
+from experiments.framework.study import Study
+from experiments.scenario.settings import Scenario
+from ode._support.checks import InputError
+from ode._support.progress import ProgressCallback
+from ode.master.chain import KINDS, check_size
+from ode.model.table import by_state
 
 CHEAP_BYTES = 1 << 30  # the exact method is chosen unasked only within this
 PROBES = 5  # runs from each of the strongest starts
 PROBE_REACH = 100  # they stop at this many times the longest life seen
 
 
-def why_not_exact(world: World, of: str, *, asked: bool) -> str | None:
+def why_not_exact(setup: SimulationSetup, of: str, *, asked: bool) -> str | None:
     """Why the master equation does not apply, if it does not."""
     instead = "use the simulation method"
-    if not world.fresh_graph:
+    if not setup.fresh_graph:
         instead += ", or splitting for a rare extinction"
-    if world.network is not None:
+    if setup.network is not None:
         return f"the exact method needs a well-mixed population, not a graph; {instead}"
-    if world.charisma:
+    if setup.charisma:
         return f"the exact method cannot honour initial.founder_influence or population.influence; {instead}"
-    if len(world.periods) > 1:
+    if len(setup.periods) > 1:
         return f"the exact method cannot honour [[change]]; {instead}"
     try:
-        check_size(world.parameters, world.size, of, None if asked else CHEAP_BYTES)
+        check_size(setup.parameters, setup.size, of, None if asked else CHEAP_BYTES)
     except InputError as error:
-        if not asked and not why_not_exact(world, of, asked=True):
+        if not asked and not why_not_exact(setup, of, asked=True):
             return (
                 "the exact method would take minutes and over 1 GiB here; `extinction --method exact` runs it"
             )
@@ -115,20 +116,20 @@ class Simulated:
         }
 
 
-def _strongest_starts(world: World, until: float) -> list[World]:
-    """The world under its last rates, with everyone taking part. Without members there can never be any."""
-    last = [parameters for at, parameters in world.periods if at < until][-1]
+def _strongest_starts(setup: SimulationSetup, until: float) -> list[SimulationSetup]:
+    """The setup under its last rates, with everyone taking part. Without members there can never be any."""
+    last = [parameters for at, parameters in setup.periods if at < until][-1]
     nobody = np.empty(0, np.uint32)
     unnamed = dataclasses.replace(
-        world,
+        setup,
         periods=((0.0, last),),
         named_voters=nobody,
         named_members=nobody,
         placement="random",
-        founder_influence=max(1.0, world.founder_influence),
+        founder_influence=max(1.0, setup.founder_influence),
     )
-    voters = (world.size // 2, 0) if world.members else (world.size,)
-    return [dataclasses.replace(unnamed, voters=count, members=world.size - count) for count in voters]
+    voters = (setup.size // 2, 0) if setup.members else (setup.size,)
+    return [dataclasses.replace(unnamed, voters=count, members=setup.size - count) for count in voters]
 
 
 def _ceiling(study: Study, scenario: Scenario, of: str, longest: float, stream: tuple[int, ...]) -> float:
@@ -139,26 +140,26 @@ def _ceiling(study: Study, scenario: Scenario, of: str, longest: float, stream: 
     """
     if longest in (0, math.inf):
         return longest
-    world = study.world(scenario)
+    setup = study.setup(scenario)
     until = scenario._run.until
     probe = scenario.replace({"run.until": min(until, PROBE_REACH * longest), "run.replicates": PROBES})
     report = study.stage("Looking for long survivors")
     further = 0.0
-    for k, start in enumerate(_strongest_starts(world, until)):
+    for k, start in enumerate(_strongest_starts(setup, until)):
         for record in study.ensemble(probe, start, report, stream=(2, k, *stream), ends_only=True):
             further = max(further, float(record.ends[:, KINDS.index(of)].max()))
         if further == math.inf:
             break
-    last_change = max(at for at, _ in world.periods if at < until)
+    last_change = max(at for at, _ in setup.periods if at < until)
     return max(longest, last_change) + further
 
 
 def simulate_extinction(
-    study: Study, scenario: Scenario, of: str, report: Report, stream: tuple[int, ...]
+    study: Study, scenario: Scenario, of: str, report: ProgressCallback, stream: tuple[int, ...]
 ) -> Simulated:
     batches = []
     finals = []
-    for record in study.ensemble(scenario, study.world(scenario), report, stream=stream, ends_only=True):
+    for record in study.ensemble(scenario, study.setup(scenario), report, stream=stream, ends_only=True):
         batches.append(record.ends[:, KINDS.index(of)])
         finals.append(by_state(record.counts[np.isinf(batches[-1]), -1])[:, 1:])
     times = np.concatenate(batches)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from abm.splitting import Repeats
-from experiments.statistics import Estimate
+from experiments.analysis.statistics import Estimate
 
 FEWEST_REPEATS = 6
 FEWEST_ANCESTORS = 5.0

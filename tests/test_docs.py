@@ -9,8 +9,8 @@ import pytest
 import abm
 import experiments
 import ode
-from experiments import keys
 from experiments.cli import app
+from experiments.scenario import keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.engines.rules import Rules
-from abm.world import World
-from ode.table import STATES
+from abm.engines.rates import RateTables
+from abm.population.setup import SimulationSetup
+from ode.model.table import STATES
 
 if TYPE_CHECKING:
     from abm.model import VoterModel
@@ -21,18 +21,21 @@ if TYPE_CHECKING:
 BATCH = 16_384
 
 
-class Meetings:
+class ContactSampler:
     """Draws (listener, speaker) pairs in proportion to weight over the listener's Z."""
 
-    def __init__(self, world: World) -> None:
-        self.size = world.size
-        self.total = float(world.size)
+    def __init__(self, setup: SimulationSetup) -> None:
+        self.size = setup.size
+        self.total = float(setup.size)
         self.running: np.ndarray | None = None
-        if world.network is not None:
-            arcs, heard = world.network.hears.tocoo(), world.network.strength(world.network.hears)
+        if setup.network is not None:
+            arcs, heard = (
+                setup.network.in_adjacency.tocoo(),
+                setup.network.strength(setup.network.in_adjacency),
+            )
             self.listener, self.speaker = arcs.row, arcs.col
             self.running = np.cumsum(
-                arcs.data / (heard.mean() if world.coupling == "edge" else heard[arcs.row])
+                arcs.data / (heard.mean() if setup.coupling == "edge" else heard[arcs.row])
             )
             self.total = float(self.running[-1]) if arcs.nnz else 0.0
 
@@ -43,7 +46,7 @@ class Meetings:
         return self.listener[arcs], self.speaker[arcs]
 
 
-def advance_agents(model: "VoterModel", rules: Rules, meetings: Meetings, end: float) -> None:
+def advance_agents(model: "VoterModel", rules: RateTables, meetings: ContactSampler, end: float) -> None:
     """Run one batch of proposals, moving the model's clock no further than `end`."""
     period, rng, people = model._period, model.rng, model._people
     states, influence, classes = model._states.data, model._influence.data, len(model._classes)

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from abm.networks.network import Network
-from abm.world import World
-from ode.jit import compiled
+from abm.population.setup import SimulationSetup
+from ode._support.jit import compiled
 
 MIXED, SHARE, EDGE = range(3)
 _NO_INDEX, _NO_VALUE = np.empty(0, np.uint32), np.empty(0)
 
 
-class Side(NamedTuple):
+class Adjacency(NamedTuple):
     """The arcs into each person, or out of them. An arc's pressure is its weight over its listener's Z."""
 
     first: np.ndarray = _NO_INDEX  # person i has arcs first[i] to first[i + 1] - 1
@@ -28,8 +28,8 @@ class Side(NamedTuple):
 class Contacts(NamedTuple):
     mode: int
     size: int
-    inward: Side = Side()
-    outward: Side = Side()
+    inward: Adjacency = Adjacency()
+    outward: Adjacency = Adjacency()
     scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
     # For edge coupling, each inward arc's listener and speaker in one word, which costs one cache miss:
     pairs: np.ndarray = np.empty(0, np.uint64)
@@ -72,7 +72,7 @@ def _fill_alias(weight: np.ndarray, first: np.ndarray, alias: np.ndarray, fine_c
 
 
 @compiled
-def _fill_reach(side: Side, scale: np.ndarray, inward: bool) -> None:
+def _fill_reach(side: Adjacency, scale: np.ndarray, inward: bool) -> None:
     for person in range(len(scale)):
         top = 0.0
         for arc in range(side.first[person], side.first[person + 1]):
@@ -81,34 +81,39 @@ def _fill_reach(side: Side, scale: np.ndarray, inward: bool) -> None:
         side.reach[person] = top * (side.first[person + 1] - side.first[person])
 
 
-def _side(network: Network, rows: sparse.csr_array, scale: np.ndarray, inward: bool) -> Side:
+def _side(network: Network, rows: sparse.csr_array, scale: np.ndarray, inward: bool) -> Adjacency:
     first, other = (x.astype(np.int32, copy=False).view(np.uint32) for x in (rows.indptr, rows.indices))
     if not len(other):
         other = np.zeros(1, np.uint32)  # kernels read arc 0 for a person without contacts, then discard it
-    side = Side(first, other, rows.data if network.weighted else _NO_VALUE, np.empty(network.size))
+    side = Adjacency(first, other, rows.data if network.weighted else _NO_VALUE, np.empty(network.size))
     _fill_reach(side, scale, inward)
     return side._replace(mean_reach=float(side.reach.mean()))
 
 
 def _contacts(network: Network, mode: int) -> Contacts:
-    hears, total = network.hears, network.strength(network.hears)
-    if not hears.nnz:
+    in_adjacency, total = network.in_adjacency, network.strength(network.in_adjacency)
+    if not in_adjacency.nnz:
         mode = SHARE
     if mode == EDGE:
         total = np.full(network.size, total.mean())
     scale = np.divide(1, total, out=np.zeros(network.size), where=total > 0)
-    inward, outward = _side(network, hears, scale, True), _side(network, network.tells, scale, False)
+    inward, outward = (
+        _side(network, in_adjacency, scale, True),
+        _side(network, network.out_adjacency, scale, False),
+    )
     contacts = Contacts(mode, network.size, inward, outward, scale)
     if mode == EDGE:
-        pairs = np.repeat(np.arange(network.size, dtype=np.uint64) << np.uint64(32), np.diff(hears.indptr))
+        pairs = np.repeat(
+            np.arange(network.size, dtype=np.uint64) << np.uint64(32), np.diff(in_adjacency.indptr)
+        )
         pairs |= inward.other
         contacts = contacts._replace(pairs=pairs)
-    if network.weighted and hears.nnz:
+    if network.weighted and in_adjacency.nnz:
         contacts = contacts._replace(
-            alias=np.zeros(hears.nnz, np.uint64), fine_cut=np.zeros(hears.nnz, np.uint32)
+            alias=np.zeros(in_adjacency.nnz, np.uint64), fine_cut=np.zeros(in_adjacency.nnz, np.uint32)
         )
-        runs = inward.first if mode == SHARE else np.array([0, hears.nnz], np.uint32)
-        _fill_alias(hears.data, runs, contacts.alias, contacts.fine_cut)
+        runs = inward.first if mode == SHARE else np.array([0, in_adjacency.nnz], np.uint32)
+        _fill_alias(in_adjacency.data, runs, contacts.alias, contacts.fine_cut)
     return contacts
 
 
@@ -116,13 +121,13 @@ _made: weakref.WeakKeyDictionary[Network, dict[int, Contacts]] = weakref.WeakKey
 _lock = threading.Lock()
 
 
-def contacts_of(world: World) -> Contacts:
+def contacts_of(setup: SimulationSetup) -> Contacts:
     """Made once for each network and coupling, and shared by threads."""
-    if world.network is None:
-        return Contacts(MIXED, world.size)
-    mode = EDGE if world.coupling == "edge" else SHARE
+    if setup.network is None:
+        return Contacts(MIXED, setup.size)
+    mode = EDGE if setup.coupling == "edge" else SHARE
     with _lock:
-        made = _made.setdefault(world.network, {})
+        made = _made.setdefault(setup.network, {})
         if mode not in made:
-            made[mode] = _contacts(world.network, mode)
+            made[mode] = _contacts(setup.network, mode)
         return made[mode]

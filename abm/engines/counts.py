@@ -10,7 +10,7 @@ from abm.engines.shared import (
     TICKS,
     Record,
     Timeline,
-    apart,
+    cache_padded_zeros,
     copy,
     note_extinction,
     redraw_rates,
@@ -18,10 +18,10 @@ from abm.engines.shared import (
     stopped,
     totals,
 )
-from abm.world import World
-from ode.jit import kernel
-from ode.parameters import class_shares
-from ode.table import transitions
+from abm.population.setup import SimulationSetup
+from ode._support.jit import kernel
+from ode.model.parameters import class_shares
+from ode.model.table import transitions
 
 LONGEST_BLOCK = 1024
 
@@ -38,7 +38,7 @@ class Reactions(NamedTuple):
     start: np.ndarray  # S, V, M
 
 
-class Tally(NamedTuple):
+class CountsWorkspace(NamedTuple):
     counts: np.ndarray
     ceilings: np.ndarray
     rng: np.ndarray
@@ -50,41 +50,47 @@ class Tally(NamedTuple):
     block: np.ndarray  # the current length of a block
 
 
-def reactions(world: World) -> Reactions:
-    tables = [transitions(parameters) for _, parameters in world.periods]
-    rates, shares = np.array([table.rate for table in tables]), class_shares(world.parameters)
+def reactions(setup: SimulationSetup) -> Reactions:
+    tables = [transitions(parameters) for _, parameters in setup.periods]
+    rates, shares = np.array([table.rate for table in tables]), class_shares(setup.parameters)
     used = rates.any(axis=0) & (tables[0].source != tables[0].target)
     source, target, catalyst, _ = tables[0].rows(used)
     catalyst = np.where(catalyst < 0, 3 * len(shares), catalyst)
-    start = np.array([world.size - world.voters - world.members, world.voters, world.members])
+    start = np.array([setup.size - setup.voters - setup.members, setup.voters, setup.members])
     source, target, catalyst = (column.astype(np.uint8) for column in (source, target, catalyst))
-    rate = np.ascontiguousarray(rates[:, used] / world.size)
-    return Reactions(source, target, catalyst, rate, redraw_rates(world.periods), shares, start)
+    rate = np.ascontiguousarray(rates[:, used] / setup.size)
+    return Reactions(source, target, catalyst, rate, redraw_rates(setup.periods), shares, start)
 
 
-def blank_tally(rules: Reactions) -> Tally:
+def blank_workspace(rules: Reactions) -> CountsWorkspace:
     counts, bounds = (
-        apart(3 * len(rules.shares) + 1, np.int64),
-        apart(1 << len(rules.source).bit_length(), float),
+        cache_padded_zeros(3 * len(rules.shares) + 1, np.int64),
+        cache_padded_zeros(1 << len(rules.source).bit_length(), float),
     )
     counts[-1], bounds[:] = rules.start.sum(), np.inf
-    words, drawn = apart(LONGEST_BLOCK, np.uint64), np.zeros((LONGEST_BLOCK, 4), np.uint8)
-    return Tally(
+    words, drawn = cache_padded_zeros(LONGEST_BLOCK, np.uint64), np.zeros((LONGEST_BLOCK, 4), np.uint8)
+    return CountsWorkspace(
         counts,
-        apart(len(counts), np.int64),
-        apart(4, np.uint64),
+        cache_padded_zeros(len(counts), np.int64),
+        cache_padded_zeros(4, np.uint64),
         bounds,
         words,
         np.zeros(LONGEST_BLOCK),
         np.zeros(LONGEST_BLOCK, np.int64),
         drawn,
-        apart(1, np.int64),
+        cache_padded_zeros(1, np.int64),
     )
 
 
 @kernel
 def advance(
-    rules: Reactions, period: int, tally: Tally, now: float, end: float, ends: np.ndarray, signal: np.ndarray
+    rules: Reactions,
+    period: int,
+    workspace: CountsWorkspace,
+    now: float,
+    end: float,
+    ends: np.ndarray,
+    control: np.ndarray,
 ) -> int:
     """Run from `now` to `end`, and return the number of events.
 
@@ -94,12 +100,18 @@ def advance(
     ceiling. Ceilings and block lengths depend only on the past.
     """
     source, target, catalyst, rate = rules.source, rules.target, rules.catalyst, rules.rate[period]
-    counts, ceilings, rng, bounds, words = tally.counts, tally.ceilings, tally.rng, tally.bounds, tally.words
-    marks, rows = tally.marks, tally.rows
-    classes, length, events, drawn = len(rules.shares), tally.block[0], 0, tally.drawn
+    counts, ceilings, rng, bounds, words = (
+        workspace.counts,
+        workspace.ceilings,
+        workspace.rng,
+        workspace.bounds,
+        workspace.words,
+    )
+    marks, rows = workspace.marks, workspace.rows
+    classes, length, events, drawn = len(rules.shares), workspace.block[0], 0, workspace.drawn
     members, movement = totals(counts, classes)
     bounds[0], ceilings[3 * classes] = 0.0, counts[3 * classes]
-    while now < end and not stopped(signal):
+    while now < end and not stopped(control):
         if movement == 0:
             renew_classes(rng, counts, rules.shares, rules.redraw[period] * (end - now))
             break
@@ -140,50 +152,50 @@ def advance(
         now = later
         if whole:
             length = min(LONGEST_BLOCK, length + 1 + (length >> 1))
-    tally.block[0] = length
+    workspace.block[0] = length
     return events
 
 
 @kernel
-def populate(rules: Reactions, tally: Tally) -> None:
+def populate(rules: Reactions, workspace: CountsWorkspace) -> None:
     classes = len(rules.shares)
-    tally.counts[: 3 * classes] = 0
+    workspace.counts[: 3 * classes] = 0
     for state in range(3):
-        add_multinomial(tally.rng, rules.start[state], rules.shares, tally.counts, state * classes)
+        add_multinomial(workspace.rng, rules.start[state], rules.shares, workspace.counts, state * classes)
 
 
 @kernel
 def run(
     rules: Reactions,
-    tally: Tally,
+    workspace: CountsWorkspace,
     plan: Timeline,
     key: np.ndarray,
     first: int,
     record: Record,
     carried: np.ndarray,
     resume: bool,
-    signal: np.ndarray,
+    control: np.ndarray,
 ) -> None:
     """Fill `record` with replicates `first` onward.
 
     If `carried` has rows, it receives each one's counts at the end, and with `resume` it gives them at
     the start.
     """
-    counts, width = tally.counts, len(tally.counts) - 1
+    counts, width = workspace.counts, len(workspace.counts) - 1
     for r in range(len(record.events)):
-        reseed(tally.rng, key, first + r)
-        tally.block[0] = 1
+        reseed(workspace.rng, key, first + r)
+        workspace.block[0] = 1
         if resume:
             copy(carried[r], counts, width)
         else:
-            populate(rules, tally)
+            populate(rules, workspace)
         members, movement = totals(counts, len(rules.shares))
         ends, now = record.ends[r], plan.stops[0]
         note_extinction(ends, members, movement, now)
         for k in range(len(plan.stops)):
-            record.events[r] += advance(rules, plan.period[k], tally, now, plan.stops[k], ends, signal)
+            record.events[r] += advance(rules, plan.period[k], workspace, now, plan.stops[k], ends, control)
             now = plan.stops[k]
-            signal[TICKS] += 1
+            control[TICKS] += 1
             if plan.row[k] >= 0:
                 copy(counts, record.counts[r, plan.row[k]], width)
         if len(carried):

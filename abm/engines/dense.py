@@ -12,9 +12,9 @@ from numpy import uint64
 from abm.engines.contacts import EDGE, MIXED, Contacts
 from abm.engines.draws import arrivals, fill, order_statistic, scaled, uniform
 from abm.engines.people import BLOCK, People
-from abm.engines.rules import BINS, UNDECIDED, Rules, outcome
+from abm.engines.rates import BINS, UNDECIDED, RateTables, outcome
 from abm.engines.shared import note_extinction, totals
-from ode.jit import inlined, kernel
+from ode._support.jit import inlined, kernel
 
 
 @inlined
@@ -79,7 +79,13 @@ def draw_pairs(
 
 @kernel
 def advance_dense(
-    contacts: Contacts, rules: Rules, period: int, people: People, now: float, end: float, ends: np.ndarray
+    contacts: Contacts,
+    rules: RateTables,
+    period: int,
+    people: People,
+    now: float,
+    end: float,
+    ends: np.ndarray,
 ) -> tuple[float, int]:
     """Run one block, stopping at `end` at the latest. Returns the time reached and the events."""
     state, counts, rng, words = people.state, people.counts, people.rng, people.words

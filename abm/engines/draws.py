@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy import uint64
 
-from ode.jit import inlined, kernel
+from ode._support.jit import inlined, kernel
 
 UNIT = 2.0**-53
 

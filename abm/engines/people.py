@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.contacts import Contacts, Side, contacts_of
+from abm.engines.contacts import Adjacency, Contacts, contacts_of
 from abm.engines.draws import below, gamma, normal, pick, uniform
-from abm.engines.shared import apart
-from abm.world import World
-from ode import checks
-from ode.jit import kernel
-from ode.parameters import class_shares
+from abm.engines.shared import cache_padded_zeros
+from abm.population.setup import SimulationSetup
+from ode._support import checks
+from ode._support.jit import kernel
+from ode.model.parameters import class_shares
 
 BLOCK = 1024
 EQUAL, GAMMA, LOGNORMAL = range(3)
@@ -37,7 +37,7 @@ class People(NamedTuple):
     changes: np.ndarray  # each proposal's person, before and after
 
 
-class Founding(NamedTuple):
+class InitialConditions(NamedTuple):
     shares: np.ndarray
     classes: np.ndarray  # empty if drawn
     voters: int
@@ -54,46 +54,46 @@ class Founding(NamedTuple):
     varied: bool  # whether a susceptible's influence may differ from 1
 
 
-def founding_of(world: World) -> Founding:
+def initial_conditions_of(setup: SimulationSetup) -> InitialConditions:
     nobody = np.empty(0, np.int64)
-    family, spread = world.distribution or (None, 0.0)
-    ranking, tie_ends = world.ranking() if world.placement == "hubs" else (nobody, nobody)
-    return Founding(
-        class_shares(world.parameters),
-        np.empty(0, np.uint8) if world.classes is None else world.classes,
-        world.voters,
-        world.members,
-        world.named_voters,
-        world.named_members,
+    family, spread = setup.distribution or (None, 0.0)
+    ranking, tie_ends = setup.ranking() if setup.placement == "hubs" else (nobody, nobody)
+    return InitialConditions(
+        class_shares(setup.parameters),
+        np.empty(0, np.uint8) if setup.classes is None else setup.classes,
+        setup.voters,
+        setup.members,
+        setup.named_voters,
+        setup.named_members,
         ranking,
         tie_ends,
-        world.cluster_seeds() if world.placement == "cluster" else nobody,
-        world.founder_influence,
-        np.empty(0) if world.influence is None else world.influence,
+        setup.cluster_seeds() if setup.placement == "cluster" else nobody,
+        setup.founder_influence,
+        np.empty(0) if setup.influence is None else setup.influence,
         {None: EQUAL, "gamma": GAMMA, "lognormal": LOGNORMAL}[family],
         spread,
-        world.distribution is not None or world.influence is not None,
+        setup.distribution is not None or setup.influence is not None,
     )
 
 
-def blank_people(world: World) -> People:
-    size, width = world.size, 3 * len(world.parameters.classes)
+def blank_people(setup: SimulationSetup) -> People:
+    size, width = setup.size, 3 * len(setup.parameters.classes)
     checks.fits_in_memory(f"following each of population.size = {size:,} people", 50 * size, "choose fewer")
     state = np.zeros(size + 1, np.uint8)
     state[size] = width
-    status = apart(4, np.int64)
+    status = cache_padded_zeros(4, np.int64)
     status[LISTED] = -1
     return People(
         state,
-        np.ones(size if world.charisma else 0),
-        apart(width, np.int64),
-        apart(4, np.uint64),
+        np.ones(size if setup.charisma else 0),
+        cache_padded_zeros(width, np.int64),
+        cache_padded_zeros(4, np.uint64),
         status,
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint32),
         np.zeros(size, np.uint8),
         np.zeros(2 << size.bit_length()),
-        apart(1, float),
+        cache_padded_zeros(1, float),
         np.zeros(3 * BLOCK, np.uint64),
         np.zeros((3, BLOCK), np.uint32),
         np.zeros((2, BLOCK), np.uint8),
@@ -112,13 +112,13 @@ def draw_influence(rng: np.ndarray, family: int, spread: float) -> float:
 
 
 @kernel
-def _clear(founding: Founding, people: People) -> None:
+def _clear(initial: InitialConditions, people: People) -> None:
     """Make everyone susceptible. Where all are alike, only those who were active need be touched."""
     state, influence, size = people.state, people.influence, len(people.active)
-    classes = len(founding.shares)
+    classes = len(initial.shares)
     people.counts[:] = 0
     people.ceiling[0] = 1.0
-    if classes == 1 and not founding.varied and people.status[LISTED] >= 0:
+    if classes == 1 and not initial.varied and people.status[LISTED] >= 0:
         for k in range(people.status[LISTED]):
             state[people.active[k]] = 0
             if len(influence):
@@ -126,11 +126,9 @@ def _clear(founding: Founding, people: People) -> None:
     else:
         state[:size] = 0
         for i in range(len(influence)):
-            given = len(founding.influence) > 0
+            given = len(initial.influence) > 0
             influence[i] = (
-                founding.influence[i]
-                if given
-                else draw_influence(people.rng, founding.family, founding.spread)
+                initial.influence[i] if given else draw_influence(people.rng, initial.family, initial.spread)
             )
             people.ceiling[0] = max(people.ceiling[0], influence[i])
     if classes == 1:
@@ -138,66 +136,68 @@ def _clear(founding: Founding, people: People) -> None:
     else:
         for i in range(size):
             state[i] = (
-                founding.classes[i] if len(founding.classes) else pick(founding.shares, uniform(people.rng))
+                initial.classes[i] if len(initial.classes) else pick(initial.shares, uniform(people.rng))
             )
             people.counts[state[i]] += 1
     people.status[LISTED], people.status[TREE_PERIOD], people.status[SLEEPERS] = 0, -1, 0
 
 
 @kernel
-def _enlist(founding: Founding, people: People, person: int, member: bool) -> None:
+def _enlist(initial: InitialConditions, people: People, person: int, member: bool) -> None:
     old, listed = people.state[person], people.status[LISTED]
-    people.state[person] = old + len(founding.shares) * (2 if member else 1)
+    people.state[person] = old + len(initial.shares) * (2 if member else 1)
     people.counts[old] -= 1
     people.counts[people.state[person]] += 1
     people.active[listed], people.place[person], people.asleep[listed] = person, listed, 0
     people.status[LISTED] += 1
     if member and len(people.influence):
-        people.influence[person] *= founding.founder_influence
+        people.influence[person] *= initial.founder_influence
 
 
 @kernel
-def _enlist_contacts(founding: Founding, people: People, side: Side, person: int) -> None:
+def _enlist_contacts(initial: InitialConditions, people: People, side: Adjacency, person: int) -> None:
     first, degree = side.first[person], np.int64(side.first[person + 1] - side.first[person])
     turn = below(people.rng, degree)
     for k in range(degree):
         contact, listed = np.int64(side.other[first + (turn + k) % degree]), people.status[LISTED]
-        if listed < founding.members + founding.voters and people.state[contact] < len(founding.shares):
-            _enlist(founding, people, contact, listed < founding.members)
+        if listed < initial.members + initial.voters and people.state[contact] < len(initial.shares):
+            _enlist(initial, people, contact, listed < initial.members)
 
 
 @kernel
-def populate(founding: Founding, contacts: Contacts, people: People) -> None:
+def populate(initial: InitialConditions, contacts: Contacts, people: People) -> None:
     """Start a replicate. Members are placed first, so they get the best hubs or the heart of the cluster."""
-    _clear(founding, people)
-    for person in founding.named_members:
-        _enlist(founding, people, np.int64(person), True)
-    for person in founding.named_voters:
-        _enlist(founding, people, np.int64(person), False)
-    members = founding.members - len(founding.named_members)
-    unplaced = members + founding.voters - len(founding.named_voters)
-    if len(founding.cluster_seeds) and unplaced:
-        seed = founding.cluster_seeds[below(people.rng, len(founding.cluster_seeds))]
-        _enlist(founding, people, seed, members > 0)
+    _clear(initial, people)
+    for person in initial.named_members:
+        _enlist(initial, people, np.int64(person), True)
+    for person in initial.named_voters:
+        _enlist(initial, people, np.int64(person), False)
+    members = initial.members - len(initial.named_members)
+    unplaced = members + initial.voters - len(initial.named_voters)
+    if len(initial.cluster_seeds) and unplaced:
+        seed = initial.cluster_seeds[below(people.rng, len(initial.cluster_seeds))]
+        _enlist(initial, people, seed, members > 0)
         for k in range(unplaced):  # breadth first
-            _enlist_contacts(founding, people, contacts.outward, people.active[k])
-            _enlist_contacts(founding, people, contacts.inward, people.active[k])
+            _enlist_contacts(initial, people, contacts.outward, people.active[k])
+            _enlist_contacts(initial, people, contacts.inward, people.active[k])
         return
-    low, high, tie = 0, (0 if len(founding.ranking) else contacts.size), 0
+    low, high, tie = 0, (0 if len(initial.ranking) else contacts.size), 0
     for k in range(unplaced):
         if k == high:
-            low, high, tie = high, founding.tie_ends[tie], tie + 1
+            low, high, tie = high, initial.tie_ends[tie], tie + 1
         while True:
             rank = low + below(people.rng, high - low)
-            chosen = founding.ranking[rank] if len(founding.ranking) else rank
-            if people.state[chosen] < len(founding.shares):
+            chosen = initial.ranking[rank] if len(initial.ranking) else rank
+            if people.state[chosen] < len(initial.shares):
                 break
-        _enlist(founding, people, chosen, k < members)
+        _enlist(initial, people, chosen, k < members)
 
 
-def starting_people(world: World, rng: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[int, float]]:
+def starting_people(
+    setup: SimulationSetup, rng: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, tuple[int, float]]:
     """One start: each person's compartment and influence, and the law of a newcomer's influence."""
-    founding, people = founding_of(world), blank_people(world)._replace(rng=rng)
-    populate(founding, contacts_of(world), people)
-    influence = people.influence if world.charisma else np.ones(world.size)
-    return people.state[:-1].copy(), influence, (founding.family, founding.spread)
+    initial, people = initial_conditions_of(setup), blank_people(setup)._replace(rng=rng)
+    populate(initial, contacts_of(setup), people)
+    influence = people.influence if setup.charisma else np.ones(setup.size)
+    return people.state[:-1].copy(), influence, (initial.family, initial.spread)

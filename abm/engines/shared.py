@@ -8,11 +8,11 @@ from numba import types
 from numba.extending import intrinsic
 
 from abm.engines.draws import add_multinomial, binomial
-from ode.jit import inlined, kernel
-from ode.parameters import Schedule
+from ode._support.jit import inlined, kernel
+from ode.model.parameters import Schedule
 
 PARTY, MOVEMENT = 0, 1  # the two kinds of extinction
-STOP, TICKS = 0, 1  # a signal array: another thread sets STOP, and reads the count of stops reached
+STOP, TICKS = 0, 1  # a control array: another thread sets STOP, and reads the count of stops reached
 
 
 class Timeline(NamedTuple):
@@ -43,20 +43,20 @@ def blank_record(replicates: int, samples: int, compartments: int) -> Record:
     return Record(counts, np.full((replicates, 2), np.inf), np.zeros(replicates, np.int64))
 
 
-def apart(length: int, dtype: type) -> np.ndarray:
+def cache_padded_zeros(length: int, dtype: type) -> np.ndarray:
     """A few zeros that share no cache line with anything else, which another thread might be writing."""
     return np.zeros(length + 32, dtype)[16:-16]
 
 
 @intrinsic
-def stopped(context: Any, signal: Any) -> Any:
-    """Read signal[STOP] in a way that the compiler may not lift out of a loop."""
+def stopped(context: Any, control: Any) -> Any:
+    """Read control[STOP] in a way that the compiler may not lift out of a loop."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, args[0])
         return builder.load_atomic(array.data, "monotonic", 8)
 
-    return types.int64(signal), build
+    return types.int64(control), build
 
 
 @inlined

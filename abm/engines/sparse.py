@@ -12,12 +12,20 @@ susceptible listener, they sleep: their bound drops until a listener turns susce
 
 import numpy as np
 
-from abm.engines.contacts import MIXED, Contacts, Side
+from abm.engines.contacts import MIXED, Adjacency, Contacts
 from abm.engines.draws import below, exponential, pick, uniform
-from abm.engines.people import LEAVES, LISTED, SLEEPERS, TREE_PERIOD, Founding, People, draw_influence
-from abm.engines.rules import Rules
+from abm.engines.people import (
+    LEAVES,
+    LISTED,
+    SLEEPERS,
+    TREE_PERIOD,
+    InitialConditions,
+    People,
+    draw_influence,
+)
+from abm.engines.rates import RateTables
 from abm.engines.shared import note_extinction, totals
-from ode.jit import inlined, kernel
+from ode._support.jit import inlined, kernel
 
 PROPOSALS = 512  # between checks on whether to change kernel or stop
 
@@ -29,7 +37,7 @@ def _influence(people: People, person: int) -> float:
 
 @inlined
 def _bounds(
-    contacts: Contacts, rules: Rules, period: int, people: People, place: int
+    contacts: Contacts, rules: RateTables, period: int, people: People, place: int
 ) -> tuple[float, float, float]:
     person = people.active[place]
     c = people.state[person]
@@ -52,7 +60,7 @@ def _set_leaf(tree: np.ndarray, leaf: int, value: float) -> None:
 
 
 @kernel
-def _plant(contacts: Contacts, rules: Rules, period: int, people: People) -> None:
+def _rebuild_tree(contacts: Contacts, rules: RateTables, period: int, people: People) -> None:
     """Build the tree afresh, just large enough, so that it stays in cache while few are active."""
     tree, listed, leaves = people.tree, people.status[LISTED], 1
     while leaves <= listed:
@@ -80,7 +88,9 @@ def list_active(people: People) -> None:
 
 
 @inlined
-def _meet(contacts: Contacts, side: Side, rng: np.ndarray, person: int, inward: bool) -> tuple[int, float]:
+def _meet(
+    contacts: Contacts, side: Adjacency, rng: np.ndarray, person: int, inward: bool
+) -> tuple[int, float]:
     """A random contact, and that arc's pressure as a share of its bound."""
     if contacts.mode == MIXED:
         return below(rng, contacts.size), 1.0
@@ -93,7 +103,9 @@ def _meet(contacts: Contacts, side: Side, rng: np.ndarray, person: int, inward: 
 
 
 @inlined
-def _update(contacts: Contacts, rules: Rules, period: int, people: People, place: int, asleep: int) -> None:
+def _update(
+    contacts: Contacts, rules: RateTables, period: int, people: People, place: int, asleep: int
+) -> None:
     people.status[SLEEPERS] += asleep - np.int64(people.asleep[place])
     people.asleep[place] = asleep
     own, push, pull = _bounds(contacts, rules, period, people, place)
@@ -101,7 +113,7 @@ def _update(contacts: Contacts, rules: Rules, period: int, people: People, place
 
 
 @inlined
-def _surrounded(side: Side, people: People, person: int) -> bool:
+def _surrounded(side: Adjacency, people: People, person: int) -> bool:
     """Whether no listener is susceptible. A hub looks only now and then, so that looking stays cheap."""
     if below(people.rng, side.first[person + 1] - side.first[person]) >= 4:
         return False
@@ -112,7 +124,7 @@ def _surrounded(side: Side, people: People, person: int) -> bool:
 
 
 @inlined
-def _move(contacts: Contacts, rules: Rules, period: int, people: People, person: int, new: int) -> None:
+def _move(contacts: Contacts, rules: RateTables, period: int, people: People, person: int, new: int) -> None:
     status, tree, classes, old = people.status, people.tree, len(people.counts) // 3, people.state[person]
     people.state[person] = new
     people.counts[old] -= 1
@@ -144,15 +156,15 @@ def _move(contacts: Contacts, rules: Rules, period: int, people: People, person:
             people.ceiling[0] = _influence(people, person)
             stale = True
     if stale:
-        _plant(contacts, rules, period, people)
+        _rebuild_tree(contacts, rules, period, people)
 
 
 @kernel
 def advance_sparse(
     contacts: Contacts,
-    rules: Rules,
+    rules: RateTables,
     period: int,
-    founding: Founding,
+    initial: InitialConditions,
     people: People,
     now: float,
     end: float,
@@ -160,11 +172,11 @@ def advance_sparse(
 ) -> tuple[float, int]:
     """Run some proposals, stopping at `end` at the latest. Returns the time reached and the events."""
     state, tree, rng, status = people.state, people.tree, people.rng, people.status
-    classes, events = len(founding.shares), 0
+    classes, events = len(initial.shares), 0
     if status[TREE_PERIOD] != period:
-        _plant(contacts, rules, period, people)
+        _rebuild_tree(contacts, rules, period, people)
     # Renewing a susceptible matters only if it can change their class or influence.
-    matters = rules.redraw[period] > 0 or founding.varied
+    matters = rules.redraw[period] > 0 or initial.varied
     renewal_rate = rules.own[period, 0]
     background = renewal_rate * contacts.size if matters else 0.0
     members, movement = totals(people.counts, classes)
@@ -218,7 +230,7 @@ def advance_sparse(
         if renews:
             new = pick(rules.renewal[period, old], uniform(rng) * renewal_rate) if classes > 1 else 0
             if len(people.influence):
-                people.influence[person] = draw_influence(rng, founding.family, founding.spread)
+                people.influence[person] = draw_influence(rng, initial.family, initial.spread)
         _move(contacts, rules, period, people, person, new)
         joined, moved = (
             int(new >= 2 * classes) - int(old >= 2 * classes),

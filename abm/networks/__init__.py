@@ -1,1 +1,1 @@
-"""Contact graphs: generated, read or given, and packed into arrays."""
+"""Contact graphs as arrays: packing, generating and measuring them."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.networks.network import Network, pack
-from ode.checks import InputError
-from ode.jit import compiled
+from ode._support.checks import InputError
+from ode._support.jit import compiled
 
 Edges = tuple[np.ndarray, np.ndarray]
 
@@ -94,7 +94,7 @@ def regular(rng: np.random.Generator, size: int, degree: int) -> Network:
     if size * degree % 2:
         raise InputError("a regular graph needs an even population.size or an even population.degree")
     if 2 * degree >= size:  # switches stall in a dense graph, so draw the missing edges
-        missing = regular(rng, size, size - 1 - degree).hears.toarray()
+        missing = regular(rng, size, size - 1 - degree).in_adjacency.toarray()
         return pack(range(size), *np.nonzero(np.triu(~missing, 1)))
     order = np.arange(size * degree, dtype=np.int32)
     rng.shuffle(order)

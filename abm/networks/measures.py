@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.networks.network import Network
-from ode.jit import compiled
+from ode._support.jit import compiled
 
 
 @compiled
@@ -26,7 +26,9 @@ def _triangles(first: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 def clustering(network: Network) -> tuple[float, float]:
     """The mean of people's clustering coefficients, and the transitivity, without direction or weights."""
-    ties = (network.hears + network.tells if network.directed else network.hears).tocoo()
+    ties = (
+        network.in_adjacency + network.out_adjacency if network.directed else network.in_adjacency
+    ).tocoo()
     degree = np.bincount(ties.row, minlength=network.size)
     rank = degree * network.size + np.arange(network.size)  # hubs come last, so their lists are short
     onward = rank[ties.row] < rank[ties.col]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ode import checks
-from ode.checks import InputError
+from ode._support import checks
+from ode._support.checks import InputError
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,12 +19,12 @@ MAX_ARCS = 2**31 - 2
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """People 0 to size - 1. Row i of `hears` holds those who influence i, and their weights.
+    """People 0 to size - 1. Row i of `in_adjacency` holds those who influence i, and their weights.
 
-    `hears` is boolean where edges have no weights. It has no self-loops, repeats or zeros.
+    `in_adjacency` is boolean where edges have no weights. It has no self-loops, repeats or zeros.
     """
 
-    hears: sparse.csr_array
+    in_adjacency: sparse.csr_array
     directed: bool
     labels: Sequence[Hashable]
     attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -33,30 +33,30 @@ class Network:
 
     @property
     def size(self) -> int:
-        return self.hears.shape[0]
+        return self.in_adjacency.shape[0]
 
     @property
     def edges(self) -> int:
-        return self.hears.nnz // (1 if self.directed else 2)
+        return self.in_adjacency.nnz // (1 if self.directed else 2)
 
     @property
     def weighted(self) -> bool:
-        return self.hears.dtype != bool
+        return self.in_adjacency.dtype != bool
 
     @cached_property
-    def tells(self) -> sparse.csr_array:
+    def out_adjacency(self) -> sparse.csr_array:
         """Row j holds those whom j influences."""
-        return self.hears.T.tocsr() if self.directed else self.hears
+        return self.in_adjacency.T.tocsr() if self.directed else self.in_adjacency
 
     @cached_property
     def components(self) -> np.ndarray:
         """The component that each person is in, with direction set aside."""
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(self.hears, directed=False)[1]
+        return connected_components(self.in_adjacency, directed=False)[1]
 
     def strength(self, rows: sparse.csr_array) -> np.ndarray:
-        """Each person's total weight in `hears` or `tells`."""
+        """Each person's total weight in `in_adjacency` or `out_adjacency`."""
         return rows.sum(axis=1) if self.weighted else np.diff(rows.indptr).astype(float)
 
     def to_networkx(self) -> "nx.Graph":
@@ -66,7 +66,7 @@ class Network:
         for i, label in enumerate(self.labels):
             known = {name: values[i] for name, values in self.attributes.items() if values[i] is not None}
             graph.add_nodes_from([(label, known)])
-        arcs = self.tells.tocoo()
+        arcs = self.out_adjacency.tocoo()
         for u, v, weight in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
             graph.add_edge(self.labels[u], self.labels[v], **({"weight": weight} if self.weighted else {}))
         return graph
@@ -93,14 +93,16 @@ def pack(
         weights = None if weights is None else weights[~unused]
     values = np.ones(len(tails), bool) if weights is None else weights.astype(float)
     ends = (heads.astype(np.int32, copy=False), tails.astype(np.int32, copy=False))
-    hears = sparse.coo_array((values, ends), shape=(size, size)).tocsr()
+    in_adjacency = sparse.coo_array((values, ends), shape=(size, size)).tocsr()
     if not directed:
-        hears = hears + hears.T
+        in_adjacency = in_adjacency + in_adjacency.T
     with np.errstate(over="ignore"):
-        if weights is not None and not np.isfinite(hears.data.sum()):
+        if weights is not None and not np.isfinite(in_adjacency.data.sum()):
             raise InputError("the edge weights are too large to add up; divide them all by one number")
-    dropped["repeats of an edge, merged with it"] = len(tails) - hears.nnz // ways
-    return Network(hears, directed, labels, attributes or {}, {why: n for why, n in dropped.items() if n})
+    dropped["repeats of an edge, merged with it"] = len(tails) - in_adjacency.nnz // ways
+    return Network(
+        in_adjacency, directed, labels, attributes or {}, {why: n for why, n in dropped.items() if n}
+    )
 
 
 def node_attributes(graph: "nx.Graph") -> dict[str, list[Any]]:

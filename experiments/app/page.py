@@ -10,17 +10,17 @@ import solara.lab
 from mesa.visualization import SolaraViz
 
 from abm.settings import NETWORKS
-from experiments import bundled
-from experiments.app import desk as desks
+from experiments.analysis.theories import ode_omits
+from experiments.app import session as sessions
 from experiments.app import views
-from experiments.app.desk import Desk, Dial, LiveModel
+from experiments.app.session import LiveModel, Session, SliderSpec
+from experiments.framework.study import Study
 from experiments.report import style, words
-from experiments.scenario import Scenario
+from experiments.scenario import bundled
+from experiments.scenario.settings import Scenario
 from experiments.studies.analyze import resting_points
-from experiments.study import Study
-from experiments.theories import ode_omits
-from ode.checks import InputError
-from ode.steady import thresholds
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import thresholds
 
 # Put Mesa's controls first, and hide what this page has no use for: its one tab, its empty card
 # and its count of steps, which one version of Mesa calls the time.
@@ -42,7 +42,7 @@ def _status(model: LiveModel) -> Any:
     counts = ", ".join(
         f"{count:,} {style.NAMES[state.lower()].lower()}" for state, count in model.counts.items()
     )
-    text = f"After {words.span(model.clock, model._world)}: {counts}."
+    text = f"After {words.span(model.clock, model._setup)}: {counts}."
     return solara.Text(
         text, classes=["status"], style={"display": "block", "padding": "2em", "font-size": "1.2em"}
     )
@@ -55,55 +55,57 @@ def _survival(scenario: Scenario) -> tuple[Scenario, str]:
     with Study("app", scenario, {}) as study:
         study.begin()
         spread = study.endings(study.scenario, study.stage("Simulating"), ())
-        world = study.world()
+        setup = study.setup()
     return (
         scenario,
         (
-            f"Chance that the party lasts {words.span(scenario._run.until, world)} among"
-            f" {words.people(world)}: {words.chance(spread.survival)}, from"
+            f"Chance that the party lasts {words.span(scenario._run.until, setup)} among"
+            f" {words.people(setup)}: {words.chance(spread.survival)}, from"
             f" {words.plural(spread.count, 'run')}."
         ),
     )
 
 
 @solara.component
-def _Settings(desk: Desk, scenario: Scenario, attempt: Callable[[Callable[[], None]], None]) -> None:
+def _Settings(session: Session, scenario: Scenario, attempt: Callable[[Callable[[], None]], None]) -> None:
     choices = {name: name for name in bundled.scenario_texts()} | (
-        {desks.opening.name: desks.opening} if desks.opening else {}
+        {sessions.opening.name: sessions.opening} if sessions.opening else {}
     )
 
     def choose(name: str) -> None:
         chosen = choices[name]
-        attempt(lambda: desk.open(chosen if isinstance(chosen, Scenario) else Scenario.load(chosen)))
+        attempt(lambda: session.open(chosen if isinstance(chosen, Scenario) else Scenario.load(chosen)))
 
     def rewire(network: str) -> None:
-        attempt(lambda: desk.change({"population.network": network}))
+        attempt(lambda: session.change({"population.network": network}))
 
-    def turn(dial: Dial, value: float) -> None:
+    def turn(slider: SliderSpec, value: float) -> None:
         # A slider reports its value rounded to its step as soon as it is shown. That is not a change.
-        if abs(value - dial.value) > 0.501 * dial.step:
-            attempt(lambda: desk.change({dial.key: float(f"{value:.10g}")}))
+        if abs(value - slider.value) > 0.501 * slider.step:
+            attempt(lambda: session.change({slider.key: float(f"{value:.10g}")}))
 
     with solara.Card("Settings", classes=["settings"]):
-        solara.Select("Scenario", list(choices), desk.opened.name, choose, dense=True)
-        networks = [*NETWORKS, *["file"] * bool(desk.opened._population.file)]
+        solara.Select("Scenario", list(choices), session.opened.name, choose, dense=True)
+        networks = [*NETWORKS, *["file"] * bool(session.opened._population.file)]
         solara.Select("Network", networks, scenario._population.source, rewire, dense=True)
-        for dial in desk.dials():
+        for slider in session.sliders():
             with solara.Row(
-                gap="4px", classes=[f"dial-{dial.label.replace(' ', '-')}"], style={"align-items": "center"}
+                gap="4px",
+                classes=[f"slider-{slider.label.replace(' ', '-')}"],
+                style={"align-items": "center"},
             ):
-                solara.Text(f"{dial.label} = {dial.value:.5g}", style={"min-width": "9em"})
+                solara.Text(f"{slider.label} = {slider.value:.5g}", style={"min-width": "9em"})
                 solara.SliderFloat(
-                    "", dial.value, 0, dial.high, dial.step, partial(turn, dial), thumb_label=False
+                    "", slider.value, 0, slider.high, slider.step, partial(turn, slider), thumb_label=False
                 )
 
 
 @solara.component
-def _Outlook(desk: Desk, scenario: Scenario) -> None:
+def _Outlook(session: Session, scenario: Scenario) -> None:
     ensemble = solara.lab.use_task(
         lambda: _survival(scenario), dependencies=None, raise_error=False, prefer_threaded=True
     )
-    parameters = desk.world().parameters
+    parameters = session.setup().parameters
     found = thresholds(parameters)
     numbers = ", ".join(f"{name} = {words.figure(getattr(found, name))}" for name in ("R1", "R2", "R3"))
     solara.Text(
@@ -115,7 +117,7 @@ def _Outlook(desk: Desk, scenario: Scenario) -> None:
         f"In the mean field{', at the starting rates,' * bool(scenario._changes)}"
         f" {resting_points(parameters)[1]}."
     )
-    if omitted := ode_omits(desk.world()):
+    if omitted := ode_omits(session.setup()):
         solara.Text(f"The mean field leaves out {omitted}.")
     with solara.Row(style={"align-items": "center", "flex-wrap": "wrap", "gap": "12px"}):
         solara.Button(
@@ -132,10 +134,10 @@ def _Outlook(desk: Desk, scenario: Scenario) -> None:
 
 @solara.component
 def Page() -> None:
-    desk = solara.use_memo(lambda: Desk(desks.opening or Scenario.load()), [])
-    scenario, set_scenario = solara.use_state(desk.scenario, eq=lambda a, b: a is b)
+    session = solara.use_memo(lambda: Session(sessions.opening or Scenario.load()), [])
+    scenario, set_scenario = solara.use_state(session.scenario, eq=lambda a, b: a is b)
     message, set_message = solara.use_state("")
-    model: solara.Reactive[LiveModel] = solara.use_reactive(solara.use_memo(lambda: LiveModel(desk), []))
+    model: solara.Reactive[LiveModel] = solara.use_reactive(solara.use_memo(lambda: LiveModel(session), []))
 
     def attempt(change: Callable[[], None]) -> None:
         try:
@@ -144,13 +146,13 @@ def Page() -> None:
             set_message(f"That change was not made: {error}")
         else:
             set_message("")
-            set_scenario(desk.scenario)
+            set_scenario(session.scenario)
 
     def restart() -> None:
         time.sleep(SETTLE_SECONDS)
-        if desk.scenario is scenario and model.value.source is not scenario:
-            fresh = LiveModel(desk)
-            if desk.scenario is fresh.source:
+        if session.scenario is scenario and model.value.source is not scenario:
+            fresh = LiveModel(session)
+            if session.scenario is fresh.source:
                 model.set(fresh)
 
     restarting = solara.lab.use_task(
@@ -159,13 +161,16 @@ def Page() -> None:
     solara.Title("Groundswell")
     solara.Style(STYLE)
     with solara.Column(style={"padding": "8px 16px"}):
-        _Outlook(desk, scenario)
+        _Outlook(session, scenario)
         if message or restarting.error:
             solara.Error(message or str(restarting.exception))
-        if desk.notice:
-            solara.Info(desk.notice)
+        if session.notice:
+            solara.Info(session.notice)
         SolaraViz(
-            model, components=[(view, 0) for view in VIEWS], model_params={"desk": desk}, name="Groundswell"
+            model,
+            components=[(view, 0) for view in VIEWS],
+            model_params={"desk": session},
+            name="Groundswell",
         )
     with solara.Sidebar():
-        _Settings(desk, scenario, attempt)
+        _Settings(session, scenario, attempt)

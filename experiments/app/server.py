@@ -5,10 +5,11 @@ import socket
 import sys
 import warnings
 
-from experiments.app import desk
-from experiments.scenario import Scenario
-from ode import checks
-from ode.checks import InputError, notices
+from experiments.app import session
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
 
 DEFAULT_PORT = 8765
 
@@ -26,8 +27,8 @@ def _listen(host: str, port: int | None) -> socket.socket:
 
 
 def serve(scenario: Scenario, host: str, port: int | None) -> None:
-    desk.Desk(scenario).world()  # bad input is refused here, not in the browser
-    desk.opening = scenario
+    session.Session(scenario).setup()  # bad input is refused here, not in the browser
+    session.opening = scenario
     os.environ.update(
         SOLARA_APP="experiments.app.page",
         SOLARA_MODE="production",  # other modes call home

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from experiments.app.desk import MOST_PEOPLE, LiveModel
+from experiments.app.session import MOST_PEOPLE, LiveModel
 from experiments.report import plots, style, words
 from experiments.studies.analyze import resting_points
 
@@ -16,10 +16,10 @@ def _history(model: LiveModel) -> pd.DataFrame:
 
 
 def people(model: LiveModel) -> bytes:
-    world, (figure, [panel]) = model._world, style.canvas(size=SIZE)
-    drawn = world.network if world.size <= MOST_PEOPLE else None
-    plots.contact_graph(panel, drawn, model.places, model._states.copy(), world.parameters.classes)
-    panel.set_title(words.people(world) + ", too many to lay out" * (drawn is not world.network), fontsize=10)
+    setup, (figure, [panel]) = model._setup, style.canvas(size=SIZE)
+    drawn = setup.network if setup.size <= MOST_PEOPLE else None
+    plots.contact_graph(panel, drawn, model.places, model._states.copy(), setup.parameters.classes)
+    panel.set_title(words.people(setup) + ", too many to lay out" * (drawn is not setup.network), fontsize=10)
     panel.set_aspect("equal", adjustable="datalim")
     style.legend(figure, 3)
     return style.png(figure, DPI)
@@ -28,7 +28,7 @@ def people(model: LiveModel) -> bytes:
 def trajectory(model: LiveModel) -> bytes:
     (figure, [panel]), history = style.canvas(size=SIZE), _history(model)
     for state in "svm":
-        shares = history[state.upper()] / model._world.size
+        shares = history[state.upper()] / model._setup.size
         panel.plot(
             history.clock,
             shares,
@@ -50,11 +50,11 @@ def trajectory(model: LiveModel) -> bytes:
 def phase_plane(model: LiveModel) -> bytes:
     if model.plane is None:
         figure, [panel] = style.canvas(size=SIZE)
-        plots.phase_plane(panel, model._world.parameters, resting_points(model._world.parameters)[0])
+        plots.phase_plane(panel, model._setup.parameters, resting_points(model._setup.parameters)[0])
         plots.route(panel, [0], [0], "This run")
         line = panel.lines[-1]
         style.legend(figure, 1, "upper right")  # the corner beyond the triangle is empty
         model.plane = figure, line
     (figure, line), history = model.plane, _history(model)
-    line.set_data(history.V / model._world.size, history.M / model._world.size)
+    line.set_data(history.V / model._setup.size, history.M / model._setup.size)
     return style.png(figure, DPI)

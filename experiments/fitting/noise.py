@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from ode.gradient import basis, shares_and_gradient
-from ode.table import jacobian
+from ode.meanfield.gradient import basis, shares_and_gradient
+from ode.model.table import jacobian
 
 OBSERVED = np.array([[0, 1], [1, 1]])  # members and votes, from (v, m)
 TYPICAL_ERROR = 0.2  # the mean of the exponential prior on a series' relative error

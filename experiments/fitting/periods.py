@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments import case_study
 from experiments.fitting.problem import Problem
 from experiments.fitting.search import Fitted
 from experiments.fitting.series import DAYS, Series
-from experiments.scenario import Scenario
-from ode.checks import InputError, notices
-from ode.gradient import NAMES, RATE_NAMES, shares_and_gradient, with_phi_zero
-from ode.steady import thresholds
+from experiments.scenario import case_study
+from experiments.scenario.settings import Scenario
+from ode._support.checks import InputError
+from ode._support.notices import notices
+from ode.equilibrium.equilibria import thresholds
+from ode.meanfield.gradient import NAMES, RATE_NAMES, shares_and_gradient, with_phi_zero
 
 
 class Fall(NamedTuple):

@@ -9,8 +9,8 @@ from scipy import linalg
 from scipy.optimize import least_squares
 
 from experiments.fitting import noise
-from ode.checks import InputError
-from ode.gradient import NAMES, shares_and_gradient
+from ode._support.checks import InputError
+from ode.meanfield.gradient import NAMES, shares_and_gradient
 
 RATE_BOUNDS = (1e-9, 20.0)  # per day: wider than all of the paper's estimates
 MOST_COUNTS = 150  # of each series, since weighing them costs the cube of their number

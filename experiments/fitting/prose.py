@@ -4,8 +4,9 @@ from experiments.fitting.periods import Fall, Period
 from experiments.fitting.problem import LINEAR_UP_TO, MOST_COUNTS
 from experiments.fitting.search import SPARE_COUNTS, Fitted
 from experiments.report import words
-from ode.gradient import NAMES, with_phi_zero
-from ode.steady import thresholds
+from ode._support import checks
+from ode.equilibrium.equilibria import thresholds
+from ode.meanfield.gradient import NAMES, with_phi_zero
 
 SCENARIO = (
     "The best fit to the counts, with phi taken as 0. Runs of it show the party's own randomness only. They"
@@ -30,7 +31,7 @@ def finding(fits: list[Fitted], rmse: float) -> str:
         loose.append("the region")
     if loose:
         where = " in at least one period" if len(fits) > 1 else ""
-        return f"{miss}, but{where} the data do not determine {words.listing(loose)}."
+        return f"{miss}, but{where} the data do not determine {checks.listing(loose)}."
     region = " and the region" if estimated else ""
     given = ", given the held values" if len(fits[0].intervals) < len(NAMES) else ""
     return f"{miss}, and the data determine every free parameter{region}{given}."
@@ -86,7 +87,7 @@ def period_lines(period: Period, since: str, until: str) -> list[str]:
     if fitted.withheld:
         lines.append(_withheld(period))
     elif fitted.undetermined:
-        lines.append(f"the data do not determine {words.listing(fitted.undetermined)}")
+        lines.append(f"the data do not determine {checks.listing(fitted.undetermined)}")
     lines.append(_region(fitted))
     if period.problem.left_out:
         lines.append(

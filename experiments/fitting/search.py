@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from experiments.analysis.statistics import Estimate
 from experiments.fitting.problem import MEMBERS, VOTERS, Problem
-from experiments.statistics import Estimate
-from ode.chain import Report
-from ode.gradient import NAMES, RATE_NAMES, with_phi_zero
-from ode.steady import activist_threshold, thresholds
+from ode._support.progress import ProgressCallback
+from ode.equilibrium.equilibria import activist_threshold, thresholds
+from ode.meanfield.gradient import NAMES, RATE_NAMES, with_phi_zero
 
 # The covariance is a posterior mean, so errors follow a law like Student's scaled to variance 1. Two
 # deviations hold 95% of that at any degrees of freedom.
@@ -158,7 +158,7 @@ def _with_intervals(problem: Problem) -> Fitted:
     return Fitted(values, intervals, _regions(problem, plausible))
 
 
-def fit_problem(problem: Problem, starts: int, rng: np.random.Generator, report: Report) -> Fitted:
+def fit_problem(problem: Problem, starts: int, rng: np.random.Generator, report: ProgressCallback) -> Fitted:
     count = len(problem.free)
     for k in range(starts if count else 1):
         problem.search(_first_guess(problem, rng), steps=40)

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from abm.files import values
-from abm.files.table import Table, load, parse_table
-from abm.files.text import at, read_bytes
-from experiments import bundled
-from ode import checks
-from ode.checks import InputError, notices
+from abm.io import values
+from abm.io.table import Table, load, parse_table
+from abm.io.text import at, read_bytes
+from experiments.scenario import bundled
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
 
 DAYS = {"day": 1.0, "year": 365.25}
 _ROLES = {

@@ -4,12 +4,12 @@ import math
 
 import pandas as pd
 
-from abm.world import World
+from abm.population.setup import SimulationSetup
 from experiments import growth, rare
+from experiments.analysis.statistics import Estimate
 from experiments.fates import Exact, Lines
 from experiments.lifetimes import Simulated
 from experiments.report import words
-from experiments.statistics import Estimate
 
 QUASI_STATIONARY = (
     "The quasi-stationary distribution: where a run is, given that it has survived, in the limit of a long"
@@ -17,25 +17,25 @@ QUASI_STATIONARY = (
 )
 
 
-def headline(world: World, of: str, until: float, answer: str) -> str:
+def headline(setup: SimulationSetup, of: str, until: float, answer: str) -> str:
     return (
-        f"Among {words.people(world)}, the chance that the {of} dies out within {words.span(until, world)}"
+        f"Among {words.people(setup)}, the chance that the {of} dies out within {words.span(until, setup)}"
         f" is {answer}."
     )
 
 
-def stillborn(world: World, of: str) -> str:
+def stillborn(setup: SimulationSetup, of: str) -> str:
     missing = "members" if of == "party" else "voters or members"
-    return f"Among {words.people(world)} there are no {missing} at the start, so the {of} is extinct already."
+    return f"Among {words.people(setup)} there are no {missing} at the start, so the {of} is extinct already."
 
 
-def _time(log10: float, world: World) -> str:
+def _time(log10: float, setup: SimulationSetup) -> str:
     if log10 > 300:
-        return f"about 10^{log10:.1f} {world.parameters.time_unit}s"
-    return words.span(10**log10, world)
+        return f"about 10^{log10:.1f} {setup.parameters.time_unit}s"
+    return words.span(10**log10, setup)
 
 
-def exact_answer(exact: Exact, world: World) -> str:
+def exact_answer(exact: Exact, setup: SimulationSetup) -> str:
     solution = exact.solution
     if not exact.possible:
         return "0%: with these rates no run can ever die out, so the mean time to extinction is infinite"
@@ -48,7 +48,7 @@ def exact_answer(exact: Exact, world: World) -> str:
     if solution.log10_mean_time == math.inf:
         time = "infinite, since a run can reach a state from which it never dies out"
     else:
-        time = _time(solution.log10_mean_time, world)
+        time = _time(solution.log10_mean_time, setup)
         if math.isinf(solution.mean_time):
             time += ", which is too large to store as a number"
     return f"{chance}, and the mean time to extinction is {time}"
@@ -90,7 +90,7 @@ def splitting_detail(found: rare.Rare, *, exact_applies: bool) -> str:
     return f"{doubt}: {reason}; {advice}."
 
 
-def simulation_detail(runs: Simulated, world: World) -> str:
+def simulation_detail(runs: Simulated, setup: SimulationSetup) -> str:
     count = len(runs.times)
     chance = (
         f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} died out, so the chance is"
@@ -98,7 +98,7 @@ def simulation_detail(runs: Simulated, world: World) -> str:
     )
     if runs.mean_time:
         time = words.with_interval(runs.mean_time, shares=False)
-        return f"{chance} The mean time is {time} {world.parameters.time_unit}s."
+        return f"{chance} The mean time is {time} {setup.parameters.time_unit}s."
     reason = "Runs alive at the end are censored"
     if runs.deaths == count:
         reason = (
@@ -107,7 +107,7 @@ def simulation_detail(runs: Simulated, world: World) -> str:
         )
     return (
         f"{chance} {reason}, and simulation shows only that the mean time is above"
-        f" {words.span(runs.restricted_mean.low, world)} (95% bound)."
+        f" {words.span(runs.restricted_mean.low, setup)} (95% bound)."
     )
 
 
@@ -123,8 +123,8 @@ def _line_chance(chance: float, single: float) -> str:
     return "above 99.99%" if 0.9999 < chance < 1 else words.percent(chance)
 
 
-def branching_detail(lines: Lines, world: World) -> str:
-    counts = {"voter": world.voters, "member": world.members}
+def branching_detail(lines: Lines, setup: SimulationSetup) -> str:
+    counts = {"voter": setup.voters, "member": setup.members}
     founders = " and ".join(words.plural(count, noun) for noun, count in counts.items() if count)
     said = (
         f"In an unlimited population of susceptibles, a movement founded by {founders} would die out sooner"
@@ -133,7 +133,7 @@ def branching_detail(lines: Lines, world: World) -> str:
     if lines.settled_voters is not None:
         said += (
             f" Had voters first settled at {words.percent(lines.settled_voters)} of that population, a party"
-            f" of {words.plural(world.members, 'member')} would with chance"
+            f" of {words.plural(setup.members, 'member')} would with chance"
             f" {_line_chance(lines.chances.party, lines.single.party)}."
         )
     return said
@@ -146,14 +146,14 @@ def _slope(pair: pd.DataFrame) -> str:
     return words.with_interval(Estimate(found["rate"], found["low"], found["high"]), shares=False)
 
 
-def growth_details(table: pd.DataFrame, world: World) -> list[str]:
+def growth_details(table: pd.DataFrame, setup: SimulationSetup) -> list[str]:
     """The slopes are reported and no law is named: a few sizes cannot tell which one holds beyond them."""
     known = growth.comparable(table)
     details = []
     for k in range(len(known) - 1):
         pair = known.iloc[k : k + 2]
         smaller, larger = pair["size"]
-        before, after = (_time(log, world) for log in pair.log10_mean_time)
+        before, after = (_time(log, setup) for log in pair.log10_mean_time)
         details.append(
             f"From {smaller:,} to {larger:,} people the mean time goes from {before} to {after}; its natural"
             f" log changes by {_slope(pair)} a person."

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from experiments.fitting.periods import Period
 from experiments.fitting.series import DAYS, Series
 from experiments.report import style
-from ode.gradient import shares_and_gradient
+from ode.meanfield.gradient import shares_and_gradient
 
 
 def fit_figure(series: Series, periods: list[Period], tables: list[pd.DataFrame], target: float) -> Figure:

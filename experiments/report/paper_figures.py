@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments import case_study
 from experiments.report import plots, style
 from experiments.report.regions import draw_borders
-from ode.parameters import Parameters, class_rates
+from experiments.scenario import case_study
+from ode.model.parameters import Parameters, class_rates
 
 Diagram = tuple[pd.DataFrame, list[dict[str, Any]]]
 _X, _Y = r"$x = \alpha\beta/(\mu+\epsilon)$ (no unit)", r"$y = \gamma/\mu$ (no unit)"

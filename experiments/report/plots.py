@@ -9,17 +9,17 @@ from matplotlib.collections import LineCollection
 
 from abm.networks.network import Network
 from experiments.report.style import COLOURS, GREEN, INK, MARKERS, NAMES, RED, literal, share_axis
-from ode.basins import horizon, separatrix
-from ode.parameters import Parameters, schedule
-from ode.steady import Equilibrium
-from ode.table import by_state
-from ode.trajectory import solve, starting_point
+from ode.equilibrium.equilibria import Equilibrium
+from ode.meanfield.basins import horizon, separatrix
+from ode.meanfield.trajectory import solve, starting_point
+from ode.model.parameters import Parameters, schedule
+from ode.model.table import by_state
 
 KIND_COLOURS = {"party-free": COLOURS["s"], "member-free": COLOURS["v"], "survival": COLOURS["m"]}
 
 
 def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame], state: str) -> None:
-    """One state's median and bands, from a frame of `Spread`, under the ODE and any pair approximation."""
+    """One state's median and bands, from an `EnsembleSummary`'s frame, with the theories drawn on top."""
     rows, colour = spread[spread.state == state], COLOURS[state]
     for low, high, alpha, label in (
         ("q05", "q95", 0.18, "Middle 90% of runs"),
@@ -120,7 +120,7 @@ def branches(panel: Any, frame: pd.DataFrame, points: Sequence[dict[str, Any]], 
 def layout(network: Network) -> np.ndarray:
     import networkx as nx
 
-    graph = nx.from_scipy_sparse_array(network.hears.astype(bool).astype(float))
+    graph = nx.from_scipy_sparse_array(network.in_adjacency.astype(bool).astype(float))
     places = nx.spring_layout(graph, seed=0)
     return np.array([places[i] for i in range(network.size)])
 
@@ -136,7 +136,7 @@ def contact_graph(
 ) -> None:
     """People as points, with state as colour and class as shape."""
     if network is not None:
-        arcs = network.hears.tocoo()
+        arcs = network.in_adjacency.tocoo()
         lines = np.stack([places[arcs.row], places[arcs.col]], axis=1)[
             (arcs.row < arcs.col) | network.directed
         ]

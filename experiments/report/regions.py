@@ -8,9 +8,9 @@ from matplotlib import patheffects
 from scipy import ndimage
 
 from experiments.report import style
-from ode import balance
-from ode.parameters import Parameters
-from ode.steady import thresholds
+from ode.equilibrium import closed_form
+from ode.equilibrium.equilibria import thresholds
+from ode.model.parameters import Parameters
 
 
 def _levels(parameters: Parameters) -> tuple[float, float, float, str]:
@@ -18,7 +18,7 @@ def _levels(parameters: Parameters) -> tuple[float, float, float, str]:
     found = thresholds(parameters)
     fold = found.R3 if found.R3 is not None else np.nan
     if len(parameters.classes) > 1 and parameters.mu:
-        fold = 2.0 * bool(balance.survival(parameters))
+        fold = 2.0 * bool(closed_form.survival(parameters))
     r2 = found.R2 or 0.0
     return np.nan if found.R1 is None else found.R1, r2, np.nan if r2 > 1 else fold, found.region or ""
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from experiments.analysis.statistics import Estimate
 from experiments.report import style
-from experiments.statistics import Estimate
 
 
 def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit: str) -> tuple[Figure, str]:

@@ -2,8 +2,8 @@
 
 import math
 
-from abm.world import World
-from experiments.statistics import Estimate
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -42,20 +42,16 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def span(time: float, world: World) -> str:
-    return f"{figure(time, 4)} {world.parameters.time_unit}" + ("" if time == 1 else "s")
+def span(time: float, setup: SimulationSetup) -> str:
+    return f"{figure(time, 4)} {setup.parameters.time_unit}" + ("" if time == 1 else "s")
 
 
-def people(world: World) -> str:
-    if world.network is None:
-        return f"{world.size:,} well-mixed people"
-    if world.fresh_graph:
-        return f"{world.size:,} people on a new graph for each run"
+def people(setup: SimulationSetup) -> str:
+    if setup.network is None:
+        return f"{setup.size:,} well-mixed people"
+    if setup.fresh_graph:
+        return f"{setup.size:,} people on a new graph for each run"
     return (
-        f"{world.size:,} people with"
-        f" {plural(world.network.edges, 'arc' if world.network.directed else 'edge')}"
+        f"{setup.size:,} people with"
+        f" {plural(setup.network.edges, 'arc' if setup.network.directed else 'edge')}"
     )
-
-
-def listing(names: list[str], conjunction: str = "or") -> str:
-    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -7,15 +7,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from experiments.analysis.theories import mean_field_of, ode_omits
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import plots, style, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.study import How, Study
-from experiments.theories import mean_field_of, ode_omits
-from ode.balance import NotIsolatedError
-from ode.basins import critical_core, horizon, settling
-from ode.parameters import Parameters
-from ode.steady import Equilibrium, Thresholds, equilibria, thresholds
+from experiments.scenario.settings import Scenario
+from ode.equilibrium.closed_form import NotIsolatedError
+from ode.equilibrium.equilibria import Equilibrium, Thresholds, equilibria, thresholds
+from ode.meanfield.basins import critical_core, horizon, settling
+from ode.model.parameters import Parameters
 
 COLUMNS = ["kind", "s", "v", "m", "stable"]
 FEW_VOTERS = 1e-9
@@ -101,8 +101,8 @@ def analyze(scenario: Scenario, **how: Unpack[How]) -> Result:
         study.options()
         study.refuse_changes()
         study.begin()
-        world = study.world()
-        parameters, found = world.parameters, thresholds(world.parameters)
+        setup = study.setup()
+        parameters, found = setup.parameters, thresholds(setup.parameters)
         resting, outlook = resting_points(parameters)
         finding = f"In the mean field {outlook}."
         if found.region == "III" and critical_core(parameters) is None:
@@ -112,8 +112,8 @@ def analyze(scenario: Scenario, **how: Unpack[How]) -> Result:
         details = _meanings(found, len(parameters.classes) > 1)
         core, followed = None, horizon(parameters)
         if resting:
-            core = critical_core(parameters, voter_share=world.voters / world.size)
-            end, followed = settling(parameters, world.start_shares(), resting)
+            core = critical_core(parameters, voter_share=setup.voters / setup.size)
+            end, followed = settling(parameters, setup.start_shares(), resting)
             if end is None:
                 details.append("From this scenario's start it was not seen to settle at any equilibrium.")
             else:
@@ -124,13 +124,13 @@ def analyze(scenario: Scenario, **how: Unpack[How]) -> Result:
         if core:
             details.append(
                 f"With these starting voters the critical core is {words.percent(core)} of the people, or "
-                f"{words.figure(core * world.size)} members; the scenario has {world.members:,}."
+                f"{words.figure(core * setup.size)} members; the scenario has {setup.members:,}."
             )
-        if omitted := ode_omits(world):
+        if omitted := ode_omits(setup):
             finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
         figure, [panel] = style.canvas(size=(7.5, 6.5))
         plots.phase_plane(panel, parameters, resting)
-        path = mean_field_of(world, np.append(0, np.geomspace(1e-10 * horizon(parameters), followed, 2000)))
+        path = mean_field_of(setup, np.append(0, np.geomspace(1e-10 * horizon(parameters), followed, 2000)))
         plots.route(panel, path.v, path.m, "This scenario")
         style.legend(figure, 3)
         caption = (

@@ -6,19 +6,19 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.world import World
-from experiments import options
+from abm.population.setup import SimulationSetup
+from experiments.analysis.theories import mean_field_of, ode_omits
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import plots, style, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.study import How, Study
-from experiments.theories import mean_field_of, ode_omits
-from ode import checks
-from ode.basins import settling
-from ode.branches import follow
-from ode.checks import InputError
-from ode.steady import equilibria
-from ode.table import by_state
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.equilibrium.bifurcation import follow
+from ode.equilibrium.equilibria import equilibria
+from ode.meanfield.basins import settling
+from ode.model.table import by_state
 
 POINT_COLUMNS = ["kind", "value", "v", "m"]
 NEAR = 0.01  # a share of the people too small to show in the diagram
@@ -29,12 +29,12 @@ _MEANINGS = {
 }
 
 
-def _ode_is_moving(world: World, until: float) -> bool:
+def _ode_is_moving(setup: SimulationSetup, until: float) -> bool:
     """Whether the ODE, where it applies, has yet to come near where it is going."""
-    if ode_omits(world):
+    if ode_omits(setup):
         return False
-    end = settling(world.parameters, world.start_shares(), equilibria(world.parameters))[0]
-    now = mean_field_of(world, np.array([0, until])).iloc[-1]
+    end = settling(setup.parameters, setup.start_shares(), equilibria(setup.parameters))[0]
+    now = mean_field_of(setup, np.array([0, until])).iloc[-1]
     return end is None or abs(now.v - end.v) + abs(now.m - end.m) > NEAR
 
 
@@ -50,11 +50,11 @@ def _endings(study: Study, key: str, values: np.ndarray) -> pd.DataFrame:
     frames = []
     for k, value in enumerate(values.tolist()):
         variant = study.scenario.replace({key: value, "run.samples": 3})
-        world = study.world(variant)
-        records = study.ensemble(variant, world, study.stage("Simulating", k, 1, len(values)), stream=(k,))
-        shares = np.concatenate([by_state(record.counts) for record in records])[:, :, 1:] / world.size
+        setup = study.setup(variant)
+        records = study.ensemble(variant, setup, study.stage("Simulating", k, 1, len(values)), stream=(k,))
+        shares = np.concatenate([by_state(record.counts) for record in records])[:, :, 1:] / setup.size
         halfway, end = shares[:, 1], shares[:, 2]
-        moving = _runs_are_moving(halfway, end) or _ode_is_moving(world, variant._run.until)
+        moving = _runs_are_moving(halfway, end) or _ode_is_moving(setup, variant._run.until)
         frame = pd.DataFrame({"value": value, "replicate": range(len(end)), "v": end[:, 0], "m": end[:, 1]})
         frame["transient"] = moving & end.any(axis=1)  # a run with nobody left has finished
         frames.append(frame)
@@ -85,7 +85,7 @@ def bifurcation(
     with Study("bifurcation", scenario, how) as study:
         vary, agents = study.options(vary=vary, agents=agents)
         study.refuse_changes()
-        axes = options.axes(vary, listed=False)
+        axes = variation.axes(vary, listed=False)
         if len(axes) != 1 or not axes[0].key.startswith("model."):
             raise InputError(
                 "`bifurcation` needs one key of [model] and its range, as in --vary model.beta=0.3:0.7"
@@ -95,7 +95,7 @@ def bifurcation(
         study.begin(vary=text, agents=agents)
         for end in (low, high):
             study.scenario.replace({key: end})
-        world = study.world()
+        setup = study.setup()
         rates = study.rates_only([key])
         frame, points = follow(
             lambda value: rates({key: value}), low, high, study.stage("Following the branches")
@@ -106,9 +106,9 @@ def bifurcation(
             tables["agents"] = _endings(study, key, np.linspace(low, high, agents))
         for state, panel in zip("mv", panels, strict=True):
             plots.branches(panel, frame, points, state)
-            panel.set_xlabel(style.key_label(key, world.parameters.time_unit))
+            panel.set_xlabel(style.key_label(key, setup.parameters.time_unit))
             if agents:
-                _draw_endings(panel, tables["agents"], state, words.span(scenario._run.until, world))
+                _draw_endings(panel, tables["agents"], state, words.span(scenario._run.until, setup))
         style.legend(figure)
         details = [
             f"At {point['value']:.7g}, near {words.percent(point['v'])} voters and"
@@ -119,9 +119,9 @@ def bifurcation(
             listing = ", ".join(f"{value:.6g}" for value in unfinished)
             details.append(
                 f"At {key} = {listing} the runs are not shown to have settled after"
-                f" {words.span(scenario._run.until, world)}; raise run.until to see where they end."
+                f" {words.span(scenario._run.until, setup)}; raise run.until to see where they end."
             )
-        if omitted := ode_omits(world):
+        if omitted := ode_omits(setup):
             details.append(f"The branches are the ODE's, which leaves out {omitted}.")
         places = ", ".join(f"{point['value']:.6g}" for point in points)
         finding = f"As {key} goes from {low:g} to {high:g}, the equilibria " + (

@@ -10,21 +10,22 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
-from abm.world import World
-from experiments import options
-from experiments.errors import FEWEST_RUNS, Errors, distance, log_slope
+from abm.population.setup import SimulationSetup
+from experiments.analysis.convergence import FEWEST_RUNS, Errors, distance, log_slope
+from experiments.analysis.statistics import EnsembleSummary, Estimate, proportion
+from experiments.analysis.theories import LABELS, Theories, cloud_margin, ode_omits, theories
+from experiments.analysis.tolerance import UNKNOWN, Floor, by_linear_noise, floor_of, interpolated
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import convergence, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Estimate, Spread, proportion
-from experiments.study import How, Study
-from experiments.theories import LABELS, Theories, cloud_margin, ode_omits, theories
-from experiments.tolerance import UNKNOWN, Floor, by_linear_noise, floor_of, interpolated
-from ode import checks, graphs
-from ode.basins import settling
-from ode.checks import InputError
-from ode.steady import Equilibrium, equilibria
-from ode.table import by_state
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import Equilibrium, equilibria
+from ode.meanfield import graphs
+from ode.meanfield.basins import settling
+from ode.model.table import by_state
 
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000, 100_000)
 ENDLESS = 10**9  # people, among whom rounding changes no share
@@ -37,26 +38,26 @@ class _Point:
     spread: pd.DataFrame
     theory: Theories
     fates: Counter[str]
-    world: World
+    setup: SimulationSetup
 
 
-def _resting(world: World) -> list[Equilibrium]:
+def _resting(setup: SimulationSetup) -> list[Equilibrium]:
     try:
-        return equilibria(world.periods[-1][1])
+        return equilibria(setup.periods[-1][1])
     except InputError:
         return []
 
 
-def _fates(world: World, errors: Errors) -> Counter[str]:
+def _fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
     """How the runs end: extinct or alive and, where the ODE applies, in which of its basins."""
-    resting = _resting(world)
-    has_basins = not ode_omits(world) and sum(point.stable for point in resting) > 1
+    resting = _resting(setup)
+    has_basins = not ode_omits(setup) and sum(point.stable for point in resting) > 1
     fates: Counter[str] = Counter()
     for ending, count in errors.endings.items():
         _, v, m = by_state(np.array(ending))
         fate = "alive" if m else "extinct, with voters left" if v else "extinct"
         if m and has_basins:
-            end = settling(world.periods[-1][1], np.array(ending) / sum(ending), resting)[0]
+            end = settling(setup.periods[-1][1], np.array(ending) / sum(ending), resting)[0]
             if end is not None and end.m:
                 fate = f"heading for {words.percent(end.m)} members"
             elif end is not None:
@@ -65,9 +66,9 @@ def _fates(world: World, errors: Errors) -> Counter[str]:
     return fates
 
 
-def _farthest_fate(world: World, field: np.ndarray) -> float:
+def _farthest_fate(setup: SimulationSetup, field: np.ndarray) -> float:
     """How far from the ODE a run would be if it went straight to extinction or to another attractor."""
-    places = [(0.0, 0.0), *((point.v, point.m) for point in _resting(world) if point.stable)]
+    places = [(0.0, 0.0), *((point.v, point.m) for point in _resting(setup) if point.stable)]
     return max(distance(field, np.array(place)) for place in places)
 
 
@@ -92,24 +93,24 @@ def _predictions(theory: Theories, errors: Errors) -> dict[str, float]:
 
 
 def _measure(study: Study, scenario: Scenario, index: int, work: list[int], label: dict[str, Any]) -> _Point:
-    world, run = study.world(scenario), scenario._run
-    theory = theories(world, run.times)
+    setup, run = study.setup(scenario), scenario._run
+    theory = theories(setup, run.times)
     errors, spread = (
-        Errors(world.size, theory.paths["mean_field"], run.replicates),
-        Spread(world.size, run.times, run.replicates, cloud_margin(world)),
+        Errors(setup.size, theory.paths["mean_field"], run.replicates),
+        EnsembleSummary(setup.size, run.times, run.replicates, cloud_margin(setup)),
     )
     report = study.stage("Simulating", sum(work[:index]), work[index], sum(work))
-    for record in study.ensemble(scenario, world, report, stream=(index,)):
+    for record in study.ensemble(scenario, setup, report, stream=(index,)):
         errors.add(record)
         spread.add(record)
-    unseen = 0.0 if spread.one_cloud()[-1] else _farthest_fate(world, errors.field)
-    row = label | {"size": world.size}
+    unseen = 0.0 if spread.one_cloud()[-1] else _farthest_fate(setup, errors.field)
+    row = label | {"size": setup.size}
     for name, estimate in errors.estimates(
         seeds.generator(study.seed, seeds.ANALYSIS, index), unseen
     ).items():
         row |= estimate.columns(name)
     row |= {"mean_noise": row["spread"] / math.sqrt(run.replicates)} | _predictions(theory, errors)
-    return _Point(row, spread.frame(), theory, _fates(world, errors), world)
+    return _Point(row, spread.frame(), theory, _fates(setup, errors), setup)
 
 
 def _estimate(row: Any, name: str) -> str:
@@ -177,7 +178,7 @@ def _enough(study: Study, key: str, table: pd.DataFrame, tolerance: float) -> Es
         return interpolated(key, table, tolerance)
     if "linear_noise_spread" not in table:
         return UNKNOWN
-    endless = study.world(options.resized(study.scenario, "size", ENDLESS))
+    endless = study.setup(variation.resized(study.scenario, "size", ENDLESS))
     size = by_linear_noise(endless, study.scenario._run.times, tolerance, table["size"].iloc[-1])
     return UNKNOWN._replace(value=size)
 
@@ -199,7 +200,7 @@ def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
             f" predicts {words.figure(row['linear_noise_spread'])}. The bias is {_estimate(row, 'bias')},"
             f" where the 1/N correction predicts {words.figure(row['corrected_bias'])}."
         )
-    if omitted := ode_omits(last.world):
+    if omitted := ode_omits(last.setup):
         lines.append(f"The ODE leaves out {omitted}.")
     if "founders_distance" in row:
         lines.append(
@@ -215,7 +216,7 @@ def _explanations(last: _Point) -> tuple[list[str], dict[str, Any]]:
             f" {listing}. Sampling noise in that mean is about {words.figure(row['mean_noise'], 2)}."
         )
     if last.theory.mixing is not None:
-        factors = {m: graphs.invasion_factor(last.world.parameters, last.theory.mixing, m) for m in methods}
+        factors = {m: graphs.invasion_factor(last.setup.parameters, last.theory.mixing, m) for m in methods}
         lines += [_invasion_words(method, factor) for method, factor in factors.items()]
         found["invasion_factor"] = factors
     return lines + last.theory.left_out, found
@@ -239,10 +240,12 @@ def converge(
             raise InputError("give --sizes or --degrees, not both")
         stored = study.options(sizes=sizes, degrees=degrees, tolerance=tolerance)
         key = "degree" if sizes is None and stored[1] is not None else "size"
-        values = options.rising(
+        values = checks.rising(
             f"--{key}s",
             stored[1] if key == "degree" else SIZES if stored[0] is None else stored[0],
-            whole=key == "size",
+            lambda key, x: (
+                checks.whole(key, x, low=1) if key == "--sizes" else checks.number(key, x, strict=True)
+            ),
         )
         tolerance = checks.number(
             "--tolerance", 0.01 if stored[2] is None else stored[2], high=1, strict=True
@@ -253,8 +256,8 @@ def converge(
             degrees=values if key == "degree" else None,
             tolerance=tolerance,
         )
-        variants = [options.resized(study.scenario, key, value) for value in values]
-        work = [world.size for world in study.checked_worlds(variants)]
+        variants = [variation.resized(study.scenario, key, value) for value in values]
+        work = [setup.size for setup in study.checked_setups(variants)]
         points = [_measure(study, variant, k, work, {key: values[k]}) for k, variant in enumerate(variants)]
 
         table, last = pd.DataFrame([point.row for point in points]), points[-1]
@@ -300,7 +303,7 @@ def converge(
         panels = [(f"{key.capitalize()} {words.figure(p.row[key])}", p.spread, p.theory.paths) for p in shown]
         figures = {
             "error": convergence.error_figure(key, table, tolerance),
-            "ensembles": convergence.narrowing_figure(panels, last.world.parameters.time_unit),
+            "ensembles": convergence.narrowing_figure(panels, last.setup.parameters.time_unit),
         }
         return study.result(
             verdict, [trend, *details], summary, {"errors": table, "fates": pd.DataFrame(fates)}, figures

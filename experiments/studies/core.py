@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from abm.world import World
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate
+from experiments.analysis.theories import LABELS, ode_omits, theories
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.lifetimes import why_not_exact
 from experiments.report import words
 from experiments.report.survival import core_figure
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Estimate
-from experiments.study import How, Study
-from experiments.theories import LABELS, ode_omits, theories
-from ode import checks
-from ode.balance import NotIsolatedError
-from ode.basins import separatrix
-from ode.checks import InputError
-from ode.extinction import survival_by_core
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.equilibrium.closed_form import NotIsolatedError
+from ode.master.extinction import survival_by_core
+from ode.meanfield.basins import separatrix
 
 PLACEMENTS = ("random", "hubs", "cluster")
 _WHERE = {"random": "placed at random", "hubs": "on hubs", "cluster": "in a cluster"}
@@ -83,41 +83,41 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exa
     return f"it takes about {needed} (from {answer['low']:,} to {answer['high']:,}, by 95% intervals)"
 
 
-def _threshold(world: World, founder_influence: float) -> float | None:
-    share = separatrix(world.parameters, np.array([world.voters / world.size]), 1e-8, founder_influence)[0]
+def _threshold(setup: SimulationSetup, founder_influence: float) -> float | None:
+    share = separatrix(setup.parameters, np.array([setup.voters / setup.size]), 1e-8, founder_influence)[0]
     return None if np.isnan(share) else float(share)
 
 
-def _threshold_words(theory: str, share: float | None, world: World) -> str:
+def _threshold_words(theory: str, share: float | None, setup: SimulationSetup) -> str:
     if not share:
         return f"In the {theory} {'no' if share is None else 'any'} core survives in the long run."
     return (
         f"In the {theory} the threshold is sharp, at {words.percent(share)} of the people, or"
-        f" {words.figure(share * world.size)} members."
+        f" {words.figure(share * setup.size)} members."
     )
 
 
-def _thresholds(world: World) -> tuple[float | None, float | None, list[str]]:
+def _thresholds(setup: SimulationSetup) -> tuple[float | None, float | None, list[str]]:
     """The ODE's threshold, that of the theory that applies if there is one, and both in words."""
-    if len(world.periods) > 1:
+    if len(setup.periods) > 1:
         return None, None, ["The ODE's threshold is left out: it is for rates that stay the same."]
     try:
-        plain = _threshold(world, 1.0)
+        plain = _threshold(setup, 1.0)
     except NotIsolatedError as error:
         return None, None, [f"The ODE has no threshold: {error}."]
-    if not (omitted := ode_omits(world)):
-        return plain, plain, [_threshold_words("ODE", plain, world)]
-    lines = [_threshold_words(f"ODE, which leaves out {omitted},", plain, world)]
-    if world.network is not None:
+    if not (omitted := ode_omits(setup)):
+        return plain, plain, [_threshold_words("ODE", plain, setup)]
+    lines = [_threshold_words(f"ODE, which leaves out {omitted},", plain, setup)]
+    if setup.network is not None:
         return plain, None, lines
-    fitting = _threshold(world, world.founder_influence)
-    return plain, fitting, [_threshold_words(LABELS["founders"], fitting, world), *lines]
+    fitting = _threshold(setup, setup.founder_influence)
+    return plain, fitting, [_threshold_words(LABELS["founders"], fitting, setup), *lines]
 
 
 def _pair_words(study: Study, members: int) -> list[str]:
     """What the theory that follows the graph makes of this core."""
-    world = study.world(study.scenario.replace({"initial.members": members}))
-    theory = theories(world, np.array([0, study.scenario._run.until]), ("pair",))
+    setup = study.setup(study.scenario.replace({"initial.members": members}))
+    theory = theories(setup, np.array([0, study.scenario._run.until]), ("pair",))
     if "pair" not in theory.paths:
         return theory.left_out
     pair, field = (words.percent(theory.paths[name].m.iloc[-1]) for name in ("pair", "mean_field"))
@@ -141,11 +141,11 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
                 " population.state_attribute"
             )
         study.begin(survival=wanted)
-        world, until = study.world(study.scenario.replace({"initial.members": 1})), scenario._run.until
-        reason, details, frames = why_not_exact(world, "party", asked=False), [], {}
+        setup, until = study.setup(study.scenario.replace({"initial.members": 1})), scenario._run.until
+        reason, details, frames = why_not_exact(setup, "party", asked=False), [], {}
         if not reason:
             chances = survival_by_core(
-                world.parameters, world.size, world.voters, until, study.stage("Solving the master equation")
+                setup.parameters, setup.size, setup.voters, until, study.stage("Solving the master equation")
             )
             frames["random"] = pd.DataFrame(
                 {"members": range(len(chances)), "survival": chances, "low": chances, "high": chances}
@@ -155,22 +155,22 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
                 f"Each core tried had {words.plural(scenario._run.replicates, 'run')}, since"
                 f" {reason.split(';')[0]}."
             )
-            for placement in PLACEMENTS if world.network and not scenario._initial.voter_ids else ["random"]:
+            for placement in PLACEMENTS if setup.network and not scenario._initial.voter_ids else ["random"]:
                 room = (
-                    int(np.bincount(world.network.components).max())
-                    if world.network and placement == "cluster"
-                    else world.size
+                    int(np.bincount(setup.network.components).max())
+                    if setup.network and placement == "cluster"
+                    else setup.size
                 )
-                if room <= world.voters:
+                if room <= setup.voters:
                     details.append(
                         "Clustered founders are left out: no component can hold them beside the voters."
                     )
                     continue
-                tried = _search(study, placement, room - world.voters, wanted)
+                tried = _search(study, placement, room - setup.voters, wanted)
                 frames[placement] = pd.DataFrame(
                     [{"members": k} | e.named("survival") for k, e in tried.items()]
                 )
-            if world.network and scenario._initial.voter_ids:
+            if setup.network and scenario._initial.voter_ids:
                 details.append("Hubs and clusters are left out: the voters are given by name.")
         answers = {placement: _answer(rows, wanted, not reason) for placement, rows in frames.items()}
         said = {
@@ -178,16 +178,16 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
             for placement, rows in frames.items()
         }
         finding = (
-            f"For a {words.percent(wanted)} chance of lasting {words.span(until, world)} among"
-            f" {words.people(world)}, "
-            + (f"with founders {_WHERE[world.placement]}, " if world.network else "")
-            + f"{said[world.placement]}."
+            f"For a {words.percent(wanted)} chance of lasting {words.span(until, setup)} among"
+            f" {words.people(setup)}, "
+            + (f"with founders {_WHERE[setup.placement]}, " if setup.network else "")
+            + f"{said[setup.placement]}."
         )
-        share, fitting, theory = _thresholds(world)
-        if world.network and (members := answers[world.placement]["members"]):
+        share, fitting, theory = _thresholds(setup)
+        if setup.network and (members := answers[setup.placement]["members"]):
             theory += _pair_words(study, members)
         others = [
-            f"With founders {_WHERE[name]}, {text}." for name, text in said.items() if name != world.placement
+            f"With founders {_WHERE[name]}, {text}." for name, text in said.items() if name != setup.placement
         ]
         details = [
             *others,
@@ -196,14 +196,14 @@ def core(scenario: Scenario, *, survival: float | None = None, **how: Unpack[How
             *["The chances are exact, from the master equation."] * (not reason),
         ]
         table = pd.concat(frames, names=["placement"]).reset_index(level=0).reset_index(drop=True)
-        needed = [answer["members"] or world.size for answer in answers.values()]
-        threshold = None if fitting is None else fitting * world.size
+        needed = [answer["members"] or setup.size for answer in answers.values()]
+        threshold = None if fitting is None else fitting * setup.size
         shown = int(min(table.members.max(), max(8, 2 * max(needed), 1.3 * (threshold or 0))))
-        summary = answers[world.placement] | {
+        summary = answers[setup.placement] | {
             "survival": wanted,
             "mean_field_share": share,
             "exact": not reason,
             "placements": answers,
         }
-        figure = core_figure(table, wanted, threshold, shown, words.span(until, world))
+        figure = core_figure(table, wanted, threshold, shown, words.span(until, setup))
         return study.result(finding, details, summary, {"core": table}, {"core": figure})

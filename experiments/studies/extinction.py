@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from abm.population.setup import SimulationSetup
 from abm.splitting import check_splitting, split
-from abm.world import World
-from experiments import options
 from experiments.fates import Exact, Lines, exact_fate, extinct_at_start, founders_lines
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.growth import growth, mean_times
 from experiments.lifetimes import Simulated, simulate_extinction, why_not_exact
 from experiments.rare import Rare
 from experiments.report import extinction_words, survival, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.study import How, Study
-from ode import checks
-from ode.chain import KINDS
-from ode.checks import InputError, notices
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
+from ode.master.chain import KINDS
 
 METHODS = ("exact", "simulation", "splitting")
 
@@ -32,7 +33,7 @@ class _Findings:
     """The numbers. A method that was not used has None."""
 
     of: str
-    world: World
+    setup: SimulationSetup
     times: np.ndarray
     exact: Exact | None = None
     rare: Rare | None = None
@@ -42,7 +43,7 @@ class _Findings:
 
 
 def _summary(found: _Findings) -> dict[str, Any]:
-    summary: dict[str, Any] = {"of": found.of, "size": found.world.size}
+    summary: dict[str, Any] = {"of": found.of, "size": found.setup.size}
     summary |= dict.fromkeys((*METHODS, "branching"))
     if found.exact:
         names = ("probability", "mean_time", "log10_mean_time")
@@ -80,40 +81,40 @@ def _tables(found: _Findings) -> dict[str, pd.DataFrame]:
 
 
 def _finding(found: _Findings) -> str:
-    if extinct_at_start(found.world, found.of):
-        return extinction_words.stillborn(found.world, found.of)
+    if extinct_at_start(found.setup, found.of):
+        return extinction_words.stillborn(found.setup, found.of)
     if found.exact:
-        answer = extinction_words.exact_answer(found.exact, found.world)
+        answer = extinction_words.exact_answer(found.exact, found.setup)
     elif found.rare and not found.rare.withheld:
         answer = words.with_interval(found.rare.estimate)
     elif found.runs:
         answer = words.chance(found.runs.chance)
     else:
         answer = "not determined by this run of splitting"
-    return extinction_words.headline(found.world, found.of, found.times[-1], answer)
+    return extinction_words.headline(found.setup, found.of, found.times[-1], answer)
 
 
 def _details(found: _Findings, no_exact: str | None) -> list[str]:
     """`no_exact` is why the exact method was not chosen, if the choice was left open."""
     details = []
     if found.by_size is not None:
-        details += extinction_words.growth_details(found.by_size, found.world)
+        details += extinction_words.growth_details(found.by_size, found.setup)
     if found.exact:
         details += extinction_words.exact_details(found.exact)
     elif no_exact:
         details.append(f"There is no exact answer: {no_exact}.")
     if found.rare:
-        applies = not found.exact and not why_not_exact(found.world, found.of, asked=True)
+        applies = not found.exact and not why_not_exact(found.setup, found.of, asked=True)
         details.append(extinction_words.splitting_detail(found.rare, exact_applies=applies))
     if found.runs:
-        details.append(extinction_words.simulation_detail(found.runs, found.world))
+        details.append(extinction_words.simulation_detail(found.runs, found.setup))
     if found.lines:
-        details.append(extinction_words.branching_detail(found.lines, found.world))
+        details.append(extinction_words.branching_detail(found.lines, found.setup))
     return details
 
 
 def _figures(found: _Findings, tables: dict[str, pd.DataFrame]) -> dict[str, tuple[Figure, str]]:
-    unit = found.world.parameters.time_unit
+    unit = found.setup.parameters.time_unit
     rare = found.rare.estimate if found.rare and not found.rare.withheld else None
     figures = {}
     if rare or found.exact or found.runs:
@@ -153,9 +154,9 @@ def extinction(
         asked = (
             None
             if method is None
-            else sorted({checks.choice("--method", m, METHODS) for m in options.several("--method", method)})
+            else sorted({checks.choice("--method", m, METHODS) for m in checks.several("--method", method)})
         )
-        counts = None if sizes is None else options.rising("--sizes", sizes, whole=True)
+        counts = None if sizes is None else checks.sizes("--sizes", sizes)
         if asked == [] or (counts and asked == ["splitting"]):
             why = " for --sizes, since splitting gives no mean time" if counts else ""
             raise InputError(f"--method must include exact or simulation{why}")
@@ -170,24 +171,24 @@ def extinction(
         elif particles is not None or repeats is not None:
             raise InputError("--particles and --repeats need --method splitting")
         study.begin(of=of, method=asked, sizes=counts, particles=particles, repeats=repeats)
-        variants = [options.resized(study.scenario, "size", size) for size in counts or ()]
+        variants = [variation.resized(study.scenario, "size", size) for size in counts or ()]
         main = variants[-1] if counts and scenario._population.size not in counts else study.scenario
-        for world in study.checked_worlds([*variants, main]):
-            if (reason := why_not_exact(world, of, asked=bool(asked))) and "exact" in (asked or ()):
+        for setup in study.checked_setups([*variants, main]):
+            if (reason := why_not_exact(setup, of, asked=bool(asked))) and "exact" in (asked or ()):
                 raise InputError(reason)
         methods = asked or (["simulation"] if reason else ["simulation", "exact"])
         if "splitting" in methods:
-            particles = particles or int(np.clip(2e6 // world.size, 100, 4000))
-            check_splitting(world, main._run.until, particles)
+            particles = particles or int(np.clip(2e6 // setup.size, 100, 4000))
+            check_splitting(setup, main._run.until, particles)
 
-        found = _Findings(of, world, main._run.times, lines=founders_lines(world))
+        found = _Findings(of, setup, main._run.times, lines=founders_lines(setup))
         if "exact" in methods:
-            found.exact = exact_fate(world, found.times, of, study.stage("Solving the master equation"))
+            found.exact = exact_fate(setup, found.times, of, study.stage("Solving the master equation"))
         if particles and repeats:
             report = study.stage("Splitting")
             workers = study.workers(report)
             chances = split(
-                workers, world, main._run.until, KINDS.index(of), particles, repeats, study.seed, report
+                workers, setup, main._run.until, KINDS.index(of), particles, repeats, study.seed, report
             )
             found.rare = Rare(chances, particles)
             if found.rare.withheld:

@@ -8,9 +8,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from abm import seeds
-from abm.files.text import checksum
-from abm.files.values import DATE_ORDERS
-from experiments import bundled, options
+from abm.io.text import checksum
+from abm.io.values import DATE_ORDERS
+from experiments.analysis.statistics import Estimate
 from experiments.fitting import prose
 from experiments.fitting.periods import (
     Period,
@@ -24,13 +24,14 @@ from experiments.fitting.periods import (
 )
 from experiments.fitting.search import Fitted, fit_problem
 from experiments.fitting.series import DAYS, Series, read_series
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report.fits import fit_figure
-from experiments.result import Result
-from experiments.statistics import Estimate
-from experiments.study import How, Study
-from ode import checks
-from ode.checks import InputError, notices
-from ode.gradient import NAMES
+from experiments.scenario import bundled
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
+from ode.meanfield.gradient import NAMES
 
 
 def fit(
@@ -73,7 +74,7 @@ def fit(
             for key, x in fixed.items()
         }
         freed = sorted(
-            {checks.choice("--free", name, NAMES) for name in options.several("--free", free or [])}
+            {checks.choice("--free", name, NAMES) for name in checks.several("--free", free or [])}
         )
         if both := sorted(fixed.keys() & freed):
             raise InputError(f"{both[0]} cannot be both fixed and free")
@@ -85,7 +86,7 @@ def fit(
         decimal = decimal and checks.choice("--decimal", decimal, ".,")
         splits = [
             str(time)
-            for time in ([split] if isinstance(split, str) else options.several("--split", split or []))
+            for time in ([split] if isinstance(split, str) else checks.several("--split", split or []))
         ]
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         series = read_series(

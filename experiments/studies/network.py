@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from abm.networks.measures import clustering
 from abm.networks.network import Network
-from experiments import bundled
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import plots, style, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.study import How, Study
-from ode.checks import InputError
+from experiments.scenario import bundled
+from experiments.scenario.settings import Scenario
+from ode._support.checks import InputError
 
 LARGEST_DRAWN, LARGEST_LABELLED = 500, 40
 
@@ -67,10 +67,10 @@ def network(source: Scenario | str | os.PathLike[str], **how: Unpack[How]) -> Re
     with Study("network", source if isinstance(source, Scenario) else scenario_for(source, {}), how) as study:
         study.options()
         study.begin()
-        world = study.world()
-        if (graph := world.network) is None:
+        setup = study.setup()
+        if (graph := setup.network) is None:
             raise InputError("the well-mixed population has no graph; give a file, or set population.network")
-        heard, told = np.diff(graph.hears.indptr), np.diff(graph.tells.indptr)
+        heard, told = np.diff(graph.in_adjacency.indptr), np.diff(graph.out_adjacency.indptr)
         sides = {"people_in": heard, "people_out": told} if graph.directed else {"people": heard}
         top = max(heard.max(), told.max()) + 1
         degrees = pd.DataFrame(
@@ -101,7 +101,7 @@ def network(source: Scenario | str | os.PathLike[str], **how: Unpack[How]) -> Re
             + ".",
             "The first labels: " + ", ".join(repr(str(label)) for label in graph.labels[:5]) + ".",
         ]
-        if world.graph_family is not None:
+        if setup.graph_family is not None:
             details.append("This is one graph of its family, drawn from the seed.")
         if graph.attributes:
             details.append(f"People's attributes: {', '.join(graph.attributes)}.")
@@ -128,7 +128,7 @@ def network(source: Scenario | str | os.PathLike[str], **how: Unpack[How]) -> Re
         if graph.size <= LARGEST_DRAWN:
             figures["graph"] = _drawing(graph), "The graph, without direction."
         return study.result(
-            f"The graph has {words.people(world)}; it is {kind}.",
+            f"The graph has {words.people(setup)}; it is {kind}.",
             details,
             summary,
             {"degrees": degrees},

@@ -8,18 +8,18 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from experiments import case_study
-from experiments.case_study import Period
+from experiments.analysis.statistics import EnsembleSummary
+from experiments.analysis.theories import cloud_margin, mean_field_of
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import paper_figures
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Spread
-from experiments.study import How, Study
-from experiments.theories import cloud_margin, mean_field_of
-from ode import checks
-from ode.branches import Family, follow
-from ode.gradient import with_phi_zero
-from ode.steady import equilibria, thresholds
+from experiments.scenario import case_study
+from experiments.scenario.case_study import Period
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode.equilibrium.bifurcation import Family, follow
+from ode.equilibrium.equilibria import equilibria, thresholds
+from ode.meanfield.gradient import with_phi_zero
 
 _RATES = ("beta_minus_phi", "alpha_beta", "epsilon", "gamma")
 
@@ -105,13 +105,13 @@ def paper(
         }
         periods = []
         for k, case in enumerate(cases):
-            world, times = study.world(case), case._run.times
-            spread = Spread(size, times, replicates, cloud_margin(world))
+            setup, times = study.setup(case), case._run.times
+            spread = EnsembleSummary(size, times, replicates, cloud_margin(setup))
             for record in study.ensemble(
-                case, world, study.stage("The twelve periods", k, 1, len(cases)), stream=(k,)
+                case, setup, study.stage("The twelve periods", k, 1, len(cases)), stream=(k,)
             ):
                 spread.add(record)
-            periods.append((spread.frame(), mean_field_of(world, times)))
+            periods.append((spread.frame(), mean_field_of(setup, times)))
 
         table = pd.DataFrame([row for period in case_study.PERIODS for row in table_6(period)])
         table = table[["period", "quantity", "printed", "computed", "low", "high", "agrees"]]

@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 
 from abm.engines.shared import MOVEMENT, PARTY
 from abm.ensemble import trajectories
-from abm.world import World
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import EnsembleSummary, final_share, proportion, proportion_bounds
+from experiments.analysis.theories import LABELS, Theories, cloud_margin, ode_omits, theories
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import plots, style, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Spread, final_share, proportion, proportion_bounds
-from experiments.study import How, Study
-from experiments.theories import LABELS, Theories, cloud_margin, ode_omits, theories
-from ode import checks
-from ode.checks import InputError
-from ode.table import by_state
+from experiments.scenario.settings import Scenario
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.model.table import by_state
 
 KEPT_ROWS = 5_000_000
 SINGLE_RUNS = 3
@@ -35,19 +35,19 @@ def _noise_band(theory: Theories) -> tuple[np.ndarray, np.ndarray] | None:
     return (middle - reach).clip(0, 1), (middle + reach).clip(0, 1)
 
 
-def _theory_words(world: World, theory: Theories, state: str) -> str:
+def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
     """What the theories have at the end. The one that applies comes first."""
     ode = words.percent(theory.paths["mean_field"][state].iloc[-1])
-    if not ode_omits(world):
+    if not ode_omits(setup):
         return f"the mean field has {ode}"
-    said = f"the mean field, which leaves out {ode_omits(world)}, has {ode}"
+    said = f"the mean field, which leaves out {ode_omits(setup)}, has {ode}"
     if name := theory.beyond_ode:
         return f"the {LABELS[name]} has {words.percent(theory.paths[name][state].iloc[-1])}, and {said}"
     return said
 
 
 def _figure(
-    world: World,
+    setup: SimulationSetup,
     spread: pd.DataFrame,
     theory: Theories,
     singles: np.ndarray,
@@ -70,30 +70,30 @@ def _figure(
             panel.plot(
                 field.time, edges, color=style.INK, linestyle=":", linewidth=1, label="Linear noise, 90% band"
             )
-        for at, _ in world.periods[1:]:
+        for at, _ in setup.periods[1:]:
             if at < field.time.iloc[-1]:
                 panel.axvline(at, color=style.PURPLE, linewidth=1, label="Rates change")
-        panel.set_xlabel(style.time_label(world.parameters.time_unit))
-    style.legend(figure, 7 if len(world.periods) == 1 else 4)
+        panel.set_xlabel(style.time_label(setup.parameters.time_unit))
+    style.legend(figure, 7 if len(setup.periods) == 1 else 4)
     return (
         figure,
-        f"The runs among {words.people(world)}, with the mean field on top. Each panel has its own scale.",
+        f"The runs among {words.people(setup)}, with the mean field on top. Each panel has its own scale.",
     )
 
 
-def _outcomes(world: World, outcomes: np.ndarray, replicates: int) -> tuple[pd.DataFrame, str]:
+def _outcomes(setup: SimulationSetup, outcomes: np.ndarray, replicates: int) -> tuple[pd.DataFrame, str]:
     """Each person's chances, as a table and as GraphML."""
-    from abm.networks.export import graphml
+    from abm.io.export import graphml
 
-    assert world.network is not None
+    assert setup.network is not None
     columns: dict[str, np.ndarray] = {}
     for name, hits in (("voter", outcomes[:, 1]), ("member", outcomes[:, 2])):
         low, high = proportion_bounds(hits, replicates)
         columns |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
-    table, graph = pd.DataFrame(columns), world.network.to_networkx()
-    for label, row in zip(world.labels, table.to_dict("records"), strict=True):
+    table, graph = pd.DataFrame(columns), setup.network.to_networkx()
+    for label, row in zip(setup.labels, table.to_dict("records"), strict=True):
         graph.nodes[label].update(row)
-    table.insert(0, "label", [str(label) for label in world.labels])
+    table.insert(0, "label", [str(label) for label in setup.labels])
     return table, graphml(graph)
 
 
@@ -105,25 +105,25 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
     with Study("run", scenario, how) as study:
         [people] = study.options(people=people)
         study.begin(people=(people is not None and checks.flag("people", people)) or None)
-        settings, world = study.scenario._run, study.world()
-        if people and world.network is None:
+        settings, setup = study.scenario._run, study.setup()
+        if people and setup.network is None:
             raise InputError("--people needs a graph: well-mixed people all have the same chances")
-        if people and world.fresh_graph:
+        if people and setup.fresh_graph:
             raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
-        times, classes = settings.times, world.parameters.classes
+        times, classes = settings.times, setup.parameters.classes
         keep = min(
             settings.replicates, max(1, KEPT_ROWS // len(times)) if settings.keep is None else settings.keep
         )
         checks.fits_in_memory(
             "trajectories.csv", keep * len(times) * (50 + 50 * len(classes)), "lower run.keep"
         )
-        spread = Spread(world.size, times, settings.replicates, cloud_margin(world))
-        theory = theories(world, times, ("pair",))
-        outcomes = np.zeros((world.size, 3), np.int64) if people else None
+        spread = EnsembleSummary(setup.size, times, settings.replicates, cloud_margin(setup))
+        theory = theories(setup, times, ("pair",))
+        outcomes = np.zeros((setup.size, 3), np.int64) if people else None
         kept = np.zeros(
             (min(settings.replicates, max(keep, SINGLE_RUNS)), len(times), 3 * len(classes)), np.int64
         )
-        for record in study.ensemble(study.scenario, world, study.stage("Simulating"), outcomes=outcomes):
+        for record in study.ensemble(study.scenario, setup, study.stage("Simulating"), outcomes=outcomes):
             room = kept[spread.count : spread.count + len(record.counts)]
             room[:] = record.counts[: len(room)]
             spread.add(record)
@@ -132,18 +132,18 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         final = {state: final_share(frame, state) for state in "svm"}
         party, movement = (proportion(int(spread.extinct[kind]), spread.count) for kind in (PARTY, MOVEMENT))
         finding = (
-            f"After {words.span(settings.until, world)} the party is alive in"
+            f"After {words.span(settings.until, setup)} the party is alive in"
             f" {spread.count - spread.extinct[PARTY]:,} of {words.plural(spread.count, 'run')}, and members"
-            f" average {words.with_interval(final['m'])} of {words.people(world)};"
-            f" {_theory_words(world, theory, 'm')}."
+            f" average {words.with_interval(final['m'])} of {words.people(setup)};"
+            f" {_theory_words(setup, theory, 'm')}."
         )
         details = [
-            f"Voters average {words.with_interval(final['v'])}; {_theory_words(world, theory, 'v')}.",
+            f"Voters average {words.with_interval(final['v'])}; {_theory_words(setup, theory, 'v')}.",
             f"The chance of party extinction (no members) is {words.chance(party)}.",
             f"The chance of movement extinction (no voters either) is {words.chance(movement)}.",
             *theory.left_out,
         ]
-        if not world.members:
+        if not setup.members:
             details.append("The party starts with no members, so it is extinct from the start.")
         if spread.count > 1 and not spread.one_cloud()[-1]:
             details.append(
@@ -169,7 +169,7 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         if study.scenario._description:
             details.append(f"Scenario: {study.scenario._description}")
         summary = {
-            "size": world.size,
+            "size": setup.size,
             "replicates": spread.count,
             "engine": settings.engine,
             "events": spread.events,
@@ -184,6 +184,6 @@ def run(scenario: Scenario, *, people: bool | None = None, **how: Unpack[How]) -
         tables |= {_TABLE_NAMES.get(name, name): path for name, path in theory.paths.items()}
         files = {}
         if outcomes is not None:
-            tables["people"], files["people.graphml"] = _outcomes(world, outcomes, spread.count)
-        figures = {"ensemble": _figure(world, frame, theory, by_state(kept[:SINGLE_RUNS]) / world.size, band)}
+            tables["people"], files["people.graphml"] = _outcomes(setup, outcomes, spread.count)
+        figures = {"ensemble": _figure(setup, frame, theory, by_state(kept[:SINGLE_RUNS]) / setup.size, band)}
         return study.result(finding, details, summary, tables, figures, files=files)

@@ -10,19 +10,19 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from abm import seeds
-from experiments import options
-from experiments.options import Axis
+from experiments.analysis.statistics import Estimate, percentile_interval
+from experiments.analysis.theories import mean_field_of, ode_omits
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import style, words
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Estimate, percentile_interval
-from experiments.study import How, Study
-from experiments.theories import mean_field_of, ode_omits
-from ode import checks
-from ode.balance import NotIsolatedError
-from ode.checks import InputError
-from ode.parameters import Parameters
-from ode.steady import equilibria, thresholds
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario
+from experiments.scenario.variation import Axis
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.equilibrium.closed_form import NotIsolatedError
+from ode.equilibrium.equilibria import equilibria, thresholds
+from ode.model.parameters import Parameters
 
 OUTCOMES = {
     "members": "the ODE's final members",
@@ -75,7 +75,7 @@ def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> st
         if abs(slope) > (1 - 1e-4) * slopes.abs().max()
     ]
     negative = ", which is negative," if value < 0 else ""
-    return f"{label}{negative} responds most as follows: {words.listing(effects, 'and')}."
+    return f"{label}{negative} responds most as follows: {checks.listing(effects, 'and')}."
 
 
 def _indices(outputs: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ def _sobol(study: Study, axes: list[Axis], outcome: str, points: int) -> pd.Data
             outputs[place] = study.endings(variant, report, (done,)).survival.value
             noise[place] = outputs[place] * (1 - outputs[place]) / (replicates - 1)
         else:
-            outputs[place] = mean_field_of(study.world(variant), np.array([0, variant._run.until]))[
+            outputs[place] = mean_field_of(study.setup(variant), np.array([0, variant._run.until]))[
                 outcome[0]
             ].iloc[-1]
             report(1)
@@ -192,7 +192,7 @@ def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
     if rivals:
         return (
             f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]}, {index}."
-            f" Within the intervals, {words.listing(rivals)} may matter as much."
+            f" Within the intervals, {checks.listing(rivals)} may matter as much."
         )
     return (
         f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
@@ -231,13 +231,13 @@ def sensitivity(
             checks.whole(
                 "run.replicates, for the noise in the chance of survival,", scenario._run.replicates, low=2
             )
-        values = options.model_numbers(scenario)
+        values = variation.model_numbers(scenario)
         around = {
             key: [0.75 * x, min(1.25 * x, 1 if key == "model.p" else math.inf)]
             for key, x in values.items()
             if x > 0
         }
-        axes = options.axes(
+        axes = variation.axes(
             vary or {key: [float(f"{x:.10g}") for x in ends] for key, ends in around.items()}, listed=False
         )
         if not axes:
@@ -250,7 +250,7 @@ def sensitivity(
         study.begin(vary=[axis.text for axis in axes], outcome=outcome, points=points)
         corners = [{axis.key: axis.values[end] for axis in axes} for end in (0, 1)]
         list(
-            study.checked_worlds(
+            study.checked_setups(
                 [
                     study.scenario.replace(corners[end] | {key: corners[1 - end][key]})
                     for end in (0, 1)
@@ -271,7 +271,7 @@ def sensitivity(
             _elasticity_words(name, value, elasticities)
             for name, value in zip(QUANTITIES, _quantities(rates({})), strict=True)
         ]
-        if omitted := ode_omits(study.world()):
+        if omitted := ode_omits(study.setup()):
             subject = "The elasticities" if outcome == "survival" else "These indices and elasticities"
             finding += f" {subject} are the ODE's, which leaves out {omitted}."
         summary = {

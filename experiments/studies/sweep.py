@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments import options
-from experiments.options import Axis
+from experiments.analysis.statistics import EnsembleSummary, final_share, proportion_among
+from experiments.analysis.theories import cloud_margin, mean_field_of, ode_omits
+from experiments.framework.result import Result
+from experiments.framework.study import How, Study
 from experiments.report import style, words
 from experiments.report.regions import draw_borders
-from experiments.result import Result
-from experiments.scenario import Scenario
-from experiments.statistics import Spread, final_share, proportion_among
-from experiments.study import How, Study
-from experiments.theories import cloud_margin, mean_field_of, ode_omits
-from ode.checks import InputError, notices
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario
+from experiments.scenario.variation import Axis
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
 
 _TITLES = {
     "survival": "Chance of survival (%)",
@@ -109,18 +111,18 @@ def _unequal_defaults(variants: list[Scenario], points: list[dict[str, Any]]) ->
     networks = {point["population.network"]: variant for point, variant in zip(points, variants, strict=True)}
     found: dict[str, dict[str, list[str]]] = {}
     for name, variant in networks.items():
-        world = variant._world()
-        measures = {"size": f"{world.size:,}"}
-        if world.network is not None:
+        setup = variant._setup()
+        measures = {"size": f"{setup.size:,}"}
+        if setup.network is not None:
             asked = variant._resolved()["population"].get("degree")
-            measures["degree"] = f"{asked or world.network.hears.nnz / world.size:.3g}"
+            measures["degree"] = f"{asked or setup.network.in_adjacency.nnz / setup.size:.3g}"
         for measure, value in measures.items():
             found.setdefault(measure, {}).setdefault(value, []).append(str(name))
     lines = []
     for measure, groups in found.items():
         if len(groups) > 1 and f"population.{measure}" not in points[0]:
             listing = "; ".join(
-                f"{value} for {words.listing(names, 'and')}" for value, names in groups.items()
+                f"{value} for {checks.listing(names, 'and')}" for value, names in groups.items()
             )
             lines.append(f"The networks also differ in {measure}: {listing}.")
     return lines
@@ -137,7 +139,7 @@ def sweep(
         [vary] = study.options(vary=vary)
         axes = [
             axis._replace(values=sorted(axis.values)) if _numeric(axis) else axis
-            for axis in options.axes(vary, listed=True)
+            for axis in variation.axes(vary, listed=True)
         ]
         if len(axes) not in (1, 2):
             raise InputError("`sweep` needs one or two keys, as in --vary model.beta=0.3:0.7:21")
@@ -153,17 +155,19 @@ def sweep(
         ]
         variants = [study.scenario.replace(point) for point in points]
         fields, omissions = [], set()
-        for world, variant in zip(study.checked_worlds(variants), variants, strict=True):
-            fields.append(mean_field_of(world, np.array([0, variant._run.until])).iloc[-1])
-            omissions.add(ode_omits(world))
+        for setup, variant in zip(study.checked_setups(variants), variants, strict=True):
+            fields.append(mean_field_of(setup, np.array([0, variant._run.until])).iloc[-1])
+            omissions.add(ode_omits(setup))
         for line in _unequal_defaults(variants, points):
             notices.warning(line)
         rows, chances = [], []
         for k, variant in enumerate(variants):
             recorded = variant.replace({"run.samples": SAMPLES})
-            world, report = study.world(variant), study.stage("Simulating", k, 1, len(variants))
-            spread = Spread(world.size, recorded._run.times, variant._run.replicates, cloud_margin(world))
-            for record in study.ensemble(recorded, world, report, stream=(k,)):
+            setup, report = study.setup(variant), study.stage("Simulating", k, 1, len(variants))
+            spread = EnsembleSummary(
+                setup.size, recorded._run.times, variant._run.replicates, cloud_margin(setup)
+            )
+            for record in study.ensemble(recorded, setup, report, stream=(k,)):
                 spread.add(record)
             row, frame = points[k] | spread.survival.columns("survival"), spread.frame()
             for state in "svm":

@@ -14,7 +14,7 @@ from tests.reference import Z, base, scenario
 def graph(network, size, seed=1, **keys):
     keys = {f"population__{key}": value for key, value in keys.items()}
     case = scenario("two-track", population__network=network, population__size=size, run__seed=seed, **keys)
-    return case._world().network.to_networkx()
+    return case._setup().network.to_networkx()
 
 
 def degrees(of):
@@ -30,7 +30,7 @@ def test_a_regular_graph_is_simple_and_regular_at_any_density(size, degree, seed
 
 def test_erdos_renyi_gives_each_pair_the_same_chance():
     rng = np.random.default_rng(1)
-    hits = sum(generate.erdos_renyi(rng, 7, 1.8).hears.toarray().astype(int) for _ in range(1500))
+    hits = sum(generate.erdos_renyi(rng, 7, 1.8).in_adjacency.toarray().astype(int) for _ in range(1500))
     assert not hits.diagonal().any()
     assert abs(hits[np.triu_indices(7, 1)] / 1500 - 0.3).max() < Z * np.sqrt(0.3 * 0.7 / 1500)
 
@@ -72,7 +72,7 @@ def test_homophily_is_the_assortativity_of_blocks(homophily):
 
 
 def test_blocks_inherit_classes_by_default():
-    assert scenario("two-track", population__network="blocks")._world().parameters.renewal == "inherit"
+    assert scenario("two-track", population__network="blocks")._setup().parameters.renewal == "inherit"
     assert base(p=0.5).renewal is None
 
 

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abm import VoterModel
-from abm.files import values
-from abm.networks.read import read_network
+from abm.io import values
+from abm.io.read import read_network
 from abm.settings import Population
 from tests.reference import base, two_track
 

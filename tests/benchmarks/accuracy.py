@@ -10,11 +10,11 @@ import numpy as np
 from common import chosen, row, scenario
 
 from experiments import converge, extinction, run
-from experiments.errors import distance
-from experiments.theories import theories
+from experiments.analysis.convergence import distance
+from experiments.analysis.theories import theories
 from ode import exact_extinction, linear_noise
-from ode.chain import course
-from ode.extinction import starting_chain
+from ode.master.chain import transient_solution
+from ode.master.extinction import starting_chain
 
 RATES = scenario().parameters
 
@@ -36,7 +36,7 @@ def slopes():
 
 def correction():
     chain, start = starting_chain(RATES, 400, 40, 40, "movement")
-    exact = course(
+    exact = transient_solution(
         chain,
         start,
         np.linspace(0, 100, 101),
@@ -89,7 +89,7 @@ def graphs():
                 table.pivot(index="time", columns="state", values=column)[["v", "m"]].to_numpy()
                 for column in ("mean", "sd")
             )
-            paths = theories(case._world(), case._run.times).paths.values()
+            paths = theories(case._setup(), case._run.times).paths.values()
             gaps = [distance(path[["v", "m"]].to_numpy(), mean) for path in paths] + [
                 distance(spread, 0) / 1000**0.5
             ]

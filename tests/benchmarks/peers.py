@@ -31,33 +31,33 @@ def _rules(p):
     return lapses, [rule for rule in meetings if rule[-1] > 0]
 
 
-def _start(world, rng):
+def _start(setup, rng):
     return rng.permutation(
-        np.repeat([0, 1, 2], [world.size - world.voters - world.members, world.voters, world.members])
+        np.repeat([0, 1, 2], [setup.size - setup.voters - setup.members, setup.voters, setup.members])
     )
 
 
-def eon(world, until, replicates):
+def eon(setup, until, replicates):
     graph, rng, (lapses, meetings) = (
-        world.network.to_networkx(),
+        setup.network.to_networkx(),
         np.random.default_rng(1),
-        _rules(world.parameters),
+        _rules(setup.parameters),
     )
-    degree, alone, induced = 2 * graph.number_of_edges() / world.size, nx.DiGraph(), nx.DiGraph()
+    degree, alone, induced = 2 * graph.number_of_edges() / setup.size, nx.DiGraph(), nx.DiGraph()
     alone.add_edges_from((a, b, {"rate": rate}) for a, b, rate in lapses)
     induced.add_edges_from(((c, a), (c, b), {"rate": rate / degree}) for a, b, c, rate in meetings)
     for _ in range(replicates):
-        start = {node: "SVM"[state] for node, state in enumerate(_start(world, rng))}
+        start = {node: "SVM"[state] for node, state in enumerate(_start(setup, rng))}
         began = time.perf_counter()
         *_, v, m = EoN.fast_simple_contagion(graph, alone, induced, start, "SVM", tmax=until, rng=rng)
         yield time.perf_counter() - began, v[-1], m[-1]
 
 
-def gemf(world, until, replicates):
-    (lapses, meetings), rng = _rules(world.parameters), np.random.default_rng(1)
+def gemf(setup, until, replicates):
+    (lapses, meetings), rng = _rules(setup.parameters), np.random.default_rng(1)
     random.seed(1)
     np.random.seed(1)
-    matrix = nx.to_scipy_sparse_array(world.network.to_networkx(), dtype=float)
+    matrix = nx.to_scipy_sparse_array(setup.network.to_networkx(), dtype=float)
     schema, rates = fastgemf.ModelSchema("party").define_compartment(list("SVM")), {}
     layers = {catalyst for _, _, catalyst, _ in meetings}
     for layer in sorted(layers):
@@ -69,7 +69,7 @@ def gemf(world, until, replicates):
         schema.add_edge_interaction(
             name=a + b + c, from_state=a, to_state=b, inducer=c, network_layer=c, rate=a + b + c
         )
-        rates[a + b + c] = rate * world.size / matrix.nnz
+        rates[a + b + c] = rate * setup.size / matrix.nnz
     model = (
         fastgemf.ModelConfiguration(schema)
         .add_parameter(**rates)
@@ -77,7 +77,7 @@ def gemf(world, until, replicates):
     )
     for _ in range(replicates):
         simulation = fastgemf.Simulation(
-            model, initial_condition={"exact": _start(world, rng)}, stop_condition={"time": until}
+            model, initial_condition={"exact": _start(setup, rng)}, stop_condition={"time": until}
         )
         began = time.perf_counter()
         while not simulation.stop_condition():
@@ -88,13 +88,13 @@ def gemf(world, until, replicates):
         yield spent, counts[1][last], counts[2][last]
 
 
-def gillespie(world, until, replicates):
-    (lapses, meetings), solver = _rules(world.parameters), rebop.Gillespie()
+def gillespie(setup, until, replicates):
+    (lapses, meetings), solver = _rules(setup.parameters), rebop.Gillespie()
     for a, b, rate in lapses:
         solver.add_reaction(rate, [a], [b])
     for a, b, c, rate in meetings:
-        solver.add_reaction(rate / world.size, [a, c], [b, c])
-    start = {"S": world.size - world.voters - world.members, "V": world.voters, "M": world.members}
+        solver.add_reaction(rate / setup.size, [a, c], [b, c])
+    start = {"S": setup.size - setup.voters - setup.members, "V": setup.voters, "M": setup.members}
     for seed in range(replicates):
         began = time.perf_counter()
         result = solver.run(start, tmax=until, nb_steps=100, rng=seed)
@@ -143,12 +143,12 @@ WORKLOADS = {
 
 
 def compare(label, case, peers, target):
-    world, settings = case._world(), case._run
+    setup, settings = case._setup(), case._run
     runs = run(case.replace({"run.replicates": max(30, settings.replicates)})).tables["trajectories"]
     ours = runs[runs.time == settings.until][["V", "M"]].to_numpy()
     times, seconds, worst = [timed(case)[0] for _ in range(2)], {}, 0
     for name, peer in peers.items():
-        found = np.array(list(peer(world, settings.until, settings.replicates)))
+        found = np.array(list(peer(setup, settings.until, settings.replicates)))
         error = ours.std(axis=0, ddof=1) * np.sqrt(1 / len(ours) + 1 / len(found))
         z = abs(found[:, 1:].mean(axis=0) - ours.mean(axis=0)) / error
         assert z.max() < Z_LIMIT, f"{name} disagrees on {label}: {z} standard errors"

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from experiments import Scenario
-from experiments.app.desk import Desk, LiveModel
+from experiments.app.session import LiveModel, Session
 from tests.reference import COMMAND
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -32,7 +32,7 @@ def address():
 
 
 def slide(page, name, share):
-    track = page.locator(f".dial-{name} .v-slider")
+    track = page.locator(f".slider-{name} .v-slider")
     track.click(position={"x": share * track.bounding_box()["width"], "y": 10})
 
 
@@ -78,7 +78,7 @@ def test_a_visit(address, tmp_path):
         slide(page, "people", 0.004)
         expect(page.get_by_text("That change was not made")).to_be_visible()
         choose(page, "Network", "erdos-renyi")
-        expect(page.locator(".dial-contacts")).to_be_visible()
+        expect(page.locator(".slider-contacts")).to_be_visible()
         expect(page.get_by_text("That change was not made")).to_be_hidden()
         page.get_by_role("button", name="Run an ensemble").click()
         expect(page.locator(".survival")).to_contain_text("95% interval")
@@ -86,32 +86,32 @@ def test_a_visit(address, tmp_path):
             page.get_by_role("button", name="Download scenario").click()
         download.value.save_as(tmp_path / "saved.toml")
         saved = Scenario.load(tmp_path / "saved.toml")
-        assert saved.parameters.beta > 0.8 and saved._world().network.size == 200
+        assert saved.parameters.beta > 0.8 and saved._setup().network.size == 200
 
         choose(page, "Scenario", "two-track")
         expect(page.locator(".thresholds")).to_contain_text("R2 = 0.962")
-        expect(page.locator(".dial-phi")).to_contain_text("0.1875")
+        expect(page.locator(".slider-phi")).to_contain_text("0.1875")
         expect(other.locator(".thresholds")).to_contain_text("region V")
         expect(other.get_by_text("After 0 years: 170 susceptibles")).to_be_attached()
         assert not outside
 
 
 def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
-    desk = Desk(Scenario.load("green-ca-1999"))
-    assert "scaled down" in desk.notice and LiveModel(desk).counts["M"] == 41
+    session = Session(Scenario.load("green-ca-1999"))
+    assert "scaled down" in session.notice and LiveModel(session).counts["M"] == 41
     with pytest.raises(ValueError, match="only 4,840,000 people"):
-        desk.change({"initial.members": 5_000_000})
-    desk.change({"population.network": "karate-club"})
-    desk.change({"population.network": "regular"})
-    assert desk.world().size == 34
+        session.change({"initial.members": 5_000_000})
+    session.change({"population.network": "karate-club"})
+    session.change({"population.network": "regular"})
+    assert session.setup().size == 34
 
 
 def test_scaling_down_keeps_a_founder_and_the_ensemble_has_the_full_size():
     from experiments.app.page import _survival
 
-    desk = Desk(Scenario.load("green-ny-1999"))
-    assert LiveModel(desk).counts["M"] == 1 and "1 member in place of 10" in desk.notice
-    assert "among 100,000 well-mixed people: 100%" in _survival(desk.scenario)[1]
+    session = Session(Scenario.load("green-ny-1999"))
+    assert LiveModel(session).counts["M"] == 1 and "1 member in place of 10" in session.notice
+    assert "among 100,000 well-mixed people: 100%" in _survival(session.scenario)[1]
 
 
 def test_without_the_extra_it_says_what_to_install():

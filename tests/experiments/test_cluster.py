@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from abm import simulate
-from abm.versions import VERSIONS
+from abm.parallel.versions import VERSIONS
 from experiments import extinction, run
 from tests.reference import base, group, scenario
 
@@ -107,10 +107,10 @@ def test_a_bad_address_is_refused(cli, folder):
 
 
 ENDLESS = ["run", "--set=population.network=regular", "--set=run.replicates=10000000", "--set=run.samples=2"]
-OTHER_NUMPY = "from abm.versions import VERSIONS; VERSIONS['numpy'] = '1.0'"
+OTHER_NUMPY = "from abm.parallel.versions import VERSIONS; VERSIONS['numpy'] = '1.0'"
 FIRST_RELEASE = """
 import importlib.metadata, sys
-sys.modules["abm.versions"] = None
+sys.modules["abm.parallel.versions"] = None
 version = importlib.metadata.version
 importlib.metadata.version = lambda name: "0.1.0" if name == "groundswell" else version(name)
 """
@@ -162,7 +162,7 @@ def test_a_worker_that_joins_without_groundswell_is_refused(cli, address):
 @pytest.mark.slow
 def test_the_command_stops_when_every_worker_has_gone(cli, address, monkeypatch):
     def end_the_worker():
-        monkeypatch.setattr("abm.cluster.PATIENCE", 2)
+        monkeypatch.setattr("abm.parallel.cluster.PATIENCE", 2)
         worker.kill()
 
     with worker_at(address) as worker, once_work_is_saved(end_the_worker):

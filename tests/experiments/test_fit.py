@@ -10,7 +10,7 @@ from experiments.fitting.periods import problem_for
 from experiments.fitting.search import fit_problem
 from experiments.fitting.series import read_series
 from ode import mean_field
-from ode.gradient import shares_and_gradient, with_phi_zero
+from ode.meanfield.gradient import shares_and_gradient, with_phi_zero
 from tests.benchmarks.calibration import fit as calibration
 from tests.reference import base
 

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abm.versions import VERSIONS
+from abm.parallel.versions import VERSIONS
 from experiments import Result, run
-from experiments.study import Study
+from experiments.framework.study import Study
 from tests.reference import scenario
 
 HOLDER = """
 import errno, fcntl, sys
-from experiments.folder import Folder
+from experiments.storage.folder import Folder
 def no_locks(*args):
     raise OSError(errno.ENOLCK, "No locks available")
 if sys.argv[1] == "False":

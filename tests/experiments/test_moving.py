@@ -8,7 +8,8 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from experiments import Result, Scenario, bundled, run
+from experiments import Result, Scenario, run
+from experiments.scenario import bundled
 from tests.reference import scenario
 
 

@@ -9,11 +9,11 @@ from scipy import stats
 from abm.importance import importance
 from abm.splitting import Repeats
 from experiments import core, extinction
+from experiments.analysis.statistics import proportion_bounds
 from experiments.lifetimes import bounded_mean
 from experiments.rare import Rare
-from experiments.statistics import proportion_bounds
-from ode.extinction import starting_chain
-from ode.parameters import schedule
+from ode.master.extinction import starting_chain
+from ode.model.parameters import schedule
 from tests.reference import Z, base, group, scenario
 
 

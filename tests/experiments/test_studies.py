@@ -4,17 +4,17 @@ from scipy import stats
 
 from abm.engines.shared import Record
 from abm.ensemble import ensemble
-from abm.workers import Workers
+from abm.parallel.workers import Workers
 from experiments import analyze, bifurcation, converge, paper, run, sensitivity, sweep
+from experiments.analysis.statistics import EnsembleSummary
 from experiments.report.paper_figures import appendix_curves
-from experiments.statistics import Spread
 from ode import exact_extinction, mean_field, thresholds
 from tests.reference import Z, base, group, scenario
 
 
 def test_streamed_summaries_equal_those_of_the_whole():
     counts = np.random.default_rng(1).integers(0, 50, (9000, 40, 3))
-    spread = Spread(49, np.arange(40.0), len(counts))
+    spread = EnsembleSummary(49, np.arange(40.0), len(counts))
     for part in np.array_split(counts, 7):
         spread.add(Record(part, np.full((len(part), 2), np.inf), np.ones(len(part), int)))
     frame, flat = spread.frame(), counts.reshape(9000, -1) / 49
@@ -68,7 +68,7 @@ def test_theories_start_from_the_real_classes_of_the_founders():
     case = scenario(
         "two-track", population__network="karate-club", initial__member_ids=[0, 1], initial__voters=8, **keys
     )
-    assert case._world().start_shares() * 34 == pytest.approx([15 * 0.75, 17 * 0.75, 15 / 4, 17 / 4, 2, 0])
+    assert case._setup().start_shares() * 34 == pytest.approx([15 * 0.75, 17 * 0.75, 15 / 4, 17 / 4, 2, 0])
     assert (
         analyze(case).summary["R1"]
         == thresholds(case.parameters).R1
@@ -113,7 +113,7 @@ def test_the_error_is_the_root_mean_square_distance():
         counts = np.concatenate(
             [
                 record.counts
-                for record in ensemble(workers, case._world(), case._run.times, 250, 1, stream=(1,))
+                for record in ensemble(workers, case._setup(), case._run.times, 250, 1, stream=(1,))
             ]
         )
     gaps = (

@@ -5,8 +5,8 @@ import pytest
 
 from abm import simulate
 from ode import exact_extinction, line_extinction
-from ode.chain import build_chain
-from ode.extinction import lifetime, starting_chain, survival_by_core
+from ode.master.chain import build_chain
+from ode.master.extinction import lifetime, starting_chain, survival_by_core
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ode import jit
+from ode._support import jit
 
 FAILING_DISK = """
 import os

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import approx_fprime, fsolve
 
-from experiments import Scenario, case_study
+from experiments import Scenario
+from experiments.scenario import case_study
 from ode import Parameters, critical_core, equilibria, mean_field, thresholds
-from ode.table import drift, jacobian, transitions
+from ode.model.table import drift, jacobian, transitions
 from tests.reference import base, two_track
 
 

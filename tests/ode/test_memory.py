@@ -8,9 +8,10 @@ import resource
 import psutil
 import pytest
 
-from abm.networks.read import read_network
+from abm.io.read import read_network
 from abm.settings import Population
-from ode import chain, checks, memory
+from ode._support import checks, memory
+from ode.master import chain
 from tests.reference import base
 
 MIB = 2**20

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from abm import simulate
-from experiments.errors import distance
+from experiments.analysis.convergence import distance
 from ode import graph_mean_field, invasion_threshold, linear_noise, mean_field, stationary_noise
-from ode.chain import course
-from ode.extinction import starting_chain
+from ode.master.chain import transient_solution
+from ode.master.extinction import starting_chain
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 TENTHS = {"voter_share": 0.1, "member_share": 0.1}
@@ -52,7 +52,7 @@ def test_simulated_covariance_matches_the_linear_noise(rates, until):
 @pytest.mark.slow
 def test_the_corrected_mean_is_five_times_nearer_the_exact_one():
     chain, start = starting_chain(base(), 400, 40, 40, "movement")
-    exact = course(
+    exact = transient_solution(
         chain,
         start,
         np.linspace(0, 100, 101),

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from abm import simulate
 from experiments import core, run, sweep
-from experiments.statistics import proportion_among
+from experiments.analysis.statistics import proportion_among
 from tests.benchmarks.calibration import truth
 from tests.benchmarks.calibration.coverage import covers, tally
 from tests.reference import BASE, base, exact_law, group, scenario

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.parallel.workers import Workers
 from abm.splitting import Repeats, split
-from abm.workers import Workers
 from experiments import Scenario
+from experiments.framework.study import Study
 from experiments.growth import growth, mean_times
 from experiments.lifetimes import simulate_extinction
-from experiments.options import resized
 from experiments.rare import Rare
 from experiments.report.words import plural
-from experiments.study import Study
+from experiments.scenario.variation import resized
 from ode import exact_extinction
-from ode.chain import KINDS, course
-from ode.extinction import starting_chain
+from ode.master.chain import KINDS, transient_solution
+from ode.master.extinction import starting_chain
 from tests.benchmarks.calibration.coverage import covers, tally
 from tests.benchmarks.calibration.extinction_laws import GroupedLaw, grouped_graph
 from tests.reference import BASE, exact_law, group
@@ -41,8 +41,8 @@ def _silent(share):
 
 
 def _start(scenario):
-    world = scenario._world()
-    return {"size": world.size, "voters": world.voters, "members": world.members}
+    setup = scenario._setup()
+    return {"size": setup.size, "voters": setup.voters, "members": setup.members}
 
 
 def _exact(scenario, of, samples=2):
@@ -52,7 +52,9 @@ def _exact(scenario, of, samples=2):
 
 def _mixed(name, scenario, of):
     begun = starting_chain(scenario.parameters, **_start(scenario), of=of)
-    return Case(name, scenario, of, course(*begun, np.array([0, scenario._run.until]), _silent)[-1, 0])
+    return Case(
+        name, scenario, of, transient_solution(*begun, np.array([0, scenario._run.until]), _silent)[-1, 0]
+    )
 
 
 def _on_graph(sizes, weights, start, rates, until, changes=()):
@@ -104,7 +106,7 @@ def _splitting_cases():
 
 def _splitting():
     for case, particles, repeats, intervals in _splitting_cases():
-        problem = (case.scenario._world(), case.scenario._run.until, KINDS.index(case.of))
+        problem = (case.scenario._setup(), case.scenario._run.until, KINDS.index(case.of))
         trials = []
         for seed in range(FIRST_SEED, FIRST_SEED + TUNINGS):
             with Workers(1) as workers:

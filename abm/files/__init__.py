@@ -1,1 +1,0 @@
-"""Reading the text and tables that users have, however they were saved."""

@@ -1,0 +1,138 @@
+"""From a file to text, whatever the compression and encoding. Every reader starts here."""
+
+import codecs
+import contextlib
+import gzip
+import hashlib
+import io
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from ode._support.checks import InputError, fits_in_memory, suggestion
+from ode._support.notices import notices
+
+MAX_BYTES = 2 << 30
+MAX_EXPANSION, FREE_BYTES = 200, 128 << 20  # past FREE_BYTES, a file may unpack to this many times its size
+_COPIES = 4  # of a file, held at once while it is decoded and split
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def at(path: object, line: int | None, cause: object) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
+
+
+def line_of(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def check_memory(path: object, needed: float, advice: str = "use a smaller file, or more memory") -> None:
+    fits_in_memory(f"{path}: reading it", needed, advice)
+
+
+def check_unpacked(path: object, packed: int, unpacked: int, limit: int = MAX_BYTES) -> None:
+    if unpacked > (limit := min(limit, max(FREE_BYTES, MAX_EXPANSION * packed))):
+        raise at(
+            path, None, f"it unpacks to more than the limit of {limit >> 20:,} MiB for a file of its size"
+        )
+    check_memory(path, _COPIES * unpacked)
+
+
+@contextlib.contextmanager
+def _opened(path: str | Path, limit: int) -> Iterator[io.BufferedReader]:
+    file = Path(path)
+    try:
+        if not file.is_file():
+            hint = suggestion(file.name, [other.name for other in file.parent.glob("*") if other.is_file()])
+            cause = "this is not a file" if file.exists() else "there is no such file"
+            raise at(path, None, f"{cause}; {hint}" if hint.endswith("?") else cause)
+        if file.stat().st_size > limit:
+            raise at(path, None, f"the file is larger than the limit of {limit >> 20:,} MiB")
+        with open(file, "rb") as stream:
+            yield stream
+    except OSError as error:
+        raise at(path, None, f"cannot be read: {error.strerror}") from None
+
+
+def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
+    """The file's contents, gunzipped if need be."""
+    with _opened(path, limit) as file:
+        check_memory(path, _COPIES * os.fstat(file.fileno()).st_size)
+        data = file.read()
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            while unpacked.write(stream.read(1 << 22)):
+                check_unpacked(path, len(data), unpacked.tell(), limit)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise at(path, None, "the gzip file is cut short or damaged") from None
+    return unpacked.getvalue()
+
+
+def checksum(path: str | Path, recorded: str | None = None, setting: str = "its path") -> str:
+    """The file's SHA-256, with a warning if that is not the `recorded` one. `setting` names the file."""
+    if recorded and not os.path.exists(path):
+        raise at(
+            path,
+            None,
+            f"there is no such file, nor one of that name and checksum near the scenario; give {setting}",
+        )
+    with _opened(path, MAX_BYTES) as file:
+        found = hashlib.file_digest(file, "sha256").hexdigest()
+    if recorded not in (None, found):
+        notices.warning(f"{path} has changed since its checksum was recorded, so results may differ.")
+    return found
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:2000]
+    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def decode(path: object, data: bytes, encoding: str | None = None, advice: str = "save it as UTF-8") -> str:
+    """Text with plain newlines and composed accents. `advice` says how to settle an unknown code page."""
+    name = _evident_encoding(data) or encoding
+    try:
+        try:
+            text = data.decode(name or "utf-8")
+        except UnicodeDecodeError as error:
+            lenient = data[:1_000_000].decode(errors="replace")
+            if name or len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
+                raise  # mostly UTF-8, so a code page would garble the rest
+            if declared := re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", data):
+                text = data.decode(name := declared[1].decode())
+            else:
+                text = data.decode(name := "cp1252")
+                if "\0" not in text:
+                    line = data.count(b"\n", 0, error.start) + 1
+                    notices.warning(
+                        f"{path} is not UTF-8 (line {line}), so it was read as Windows-1252. "
+                        f"If its accents are wrong, {advice}."
+                    )
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise at(path, line, f"a byte here is not {name or 'UTF-8'} text; mend it, or {advice}") from None
+    except (LookupError, UnicodeError):
+        raise at(path, None, f"{name!r} is not an encoding; try 'utf-8', 'cp1252' or 'cp1250'") from None
+    if "\0" in text:
+        raise at(path, line_of(text, text.index("\0")), "this is not a text file; save it as CSV or .xlsx")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if not text or text.isspace():
+        raise at(path, 1, "the file is empty")
+    return text if text.isascii() else unicodedata.normalize("NFC", text)

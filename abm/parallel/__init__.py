@@ -1,0 +1,1 @@
+"""Running batches on threads, processes or a Dask cluster, with checkpoints."""

@@ -1,0 +1,181 @@
+"""A Dask cluster as a place to run batches."""
+
+import contextlib
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any
+
+from abm.networks.network import Network
+from abm.parallel.versions import VERSIONS, differences
+from ode._support.checks import InputError, shown
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError:
+    raise InputError('a cluster needs Dask: in the project\'s folder, run pip install ".[cluster]"') from None
+
+PATIENCE = 60  # seconds to wait while a cluster has no worker
+
+
+def _messengers() -> tuple[Callable[..., Any], Callable[..., Any], type]:
+    """What runs on a worker before its Groundswell is known to be ours.
+
+    Local definitions are pickled whole, so they arrive where Groundswell is older or missing. For the
+    same reason our own objects travel as bytes.
+    """
+
+    def software() -> dict[str, str]:
+        from importlib import metadata
+
+        try:
+            from abm.parallel.versions import VERSIONS
+
+            return VERSIONS
+        except Exception:  # an import can fail in any way
+            try:
+                return {"groundswell": f"{metadata.version('groundswell')} (older or broken source)"}
+            except metadata.PackageNotFoundError:
+                return {"groundswell": "(not installed)"}
+
+    def perform(expected: dict[str, str], call: bytes, graph: str | None) -> tuple[str, dict[str, str], Any]:
+        worker: Any = distributed.get_worker()
+        if software() != expected:
+            return worker.address, software(), None
+        function, job, args = pickle.loads(call)
+        network = worker.plugins[graph].unpacked() if graph else None
+        return worker.address, expected, function(job, network, *args)
+
+    class Graph(distributed.WorkerPlugin):
+        """The scheduler hands a plugin once to each worker, present or future, and it stays there.
+
+        Scattered data would be dropped from idle workers and sent again, or lost with the last of them.
+        """
+
+        def __init__(self, network: bytes) -> None:
+            self.network = network
+
+        def setup(self, worker: Any) -> None:
+            self.lock = threading.Lock()
+
+        def unpacked(self) -> Any:
+            with self.lock:
+                if isinstance(self.network, bytes):
+                    self.network = pickle.loads(self.network)
+                return self.network
+
+    return software, perform, Graph
+
+
+_software, _perform, _Graph = _messengers()
+
+
+def _check_software(address: str, theirs: dict[str, str]) -> None:
+    if theirs != VERSIONS:
+        raise InputError(
+            f"the Dask worker at {address} has {differences(theirs, VERSIONS) or 'other packages'}, so it "
+            "could give other tables; install the same versions there and restart it, or stop it"
+        )
+
+
+class Cluster:
+    def __init__(self, cluster: Any) -> None:
+        """`cluster` is a scheduler's address, or a client, which is left open."""
+        self._owned = isinstance(cluster, str)
+        if not self._owned and not isinstance(cluster, distributed.Client):
+            raise InputError(f"cluster must be a scheduler's address or a Dask client, not {shown(cluster)}")
+        try:
+            self._client = (
+                distributed.Client(cluster, timeout=10, set_as_default=False) if self._owned else cluster
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {cluster}: {error}") from None
+        self._network: Network | None = None
+        self._name: str | None = None
+        self._looked = time.monotonic()
+        self._empty_since: float | None = None
+        try:
+            self._admit()
+        except BaseException:
+            self.close()
+            raise
+
+    def _admit(self) -> None:
+        """Check the workers that are here. Those that join later are checked with each batch."""
+        try:
+            self._client.wait_for_workers(1, timeout=PATIENCE)
+        except TimeoutError:
+            raise InputError(
+                "the Dask scheduler has no workers; start one with `dask worker ADDRESS`"
+            ) from None
+        for address, theirs in self._client.run(_software, on_error="ignore").items():
+            _check_software(address, theirs)
+
+    def _threads_now(self) -> int:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError, CancelledError):
+                return sum(self._client.nthreads().values())
+        raise ConnectionError("the Dask scheduler has gone")
+
+    def threads(self) -> int:
+        return max(1, self._threads_now())
+
+    def check_alive(self) -> None:
+        """Call this while waiting, since Dask itself would wait for ever for a new worker."""
+        now = time.monotonic()
+        if now - self._looked < 1:
+            return
+        self._looked = now
+        if self._threads_now():
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = now
+        elif now - self._empty_since > PATIENCE:
+            raise ConnectionError(f"every Dask worker has gone, and none has joined in {PATIENCE:g} seconds")
+
+    def _hold(self, network: Network | None) -> None:
+        if network is not self._network:
+            if self._name:
+                self._client.unregister_worker_plugin(self._name)
+            self._network, self._name = network, f"groundswell-{uuid.uuid4().hex}" if network else None
+            if network:
+                self._client.register_plugin(_Graph(cloudpickle.dumps(network)), name=self._name)
+
+    def submit(self, function: Callable[..., Any], job: Any, network: Network | None, *args: Any) -> Any:
+        self._hold(network)
+        call = cloudpickle.dumps((function, job, args))
+        return self._client.submit(_perform, VERSIONS, call, self._name, pure=False)
+
+    def result(self, future: Any) -> Any:
+        """Dask reruns the batches of a worker that dies, even a finished one that we have yet to fetch."""
+        seconds = 2
+        while True:
+            try:
+                address, theirs, arrays = future.result(timeout=seconds)
+                break
+            except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
+                raise ConnectionError("the Dask scheduler has gone, or its workers keep dying") from None
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self.check_alive()
+                if future.status == "finished":  # a slow transfer, which starts again
+                    seconds *= 2
+        _check_software(address, theirs)
+        self._empty_since = None
+        return arrays
+
+    def close(self) -> None:
+        """A busy or dying cluster must not hold up Ctrl-C, so neither step waits long."""
+        with contextlib.suppress(OSError):
+            if self._name and self._client.status == "running":
+                self._client.sync(
+                    self._client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=0.7
+                )
+        with contextlib.suppress(OSError):
+            if self._owned:
+                self._client.close(timeout=0.7)

@@ -1,0 +1,1 @@
+"""Who there is, on which graph, and how they start."""

@@ -1,0 +1,104 @@
+"""People's classes, states and influence, taken from the attributes of a network."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from abm.io.values import Unreadable, numbers
+from abm.networks.network import Network
+from abm.settings import Population
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.model.table import STATES
+
+_STATE_WORDS = {"susceptible": "S", "voter": "V", "member": "M"}
+
+
+def _word(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+
+def _values(network: Network, key: str, name: str | int) -> Sequence[Any]:
+    if not network.attributes:
+        raise InputError(
+            f"population.{key} is {name!r}, but the people have no attributes; see population.nodes"
+        )
+    values = network.attributes[checks.choice(f"population.{key}", name, network.attributes)]
+    for label, value in zip(network.labels, values, strict=True):
+        if value is None or value != value or value == "":
+            raise InputError(
+                f"{network.origin}: person {label!r} has no {name!r}, which population.{key} needs"
+            )
+    return values
+
+
+def _coded(
+    network: Network, kind: str, name: str | int, mapping: Mapping[str, str] | None, names: Sequence[str]
+) -> np.ndarray:
+    """Each person's place in `names`, from their attribute through the user's `mapping`."""
+    words = [_word(value) for value in _values(network, f"{kind}_attribute", name)]
+    codes = {}
+    for word in dict.fromkeys(words):
+        key = checks.match(word, mapping or {})
+        meant = mapping[key] if mapping and key is not None else word
+        found = checks.match(_STATE_WORDS.get(meant.lower(), meant) if kind == "state" else meant, names)
+        if found is None:
+            raise InputError(
+                f"{network.origin}: person {network.labels[words.index(word)]!r} has {name} = {word!r}, which"
+                f" population.{kind}_map must map to one of {', '.join(names)}"
+            )
+        codes[word] = names.index(found)
+    return np.fromiter(map(codes.__getitem__, words), np.uint8, len(words))
+
+
+def classes(
+    network: Network, name: str | int, mapping: Mapping[str, str] | None, names: Sequence[str]
+) -> np.ndarray:
+    if len(names) < 2:
+        raise InputError("population.class_attribute needs several classes; give model.p or model.shares")
+    return _coded(network, "class", name, mapping, names)
+
+
+def states(network: Network, name: str | int, mapping: Mapping[str, str] | None) -> np.ndarray:
+    return _coded(network, "state", name, mapping, STATES)
+
+
+def influence(network: Network, name: str | int, population: Population) -> np.ndarray:
+    values = _values(network, "influence_attribute", name)
+    try:
+        if all(isinstance(value, Real) for value in values):
+            found = np.array(values, float)
+        else:
+            found = numbers([str(value) for value in values], population.decimal, "population.decimal")
+        for i in np.flatnonzero(~np.isfinite(found) | (found < 0))[:1].tolist():
+            raise Unreadable(i, f"{values[i]!r} is not a finite number of at least 0")
+    except Unreadable as error:
+        raise InputError(
+            f"{network.origin}: the {name} of person {network.labels[error.index]!r}: {error}"
+        ) from None
+    return found
+
+
+def positions(key: str, ids: Iterable[Hashable], labels: Sequence[Hashable], where: str) -> np.ndarray:
+    """The people with these labels. A label may also be given as its text, since TOML has no tuples."""
+    exact = {} if isinstance(labels, range) else {label: i for i, label in enumerate(labels)}
+    spelled = {str(label): i for label, i in exact.items()}
+    found: dict[int, None] = {}
+    for label in ids:
+        index = exact.get(label) if isinstance(label, Hashable) else None
+        word = str(label).strip()
+        if index is None:
+            index = spelled.get(word)
+        if isinstance(labels, range) and word.isdecimal() and word == str(int(word)) and int(word) in labels:
+            index = int(word)
+        if index is None:
+            hint = (
+                checks.suggestion(word, spelled) if spelled else f"they are numbered 0 to {len(labels) - 1}"
+            )
+            raise InputError(f"initial.{key} names {label!r}, who is not among the people{where}; {hint}")
+        if index in found:
+            raise InputError(f"initial.{key} names {label!r} twice")
+        found[index] = None
+    return np.array(list(found), np.uint32)

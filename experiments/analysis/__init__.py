@@ -1,0 +1,1 @@
+"""Estimates, summaries and theories that several studies share."""

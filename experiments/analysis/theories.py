@@ -1,0 +1,110 @@
+"""The theories that apply to a setup, and the reason when one does not."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import NARROW_MARGIN, WIDE_MARGIN
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import equilibria
+from ode.meanfield import founders, graphs, noise
+from ode.meanfield.trajectory import shares_frame, solve
+
+LABELS = {
+    "mean_field": "ODE",
+    "linear_noise": "linear noise",
+    "founders": "ODE with the founders' influence",
+    "degree": "degree-based mean field",
+    "pair": "pair approximation",
+}
+
+
+@dataclass
+class Theories:
+    paths: dict[str, pd.DataFrame]  # under the keys of LABELS
+    left_out: list[str] = field(default_factory=list)
+    mixing: graphs.Mixing | None = None
+
+    @property
+    def beyond_ode(self) -> str | None:
+        """The theory, among those found, that follows what the ODE leaves out."""
+        return next((name for name in ("founders", "pair") if name in self.paths), None)
+
+
+def mean_field_of(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
+    return shares_frame(times, solve(setup.periods, setup.start_shares(), times))
+
+
+def _with_founders(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
+    table_of = functools.partial(founders.table_with, influence=setup.founder_influence)
+    start = founders.start_with(setup.start_shares())
+    return shares_frame(times, solve(setup.periods, start, times, table_of))
+
+
+def ode_omits(setup: SimulationSetup) -> str:
+    """What this setup has that keeps it from the ODE however many people there are; empty if nothing.
+
+    Among well-mixed people a distribution of influence averages out, since its mean is 1.
+    """
+    omitted = []
+    if setup.network is not None:
+        omitted.append("the graph")
+    if setup.founder_influence != 1 and setup.members:
+        omitted.append("the founders' influence")
+    if setup.network is not None and (setup.influence is not None or setup.distribution is not None):
+        omitted.append("people's unequal influence")
+    return checks.listing(omitted, "and") if omitted else ""
+
+
+def cloud_margin(setup: SimulationSetup) -> float:
+    """The margin for `in_one_cloud`. It is narrow only if the ODE applies and has one attractor."""
+    if ode_omits(setup) or len(setup.periods) > 1:
+        return WIDE_MARGIN
+    try:
+        attractors = sum(point.stable for point in equilibria(setup.parameters))
+    except InputError:
+        return WIDE_MARGIN
+    return NARROW_MARGIN if attractors == 1 else WIDE_MARGIN
+
+
+def _broken_assumption(setup: SimulationSetup) -> str | None:
+    if setup.charisma:
+        return "it gives everyone the same influence, and this scenario has charisma"
+    if setup.network is not None and setup.network.directed:
+        return "it needs an undirected graph, and this one is directed"
+    if (
+        setup.network is not None
+        and setup.network.weighted
+        and len(np.unique(setup.network.in_adjacency.data)) > 1
+    ):
+        return "it treats all edges alike, and these have weights"
+    if setup.placement == "cluster":
+        return "it places founders independently, and these form a cluster"
+    return None
+
+
+def theories(
+    setup: SimulationSetup, times: np.ndarray, methods: tuple[str, ...] = graphs.METHODS
+) -> Theories:
+    """The ODE, with the linear noise for well-mixed people or these `methods` for a graph."""
+    found = Theories({"mean_field": mean_field_of(setup, times)})
+    if setup.network is None and ode_omits(setup):
+        found.paths["founders"] = _with_founders(setup, times)
+    for name in ("linear_noise",) if setup.network is None else methods:
+        try:
+            if reason := _broken_assumption(setup):
+                raise InputError(reason)
+            if setup.network is None:
+                found.paths[name] = noise.expansion(setup.periods, setup.start_shares(), times, setup.size)
+            else:
+                found.mixing = found.mixing or graphs.mixing(
+                    setup.network.in_adjacency, str(setup.coupling), *setup.start_groups()
+                )
+                found.paths[name] = graphs.solve_graph(setup.periods, found.mixing, times, name)
+        except InputError as error:
+            found.left_out.append(f"The {LABELS[name]} is left out: {error}.")
+    return found

@@ -1,0 +1,130 @@
+"""One browser tab's settings and model, apart from any widget."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.model import VoterModel
+from abm.population.setup import SimulationSetup
+from abm.settings import SOURCES
+from experiments.analysis.theories import mean_field_of
+from experiments.report import plots, words
+from experiments.scenario import variation
+from experiments.scenario.settings import Scenario, SetupCache
+
+MOST_PEOPLE = 2000
+opening: Scenario | None = None  # the scenario with which a new tab starts
+
+
+class SliderSpec(NamedTuple):
+    key: str
+    label: str
+    value: float
+    high: float
+    step: float
+
+
+def _founders(scenario: Scenario) -> SimulationSetup:
+    """The scenario's starting counts, in a setup without its graph, which may be large."""
+    return scenario.replace({"population.network": "well-mixed", "initial.placement": None})._setup()
+
+
+def _scaled_down(scenario: Scenario) -> tuple[Scenario, str]:
+    """A scenario small enough to draw, with a notice if that differs. No group is rounded to nobody."""
+    size = scenario._population.size or 0
+    if size <= MOST_PEOPLE:
+        return scenario, ""
+    full = _founders(scenario)
+    counts: dict[str, int] = {}
+    for group, count in (("members", full.members), ("voters", full.voters)):
+        scaled = max(round(count * MOST_PEOPLE / size), min(count, 1))
+        counts[group] = min(scaled, MOST_PEOPLE - sum(counts.values()))
+    shown = variation.resized(scenario, "size", MOST_PEOPLE)
+    notice = (
+        f"The run on show is scaled down from {size:,} people to {MOST_PEOPLE:,}, with"
+        f" {words.plural(counts['members'], 'member')} in place of {full.members:,}, so chance matters more"
+        " in it. The ensemble and the download have the full size."
+    )
+    return shown.replace({f"initial.{group}": count for group, count in counts.items()}), notice
+
+
+class Session:
+    """`scenario` is always valid: a change that would break it raises, and leaves it as it was."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._setups, self._places = SetupCache(), (None, np.empty((0, 2)))
+        self.open(scenario)
+
+    def open(self, scenario: Scenario) -> None:
+        self._adopt(scenario)
+        self.opened = scenario
+
+    def _adopt(self, scenario: Scenario) -> None:
+        shown, notice = _scaled_down(scenario)
+        self._setups.of(shown)
+        self.scenario, self.shown, self.notice = scenario, shown, notice
+
+    def change(self, values: Mapping[str, Any]) -> None:
+        """Set keys as `Scenario.replace` does. A new network keeps the number of people."""
+        values = dict(values)
+        if (network := values.get("population.network")) == "file":
+            values = {f"population.{key}": value for key, value in self.opened._table["population"].items()}
+        elif network and "size" in SOURCES[network]:
+            values["population.size"] = self.scenario._population.size or self.setup().size
+        self._adopt(self.scenario.replace(values))
+
+    def setup(self) -> SimulationSetup:
+        """That of the run on show."""
+        return self._setups.of(self.shown)
+
+    def sliders(self) -> list[SliderSpec]:
+        """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
+        sliders, now, setup = [], variation.model_numbers(self.scenario), self.setup()
+        for key, value in variation.model_numbers(self.opened).items():
+            step = 10.0 ** (math.floor(math.log10(value or 1)) - 2)
+            high = 1 if key in ("model.p", "model.sigma") and value <= 1 else float(f"{3 * value or 1:.2g}")
+            sliders.append(
+                SliderSpec(key, key.removeprefix("model.").replace(".", " "), now[key], high, step)
+            )
+        population = self.scenario._population
+        if population.size:
+            most = max(MOST_PEOPLE, self.opened._population.size or 0)
+            sliders.append(SliderSpec("population.size", "people", population.size, most, 10))
+            setup = _founders(self.scenario)
+        if "degree" in SOURCES[population.source]:
+            degree = self.scenario._resolved()["population"]["degree"]
+            sliders.append(SliderSpec("population.degree", "contacts", degree, max(30, degree), 1))
+        most = max(50, setup.size // 2, setup.voters, setup.members)
+        return sliders + [
+            SliderSpec(f"initial.{name}", name, getattr(setup, name), most, 1)
+            for name in ("voters", "members")
+        ]
+
+    def places(self, setup: SimulationSetup) -> np.ndarray:
+        """Where to draw each person: by a layout of the graph, or without one in a sunflower's spiral."""
+        if setup.network is None or setup.size > MOST_PEOPLE:
+            turn = np.arange(setup.size) * math.pi * (3 - math.sqrt(5))
+            return np.sqrt(np.arange(setup.size) + 0.5)[:, None] * np.column_stack(
+                [np.cos(turn), np.sin(turn)]
+            )
+        if self._places[0] is not setup.network:
+            self._places = setup.network, plots.layout(setup.network)  # type: ignore[assignment]
+        return self._places[1]
+
+
+class LiveModel(VoterModel):
+    """A fresh run of the desk's scenario. SolaraViz resets by calling the class again with the same desk."""
+
+    def __init__(self, session: Session) -> None:
+        self.source = session.scenario
+        setup, run = session.setup(), self.source._run
+        super().__init__(setup.parameters, setup, dt=run.until / (run.samples - 1), engine="mesa")
+        self.places, self.field = session.places(setup), mean_field_of(setup, run.times)
+        self.plane: Any = None  # the phase plane, drawn once
+
+    def step(self) -> None:
+        super().step()
+        if self.clock > (end := self.field.time.iloc[-1]) * (1 + 1e-9):  # a run may go on past run.until
+            self.field = mean_field_of(self._setup, np.linspace(0, 2 * end, 201))

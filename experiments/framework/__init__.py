@@ -1,0 +1,1 @@
+"""What turns a study's options and three parts into a command, a function, a folder and a report."""

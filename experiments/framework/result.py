@@ -1,0 +1,183 @@
+"""The one kind of result that every study returns."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import math
+import os
+import platform
+import re
+import tomllib
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+from matplotlib.figure import Figure
+
+from experiments.report import page
+from experiments.report.style import picture, png
+from experiments.scenario import inputs
+from experiments.scenario.settings import GRAPH_FILE, SCENARIO, plain
+from experiments.storage import swap
+from experiments.storage.folder import Folder, make_readable
+from experiments.storage.swap import SUMMARY, read_manifest
+from ode._support.checks import InputError
+
+FORMAT = 1
+_PACKAGES = ("groundswell", "mesa", "numba", "numpy", "scipy", "networkx", "pandas", "matplotlib")
+# A spreadsheet runs a cell that opens like this as a formula, unless an apostrophe comes first.
+_FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+
+
+def study_id(settings: Mapping[str, Any], files: Mapping[str, str]) -> str:
+    """What makes two studies the same, but for the seed and their place. Another release may differ."""
+    unseeded = {
+        **inputs.without_paths(settings),
+        "run": {key: value for key, value in settings.get("run", {}).items() if key != "seed"},
+    }
+    text = json.dumps([unseeded, files, versions()["groundswell"]], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def strict(value: Any) -> Any:
+    """Plain values in which whatever is not finite is None, as strict JSON needs."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _with_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:
+    def change(cell: Any) -> Any:
+        return re.sub(pattern, replacement, cell) if isinstance(cell, str) else cell
+
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    return table.assign(**{name: table[name].map(change) for name in texts}).rename(columns=change)
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    _with_text(table, f"^(?={_FORMULA})", "'").to_csv(
+        path, index=False, lineterminator="\n", encoding="utf-8"
+    )
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", ".*float_precision"
+        )  # older versions of pandas lose digits without it
+        table = pd.read_csv(
+            path, dtype={"label": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        )
+    return _with_text(table, f"^'(?={_FORMULA})", "")
+
+
+def _write_text(text: str, path: Path) -> None:
+    path.write_bytes(text.encode())
+
+
+def _outside_inputs(scenario: str) -> list[inputs.Input]:
+    """The input files but for a graph from Python, which travels inside the folder."""
+    named = inputs.named_in(tomllib.loads(scenario))
+    return [one for one in named if one.sha256 or one.path != GRAPH_FILE]
+
+
+def _with_paths(scenario: str, path_of: Callable[[inputs.Input], str]) -> str:
+    outside = _outside_inputs(scenario)
+    tables = tomllib.loads(scenario)
+    for named in outside:
+        tables[named.section][named.key] = path_of(named)
+    return tomli_w.dumps(tables) if outside else scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What a study found.
+
+    Attributes:
+        summary: the contents of summary.json, among them the `finding` in a sentence.
+        tables: DataFrames, under the names of their CSV files without the ending.
+        figures: matplotlib figures, likewise.
+    """
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    figures: dict[str, Figure]
+    _texts: dict[str, str] = field(default_factory=dict)  # further files, scenario.toml among them
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the results folder. Another study's results are replaced only with `overwrite`."""
+        with Folder(path, self.summary["study_id"], self.summary["seed"], overwrite) as folder:
+            self._publish(folder)
+        return folder.path
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Open a results folder. Its figures come back as pictures."""
+        folder = Path(path)
+        make_readable(folder)
+        summary = read_manifest(swap.located(folder, SUMMARY))
+        if not summary:
+            raise InputError(f"{path} holds no finished result: it has no {SUMMARY} of Groundswell's")
+        if summary.get("format") != FORMAT:
+            raise InputError(f"{path} has format {summary.get('format')}; it needs a later Groundswell")
+        names = [name for name in summary["files"] if name not in (SUMMARY, "report.html")]
+        files = [swap.located(folder, name) for name in names]
+        for file in files:
+            if not file.is_file():
+                raise InputError(f"{file} is missing from the results")
+        tables = {file.stem: _read_csv(file) for file in files if file.suffix == ".csv"}
+        figures = {file.stem: picture(file) for file in files if file.suffix == ".png"}
+        texts = {
+            file.name: file.read_text(encoding="utf-8")
+            for file in files
+            if file.suffix not in (".csv", ".png")
+        }
+        make_readable(folder)
+        if json.dumps(read_manifest(swap.located(folder, SUMMARY))) != json.dumps(summary):
+            raise InputError(f"{path} was replaced while it was being read; open it again")
+        with contextlib.suppress(KeyError, tomllib.TOMLDecodeError):  # the tables open even if it is spoilt
+            texts[SCENARIO] = _with_paths(texts[SCENARIO], functools.partial(inputs.found_from, folder))
+        return cls(summary, tables, figures, texts)
+
+    @functools.cached_property
+    def _pictures(self) -> dict[str, bytes]:
+        return {name: png(figure) for name, figure in self.figures.items()}
+
+    def _page(self, scenario: str, *, whole: bool) -> str:
+        return page.render(self.summary, self.tables, self._pictures, scenario, whole=whole)
+
+    def _publish(self, folder: Folder) -> None:
+        self.__dict__.pop("_pictures", None)  # the figures may have been edited since they were shown
+        writers: dict[str, Callable[[Path], object]] = {}
+        for name, table in self.tables.items():
+            writers[f"{name}.csv"] = functools.partial(_write_csv, table)
+        for name, data in self._pictures.items():
+            writers[f"{name}.png"] = functools.partial(Path.write_bytes, data=data)
+        scenario = _with_paths(
+            self._texts[SCENARIO], lambda named: inputs.relative_to(folder.path, named.path)
+        )
+        texts = self._texts | {SCENARIO: scenario, "report.html": self._page(scenario, whole=True)}
+        self.summary["files"] = [*writers, *texts, SUMMARY]
+        texts[SUMMARY] = json.dumps(self.summary, indent=2, allow_nan=False) + "\n"
+        writers |= {name: functools.partial(_write_text, text) for name, text in texts.items()}
+        folder.publish(writers, [named.path for named in _outside_inputs(self._texts[SCENARIO])])
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary["finding"], *(f"- {line}" for line in self.summary["details"])])
+
+    def _repr_html_(self) -> str:
+        return self._page(self._texts[SCENARIO], whole=False)

@@ -1,0 +1,1 @@
+"""Scenarios: their keys, reading and changing them, and those that are bundled."""

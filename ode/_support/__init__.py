@@ -1,0 +1,1 @@
+"""Validation, notices, progress, memory and compilation, for all three packages."""

@@ -1,0 +1,1 @@
+"""Where the mean field rests: equilibria, thresholds and bifurcations."""

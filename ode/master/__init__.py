@@ -1,0 +1,1 @@
+"""Exact laws for few people: the master equation and branching processes."""

@@ -1,0 +1,228 @@
+"""Theories for undirected graphs: the degree-based mean field and the pair approximation.
+
+People are sorted into types by degree. Both theories use the graph's real number of edges between each
+two types. The first takes the states at an edge's ends to be independent. The second follows them jointly,
+and takes a person's contacts to be independent given that person. Neither knows about triangles.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.meanfield.trajectory import piecewise, shares_frame, starting_point
+from ode.model.parameters import Parameters, Schedule, checked, class_rates, class_shares, schedule
+from ode.model.table import Table, transitions
+from ode.model.times import time_grid
+
+METHODS = ("degree", "pair")
+MOST_BINS = 30
+_SEED = 1e-12  # a share of voters so small that they do not meet
+MOST_WORK = 1.5e9  # equations times evaluations: about half a minute
+
+
+class Mixing(NamedTuple):
+    """A graph by type of person. Counts are over N."""
+
+    degree: np.ndarray  # the mean in each type
+    gain: np.ndarray  # 1 / Z
+    edges: np.ndarray  # ordered pairs, by the type at each end
+    start: np.ndarray  # people, by type and compartment
+
+
+def mixing(adjacency: sparse.csr_array, coupling: str, group: np.ndarray, chances: np.ndarray) -> Mixing:
+    """Each person starts in a compartment by the `chances` of their `group`. Types keep groups apart."""
+    size, degrees = len(group), np.diff(adjacency.indptr)
+    groups = np.count_nonzero(np.bincount(group))
+    bins = int(np.clip(120 // (groups * chances.shape[1]), 6, MOST_BINS))
+    cuts = np.flatnonzero(np.bincount(degrees))
+    if len(cuts) > bins:
+        cuts = np.geomspace(cuts[cuts > 0][0], cuts[-1] + 1, bins).round()
+    cell = np.searchsorted(cuts, np.arange(degrees.max() + 1), side="right")[degrees] * len(chances) + group
+    people = np.bincount(cell)
+    used = np.flatnonzero(people)
+    if len(used) * chances.shape[1] > 1000:
+        raise InputError("there are too many classes for the theories of graphs")
+    kind, count = (np.cumsum(people > 0) - 1)[cell].astype(np.int16), len(used)
+    edges: np.ndarray = np.zeros(count * count)
+    for low in range(0, size, 200_000):  # in pieces, to keep memory small beside the graph's
+        high = min(size, low + 200_000)
+        near = np.repeat(kind[low:high].astype(np.int64) * count, degrees[low:high])
+        edges += np.bincount(
+            near + kind[adjacency.indices[adjacency.indptr[low] : adjacency.indptr[high]]],
+            minlength=len(edges),
+        )
+    edges = edges.reshape(count, count)
+    degree = edges.sum(axis=1) / people[used]
+    z = np.full(count, degrees.mean()) if coupling == "edge" else degree
+    start = people[used, None] * chances[used % len(chances)] / size
+    return Mixing(degree, np.divide(1, z, out=np.zeros(count), where=z > 0), edges / size, start)
+
+
+def _shares(values: np.ndarray) -> np.ndarray:
+    values = values.clip(0)
+    return values / np.maximum(values.sum(axis=-1, keepdims=True), 1e-300)
+
+
+class _Theory:
+    """The equations. Their variables are people by type and compartment, then, for pairs, edges likewise."""
+
+    def __init__(self, graph: Mixing, table: Table, method: str) -> None:
+        self.graph, self.pairs = graph, method == "pair"
+        width = graph.start.shape[1]
+        spontaneous, renewal, contact = table.moving().dense(width)
+        own, unit = spontaneous + renewal, np.eye(width)
+        self.own = own - unit * own.sum(axis=1)
+        self.contact = contact - unit[:, None] * contact.sum(axis=2, keepdims=True)
+        self.fastest = own.sum(axis=1).max() + contact.max() * (graph.gain * graph.degree).max()
+
+    def slope(self, time: float, y: np.ndarray) -> np.ndarray:
+        degree, gain, edges, start = self.graph
+        x = y[: start.size].reshape(start.shape)
+        if self.pairs:
+            pairs = y[start.size :].reshape(start.shape * 2)
+            around = _shares(pairs.sum(axis=2))
+        else:
+            around = np.broadcast_to((_shares(edges) @ _shares(x))[:, None], (len(x), *self.own.shape))
+        per_contact = gain[:, None, None] * np.einsum("kac,acd->kad", around, self.contact)
+        people = np.einsum("ka,kad->kd", x, self.own + degree[:, None, None] * per_contact).ravel()
+        if not self.pairs:
+            return people
+        others = self.own + (degree[:, None, None] - 1) * per_contact
+        rates = others[:, None] + gain[:, None, None, None] * self.contact.transpose(1, 0, 2)  # k, b, a, d
+        near_end = (pairs.transpose(0, 3, 2, 1) @ rates).transpose(0, 3, 2, 1)
+        return np.concatenate([people, (near_end + near_end.transpose(2, 3, 0, 1)).ravel()])
+
+
+def _independent(graph: Mixing, x: np.ndarray, method: str) -> np.ndarray:
+    """The variables, when people's states are independent."""
+    if method != "pair":
+        return x.ravel()
+    return np.append(x, np.einsum("kl,ka,lb->kalb", graph.edges, _shares(x), _shares(x)))
+
+
+def solve_graph(periods: Schedule, graph: Mixing, times: np.ndarray, method: str) -> pd.DataFrame:
+    def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        theory = _Theory(graph, table, method)
+        if (4 * theory.fastest * (stops[-1] - stops[0]) + len(stops)) * (len(y) + 3000) > MOST_WORK:
+            raise InputError("the rates are too fast, over this span of time, for the theories of graphs")
+        return solve_ivp(theory.slope, stops[[0, -1]], y, t_eval=stops, rtol=1e-7, atol=1e-12).y.T
+
+    path = piecewise(
+        advance, periods, graph.start.sum(axis=0), _independent(graph, graph.start, method), times
+    )
+    people = path[:, : graph.start.size].reshape(-1, *graph.start.shape).sum(axis=1)
+    return shares_frame(times, people.clip(0, 1))
+
+
+def _growth_rate(theory: _Theory, y: np.ndarray, rare: np.ndarray) -> float:
+    """The leading growth rate of the `rare` variables, by power iteration on `y` in place.
+
+    The total can grow steadily while a small, separate group is growing faster. So it stops only when no
+    variable outgrows the total.
+    """
+    step = 0.5 / theory.fastest
+    for _ in range(20_000):
+        y[rare] *= _SEED / y[rare].sum()
+        values = y[rare]
+        change = theory.slope(0.0, y)[rare]
+        present = values > 1e-250
+        fastest = float((change[present] / values[present]).max())
+        overall = change.sum() / values.sum()
+        if fastest - overall < max(1e-3 * abs(overall), 1e-9 / step):
+            break
+        y[rare] += step * change
+    return fastest
+
+
+def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float | None:
+    """By what factor beta must be multiplied for a few voters to spread.
+
+    Near the party-free state the equations are homogeneous, though not linear, in the variables that
+    involve a voter. So their growth rate is found by power iteration.
+    """
+    beta, phi, epsilon = class_rates(parameters)
+    types, classes = len(graph.degree), len(beta)
+    sizes = graph.start.reshape(types, 3, classes).sum(axis=1)
+    if parameters.renewal != "inherit" and parameters.mu:
+        sizes = np.outer(sizes.sum(axis=1), class_shares(parameters))
+    base = _independent(graph, np.kron([1, 0, 0], sizes), method)
+    rare = (_independent(graph, np.kron([1, 1, 0], sizes), method) > 0) & (base == 0)
+    even = _independent(graph, np.kron([1, 1, 0], sizes), method)[rare]
+    y = base.copy()
+
+    def growth(factor: float) -> float:
+        scaled = (
+            dict(zip(parameters.classes, beta * factor, strict=True)) if classes > 1 else beta[0] * factor
+        )
+        theory = _Theory(
+            graph, transitions(dataclasses.replace(parameters, beta=scaled, alpha=0, gamma=0)), method
+        )
+        y[rare] += 1e-3 * _SEED * even  # revives the groups that faded at the last factor
+        return _growth_rate(theory, y, rare)
+
+    loss = (phi + epsilon + parameters.mu).max()
+    if not beta.any() or not graph.degree.any():
+        return None
+    if not loss:
+        return 0.0
+    low = high = loss / beta.max()
+    for _ in range(12):
+        if growth(high) > 0:
+            break
+        low, high = high, 2 * high
+    else:
+        return None
+    while growth(low) > 0 and low > 1e-9 * high:
+        low /= 2
+    return float(brentq(growth, low / 1.01, high * 1.01, rtol=1e-6)) if low > 1e-9 * high else 0.0
+
+
+def _from_networkx(graph: Any, coupling: str, start: np.ndarray) -> Mixing:
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph) or graph.is_directed() or not len(graph):
+        raise InputError("these theories need an undirected networkx graph with people in it")
+    adjacency = nx.to_scipy_sparse_array(graph, weight=None, format="csr")
+    adjacency = (sparse.triu(adjacency, 1) + sparse.tril(adjacency, -1)).tocsr()
+    coupling = checks.choice("population.coupling", coupling, ("share", "edge"))
+    return mixing(adjacency, coupling, np.zeros(len(graph), np.int64), start[None])
+
+
+def graph_mean_field(
+    parameters: Parameters,
+    graph: Any,
+    *,
+    method: str = "pair",
+    coupling: str = "share",
+    voter_share: float = 0.0,
+    member_share: float = 0.0,
+    until: float,
+    samples: int = 101,
+    changes: Iterable[Mapping[str, Any]] = (),
+) -> pd.DataFrame:
+    """Like `mean_field`, for an undirected networkx graph with unweighted edges and random founders.
+
+    `method` is "pair" for the pair approximation, or "degree" for the degree-based mean field.
+    """
+    periods, times = schedule(parameters, changes), time_grid(until, samples)
+    types = _from_networkx(graph, coupling, starting_point(parameters, voter_share, member_share))
+    return solve_graph(periods, types, times, checks.choice("method", method, METHODS))
+
+
+def invasion_threshold(
+    parameters: Parameters, graph: Any, *, method: str = "pair", coupling: str = "share"
+) -> float | None:
+    """The factor on every beta at which voters begin to spread on this graph, by one of the two theories.
+
+    Below 1 means that they spread already. None means that no factor up to some thousands is enough.
+    """
+    types = _from_networkx(graph, coupling, starting_point(checked(parameters), 0, 0))
+    return invasion_factor(parameters, types, checks.choice("method", method, METHODS))

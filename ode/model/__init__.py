@@ -1,0 +1,1 @@
+"""What the model is: its parameters, and the transition table that everything else reads."""
