@@ -1,7 +1,8 @@
 """The party model's people, on a contact graph."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from ode._support.exports import exported
 
 if TYPE_CHECKING:
     from abm.agent import VoterAgent
@@ -9,14 +10,12 @@ if TYPE_CHECKING:
     from abm.model import VoterModel
 
 __all__ = ["VoterAgent", "VoterModel", "simulate"]
-_MODULES = {"VoterAgent": "agent", "VoterModel": "model", "simulate": "ensemble"}
+_HOMES = {"VoterAgent": "agent", "VoterModel": "model", "simulate": "ensemble"}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: Mesa takes most of a second, and compiled ensembles do not need it."""
-    if name not in _MODULES:
-        raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"abm.{_MODULES[name]}"), name)
+    return exported(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

@@ -20,6 +20,7 @@ from abm.engines.rates import rate_tables_of
 from abm.engines.shared import MOVEMENT, PARTY, STOP, TICKS, Record, blank_record, timeline
 from abm.population.setup import SimulationSetup, build_setup
 from abm.settings import ENGINES, from_keywords
+from abm.state import HasState, ModelState
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import Parameters
@@ -54,7 +55,7 @@ def _count(state: str, model: "VoterModel") -> int:
     return model.counts[state]
 
 
-class VoterModel(mesa.Model):
+class VoterModel(mesa.Model, HasState):
     """One population of `VoterAgent`s, in exact continuous time.
 
     Args:
@@ -101,6 +102,7 @@ class VoterModel(mesa.Model):
         self._renewal = self._rules.renewal
         self._words = seeds.key(seed, seeds.REPLICATES)
         self._states, self._influence, self._influence_law = starting_people(setup, self._words)
+        self._state = ModelState(setup, self._states)
         self._tally = np.bincount(self._states // len(self._classes), minlength=3).tolist()
         self._clock, self._period, self._spans, self._events, self._ceiling = 0.0, 0, 0, 0, 1.0
         self._ends = [np.inf, np.inf]
