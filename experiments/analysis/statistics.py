@@ -89,20 +89,6 @@ def in_one_cloud(mean: np.ndarray, deviation: np.ndarray, margin: float) -> np.n
     return np.logical_and.accumulate(resolved & (mean > 0) & (mean >= margin * deviation))
 
 
-def mean_from(mean: float, deviation: float, count: int, top: float = math.inf) -> Estimate:
-    """Student's interval for a mean that lies between 0 and `top`. One value gives no interval."""
-    if count < 2:
-        return Estimate(mean, math.nan, math.nan)
-    half = float(special.stdtrit(count - 1, 0.975)) * deviation / math.sqrt(count)
-    return Estimate(mean, max(0.0, mean - half), min(top, mean + half))
-
-
-def mean_of(values: np.ndarray, top: float = math.inf) -> Estimate:
-    return mean_from(
-        float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else 0.0, len(values), top
-    )
-
-
 def percentile_interval(value: float, resampled: np.ndarray) -> Estimate:
     return Estimate(float(value), *np.quantile(resampled, [0.025, 0.975]).tolist())
 
@@ -118,10 +104,14 @@ class EnsembleSummary:
         self._margin = margin
         distinct = min(replicates, size + 1, 30 * math.sqrt(size))
         checks.fits_in_memory("summarising the ensemble", 200 * len(times) * distinct, "lower run.samples")
-        self.size, self.times, self.count, self.events = size, times, 0, 0
+        self.size = size
+        self.times = times
+        self.count = 0
+        self.events = 0
         self.extinct = np.zeros(2, np.int64)  # by PARTY and MOVEMENT
         self._offsets = np.arange(3 * len(times)) * (size + 1)
-        self._keys, self._hits = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._keys = np.empty(0, np.int64)  # each is a cell of (time, state), and a count seen there
+        self._hits = np.empty(0, np.int64)
         self._waiting: list[np.ndarray] = []
 
     def add(self, record: Record) -> None:
@@ -133,6 +123,10 @@ class EnsembleSummary:
         )
         if sum(map(len, self._waiting)) > max(500_000, len(self._keys)):
             self._merge()
+
+    def extinction(self, kind: int) -> Estimate:
+        """The chance of PARTY or MOVEMENT extinction by the end."""
+        return proportion(int(self.extinct[kind]), self.count)
 
     @property
     def survivors(self) -> int:
@@ -147,7 +141,8 @@ class EnsembleSummary:
         if self._waiting:
             keys, hits = np.unique(np.concatenate(self._waiting), return_counts=True)
             self._keys, back = np.unique(np.append(self._keys, keys), return_inverse=True)
-            self._hits, self._waiting = np.bincount(back, np.append(self._hits, hits)).astype(np.int64), []
+            self._hits = np.bincount(back, np.append(self._hits, hits)).astype(np.int64)
+            self._waiting = []
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean count and the sum of squared deviations, by time and state."""
@@ -196,12 +191,12 @@ class EnsembleSummary:
         columns = {"mean": mean, "mean_low": low, "mean_high": high, "sd": deviation}
         columns = {name: column.ravel() for name, column in columns.items()}
         values = self._keys % (self.size + 1)
-        passed, before = np.cumsum(self._hits), np.arange(mean.size) * self.count
+        passed = np.cumsum(self._hits)
+        before = np.arange(mean.size) * self.count
         for name, quantile in QUANTILES.items():
             rank, part = divmod(quantile * (self.count - 1), 1)
-            low, high = (
-                values[np.searchsorted(passed, before + k, "right")] for k in (rank, rank + (part > 0))
-            )
+            low = values[np.searchsorted(passed, before + rank, "right")]
+            high = values[np.searchsorted(passed, before + math.ceil(rank + part), "right")]
             columns[name] = low + part * (high - low)
         labels = {"time": np.repeat(self.times, 3), "state": np.tile(["s", "v", "m"], len(self.times))}
         return pd.DataFrame(labels | {name: column / self.size for name, column in columns.items()})

@@ -21,6 +21,15 @@ LABELS = {
     "degree": "degree-based mean field",
     "pair": "pair approximation",
 }
+TABLE_NAMES = {
+    "mean_field": "mean_field",
+    "linear_noise": "linear_noise",
+    "founders": "founders_mean_field",
+    "degree": "degree_based_mean_field",
+    "pair": "pair_approximation",
+}
+Z90 = 1.6448536269514722
+LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 
 @dataclass
@@ -43,6 +52,22 @@ def _with_founders(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
     table_of = functools.partial(founders.table_with, influence=setup.founder_influence)
     start = founders.start_with(setup.start_shares())
     return shares_frame(times, solve(setup.periods, start, times, table_of))
+
+
+def paths_in(ensemble: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The theories' paths, from an ensemble's table that has a column for each."""
+    return {
+        name: ensemble.pivot(index="time", columns="state", values=column).reset_index()
+        for name, column in TABLE_NAMES.items()
+        if column in ensemble and ensemble[column].notna().all()
+    }
+
+
+def noise_band(linear_noise: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The two edges of its middle 90%, by time and state."""
+    middle = linear_noise[["s", "v", "m"]].to_numpy()
+    reach = Z90 * np.sqrt(linear_noise[["var_s", "var_v", "var_m"]].to_numpy())
+    return (middle - reach).clip(0, 1), (middle + reach).clip(0, 1)
 
 
 def ode_omits(setup: SimulationSetup) -> str:

@@ -10,16 +10,18 @@ import solara.lab
 from mesa.visualization import SolaraViz
 
 from abm.settings import NETWORKS
+from experiments.analysis.outlook import outlook
 from experiments.analysis.theories import ode_omits
 from experiments.app import session as sessions
 from experiments.app import views
 from experiments.app.session import LiveModel, Session, SliderSpec
-from experiments.framework.study import Study
+from experiments.framework.context import Context
 from experiments.report import style, words
 from experiments.scenario import bundled
-from experiments.scenario.settings import Scenario
-from experiments.studies.analyze import resting_points
+from experiments.scenario.reading import load_settings
+from experiments.scenario.settings import Settings
 from ode._support.checks import InputError
+from ode._support.progress import no_progress
 from ode.equilibrium.equilibria import thresholds
 
 # Put Mesa's controls first, and hide what this page has no use for: its one tab, its empty card
@@ -42,7 +44,7 @@ def _status(model: LiveModel) -> Any:
     counts = ", ".join(
         f"{count:,} {style.NAMES[state.lower()].lower()}" for state, count in model.counts.items()
     )
-    text = f"After {words.span(model.clock, model._setup)}: {counts}."
+    text = f"After {words.span(model.clock, model.setup)}: {counts}."
     return solara.Text(
         text, classes=["status"], style={"display": "block", "padding": "2em", "font-size": "1.2em"}
     )
@@ -51,30 +53,25 @@ def _status(model: LiveModel) -> Any:
 VIEWS = [*map(_picture, (views.people, views.trajectory, views.phase_plane)), _status]
 
 
-def _survival(scenario: Scenario) -> tuple[Scenario, str]:
-    with Study("app", scenario, {}) as study:
-        study.begin()
-        spread = study.endings(study.scenario, study.stage("Simulating"), ())
-        setup = study.setup()
+def survival_words(scenario: Settings) -> str:
+    with Context(scenario) as context:
+        ensemble = context.endings(context.scenario, no_progress)
+        setup = context.setup()
     return (
-        scenario,
-        (
-            f"Chance that the party lasts {words.span(scenario._run.until, setup)} among"
-            f" {words.people(setup)}: {words.chance(spread.survival)}, from"
-            f" {words.plural(spread.count, 'run')}."
-        ),
+        f"Chance that the party lasts {words.span(scenario.run.until, setup)} among {words.people(setup)}:"
+        f" {words.chance(ensemble.survival)}, from {words.plural(ensemble.count, 'run')}."
     )
 
 
 @solara.component
-def _Settings(session: Session, scenario: Scenario, attempt: Callable[[Callable[[], None]], None]) -> None:
+def _Controls(session: Session, scenario: Settings, attempt: Callable[[Callable[[], None]], None]) -> None:
     choices = {name: name for name in bundled.scenario_texts()} | (
         {sessions.opening.name: sessions.opening} if sessions.opening else {}
     )
 
     def choose(name: str) -> None:
         chosen = choices[name]
-        attempt(lambda: session.open(chosen if isinstance(chosen, Scenario) else Scenario.load(chosen)))
+        attempt(lambda: session.open(chosen if isinstance(chosen, Settings) else load_settings(chosen)))
 
     def rewire(network: str) -> None:
         attempt(lambda: session.change({"population.network": network}))
@@ -86,8 +83,8 @@ def _Settings(session: Session, scenario: Scenario, attempt: Callable[[Callable[
 
     with solara.Card("Settings", classes=["settings"]):
         solara.Select("Scenario", list(choices), session.opened.name, choose, dense=True)
-        networks = [*NETWORKS, *["file"] * bool(session.opened._population.file)]
-        solara.Select("Network", networks, scenario._population.source, rewire, dense=True)
+        networks = [*NETWORKS, "file"] if session.opened.population.file else list(NETWORKS)
+        solara.Select("Network", networks, scenario.population.source, rewire, dense=True)
         for slider in session.sliders():
             with solara.Row(
                 gap="4px",
@@ -101,9 +98,12 @@ def _Settings(session: Session, scenario: Scenario, attempt: Callable[[Callable[
 
 
 @solara.component
-def _Outlook(session: Session, scenario: Scenario) -> None:
+def _Outlook(session: Session, scenario: Settings) -> None:
     ensemble = solara.lab.use_task(
-        lambda: _survival(scenario), dependencies=None, raise_error=False, prefer_threaded=True
+        lambda: (scenario, survival_words(scenario)),
+        dependencies=None,
+        raise_error=False,
+        prefer_threaded=True,
     )
     parameters = session.setup().parameters
     found = thresholds(parameters)
@@ -113,10 +113,8 @@ def _Outlook(session: Session, scenario: Scenario) -> None:
         classes=["thresholds"],
         style={"font-weight": "bold"},
     )
-    solara.Text(
-        f"In the mean field{', at the starting rates,' * bool(scenario._changes)}"
-        f" {resting_points(parameters)[1]}."
-    )
+    when = ", at the starting rates," if scenario.changes else ""
+    solara.Text(f"In the mean field{when} {outlook(parameters).value}.")
     if omitted := ode_omits(session.setup()):
         solara.Text(f"The mean field leaves out {omitted}.")
     with solara.Row(style={"align-items": "center", "flex-wrap": "wrap", "gap": "12px"}):
@@ -134,7 +132,7 @@ def _Outlook(session: Session, scenario: Scenario) -> None:
 
 @solara.component
 def Page() -> None:
-    session = solara.use_memo(lambda: Session(sessions.opening or Scenario.load()), [])
+    session = solara.use_memo(lambda: Session(sessions.opening or load_settings(bundled.DEFAULT)), [])
     scenario, set_scenario = solara.use_state(session.scenario, eq=lambda a, b: a is b)
     message, set_message = solara.use_state("")
     model: solara.Reactive[LiveModel] = solara.use_reactive(solara.use_memo(lambda: LiveModel(session), []))
@@ -173,4 +171,4 @@ def Page() -> None:
             name="Groundswell",
         )
     with solara.Sidebar():
-        _Settings(session, scenario, attempt)
+        _Controls(session, scenario, attempt)

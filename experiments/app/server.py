@@ -6,7 +6,7 @@ import sys
 import warnings
 
 from experiments.app import session
-from experiments.scenario.settings import Scenario
+from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
@@ -26,7 +26,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
         ) from None
 
 
-def serve(scenario: Scenario, host: str, port: int | None) -> None:
+def serve(scenario: Settings, host: str, port: int | None) -> None:
     session.Session(scenario).setup()  # bad input is refused here, not in the browser
     session.opening = scenario
     os.environ.update(

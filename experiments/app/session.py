@@ -12,10 +12,10 @@ from abm.settings import SOURCES
 from experiments.analysis.theories import mean_field_of
 from experiments.report import plots, words
 from experiments.scenario import variation
-from experiments.scenario.settings import Scenario, SetupCache
+from experiments.scenario.settings import Settings, SetupCache
 
 MOST_PEOPLE = 2000
-opening: Scenario | None = None  # the scenario with which a new tab starts
+opening: Settings | None = None  # the scenario with which a new tab starts
 
 
 class SliderSpec(NamedTuple):
@@ -26,14 +26,14 @@ class SliderSpec(NamedTuple):
     step: float
 
 
-def _founders(scenario: Scenario) -> SimulationSetup:
+def _founders(scenario: Settings) -> SimulationSetup:
     """The scenario's starting counts, in a setup without its graph, which may be large."""
-    return scenario.replace({"population.network": "well-mixed", "initial.placement": None})._setup()
+    return scenario.replace({"population.network": "well-mixed", "initial.placement": None}).setup()
 
 
-def _scaled_down(scenario: Scenario) -> tuple[Scenario, str]:
+def _scaled_down(scenario: Settings) -> tuple[Settings, str]:
     """A scenario small enough to draw, with a notice if that differs. No group is rounded to nobody."""
-    size = scenario._population.size or 0
+    size = scenario.population.size or 0
     if size <= MOST_PEOPLE:
         return scenario, ""
     full = _founders(scenario)
@@ -53,26 +53,29 @@ def _scaled_down(scenario: Scenario) -> tuple[Scenario, str]:
 class Session:
     """`scenario` is always valid: a change that would break it raises, and leaves it as it was."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._setups, self._places = SetupCache(), (None, np.empty((0, 2)))
+    def __init__(self, scenario: Settings) -> None:
+        self._setups = SetupCache()
+        self._places: tuple[object, np.ndarray] = (None, np.empty((0, 2)))  # a graph, and its layout
         self.open(scenario)
 
-    def open(self, scenario: Scenario) -> None:
+    def open(self, scenario: Settings) -> None:
         self._adopt(scenario)
         self.opened = scenario
 
-    def _adopt(self, scenario: Scenario) -> None:
+    def _adopt(self, scenario: Settings) -> None:
         shown, notice = _scaled_down(scenario)
         self._setups.of(shown)
-        self.scenario, self.shown, self.notice = scenario, shown, notice
+        self.scenario = scenario
+        self.shown = shown
+        self.notice = notice
 
     def change(self, values: Mapping[str, Any]) -> None:
-        """Set keys as `Scenario.replace` does. A new network keeps the number of people."""
+        """Set keys as `Settings.replace` does. A new network keeps the number of people."""
         values = dict(values)
         if (network := values.get("population.network")) == "file":
-            values = {f"population.{key}": value for key, value in self.opened._table["population"].items()}
+            values = {f"population.{key}": value for key, value in self.opened.tables["population"].items()}
         elif network and "size" in SOURCES[network]:
-            values["population.size"] = self.scenario._population.size or self.setup().size
+            values["population.size"] = self.scenario.population.size or self.setup().size
         self._adopt(self.scenario.replace(values))
 
     def setup(self) -> SimulationSetup:
@@ -81,20 +84,22 @@ class Session:
 
     def sliders(self) -> list[SliderSpec]:
         """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
-        sliders, now, setup = [], variation.model_numbers(self.scenario), self.setup()
+        sliders = []
+        now = variation.model_numbers(self.scenario)
+        setup = self.setup()
         for key, value in variation.model_numbers(self.opened).items():
             step = 10.0 ** (math.floor(math.log10(value or 1)) - 2)
             high = 1 if key in ("model.p", "model.sigma") and value <= 1 else float(f"{3 * value or 1:.2g}")
             sliders.append(
                 SliderSpec(key, key.removeprefix("model.").replace(".", " "), now[key], high, step)
             )
-        population = self.scenario._population
+        population = self.scenario.population
         if population.size:
-            most = max(MOST_PEOPLE, self.opened._population.size or 0)
+            most = max(MOST_PEOPLE, self.opened.population.size or 0)
             sliders.append(SliderSpec("population.size", "people", population.size, most, 10))
             setup = _founders(self.scenario)
         if "degree" in SOURCES[population.source]:
-            degree = self.scenario._resolved()["population"]["degree"]
+            degree = self.scenario.resolved()["population"]["degree"]
             sliders.append(SliderSpec("population.degree", "contacts", degree, max(30, degree), 1))
         most = max(50, setup.size // 2, setup.voters, setup.members)
         return sliders + [
@@ -110,7 +115,7 @@ class Session:
                 [np.cos(turn), np.sin(turn)]
             )
         if self._places[0] is not setup.network:
-            self._places = setup.network, plots.layout(setup.network)  # type: ignore[assignment]
+            self._places = setup.network, plots.layout(setup.network)
         return self._places[1]
 
 
@@ -119,12 +124,14 @@ class LiveModel(VoterModel):
 
     def __init__(self, session: Session) -> None:
         self.source = session.scenario
-        setup, run = session.setup(), self.source._run
-        super().__init__(setup.parameters, setup, dt=run.until / (run.samples - 1), engine="mesa")
-        self.places, self.field = session.places(setup), mean_field_of(setup, run.times)
+        self.setup = session.setup()
+        run = self.source.run
+        super().__init__(self.setup.parameters, self.setup, dt=run.until / (run.samples - 1), engine="mesa")
+        self.places = session.places(self.setup)
+        self.field = mean_field_of(self.setup, run.times)
         self.plane: Any = None  # the phase plane, drawn once
 
     def step(self) -> None:
         super().step()
         if self.clock > (end := self.field.time.iloc[-1]) * (1 + 1e-9):  # a run may go on past run.until
-            self.field = mean_field_of(self._setup, np.linspace(0, 2 * end, 201))
+            self.field = mean_field_of(self.setup, np.linspace(0, 2 * end, 201))

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from experiments.analysis.outlook import isolated_equilibria
 from experiments.app.session import MOST_PEOPLE, LiveModel
 from experiments.report import plots, style, words
-from experiments.studies.analyze import resting_points
 
-SIZE, DPI = (6.0, 4.0), 100
+SIZE = (6.0, 4.0)
+DPI = 100
 
 
 def _history(model: LiveModel) -> pd.DataFrame:
@@ -16,19 +17,24 @@ def _history(model: LiveModel) -> pd.DataFrame:
 
 
 def people(model: LiveModel) -> bytes:
-    setup, (figure, [panel]) = model._setup, style.canvas(size=SIZE)
+    setup = model.setup
+    figure, [panel] = style.canvas(size=SIZE)
     drawn = setup.network if setup.size <= MOST_PEOPLE else None
-    plots.contact_graph(panel, drawn, model.places, model._states.copy(), setup.parameters.classes)
-    panel.set_title(words.people(setup) + ", too many to lay out" * (drawn is not setup.network), fontsize=10)
+    plots.contact_graph(
+        panel, drawn, model.places, model._states.copy(), setup.parameters.classes
+    )
+    note = "" if drawn is setup.network else ", too many to lay out"
+    panel.set_title(words.people(setup) + note, fontsize=10)
     panel.set_aspect("equal", adjustable="datalim")
     style.legend(figure, 3)
     return style.png(figure, DPI)
 
 
 def trajectory(model: LiveModel) -> bytes:
-    (figure, [panel]), history = style.canvas(size=SIZE), _history(model)
+    history = _history(model)
+    figure, [panel] = style.canvas(size=SIZE)
     for state in "svm":
-        shares = history[state.upper()] / model._setup.size
+        shares = history[state.upper()] / model.setup.size
         panel.plot(
             history.clock,
             shares,
@@ -50,11 +56,12 @@ def trajectory(model: LiveModel) -> bytes:
 def phase_plane(model: LiveModel) -> bytes:
     if model.plane is None:
         figure, [panel] = style.canvas(size=SIZE)
-        plots.phase_plane(panel, model._setup.parameters, resting_points(model._setup.parameters)[0])
+        plots.phase_plane(panel, model.setup.parameters, isolated_equilibria(model.setup.parameters))
         plots.route(panel, [0], [0], "This run")
         line = panel.lines[-1]
         style.legend(figure, 1, "upper right")  # the corner beyond the triangle is empty
         model.plane = figure, line
-    (figure, line), history = model.plane, _history(model)
-    line.set_data(history.V / model._setup.size, history.M / model._setup.size)
+    figure, line = model.plane
+    history = _history(model)
+    line.set_data(history.V / model.setup.size, history.M / model.setup.size)
     return style.png(figure, DPI)

@@ -23,10 +23,12 @@ from matplotlib.figure import Figure
 from experiments.report import page
 from experiments.report.style import picture, png
 from experiments.scenario import inputs
-from experiments.scenario.settings import GRAPH_FILE, SCENARIO, plain
+from experiments.scenario.reading import SCENARIO
+from experiments.scenario.settings import GRAPH_FILE, plain
 from experiments.storage import swap
 from experiments.storage.folder import Folder, make_readable
 from experiments.storage.swap import SUMMARY, read_manifest
+from ode._support import checks
 from ode._support.checks import InputError
 
 FORMAT = 1
@@ -111,6 +113,11 @@ class Result:
         summary: the contents of summary.json, among them the `finding` in a sentence.
         tables: DataFrames, under the names of their CSV files without the ending.
         figures: matplotlib figures, likewise.
+
+    Example:
+        >>> from experiments import network, Scenario
+        >>> list(network(Scenario.load("karate-club")).tables)
+        ['degrees']
     """
 
     summary: dict[str, Any]
@@ -118,15 +125,43 @@ class Result:
     figures: dict[str, Figure]
     _texts: dict[str, str] = field(default_factory=dict)  # further files, scenario.toml among them
 
+    @checks.naming_arguments({"--overwrite": "overwrite"})
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the results folder. Another study's results are replaced only with `overwrite`."""
+        """Write the results folder.
+
+        Args:
+            path: a new or empty folder, or one that holds this study's results.
+            overwrite: whether another study's results there may be replaced.
+
+        Returns:
+            The folder's path.
+
+        Example:
+            >>> from experiments import network, Scenario
+            >>> folder = network(Scenario.load("karate-club")).save("karate")
+            >>> (folder / "report.html").is_file()
+            True
+        """
         with Folder(path, self.summary["study_id"], self.summary["seed"], overwrite) as folder:
-            self._publish(folder)
+            publish(self, self._texts, folder)
         return folder.path
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Open a results folder. Its figures come back as pictures."""
+        """Open a results folder, of this release or any earlier one.
+
+        Args:
+            path: the folder.
+
+        Returns:
+            The result. Its figures come back as pictures.
+
+        Example:
+            >>> from experiments import network, Scenario
+            >>> folder = network(Scenario.load("karate-club")).save("karate")
+            >>> Result.load(folder).summary["edges"]
+            78
+        """
         folder = Path(path)
         make_readable(folder)
         summary = read_manifest(swap.located(folder, SUMMARY))
@@ -153,31 +188,31 @@ class Result:
             texts[SCENARIO] = _with_paths(texts[SCENARIO], functools.partial(inputs.found_from, folder))
         return cls(summary, tables, figures, texts)
 
-    @functools.cached_property
-    def _pictures(self) -> dict[str, bytes]:
-        return {name: png(figure) for name, figure in self.figures.items()}
-
-    def _page(self, scenario: str, *, whole: bool) -> str:
-        return page.render(self.summary, self.tables, self._pictures, scenario, whole=whole)
-
-    def _publish(self, folder: Folder) -> None:
-        self.__dict__.pop("_pictures", None)  # the figures may have been edited since they were shown
-        writers: dict[str, Callable[[Path], object]] = {}
-        for name, table in self.tables.items():
-            writers[f"{name}.csv"] = functools.partial(_write_csv, table)
-        for name, data in self._pictures.items():
-            writers[f"{name}.png"] = functools.partial(Path.write_bytes, data=data)
-        scenario = _with_paths(
-            self._texts[SCENARIO], lambda named: inputs.relative_to(folder.path, named.path)
-        )
-        texts = self._texts | {SCENARIO: scenario, "report.html": self._page(scenario, whole=True)}
-        self.summary["files"] = [*writers, *texts, SUMMARY]
-        texts[SUMMARY] = json.dumps(self.summary, indent=2, allow_nan=False) + "\n"
-        writers |= {name: functools.partial(_write_text, text) for name, text in texts.items()}
-        folder.publish(writers, [named.path for named in _outside_inputs(self._texts[SCENARIO])])
-
     def __repr__(self) -> str:
         return "\n".join([self.summary["finding"], *(f"- {line}" for line in self.summary["details"])])
 
     def _repr_html_(self) -> str:
-        return self._page(self._texts[SCENARIO], whole=False)
+        return page.render(self.summary, self.tables, _pictures(self), self._texts[SCENARIO], whole=False)
+
+
+def _pictures(result: Result) -> dict[str, bytes]:
+    return {name: png(figure) for name, figure in result.figures.items()}
+
+
+def publish(result: Result, texts: Mapping[str, str], folder: Folder) -> None:
+    """Write a result and its further text files into a folder that is open."""
+    pictures = _pictures(result)
+    writers: dict[str, Callable[[Path], object]] = {}
+    for name, table in result.tables.items():
+        writers[f"{name}.csv"] = functools.partial(_write_csv, table)
+    for name, data in pictures.items():
+        writers[f"{name}.png"] = functools.partial(Path.write_bytes, data=data)
+    needed = [named.path for named in _outside_inputs(texts[SCENARIO])]
+    scenario = _with_paths(texts[SCENARIO], lambda named: inputs.relative_to(folder.path, named.path))
+    report = page.render(result.summary, result.tables, pictures, scenario, whole=True)
+    texts = {**texts, SCENARIO: scenario, "report.html": report}
+    result.summary["files"] = [*writers, *texts, SUMMARY]
+    texts[SUMMARY] = json.dumps(result.summary, indent=2, allow_nan=False) + "\n"
+    for name, text in texts.items():
+        writers[name] = functools.partial(_write_text, text)
+    folder.publish(writers, needed)

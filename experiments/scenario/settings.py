@@ -1,32 +1,24 @@
-"""A scenario: the rates, the people, the start and the length of a study."""
+"""A scenario's validated settings: the rates, the people, the start and the length of a study."""
 
-import os
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from abm import seeds
-from abm.io.text import at, decode, line_of, read_bytes
+from abm.io.text import checksum
 from abm.networks.network import Network
 from abm.population.setup import SimulationSetup, build_setup
 from abm.population.sources import with_defaults
-from abm.settings import ENGINES, Initial, Population, given
-from experiments.scenario import bundled, inputs, keys
-from experiments.storage import swap
-from experiments.storage.folder import make_readable
+from abm.settings import ANY_SOURCE, ENGINES, Initial, Population, given
+from experiments.scenario import keys
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import CLASS_RATES, COMMON_RATES, Parameters, schedule
 from ode.model.times import MAX_SAMPLES, time_grid
 
-MAX_BYTES = 16 << 20
-SCENARIO = "scenario.toml"
 GRAPH_FILE = "graph.graphml"  # where a results folder keeps a graph that was given from Python
 
 
@@ -76,19 +68,20 @@ def _plain_rates(model: Mapping[str, Any]) -> dict[str, Any]:
 
 def _plain_changes(model: Mapping[str, Any], changes: list[dict[str, Any]]) -> tuple[dict[str, Any], ...]:
     """The changes in order. A combination keeps its value through a change that does not name it."""
-    plain = []
-    for change in sorted(
-        changes, key=lambda change: checks.number("change.at", change.get("at"), strict=True)
-    ):
-        rates = {key: value for key, value in change.items() if key != "at"}
-        model = keys.overridden({"model": model}, {f"model.{key}": value for key, value in rates.items()})[
-            "model"
-        ]
+
+    def time(change: Mapping[str, Any]) -> float:
+        return checks.number("change.at", change.get("at"), strict=True)
+
+    found = []
+    for change in sorted(changes, key=time):
+        assignments = {f"model.{key}": value for key, value in change.items() if key != "at"}
+        model = keys.overridden({"model": model}, assignments)["model"]
+        named = {key: value for key, value in change.items() if key not in keys.COMBINED}
         derived = {
             name: _plain_rates(model)[name] for combined, name in keys.COMBINED.items() if combined in model
         }
-        plain.append({key: value for key, value in change.items() if key not in keys.COMBINED} | derived)
-    return tuple(plain)
+        found.append(named | derived)
+    return tuple(found)
 
 
 def plain(value: Any) -> Any:
@@ -100,159 +93,110 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def read_table(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """The name and the tables of a TOML file, a results folder's, or a bundled scenario."""
-    path, texts = Path(source), bundled.scenario_texts()
-    folder = path if os.path.isdir(path) else path.parent
-    if folder == path or path.name == SCENARIO:
-        make_readable(folder)
-        if os.path.isfile(stored := swap.located(folder, SCENARIO)):
-            path = stored
-    name = checks.match(source, texts)
-    if name and not os.path.isfile(path):
-        return name, keys.normalised(tomllib.loads(texts[name]))
-    if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
-        raise InputError(f"there is no scenario named {str(source)!r}; {checks.suggestion(source, texts)}")
-    text = decode(path, read_bytes(path, MAX_BYTES)).replace("\xa0", " ")
-    try:
-        table = keys.normalised(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r" \(at line (\d+).*", str(error))
-        line = int(place[1]) if place else line_of(text, len(text.rstrip()))
-        written, cause = text.split("\n")[line - 1], re.sub(r" \(at .*", "", str(error))
-        if re.search(r"=\s*-?\d+,\d", written):
-            cause = "numbers take a decimal point and no thousands separator, as in 0.6 or 1000"
-        elif "\\" in written or re.search("[\u2018\u2019\u201c\u201d]", written):
-            cause = (
-                "text goes in straight quotes, and a Windows path in single ones, as in 'C:\\data\\ties.csv'"
-            )
-        raise at(path, line, f"{checks.shown(written.strip())} is not TOML: {cause}") from None
-    except RecursionError:
-        raise at(path, None, "brackets are nested too deeply") from None
-    except InputError as error:
-        raise at(path, None, error) from None
-    for named in inputs.named_in(table):
-        if named.path == GRAPH_FILE and swap.under_way(folder):
-            table[named.section][named.key] = os.path.abspath(swap.located(folder, GRAPH_FILE))
-        else:
-            table[named.section][named.key] = inputs.found_from(folder, named)
-    return (folder.resolve().name if path.name == SCENARIO else path.stem), table
+def _stand_in_shares(model: Mapping[str, Any], population: Population) -> dict[str, Any]:
+    """Equal shares for the classes that are named, until the data give the real ones."""
+    if not population.class_attribute or "p" in model or "shares" in model:
+        return {}
+    by_class = [rate for rate in model.values() if isinstance(rate, Mapping)]
+    names = list(by_class[0] if by_class else dict.fromkeys((population.class_map or {}).values()))
+    return {"shares": dict.fromkeys(names, 1 / len(names))} if names else {}
 
 
-class Scenario:
-    """Validated settings, which never change once made. docs/scenarios.md lists the keys.
+class Settings:
+    """What a `Scenario` holds. Nothing changes one once it is made.
 
-    `Scenario(tables)` takes the sections of a scenario file as nested dicts.
+    Attributes:
+        tables: the sections as they were given, under their proper spellings.
+        parameters: the rates at time 0. Where data fix the classes, only a setup has their real shares.
+        changes: each [[change]] in order of time, as `schedule` takes it.
     """
 
-    def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario") -> None:
-        self._name, self._graph = name, None
-        self._read(tables)
-
-    def _read(self, tables: Mapping[str, Any]) -> None:
-        self._table = table = keys.normalised(plain(tables))
-        self._description = checks.text("description", table["description"]) if "description" in table else ""
-        self._population = Population(**table["population"], graph=self._graph)
-        table["population"] = plain(
-            {key: value for key, value in given(self._population).items() if key != "graph"}
+    def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario", graph: Any = None) -> None:
+        self.name = name
+        self.tables = tables = keys.normalised(plain(tables))
+        self.description = (
+            checks.text("description", tables["description"]) if "description" in tables else ""
         )
-        model = _plain_rates(table["model"])
-        if self._population.class_attribute and not {"p", "shares"} & model.keys():
-            by_class = [rate for rate in model.values() if isinstance(rate, Mapping)]
-            if names := list(
-                by_class[0] if by_class else dict.fromkeys((self._population.class_map or {}).values())
-            ):
-                model["shares"] = dict.fromkeys(names, 1 / len(names))  # stand-ins for those of the data
-        self._parameters = Parameters(**model)
-        self._changes = _plain_changes(table["model"], table["change"])
-        schedule(self._parameters, self._changes)
-        self._initial, self._run = Initial(**table["initial"]), RunSettings(**table["run"])
+        self.population = Population(**tables["population"], graph=graph)
+        tables["population"] = plain(
+            {key: value for key, value in given(self.population).items() if key != "graph"}
+        )
+        model = _plain_rates(tables["model"])
+        self.parameters = Parameters(**model, **_stand_in_shares(model, self.population))
+        self.changes = _plain_changes(tables["model"], tables["change"])
+        schedule(self.parameters, self.changes)
+        self.initial = Initial(**tables["initial"])
+        self.run = RunSettings(**tables["run"])
 
-    @classmethod
-    def load(
-        cls, source: str | os.PathLike[str] = bundled.DEFAULT, *, set: Mapping[str, Any] | None = None
-    ) -> "Scenario":
-        """Read a TOML file, a results folder or a bundled name. `set` is as for `replace`."""
-        name, table = read_table(source)
-        try:
-            return cls(keys.overridden(table, set or {}), name=name)
-        except InputError as error:
-            raise (at(source, None, error) if os.path.exists(source) else error) from None
+    def replace(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with these dotted keys set. None removes a key."""
+        new_people = any(keys.proper(key) in ("population.file", "population.network") for key in values)
+        graph = None if new_people else self.population.graph
+        return Settings(keys.overridden(self.tables, values), name=self.name, graph=graph)
 
-    @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def parameters(self) -> Parameters:
-        """The rates at time 0."""
-        return self._setup().parameters if self._population.class_attribute else self._parameters
-
-    def replace(self, values: Mapping[str, Any]) -> "Scenario":
-        """A copy with keys set as by `--set`: `replace({"model.beta": 0.4})`. None removes a key."""
-        moved = any(keys.proper(key) in ("population.file", "population.network") for key in values)
-        return self._copy(keys.overridden(self._table, values), None if moved else self._graph)
-
-    def with_graph(self, graph: Any) -> "Scenario":
-        """A copy that runs on a networkx graph. Labels become text, as in the GraphML saved with results."""
+    def with_graph(self, graph: Any) -> "Settings":
         from abm.io.export import as_saved
 
         kept = {
-            key: value
-            for key, value in self._table["population"].items()
-            if key in ("coupling", *keys.ANY_SOURCE)
+            key: value for key, value in self.tables["population"].items() if key in ("coupling", *ANY_SOURCE)
         }
-        return self._copy(self._table | {"population": kept}, as_saved(graph))
+        return Settings(self.tables | {"population": kept}, name=self.name, graph=as_saved(graph))
 
-    def to_toml(self) -> str:
-        """The scenario as a file, with its defaults written out."""
-        return tomli_w.dumps(self._resolved())
+    def with_checksums(self) -> "Settings":
+        """A copy that records what its input files hold now, with a notice for each that has changed."""
+        recorded = self.population.sha256 or {}
+        sums = {}
+        for key in ("file", "nodes"):
+            if path := getattr(self.population, key):
+                sums[key] = checksum(path, recorded.get(key), f"--set population.{key}=PATH")
+        return self.replace({"population.sha256": sums}) if sums else self
 
-    def _copy(self, table: Mapping[str, Any], graph: Any) -> "Scenario":
-        other = object.__new__(Scenario)
-        other._name, other._graph = self._name, graph
-        other._read(table)
-        return other
+    def seeded(self) -> "Settings":
+        """These settings if they have a seed, or else a copy with a fresh one."""
+        return self.replace({"run.seed": seeds.entropy(None)}) if self.run.seed is None else self
 
-    def _resolved(self) -> dict[str, Any]:
-        population = given(with_defaults(self._population))
+    def resolved(self) -> dict[str, Any]:
+        """The tables with their defaults written out."""
+        population = given(with_defaults(self.population))
         if population.pop("graph", None) is not None:
             population["file"] = GRAPH_FILE
-        initial = given(self._initial)
-        tables = {"description": self._description, "model": self._table["model"], "population": population}
-        tables |= {"initial": initial, "run": given(self._run), "change": self._table["change"]}
+        tables = {
+            "description": self.description,
+            "model": self.tables["model"],
+            "population": population,
+            "initial": given(self.initial),
+            "run": given(self.run),
+            "change": self.tables["change"],
+        }
         return {name: plain(table) for name, table in tables.items() if table}
 
-    def _setup(self, network: Network | None = None) -> SimulationSetup:
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.resolved())
+
+    def setup(self, network: Network | None = None) -> SimulationSetup:
+        """`network` is that of an earlier setup with the same population and seed."""
         return build_setup(
-            self._parameters, self._population, self._initial, self._changes, self._run.seed or 0, network
+            self.parameters, self.population, self.initial, self.changes, self.run.seed or 0, network
         )
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Scenario)
-            and self._resolved() == other._resolved()
-            and self._graph is other._graph
-        )
-
-    def __repr__(self) -> str:
-        return f"<Scenario {self._name!r}>\n{self.to_toml()}"
+        if not isinstance(other, Settings):
+            return False
+        return self.resolved() == other.resolved() and self.population.graph is other.population.graph
 
 
 class SetupCache:
     """Makes the setups of similar scenarios, using the last graph again where it would be the same."""
 
     def __init__(self) -> None:
-        self._last: tuple[object, Network | None] = (None, None)
+        self._key: object = None
+        self._network: Network | None = None
 
-    def of(self, scenario: Scenario) -> SimulationSetup:
-        parameters, population = scenario._parameters, scenario._population
-        key = (
-            population,
-            scenario._run.seed,
-            population.source == "blocks" and (parameters.p, parameters.shares),
-        )
-        before, network = self._last
-        setup = scenario._setup(network if before == key else None)
-        self._last = key, setup.network
+    def of(self, scenario: Settings) -> SimulationSetup:
+        key: tuple[object, ...] = (scenario.population, scenario.run.seed)
+        if scenario.population.source == "blocks":
+            key += (scenario.parameters.p, scenario.parameters.shares)
+        setup = scenario.setup(self._network if key == self._key else None)
+        self._key = key
+        self._network = setup.network
         return setup

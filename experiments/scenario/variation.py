@@ -1,22 +1,24 @@
-"""Options that several studies take, from Python values or from the command line's text."""
+"""Variants of a scenario: at other sizes, and along the keys that `--vary` names."""
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.settings import SOURCES, spellings
 from experiments.scenario import keys
-from experiments.scenario.settings import Scenario
+from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import RATES
 
 
-def resized(scenario: Scenario, key: str, value: float) -> Scenario:
+def resized(scenario: Settings, key: str, value: float) -> Settings:
     """The scenario with another population.size or population.degree, and the same starting shares."""
-    population, initial = scenario._population, scenario._initial
+    population = scenario.population
+    initial = scenario.initial
     if key not in SOURCES[population.source] or not population.size:
         source = population.file or f"the {population.source} network"
         raise InputError(f"--{key}s cannot vary the {key} of {source}; choose a generated population.network")
@@ -32,20 +34,17 @@ def resized(scenario: Scenario, key: str, value: float) -> Scenario:
     return scenario.replace(values)
 
 
-def model_numbers(scenario: Scenario) -> dict[str, float]:
+def model_numbers(scenario: Settings) -> dict[str, float]:
     """Each number under [model] that can vary alone, by its key."""
-    found, names = (
-        dict[str, float](),
-        (
-            *RATES,
-            *keys.COMBINED,
-            *(() if scenario._population.class_attribute else ("p",)),
-        ),
-    )
-    for name, value in scenario._table["model"].items():
-        if name in names:
-            entries = {f".{a}": x for a, x in value.items()} if isinstance(value, Mapping) else {"": value}
-            found |= {f"model.{name}{entry}": x for entry, x in entries.items()}
+    names = [*RATES, *keys.COMBINED]
+    if not scenario.population.class_attribute:
+        names.append("p")
+    found: dict[str, float] = {}
+    for name, value in scenario.tables["model"].items():
+        if name in names and isinstance(value, Mapping):
+            found |= {f"model.{name}.{label}": number for label, number in value.items()}
+        elif name in names:
+            found[f"model.{name}"] = value
     return found
 
 
@@ -55,6 +54,17 @@ class Axis(NamedTuple):
     key: str
     values: list[Any]
     text: str  # as the command line writes it, for scenario.toml
+
+    @property
+    def numeric(self) -> bool:
+        return all(isinstance(value, Real) and not isinstance(value, bool) for value in self.values)
+
+
+def _listed_axis(key: str, values: list[Any]) -> Axis:
+    if len(set(map(str, values))) < max(2, len(values)):
+        raise InputError(f"--vary {key} needs two or more different values")
+    texts = [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
+    return Axis(key, values, f"{key}={','.join(texts)}")
 
 
 def _axis(key: str, spec: Any, listed: bool) -> Axis:
@@ -67,16 +77,9 @@ def _axis(key: str, spec: Any, listed: bool) -> Axis:
     )
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     if listed and not ranged:
-        if len(set(map(str, values))) < max(2, len(values)):
-            raise InputError(f"--vary {key} needs two or more different values")
-        return Axis(
-            key,
-            values,
-            f"{key}="
-            + ",".join(str(value).lower() if isinstance(value, bool) else str(value) for value in values),
-        )
-    form = "LOW:HIGH:COUNT or a list A,B,C" if listed else "LOW:HIGH"
-    if len(values) != 2 + listed:
+        return _listed_axis(key, values)
+    if len(values) != (3 if listed else 2):
+        form = "LOW:HIGH:COUNT or a list A,B,C" if listed else "LOW:HIGH"
         raise InputError(f"--vary {key} takes {form}, not {checks.shown(spec)}")
     low = checks.number(f"the low end of --vary {key}", values[0], low=-math.inf)
     high = checks.number(f"the high end of --vary {key}", values[1], low=low, strict=True)
@@ -90,11 +93,12 @@ def _axis(key: str, spec: Any, listed: bool) -> Axis:
 def axes(vary: Any, *, listed: bool) -> list[Axis]:
     """From "key=spec" texts, or from a mapping of keys to specs, ranges or lists."""
     if isinstance(vary, Mapping):
-        pairs = list(vary.items())
+        found = [_axis(key, spec, listed) for key, spec in vary.items()]
     else:
-        texts = [] if vary is None else [vary] if isinstance(vary, str) else checks.listed("--vary", vary)
-        pairs = [checks.text("--vary", text).partition("=")[::2] for text in texts]
-    found = [_axis(key, spec, listed) for key, spec in pairs]
+        found = []
+        for text in [vary] if isinstance(vary, str) else checks.listed("--vary", vary):
+            key, _, spec = checks.text("--vary", text).partition("=")
+            found.append(_axis(key, spec, listed))
     if len({axis.key for axis in found}) < len(found):
         raise InputError("--vary names the same key twice")
     return found

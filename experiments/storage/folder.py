@@ -136,3 +136,8 @@ class Folder:
             if os.path.lexists(path):
                 raise InputError(f"{path} is not Groundswell's and will not be replaced; move it")
         swap.replace(self.path, outdated, writers)
+
+
+def can_resume(folder: Path) -> bool:
+    """Whether the folder holds a study's unfinished work."""
+    return os.path.exists(folder.expanduser() / UNFINISHED / _NOTE)

@@ -1,1 +1,16 @@
-"""One module a command: a plain function from a Scenario to a Result."""
+"""One module or package a command. docs/architecture.md walks through adding one."""
+
+# In the order of `groundswell --help`.
+STUDIES = [
+    "run",
+    "analyze",
+    "converge",
+    "extinction",
+    "core",
+    "bifurcation",
+    "sweep",
+    "sensitivity",
+    "fit",
+    "paper",
+    "network",
+]

@@ -8,13 +8,14 @@ from scipy import stats
 from abm.networks import generate
 from abm.networks.measures import clustering
 from abm.networks.network import from_networkx
+from experiments.scenario.public import settings_of
 from tests.reference import Z, base, scenario
 
 
 def graph(network, size, seed=1, **keys):
     keys = {f"population__{key}": value for key, value in keys.items()}
     case = scenario("two-track", population__network=network, population__size=size, run__seed=seed, **keys)
-    return case._setup().network.to_networkx()
+    return settings_of(case).setup().network.to_networkx()
 
 
 def degrees(of):
@@ -72,7 +73,10 @@ def test_homophily_is_the_assortativity_of_blocks(homophily):
 
 
 def test_blocks_inherit_classes_by_default():
-    assert scenario("two-track", population__network="blocks")._setup().parameters.renewal == "inherit"
+    assert (
+        settings_of(scenario("two-track", population__network="blocks")).setup().parameters.renewal
+        == "inherit"
+    )
     assert base(p=0.5).renewal is None
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from common import chosen, row, scenario
 
 from experiments import converge, extinction, run
-from experiments.analysis.convergence import distance
 from experiments.analysis.theories import theories
+from experiments.scenario.public import settings_of
+from experiments.studies.converge.errors import distance
 from ode import exact_extinction, linear_noise
 from ode.master.chain import transient_solution
 from ode.master.extinction import starting_chain
@@ -89,7 +90,7 @@ def graphs():
                 table.pivot(index="time", columns="state", values=column)[["v", "m"]].to_numpy()
                 for column in ("mean", "sd")
             )
-            paths = theories(case._setup(), case._run.times).paths.values()
+            paths = theories(settings_of(case).setup(), settings_of(case).run.times).paths.values()
             gaps = [distance(path[["v", "m"]].to_numpy(), mean) for path in paths] + [
                 distance(spread, 0) / 1000**0.5
             ]

@@ -15,6 +15,7 @@ import rebop
 from common import chosen, row, scenario, timed
 
 from experiments import run
+from experiments.scenario.public import settings_of
 
 Z_LIMIT = 4
 
@@ -143,7 +144,7 @@ WORKLOADS = {
 
 
 def compare(label, case, peers, target):
-    setup, settings = case._setup(), case._run
+    setup, settings = settings_of(case).setup(), settings_of(case).run
     runs = run(case.replace({"run.replicates": max(30, settings.replicates)})).tables["trajectories"]
     ours = runs[runs.time == settings.until][["V", "M"]].to_numpy()
     times, seconds, worst = [timed(case)[0] for _ in range(2)], {}, 0

@@ -10,6 +10,8 @@ import pytest
 
 from experiments import Scenario
 from experiments.app.session import LiveModel, Session
+from experiments.scenario.public import settings_of
+from experiments.scenario.reading import load_settings
 from tests.reference import COMMAND
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -86,7 +88,7 @@ def test_a_visit(address, tmp_path):
             page.get_by_role("button", name="Download scenario").click()
         download.value.save_as(tmp_path / "saved.toml")
         saved = Scenario.load(tmp_path / "saved.toml")
-        assert saved.parameters.beta > 0.8 and saved._setup().network.size == 200
+        assert saved.parameters.beta > 0.8 and settings_of(saved).setup().network.size == 200
 
         choose(page, "Scenario", "two-track")
         expect(page.locator(".thresholds")).to_contain_text("R2 = 0.962")
@@ -97,7 +99,7 @@ def test_a_visit(address, tmp_path):
 
 
 def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
-    session = Session(Scenario.load("green-ca-1999"))
+    session = Session(load_settings("green-ca-1999"))
     assert "scaled down" in session.notice and LiveModel(session).counts["M"] == 41
     with pytest.raises(ValueError, match="only 4,840,000 people"):
         session.change({"initial.members": 5_000_000})
@@ -107,11 +109,11 @@ def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
 
 
 def test_scaling_down_keeps_a_founder_and_the_ensemble_has_the_full_size():
-    from experiments.app.page import _survival
+    from experiments.app.page import survival_words
 
-    session = Session(Scenario.load("green-ny-1999"))
+    session = Session(load_settings("green-ny-1999"))
     assert LiveModel(session).counts["M"] == 1 and "1 member in place of 10" in session.notice
-    assert "among 100,000 well-mixed people: 100%" in _survival(session.scenario)[1]
+    assert "among 100,000 well-mixed people: 100%" in survival_words(session.scenario)
 
 
 def test_without_the_extra_it_says_what_to_install():

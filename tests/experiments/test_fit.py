@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from experiments import Scenario, fit, run
-from experiments.fitting import noise
-from experiments.fitting.periods import problem_for
-from experiments.fitting.search import fit_problem
-from experiments.fitting.series import read_series
+from experiments.studies.fit import noise
+from experiments.studies.fit.periods import problem_for
+from experiments.studies.fit.search import fit_problem
+from experiments.studies.fit.series import read_series
 from ode import mean_field
 from ode.meanfield.gradient import shares_and_gradient, with_phi_zero
 from tests.benchmarks.calibration import fit as calibration

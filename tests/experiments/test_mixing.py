@@ -13,7 +13,6 @@ import pytest
 
 from abm.parallel.versions import VERSIONS
 from experiments import Result, run
-from experiments.framework.study import Study
 from tests.reference import scenario
 
 HOLDER = """
@@ -43,13 +42,18 @@ def flock(request, monkeypatch):
     return request.param
 
 
-def test_a_folder_is_in_use_from_the_start_of_a_study(cli, folder, flock):
+def test_a_folder_is_in_use_from_the_start_of_a_study(cli, folder, flock, monkeypatch):
     other = run(quick(model__beta=0.5))
-    with Study("run", quick(), {"out": "deep/out"}) as study:
-        study.begin()
+
+    def intrude(options, context):
         assert "in use" in cli("analyze", "--out=deep/out", "--overwrite", code=2).stderr
         with pytest.raises(ValueError, match="in use"):
             other.save("deep/out", overwrite=True)
+        raise KeyError
+
+    monkeypatch.setattr("experiments.studies.run.compute.compute", intrude)
+    with pytest.raises(KeyError):
+        run(quick(), out="deep/out")
     assert not list(folder.iterdir())
     other.save("deep/out")
     assert {path.name for path in Path("deep/out").iterdir()} == set(Result.load("deep/out").summary["files"])
@@ -68,7 +72,7 @@ def test_a_killed_study_leaves_no_lock(cli, flock):
 def stopped(case, out):
     """The checkpoints of a study that was stopped just before it wrote its results."""
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Result, "_publish", lambda *_: sys.exit())
+        patch.setattr("experiments.framework.runner.publish", lambda *_: sys.exit())
         run(case, out=out, workers=1)
     return list(Path(out, ".unfinished").glob("*.npz"))
 

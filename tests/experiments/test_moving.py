@@ -10,6 +10,7 @@ import pytest
 
 from experiments import Result, Scenario, run
 from experiments.scenario import bundled
+from experiments.scenario.public import settings_of
 from tests.reference import scenario
 
 
@@ -51,7 +52,9 @@ def test_a_folder_reached_through_a_link_finds_its_inputs(project, folder):
     (folder / "project" / "link").symlink_to(folder / "scratch" / "a" / "b")
     project.save("project/link/out")
     for path in ("project/link/out", "scratch/a/b/out"):
-        assert Scenario.load(path)._population.file == str(folder / "project" / "data" / "ties.txt")
+        assert settings_of(Scenario.load(path)).population.file == str(
+            folder / "project" / "data" / "ties.txt"
+        )
 
 
 @pytest.mark.parametrize("gone", ["/home/gone/project/data/ties.txt", r"C:\gone\project\data\ties.txt"])

@@ -6,6 +6,7 @@ import pytest
 from abm import simulate
 from experiments import Scenario, run
 from experiments.scenario import bundled
+from experiments.scenario.public import settings_of
 from ode import mean_field
 from tests.reference import base, group, scenario, two_track
 
@@ -13,25 +14,30 @@ from tests.reference import base, group, scenario, two_track
 @pytest.mark.parametrize("name", bundled.scenario_texts())
 def test_bundled_scenarios_load_and_survive_being_written(name):
     loaded = Scenario.load(name)
-    assert Scenario(tomllib.loads(loaded.to_toml())) == loaded and loaded._setup().members > 0
+    assert Scenario(tomllib.loads(loaded.to_toml())) == loaded and settings_of(loaded).setup().members > 0
 
 
 def test_bundled_rates_and_sizes():
     assert Scenario.load().parameters == base() and Scenario.load("two-track").parameters == two_track()
-    assert (Scenario.load("green-ca-1999")._setup().size, Scenario.load("green-me-1998")._setup().size) == (
+    assert (
+        settings_of(Scenario.load("green-ca-1999")).setup().size,
+        settings_of(Scenario.load("green-me-1998")).setup().size,
+    ) == (
         4_840_000,
         100_000,
     )
 
 
 def test_setting_a_key_replaces_its_other_spellings():
-    assert scenario("two-track", initial__members=7)._setup().members == 7
-    assert scenario("karate-club", initial__member_ids=[5])._setup().named_members.tolist() == [5]
+    assert settings_of(scenario("two-track", initial__members=7)).setup().members == 7
+    assert settings_of(scenario("karate-club", initial__member_ids=[5])).setup().named_members.tolist() == [5]
     assert scenario("two-track", model__shares={"H": 0.3, "L": 0.7}).parameters.p is None
     assert scenario("two-track", model__phi__h=1).parameters.phi == {"H": 1, "L": 0.1875}
     ring = scenario(population__network="watts-strogatz", population__rewire=0.5, population__degree=4)
-    assert ring.replace({"population.network": "regular"})._resolved()["population"]["degree"] == 4
-    assert ring.replace({"population.network": "well-mixed"})._resolved()["population"] == {
+    assert (
+        settings_of(ring.replace({"population.network": "regular"})).resolved()["population"]["degree"] == 4
+    )
+    assert settings_of(ring.replace({"population.network": "well-mixed"})).resolved()["population"] == {
         "size": 1000,
         "network": "well-mixed",
     }
@@ -52,7 +58,11 @@ def test_another_phi_keeps_the_case_studys_ode():
 
 
 def test_a_change_keeps_the_combinations_that_it_does_not_name():
-    later = scenario("green-ny-1999", change=[{"at": 9, "beta_minus_phi": 0.5}])._setup().periods[1][1]
+    later = (
+        settings_of(scenario("green-ny-1999", change=[{"at": 9, "beta_minus_phi": 0.5}]))
+        .setup()
+        .periods[1][1]
+    )
     assert (later.beta, later.alpha * later.beta) == pytest.approx((0.5, 0.352))
 
 
@@ -72,8 +82,8 @@ def test_a_path_is_relative_to_its_file_or_with_set_to_the_working_folder(folder
     (folder / "study" / "s.toml").write_text(
         bundled.scenario_texts()["two-track"].replace("size = 1000", 'file = "ties.txt"')
     )
-    assert Scenario.load("study/s.toml")._setup().size == 2
-    assert Scenario.load("study/s.toml", set={"population.file": "ties.txt"})._setup().size == 3
+    assert settings_of(Scenario.load("study/s.toml")).setup().size == 2
+    assert settings_of(Scenario.load("study/s.toml", set={"population.file": "ties.txt"})).setup().size == 3
 
 
 def test_run_and_simulate_draw_the_same_replicates():

@@ -10,8 +10,8 @@ from abm.importance import importance
 from abm.splitting import Repeats
 from experiments import core, extinction
 from experiments.analysis.statistics import proportion_bounds
-from experiments.lifetimes import bounded_mean
-from experiments.rare import Rare
+from experiments.studies.extinction.lifetimes import bounded_mean
+from experiments.studies.extinction.rare import Rare
 from ode.master.extinction import starting_chain
 from ode.model.parameters import schedule
 from tests.reference import Z, base, group, scenario

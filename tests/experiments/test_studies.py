@@ -7,7 +7,8 @@ from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
 from experiments import analyze, bifurcation, converge, paper, run, sensitivity, sweep
 from experiments.analysis.statistics import EnsembleSummary
-from experiments.report.paper_figures import appendix_curves
+from experiments.scenario.public import settings_of
+from experiments.studies.paper.plot import appendix_curves
 from ode import exact_extinction, mean_field, thresholds
 from tests.reference import Z, base, group, scenario
 
@@ -68,7 +69,9 @@ def test_theories_start_from_the_real_classes_of_the_founders():
     case = scenario(
         "two-track", population__network="karate-club", initial__member_ids=[0, 1], initial__voters=8, **keys
     )
-    assert case._setup().start_shares() * 34 == pytest.approx([15 * 0.75, 17 * 0.75, 15 / 4, 17 / 4, 2, 0])
+    assert settings_of(case).setup().start_shares() * 34 == pytest.approx(
+        [15 * 0.75, 17 * 0.75, 15 / 4, 17 / 4, 2, 0]
+    )
     assert (
         analyze(case).summary["R1"]
         == thresholds(case.parameters).R1
@@ -113,7 +116,9 @@ def test_the_error_is_the_root_mean_square_distance():
         counts = np.concatenate(
             [
                 record.counts
-                for record in ensemble(workers, case._setup(), case._run.times, 250, 1, stream=(1,))
+                for record in ensemble(
+                    workers, settings_of(case).setup(), settings_of(case).run.times, 250, 1, stream=(1,)
+                )
             ]
         )
     gaps = (

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from abm import simulate
-from experiments.analysis.convergence import distance
+from experiments.studies.converge.errors import distance
 from ode import graph_mean_field, invasion_threshold, linear_noise, mean_field, stationary_noise
 from ode.master.chain import transient_solution
 from ode.master.extinction import starting_chain

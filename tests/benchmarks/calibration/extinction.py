@@ -8,12 +8,13 @@ import numpy as np
 from abm.parallel.workers import Workers
 from abm.splitting import Repeats, split
 from experiments import Scenario
-from experiments.framework.study import Study
-from experiments.growth import growth, mean_times
-from experiments.lifetimes import simulate_extinction
-from experiments.rare import Rare
+from experiments.framework.context import Context
 from experiments.report.words import plural
+from experiments.scenario.public import settings_of
 from experiments.scenario.variation import resized
+from experiments.studies.extinction.growth import growth, mean_times
+from experiments.studies.extinction.lifetimes import simulate_extinction
+from experiments.studies.extinction.rare import Rare
 from ode import exact_extinction
 from ode.master.chain import KINDS, transient_solution
 from ode.master.extinction import starting_chain
@@ -41,19 +42,22 @@ def _silent(share):
 
 
 def _start(scenario):
-    setup = scenario._setup()
+    setup = settings_of(scenario).setup()
     return {"size": setup.size, "voters": setup.voters, "members": setup.members}
 
 
 def _exact(scenario, of, samples=2):
-    until = scenario._run.until
+    until = settings_of(scenario).run.until
     return exact_extinction(scenario.parameters, **_start(scenario), until=until, samples=samples, of=of)
 
 
 def _mixed(name, scenario, of):
     begun = starting_chain(scenario.parameters, **_start(scenario), of=of)
     return Case(
-        name, scenario, of, transient_solution(*begun, np.array([0, scenario._run.until]), _silent)[-1, 0]
+        name,
+        scenario,
+        of,
+        transient_solution(*begun, np.array([0, settings_of(scenario).run.until]), _silent)[-1, 0],
     )
 
 
@@ -106,7 +110,11 @@ def _splitting_cases():
 
 def _splitting():
     for case, particles, repeats, intervals in _splitting_cases():
-        problem = (case.scenario._setup(), case.scenario._run.until, KINDS.index(case.of))
+        problem = (
+            settings_of(case.scenario).setup(),
+            settings_of(case.scenario).run.until,
+            KINDS.index(case.of),
+        )
         trials = []
         for seed in range(FIRST_SEED, FIRST_SEED + TUNINGS):
             with Workers(1) as workers:
@@ -124,9 +132,11 @@ def _seeded(scenario, replicates):
 
 
 def _simulated(scenario, of, replicates):
-    with Study("extinction", scenario, {"workers": 1}) as study:
-        study.begin()
-        return [simulate_extinction(study, each, of, _silent, ()) for each in _seeded(scenario, replicates)]
+    with Context(settings_of(scenario), Workers(1)) as context:
+        return [
+            simulate_extinction(context, settings_of(each), of, _silent, ())
+            for each in _seeded(scenario, replicates)
+        ]
 
 
 def _holds(estimate, truth):
@@ -198,14 +208,13 @@ def _growth():
         ("10 to 20 people", group(20, 2, 2, run__until=2e4), (10, 20), 30),
         ("beta 0.2, 20 to 80 people", group(20, 2, 2, model__beta=0.2, run__until=2000), (20, 80), 5),
     ):
-        variants = [resized(scenario, "size", size) for size in sizes]
+        variants = [Scenario(resized(settings_of(scenario), "size", size).tables) for size in sizes]
         smaller, larger = (_exact(variant, "party").mean_time for variant in variants)
         truth = math.log(larger / smaller) / (sizes[1] - sizes[0])
         trials = []
-        with Study("extinction", scenario, {"workers": 1}) as study:
-            study.begin()
+        with Context(settings_of(scenario), Workers(1)) as context:
             for seeded in zip(*(_seeded(variant, replicates) for variant in variants), strict=True):
-                found = growth(mean_times(study, list(seeded), "party", ["simulation"]))
+                found = growth(mean_times(context, list(map(settings_of, seeded)), "party", ["simulation"]))
                 trials.append(covers(found["low"], found["high"], truth) if found else None)
         yield tally("extinction: growth rate", f"{name}; {plural(replicates, 'run')}", trials)
 

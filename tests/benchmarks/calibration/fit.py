@@ -7,9 +7,9 @@ import numba
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from experiments.fitting.periods import problem_for
-from experiments.fitting.search import fit_problem
-from experiments.fitting.series import Series
+from experiments.studies.fit.periods import problem_for
+from experiments.studies.fit.search import fit_problem
+from experiments.studies.fit.series import Series
 from tests.benchmarks.calibration.coverage import covers, tally
 
 FITS = 40

@@ -1,0 +1,50 @@
+"""From which starts the party survives in the mean field."""
+
+import enum
+
+from ode.equilibrium.closed_form import NotIsolatedError
+from ode.equilibrium.equilibria import Equilibrium, equilibria
+from ode.meanfield.basins import critical_core
+from ode.model.parameters import Parameters
+
+FEW_VOTERS = 1e-9
+
+
+class Outlook(enum.Enum):
+    """Each value ends the sentence "In the mean field ..."."""
+
+    CONTINUUM = (
+        "with model.mu = 0 and these rates the equilibria form a continuum: where the party ends depends on"
+        " exactly where it starts"
+    )
+    DIES = "the party dies out from any start"
+    VOTERS_LAST = "the party dies out from any start, though some people can go on voting for it"
+    ANY_CORE = "the party survives from any start that has members"
+    LARGE_CORE = "the party survives only if it starts with a large enough core of members"
+    ANY_CORE_WITH_VOTERS = (
+        "the party needs some voters as well as members at the start; then any core survives"
+    )
+    NEEDS_VOTERS = "no core of members survives unless it starts with voters too"
+
+
+def isolated_equilibria(parameters: Parameters) -> list[Equilibrium]:
+    """The equilibria, or none if they form a continuum."""
+    try:
+        return equilibria(parameters)
+    except NotIsolatedError:
+        return []
+
+
+def outlook(parameters: Parameters) -> Outlook:
+    resting = isolated_equilibria(parameters)
+    if not resting:
+        return Outlook.CONTINUUM
+    if not any(point.kind == "survival" for point in resting):
+        voters_last = any(point.stable and point.kind == "member-free" for point in resting)
+        return Outlook.VOTERS_LAST if voters_last else Outlook.DIES
+    alone = critical_core(parameters)
+    if alone is not None:
+        return Outlook.LARGE_CORE if alone else Outlook.ANY_CORE
+    if critical_core(parameters, voter_share=FEW_VOTERS) == 0:
+        return Outlook.ANY_CORE_WITH_VOTERS
+    return Outlook.NEEDS_VOTERS

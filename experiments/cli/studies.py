@@ -1,0 +1,119 @@
+"""Turning a command's text into a study's arguments, and its result into text."""
+
+import contextlib
+import json
+import re
+import sys
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from abm.io.text import checksum
+from experiments.cli.failures import Failure
+from experiments.framework.execution import ExecutionOptions
+from experiments.framework.options import declared
+from experiments.framework.registry import Study
+from experiments.framework.result import Result
+from experiments.framework.runner import SEED_OPTION, perform, stored_options
+from experiments.scenario import bundled, keys
+from experiments.scenario.reading import is_scenario, load_settings, read_tables, settings_for_network
+from experiments.scenario.settings import Settings
+from experiments.storage.folder import new_path
+from ode._support import checks
+from ode._support.checks import InputError
+
+WIDTH = 100
+
+
+def _assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    values = {}
+    for text in texts or []:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} takes a name, an equals sign and a value, not {text!r}")
+        values[key.strip()] = checks.parse_value(value)
+    return values
+
+
+def load_scenario(source: str | None, sets: list[str] | None) -> Settings:
+    return load_settings(source or bundled.DEFAULT, _assignments("--set", sets))
+
+
+def _flag_values(study: Study, given: dict[str, Any]) -> dict[str, Any]:
+    """The study's own flags that were given."""
+    values = {}
+    for option in declared(study.options):
+        value = given.get(option.name)
+        if value is not None and value is not False and value != []:
+            values[option.name] = _assignments(option.flag, value) if option.pairs else value
+    return values
+
+
+def _set_options(study: Study, sets: list[str] | None) -> dict[str, Any]:
+    """The options that --set gives a study without a scenario."""
+    options = declared(study.options)
+    names = {option.key: option.name for option in options if option.key}
+    values = {}
+    for key, value in _assignments("--set", sets).items():
+        if keys.proper(key) not in names:
+            hint = "; hold a rate with --fix" if any(option.name == "fix" for option in options) else ""
+            raise InputError(f"`{study.name}` cannot honour {key}: --set takes only {', '.join(names)}{hint}")
+        values[names[keys.proper(key)]] = value
+    return values
+
+
+def _earlier_options(study: Study, source: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The options of an earlier run of a study without a scenario."""
+    tables = read_tables(source)[1]
+    if tables["study"].get("command") != study.name:
+        raise InputError(
+            f"`{study.name}` takes no scenario, only its own earlier results, and {source} is not those"
+        )
+    stored = stored_options(study.name, tables["study"])
+    recorded = stored.pop("sha256", None)
+    options = declared(study.options)
+    for option in options:
+        if option.input_file and recorded and option.name not in given:
+            checksum(stored.get(option.name, ""), recorded, f"{option.flag} PATH")
+    stored = checks.known_keys("study.", stored, [option.name for option in options])
+    return stored | {SEED_OPTION: tables["run"].get("seed")}
+
+
+def _print(result: Result, folder: Path, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        print(textwrap.fill(result.summary["finding"], WIDTH), end="\n\n")
+        bullets = textwrap.TextWrapper(WIDTH, "- ", "  ", break_on_hyphens=False)
+        for line in result.summary["details"]:
+            print(bullets.fill(line))
+    print(f"\nReport: {folder / 'report.html'}", file=sys.stderr if as_json else sys.stdout, flush=True)
+
+
+def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> None:
+    """`given` has each of the command's parameters."""
+    source = given["source"]
+    options = _flag_values(study, given)
+    scenario = None
+    if not study.options.takes_scenario:
+        earlier = _earlier_options(study, source, options) if source else {}
+        options = earlier | options | _set_options(study, given["sets"])
+    elif study.options.takes_network_file and not is_scenario(source):
+        scenario = settings_for_network(source, _assignments("--set", given["sets"]))
+    else:
+        scenario = load_scenario(source, given["sets"])
+
+    stem = study.name
+    if scenario:
+        stem += "-" + re.sub(r"[^\w-]+", "-", scenario.name)[:40]
+    with new_path(stem) if given["out"] is None else contextlib.nullcontext(Path(given["out"])) as folder:
+        failure.folder = folder
+        execution = ExecutionOptions(
+            workers=given["workers"],
+            cluster=given.get("cluster"),
+            out=folder,
+            overwrite=given["overwrite"],
+            progress=True,
+        )
+        result = perform(study, scenario, options, execution)
+    _print(result, folder, given["json"])

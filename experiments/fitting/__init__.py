@@ -1,1 +1,0 @@
-"""From a table of counts to parameters with honest intervals."""

@@ -1,0 +1,132 @@
+"""What a running study is given: its scenario and seed, its graphs, its workers and its progress bar."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from abm.engines.shared import Record
+from abm.ensemble import ensemble
+from abm.parallel.workers import Workers
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import EnsembleSummary
+from experiments.framework.progress import Progress
+from experiments.scenario.settings import Settings, SetupCache
+from ode._support.checks import InputError
+from ode._support.progress import ProgressCallback
+from ode.model.parameters import Parameters
+
+
+class Context(contextlib.ExitStack):
+    """Use it as a context manager, which stops the workers and the progress bar on leaving.
+
+    Attributes:
+        scenario: the settings, with the seed among them.
+        seed: the seed of every random stream in the study.
+        simulated: whether the workers have been used.
+        one_drawn_graph: whether some setup has a random graph that its replicates share.
+    """
+
+    def __init__(
+        self,
+        scenario: Settings,
+        workers: Workers | None = None,
+        *,
+        progress: bool = False,
+        before_work: Callable[[], None] | None = None,
+    ) -> None:
+        super().__init__()
+        self.scenario = scenario.seeded()
+        self.seed = self.scenario.run.seed or 0
+        self.simulated = False
+        self.one_drawn_graph = False
+        self._workers = workers or Workers()
+        self._before_work = before_work
+        self._setups = SetupCache()
+        self._progress = Progress(progress)
+        self.callback(self._progress.close)
+
+    def setup(self, scenario: Settings | None = None) -> SimulationSetup:
+        """That of the study's scenario, or of a variant of it."""
+        setup = self._setups.of(scenario or self.scenario)
+        if setup.graph_family is not None and not setup.fresh_graph:
+            self.one_drawn_graph = True
+        return setup
+
+    def checked_setups(self, scenarios: Sequence[Settings]) -> Iterator[SimulationSetup]:
+        """Each scenario's setup in turn, so that bad input can be refused before any work."""
+        progress = self.stage("Checking the settings")
+        for done, scenario in enumerate(scenarios, start=1):
+            yield self.setup(scenario)
+            progress(done / len(scenarios))
+
+    def rates_only(self, keys: Sequence[str]) -> Callable[[Mapping[str, float]], Parameters]:
+        """A quick way to the parameters with these keys of [model] set, which builds no graph."""
+        model = dict(self.scenario.tables["model"])
+        if self.scenario.population.class_attribute:
+            for key in keys:
+                if key == "model.p" or key.startswith("model.shares"):
+                    raise InputError(f"{key} cannot vary, since population.class_attribute fixes the shares")
+            model.pop("p", None)
+            model["shares"] = self.setup().parameters.shares
+        bare = Settings({"model": model, "population": {"size": 1}})
+        return lambda values: bare.replace(values).parameters
+
+    def stage(self, label: str, done: float = 0, step: float = 1, of: float = 1) -> ProgressCallback:
+        """The progress of a `step` that follows `done` out of `of`."""
+        return lambda share: self._progress.update(label, (done + step * share) / of)
+
+    def end_progress(self) -> None:
+        self._progress.close()
+
+    def workers(self, progress: ProgressCallback) -> Workers:
+        """The workers, started on first use. Only now is anything written that outlasts the study."""
+        if not self.simulated:
+            self.simulated = True
+            self.enter_context(self._workers)
+            if self._before_work:
+                self._before_work()
+        self._workers.on_progress = progress
+        return self._workers
+
+    def ensemble(
+        self,
+        scenario: Settings,
+        progress: ProgressCallback,
+        *,
+        setup: SimulationSetup | None = None,
+        stream: tuple[int, ...] = (),
+        ends_only: bool = False,
+        outcomes: np.ndarray | None = None,
+    ) -> Iterator[Record]:
+        """The scenario's replicates, a batch at a time. Each ensemble of a study needs its own `stream`.
+
+        With `ends_only` they are recorded at 0 and `until` alone. `setup` is the scenario's by default.
+        """
+        run = scenario.run
+        setup = setup or self.setup(scenario)
+        return ensemble(
+            self.workers(progress),
+            setup,
+            np.array([0, run.until]) if ends_only else run.times,
+            run.replicates,
+            self.seed if run.seed is None else run.seed,
+            engine=run.engine,
+            stream=stream,
+            outcomes=outcomes,
+        )
+
+    def endings(
+        self, scenario: Settings, progress: ProgressCallback, stream: tuple[int, ...] = ()
+    ) -> EnsembleSummary:
+        """The ensemble's summary at 0 and `until`, for studies that ask only whether the party lasts."""
+        setup = self.setup(scenario)
+        summary = EnsembleSummary(setup.size, np.array([0, scenario.run.until]), scenario.run.replicates)
+        for record in self.ensemble(scenario, progress, setup=setup, stream=stream, ends_only=True):
+            summary.add(record)
+        return summary
+
+    @property
+    def seconds(self) -> float:
+        """The time spent simulating."""
+        return self._workers.seconds

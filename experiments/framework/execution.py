@@ -1,0 +1,18 @@
+"""The keywords that say where and how a study runs. None of them changes a table."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _keyword(help: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"help": help})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutionOptions:
+    workers: int | None = _keyword("Cores for ensembles. Default: all, or one for the mesa engine.")
+    cluster: Any = _keyword("A Dask client or a scheduler's address, on which to run ensembles.")
+    out: str | os.PathLike[str] | None = _keyword("The results folder; the same study resumes there.")
+    overwrite: bool = _keyword("Replace another study's results in that folder.", False)
+    progress: bool = _keyword("Show progress on standard error.", False)

@@ -1,0 +1,93 @@
+"""Each study as a Python function, with a signature and a docstring made from its declaration."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from experiments.framework.execution import ExecutionOptions
+from experiments.framework.options import declared
+from experiments.framework.registry import Study, study_named
+from experiments.framework.result import Result
+from experiments.framework.runner import perform
+from experiments.scenario.public import Scenario, settings_of
+from experiments.scenario.reading import settings_for_network
+from experiments.scenario.settings import Settings
+from ode._support import checks
+from ode._support.checks import InputError
+
+_EXECUTION = {field.name: field for field in dataclasses.fields(ExecutionOptions)}
+_RETURNS = "Returns:\n    A `Result`, with the finding, the summary, the tables and the figures."
+
+
+def _subject(study: Study) -> dict[str, str]:
+    """The name of the argument that says what is studied, with its meaning, if there is one."""
+    if study.options.takes_network_file:
+        return {"source": "A `Scenario` that has a graph, or the path of a network file."}
+    if study.options.takes_scenario:
+        return {"scenario": "A `Scenario`."}
+    return {}
+
+
+def _signature(study: Study) -> inspect.Signature:
+    options = declared(study.options)
+    first = [*_subject(study), *(one.name for one in options if one.input_file)]
+    keywords: dict[str, Any] = {one.name: None for one in options if not one.input_file}
+    keywords |= {name: field.default for name, field in _EXECUTION.items()}
+    parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in first]
+    for name, default in keywords.items():
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
+    return inspect.Signature(parameters, return_annotation=Result)
+
+
+def _docstring(study: Study) -> str:
+    meanings = _subject(study)
+    meanings |= {one.name: one.description for one in declared(study.options)}
+    meanings |= {name: field.metadata["help"] for name, field in _EXECUTION.items()}
+    arguments = [
+        textwrap.fill(f"{name}: {meaning}", 100, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        for name, meaning in meanings.items()
+    ]
+    text, heading, example = study.docstring.partition("Example:")
+    sections = [text.strip(), "\n".join(["Args:", *arguments]), _RETURNS, heading + example]
+    return "\n\n".join(sections).strip()
+
+
+def _settings(study: Study, subject: Any) -> Settings:
+    if isinstance(subject, Scenario):
+        return settings_of(subject)
+    if study.options.takes_network_file and isinstance(subject, str | os.PathLike):
+        return settings_for_network(subject, {})
+    [name] = _subject(study)
+    raise InputError(f"{name}: expected a Scenario, as from Scenario.load, not {checks.shown(subject)}")
+
+
+def _python_names(study: Study) -> dict[str, str]:
+    """The argument that stands for each flag or key that a message may name."""
+    names = {one.key or one.flag: one.name for one in declared(study.options)}
+    return names | {f"--{name}": name for name in _EXECUTION}
+
+
+@functools.cache
+def study_function(name: str) -> Callable[..., Result]:
+    study = study_named(name)
+    signature = _signature(study)
+
+    def function(*arguments: Any, **keywords: Any) -> Result:
+        keywords = checks.known_keys("", keywords, signature.parameters)
+        given = dict(signature.bind(*arguments, **keywords).arguments)
+        execution = ExecutionOptions(**{key: given.pop(key) for key in _EXECUTION if key in given})
+        with checks.naming_arguments(_python_names(study)):
+            scenario = None
+            for subject in _subject(study):
+                scenario = _settings(study, given.pop(subject))
+            return perform(study, scenario, given, execution)
+
+    function.__name__ = function.__qualname__ = name
+    function.__module__ = "experiments"
+    function.__doc__ = _docstring(study)
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    return function

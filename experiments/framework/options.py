@@ -1,0 +1,169 @@
+"""Declaring a study's options, once each. `--help` imports this, so it imports no numerical library."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from ode._support import checks
+from ode._support.checks import InputError
+
+if TYPE_CHECKING:
+    from experiments.scenario.settings import Settings
+    from experiments.scenario.variation import Axis
+
+Check = Callable[[str, Any], Any]  # from a name for messages and a user's value, to the value as it is used
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """All that is declared of one option. The arguments of `option` say what each means."""
+
+    help: str
+    check: Check
+    metavar: str | None
+    repeatable: bool
+    pairs: bool
+    input_file: bool
+    key: str | None
+    excludes: str | None
+    record: Callable[[Any], Any] | None
+    # From the dataclass field:
+    name: str = ""
+    default: Any = None
+    type: type = str
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def description(self) -> str:
+        if self.default is None or self.default is False:
+            return self.help
+        return f"{self.help} Default: {self.default}."
+
+
+def option(
+    help: str,
+    check: Check,
+    *,
+    default: Any = None,
+    metavar: str | None = None,
+    repeatable: bool = False,
+    pairs: bool = False,
+    input_file: bool = False,
+    key: str | None = None,
+    excludes: str | None = None,
+    record: Callable[[Any], Any] | None = None,
+) -> Any:
+    """A field of an `Options` class. A field of type bool is a flag.
+
+    Args:
+        help: a sentence or two, for `--help` and the docstring.
+        check: validates a value given in Python, on the command line or in a [study] table.
+        default: the value if none is given. It is not checked.
+        metavar: what stands for the value in `--help`.
+        repeatable: whether the flag may be given several times, to make a list.
+        pairs: whether it is given as NAME=VALUE several times, to make a mapping.
+        input_file: whether it names the study's input. That comes first in Python, and has its checksum kept.
+        key: the scenario key by which `--set` gives it, in place of a flag of its own.
+        excludes: an option that cannot be given with it.
+        record: turns the checked value into what scenario.toml holds, if TOML cannot hold it as it is.
+    """
+    declared = Option(
+        help=help,
+        check=check,
+        metavar=metavar,
+        repeatable=repeatable,
+        pairs=pairs,
+        input_file=input_file,
+        key=key,
+        excludes=excludes,
+        record=record,
+    )
+    return dataclasses.field(default=default, metadata={"option": declared})
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """The base of each study's `Options`."""
+
+    example: ClassVar[str] = ""  # arguments that end its `--help`
+    takes_scenario: ClassVar[bool] = True
+    takes_network_file: ClassVar[bool] = False  # in place of a scenario
+    takes_changes: ClassVar[bool] = True
+    simulates: ClassVar[bool] = True  # whether it has --cluster
+
+    def completed(self, scenario: Settings) -> Self:
+        """Check the options against each other and the scenario, and fill in defaults that depend on those.
+
+        A study that takes no scenario is given the default one.
+        """
+        return self
+
+
+def _command_line_type(annotation: Any) -> type:
+    """Annotations may be text, where they name a type that only a type checker imports."""
+    text = annotation.__name__ if isinstance(annotation, type) else str(annotation)
+    return {"bool": bool, "int": int, "float": float}.get(text.removesuffix(" | None"), str)
+
+
+def declared(options: type[StudyOptions]) -> list[Option]:
+    """The options of a class, in order."""
+    found = []
+    for field in dataclasses.fields(options):
+        kind = _command_line_type(field.type)
+        found.append(
+            dataclasses.replace(field.metadata["option"], name=field.name, default=field.default, type=kind)
+        )
+    return found
+
+
+def checked_options(
+    options: type[StudyOptions], given: Mapping[str, Any], stored: Mapping[str, Any]
+) -> StudyOptions:
+    """The options that are `given`, over those `stored` in a [study] table. None means not given."""
+    known = {one.name: one for one in declared(options)}
+    given = {name: value for name, value in given.items() if value is not None}
+    values = checks.known_keys("study.", stored, known) | given
+    for one in known.values():
+        if one.excludes in given and one.name in given:
+            raise InputError(f"give {one.flag} or {known[one.excludes].flag}, not both")
+        if one.excludes in given:
+            values.pop(one.name, None)
+    checked = {}
+    for name, value in values.items():
+        one = known[name]
+        checked[name] = one.check(one.key or one.flag, value)
+    return options(**checked)
+
+
+def recorded(options: StudyOptions) -> dict[str, Any]:
+    """Every option that has a value, for the [study] table and so for the study's id."""
+    table = {}
+    for one in declared(type(options)):
+        value = getattr(options, one.name)
+        if value is not None and value is not False:
+            table[one.name] = one.record(value) if one.record else value
+    return table
+
+
+def ranges(flag: str, vary: Any) -> list[Axis]:
+    """The check of an option that gives scenario keys, each with its low and high ends."""
+    from experiments.scenario.variation import axes
+
+    return axes(vary, listed=False)
+
+
+def seed(key: str, rng: Any) -> int:
+    """The check of the `rng` of a study that takes no scenario."""
+    from abm.seeds import entropy
+
+    return entropy(rng)
+
+
+def axis_texts(axes: list[Axis]) -> list[str]:
+    return [axis.text for axis in axes]

@@ -1,0 +1,161 @@
+"""One run of a study: its options and identity, its folder, its three parts in turn, and its result."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import tomli_w
+
+from abm import seeds
+from abm.io.text import checksum
+from abm.parallel.workers import Workers
+from experiments.framework.context import Context
+from experiments.framework.execution import ExecutionOptions
+from experiments.framework.findings import Findings
+from experiments.framework.options import StudyOptions, checked_options, declared, recorded
+from experiments.framework.registry import Study
+from experiments.framework.result import FORMAT, Result, publish, strict, study_id, versions
+from experiments.scenario import bundled
+from experiments.scenario.reading import SCENARIO, load_settings
+from experiments.scenario.settings import GRAPH_FILE, Settings, plain
+from experiments.storage.folder import Folder
+from ode._support.checks import InputError
+from ode._support.notices import NoticeCollector, notices
+
+SEED_OPTION = "rng"  # of a study that takes no scenario
+ONE_DRAWN_GRAPH = (
+    "The runs of an ensemble share one randomly drawn graph. Their intervals hold for that graph, and another"
+    " seed draws another. Set population.fresh_graph = true to average over the graphs."
+)
+
+
+@dataclass
+class _Request:
+    """All that decides a study's tables."""
+
+    options: StudyOptions
+    scenario: Settings
+    tables: dict[str, Any]  # of scenario.toml
+    files: dict[str, str]  # inputs that travel in the results folder
+
+
+def stored_options(command: str, table: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in a [study] table, unless that is for another command."""
+    stored = {key: value for key, value in table.items() if key != "command"}
+    other = table.get("command", command)
+    if str(other).strip().lower() == command:
+        return stored
+    if stored:
+        notices.warning(f"The scenario's [study] table is for `{other}`, so `{command}` leaves it out.")
+    return {}
+
+
+def _check_changes(study: Study, scenario: Settings) -> None:
+    if scenario.changes and not study.options.takes_changes:
+        raise InputError(
+            f"`{study.name}` needs rates that stay the same, so it cannot honour [[change]]; "
+            "remove that, or add --set 'change=[]'"
+        )
+    for change in scenario.changes:
+        if change["at"] >= scenario.run.until:
+            notices.warning(f"The change at {change['at']:g} is not before run.until, so it has no effect.")
+
+
+def _study_table(study: Study, options: StudyOptions) -> dict[str, Any]:
+    table = {"command": study.name} | recorded(options)
+    table.pop(SEED_OPTION, None)
+    for one in declared(study.options):
+        if one.input_file and table[one.name] not in bundled.COUNTS:
+            table["sha256"] = checksum(table[one.name])
+    return plain(table)
+
+
+def _request(study: Study, scenario: Settings | None, given: Mapping[str, Any]) -> _Request:
+    if scenario is None:
+        default = load_settings(bundled.DEFAULT)
+        options = checked_options(study.options, given, {}).completed(default)
+        scenario = default.replace({"run.seed": getattr(options, SEED_OPTION, None)})
+        return _Request(options, scenario, {"study": _study_table(study, options)}, {})
+    _check_changes(study, scenario)
+    stored = stored_options(study.name, scenario.tables["study"])
+    options = checked_options(study.options, given, stored).completed(scenario)
+    scenario = scenario.with_checksums()
+    files = {}
+    if scenario.population.graph is not None:
+        from abm.io.export import graphml
+
+        files[GRAPH_FILE] = graphml(scenario.population.graph)
+    return _Request(options, scenario, scenario.resolved() | {"study": _study_table(study, options)}, files)
+
+
+def _note_execution(execution: ExecutionOptions, context: Context, workers: Workers) -> None:
+    for name in ("workers", "cluster"):
+        if getattr(execution, name) is not None and not context.simulated:
+            notices.warning(f"This study ran no ensemble, so it had no use for --{name}.")
+    if workers.resumed:
+        notices.warning(f"Resumed: {workers.resumed:,} finished runs were read back from the folder.")
+
+
+def _scenario_file(request: _Request, found: Findings, seed: int) -> dict[str, Any]:
+    tables = found.scenario | request.tables
+    tables["run"] = tables.get("run", {}) | {"seed": seed}
+    return tables
+
+
+def perform(
+    study: Study, scenario: Settings | None, given: Mapping[str, Any], execution: ExecutionOptions
+) -> Result:
+    """Run a study with the options `given`, and write its folder if `execution` names one."""
+    workers = Workers(execution.workers, execution.cluster)
+    collected = NoticeCollector()
+    with contextlib.ExitStack() as stack:
+        notices.addFilter(collected)
+        stack.callback(notices.removeFilter, collected)
+
+        request = _request(study, scenario, given)
+        identity = study_id(request.tables, request.files)
+        seed = request.scenario.run.seed
+        folder = None
+        if execution.out is not None:
+            folder = stack.enter_context(Folder(execution.out, identity, seed, execution.overwrite))
+            seed = folder.seed
+        seed = seeds.entropy(seed)
+
+        def keep_checkpoints() -> None:
+            if folder:
+                folder.claim(seed)
+                workers.keep_in(folder.work, {"study_id": identity, "seed": seed})
+
+        seeded = request.scenario.replace({"run.seed": seed})
+        context = Context(seeded, workers, progress=execution.progress, before_work=keep_checkpoints)
+        stack.enter_context(context)
+        found = study.part("compute")(request.options, context)
+        finding, *details = study.part("describe")(found, context)
+        figures = study.part("plot")(found.tables, found.summary, context)
+        context.end_progress()
+
+        _note_execution(execution, context, workers)
+        if context.simulated and context.one_drawn_graph:
+            details.append(ONE_DRAWN_GRAPH)
+        tables = _scenario_file(request, found, seed)
+        summary = {
+            "format": FORMAT,
+            "command": study.name,
+            "scenario": scenario.name if scenario else None,
+            "finding": finding,
+            **found.summary,
+            "details": details,
+            "notices": collected.seen,
+            "captions": {name: caption for name, (_, caption) in figures.items()},
+            "seed": seed,
+            "sha256": tables.get("population", {}).get("sha256"),
+            "study_id": identity,
+            "versions": versions(),
+        }
+        texts = {SCENARIO: tomli_w.dumps(tables), **request.files, **found.files}
+        drawn = {name: figure for name, (figure, _) in figures.items()}
+        result = Result(strict(summary), dict(found.tables), drawn, texts)
+        if folder:
+            publish(result, texts, folder)
+        return result

@@ -1,0 +1,118 @@
+"""The scenario as users hold it. Inside the project, `Settings` is what is passed around."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from experiments.scenario import bundled
+from experiments.scenario.reading import load_settings
+from experiments.scenario.settings import Settings
+from ode.model.parameters import Parameters
+
+
+class Scenario:
+    """Validated settings, which never change once made. docs/scenarios.md lists the keys.
+
+    Args:
+        tables: the sections of a scenario file, as nested dicts.
+        name: what reports call it.
+
+    Example:
+        >>> rates = {"beta": 0.6, "phi": 0.15, "epsilon": 0.25, "alpha": 1.25, "gamma": 0.2, "mu": 0.05}
+        >>> Scenario({"model": rates, "population": {"size": 50}}, name="village").name
+        'village'
+    """
+
+    def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario") -> None:
+        self._settings = Settings(tables, name=name)
+
+    @classmethod
+    def _holding(cls, settings: Settings) -> "Scenario":
+        scenario = object.__new__(cls)
+        scenario._settings = settings
+        return scenario
+
+    @classmethod
+    def load(
+        cls, source: str | os.PathLike[str] = bundled.DEFAULT, *, set: Mapping[str, Any] | None = None
+    ) -> "Scenario":
+        """Read a scenario.
+
+        Args:
+            source: a TOML file, a results folder or a bundled name.
+            set: keys to change, as for `replace`.
+
+        Returns:
+            The scenario.
+
+        Example:
+            >>> Scenario.load("two-track", set={"model.sigma": 0.5}).parameters.sigma
+            0.5
+        """
+        return cls._holding(load_settings(source, set))
+
+    @property
+    def name(self) -> str:
+        """What reports call it: by default, the name of its file."""
+        return self._settings.name
+
+    @property
+    def parameters(self) -> Parameters:
+        """The rates at time 0."""
+        if self._settings.population.class_attribute:
+            return self._settings.setup().parameters
+        return self._settings.parameters
+
+    def replace(self, values: Mapping[str, Any]) -> "Scenario":
+        """Set keys, as `--set` does.
+
+        Args:
+            values: a value for each dotted key. None removes a key.
+
+        Returns:
+            A changed copy.
+
+        Example:
+            >>> Scenario.load().replace({"model.beta": 0.4}).parameters.beta
+            0.4
+        """
+        return self._holding(self._settings.replace(values))
+
+    def with_graph(self, graph: Any) -> "Scenario":
+        """Run on a graph of your own, which is saved with the results.
+
+        Args:
+            graph: a networkx graph. Its labels become text, as they are in the saved GraphML.
+
+        Returns:
+            A changed copy.
+
+        Example:
+            >>> import networkx as nx
+            >>> "graph.graphml" in Scenario.load("two-track").with_graph(nx.karate_club_graph()).to_toml()
+            True
+        """
+        return self._holding(self._settings.with_graph(graph))
+
+    def to_toml(self) -> str:
+        """Write the scenario out.
+
+        Returns:
+            The text of a scenario file, with the defaults in it.
+
+        Example:
+            >>> 'network = "well-mixed"' in Scenario.load().to_toml()
+            True
+        """
+        return self._settings.to_toml()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._settings == settings_of(other)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}>\n{self.to_toml()}"
+
+
+def settings_of(scenario: Scenario) -> Settings:
+    """The one way in for the rest of the project. An attribute would be public for good."""
+    return vars(scenario)["_settings"]

@@ -1,0 +1,93 @@
+"""A scenario from a file, a results folder or a bundled name."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from abm.io.text import at, decode, line_of, read_bytes
+from experiments.scenario import bundled, inputs, keys
+from experiments.scenario.settings import GRAPH_FILE, Settings
+from experiments.storage import swap
+from experiments.storage.folder import make_readable
+from ode._support import checks
+from ode._support.checks import InputError
+
+MAX_BYTES = 16 << 20
+SCENARIO = "scenario.toml"
+
+
+def _toml_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputError:
+    place = re.search(r" \(at line (\d+).*", str(error))
+    line = int(place[1]) if place else line_of(text, len(text.rstrip()))
+    written = text.split("\n")[line - 1]
+    if re.search(r"=\s*-?\d+,\d", written):
+        cause = "numbers take a decimal point and no thousands separator, as in 0.6 or 1000"
+    elif "\\" in written or re.search("[\u2018\u2019\u201c\u201d]", written):
+        cause = "text goes in straight quotes, and a Windows path in single ones, as in 'C:\\data\\ties.csv'"
+    else:
+        cause = re.sub(r" \(at .*", "", str(error))
+    return at(path, line, f"{checks.shown(written.strip())} is not TOML: {cause}")
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    text = decode(path, read_bytes(path, MAX_BYTES)).replace("\xa0", " ")
+    try:
+        return keys.normalised(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise _toml_error(path, text, error) from None
+    except RecursionError:
+        raise at(path, None, "brackets are nested too deeply") from None
+    except InputError as error:
+        raise at(path, None, error) from None
+
+
+def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """The scenario's name and its tables, in which input files have absolute paths."""
+    path = Path(source)
+    folder = path if os.path.isdir(path) else path.parent
+    if folder == path or path.name == SCENARIO:
+        make_readable(folder)
+        if os.path.isfile(stored := swap.located(folder, SCENARIO)):
+            path = stored
+    texts = bundled.scenario_texts()
+    name = checks.match(source, texts)
+    if name and not os.path.isfile(path):
+        return name, keys.normalised(tomllib.loads(texts[name]))
+    if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
+        raise InputError(f"there is no scenario named {str(source)!r}; {checks.suggestion(source, texts)}")
+    tables = _parsed(path)
+    for named in inputs.named_in(tables):
+        if named.path == GRAPH_FILE and swap.under_way(folder):
+            tables[named.section][named.key] = os.path.abspath(swap.located(folder, GRAPH_FILE))
+        else:
+            tables[named.section][named.key] = inputs.found_from(folder, named)
+    return folder.resolve().name if path.name == SCENARIO else path.stem, tables
+
+
+def load_settings(source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Settings:
+    """The scenario, with these dotted keys set."""
+    name, tables = read_tables(source)
+    try:
+        return Settings(keys.overridden(tables, values or {}), name=name)
+    except InputError as error:
+        if os.path.exists(source):
+            raise at(source, None, error) from None
+        raise
+
+
+def is_scenario(source: str) -> bool:
+    """Whether this names a scenario, and not a network file."""
+    make_readable(Path(source).parent if source.endswith(SCENARIO) else Path(source))
+    if os.path.isfile(source):
+        return source.lower().endswith(".toml")
+    return os.path.isfile(os.path.join(source, SCENARIO)) or source in bundled.scenario_texts()
+
+
+def settings_for_network(file: str | os.PathLike[str], values: Mapping[str, Any]) -> Settings:
+    """The default rates on this file, with founders as shares so that a graph of any size will do."""
+    start = {"initial.voter_share": 0.1, "initial.member_share": 0.1, "population.file": os.fspath(file)}
+    tables = load_settings(bundled.DEFAULT, start).replace(values).tables
+    return Settings(tables, name=os.path.basename(file))

@@ -1,0 +1,20 @@
+"""Thresholds, region, equilibria and the phase plane.
+
+They are those of the scenario's mean field.
+
+Example:
+    >>> from experiments import Scenario, analyze
+    >>> analyze(Scenario.load("activist-core")).summary["region"]
+    'V'
+"""
+
+from dataclasses import dataclass
+
+from experiments.framework.options import StudyOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StudyOptions):
+    example = "activist-core --set model.beta=0.5"
+    takes_changes = False
+    simulates = False

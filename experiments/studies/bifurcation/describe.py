@@ -1,0 +1,37 @@
+"""The sentences of `bifurcation`."""
+
+from experiments.analysis.theories import ode_omits
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings
+from experiments.report import words
+
+_MEANINGS = {
+    "fold": "two equilibria meet and vanish, so the outcome can jump",
+    "transcritical": "two branches cross",
+    "hopf": "an equilibrium changes stability through oscillation",
+}
+
+
+def describe(found: Findings, context: Context) -> list[str]:
+    setup = context.setup()
+    key = found.summary["key"]
+    low, high = found.summary["range"]
+    points = found.summary["points"]
+    places = ", ".join(f"{point['value']:.6g}" for point in points)
+    verdict = f"change in number or stability at {places}" if points else "keep their number and stability"
+    lines = [f"As {key} goes from {low:g} to {high:g}, the equilibria {verdict}."]
+    for point in points:
+        lines.append(
+            f"At {point['value']:.7g}, near {words.percent(point['v'])} voters and"
+            f" {words.percent(point['m'])} members, a {point['kind']} point: {_MEANINGS[point['kind']]}."
+        )
+    if "agents" in found.tables and found.tables["agents"].transient.any():
+        unfinished = found.tables["agents"].query("transient").value.unique()
+        listing = ", ".join(f"{value:.6g}" for value in unfinished)
+        lines.append(
+            f"At {key} = {listing} the runs are not shown to have settled after"
+            f" {words.span(context.scenario.run.until, setup)}; raise run.until to see where they end."
+        )
+    if omitted := ode_omits(setup):
+        lines.append(f"The branches are the ODE's, which leaves out {omitted}.")
+    return lines

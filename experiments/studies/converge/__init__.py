@@ -1,0 +1,51 @@
+"""How near the mean field is as the population grows.
+
+The error is the root mean square, over replicates and recorded times, of the distance from a run's shares to
+the ODE's.
+
+Example:
+    >>> from experiments import Scenario, converge
+    >>> result = converge(Scenario.load(set={"run.replicates": 20}), sizes=[100, 1000])
+    >>> result.tables["errors"]["size"].tolist()
+    [100, 1000]
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Self
+
+from experiments.framework.options import StudyOptions, option
+from ode._support import checks
+
+if TYPE_CHECKING:
+    from experiments.scenario.settings import Settings
+
+SIZES = [100, 300, 1000, 3000, 10_000, 30_000, 100_000]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StudyOptions):
+    example = "--sizes 100,1000,10000 --tolerance 0.02"
+
+    sizes: list[int] | None = option(
+        "Population sizes; the starting shares are kept.", checks.sizes, metavar="N,N,...", excludes="degrees"
+    )
+    degrees: list[float] | None = option(
+        "Mean degrees at the scenario's size, in place of sizes.",
+        partial(checks.rising, each=partial(checks.number, strict=True)),
+        metavar="K,K,...",
+        excludes="sizes",
+    )
+    tolerance: float = option(
+        "The error that is small enough, as a share.",
+        partial(checks.number, high=1, strict=True),
+        default=0.01,
+        metavar="X",
+    )
+
+    def completed(self, scenario: Settings) -> Self:
+        checks.whole("run.replicates, for an error with an interval,", scenario.run.replicates, low=2)
+        return dataclasses.replace(self, sizes=None if self.degrees else self.sizes or SIZES)

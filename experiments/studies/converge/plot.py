@@ -1,0 +1,80 @@
+"""The figures of `converge`."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.analysis.theories import paths_in
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import plots, style, words
+
+_PREDICTIONS = {
+    "linear_noise_spread": ("Spread by linear noise", style.GREEN, "--"),
+    "corrected_bias": ("Bias by the 1/N correction", style.RED, "--"),
+    "pair_bias": ("Bias by the pair approximation", style.RED, "--"),
+    "founders_bias": ("Bias by the ODE with the founders' influence", style.RED, "--"),
+    "degree_bias": ("Bias by the degree-based mean field", style.PURPLE, "-."),
+}
+
+
+def _draw_estimates(panel: Any, key: str, table: pd.DataFrame) -> None:
+    unresolved = (table.bias_low <= 0) | (table.bias == 0)
+    for name, colour, marker, shift in (
+        ("error", style.INK, "o-", 1),
+        ("spread", style.GREEN, "s", 1.03),
+        ("bias", style.RED, "^", 0.97),
+    ):
+        rows = table[~unresolved] if name == "bias" else table
+        if len(rows):
+            limits = rows[name], rows[f"{name}_low"], rows[f"{name}_high"]
+            style.error_bars(
+                panel, rows[key] * shift, *limits, color=colour, fmt=marker, label=name.capitalize()
+            )
+    bounds = table[unresolved].dropna(subset="bias_high")
+    if len(bounds):
+        panel.plot(
+            bounds[key], bounds.bias_high, "v", color=style.RED, fillstyle="none", label="Bias, upper bound"
+        )
+
+
+def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figure, str]:
+    figure, [panel] = style.canvas(size=(8, 5.5))
+    _draw_estimates(panel, key, table)
+    bottom = min([tolerance, *table.spread[table.spread > 0], *table.bias_high[table.bias_high > 0]]) / 5
+    top = 2 * max(tolerance, table[["error", "error_high"]].max().max())
+    for name, (label, colour, line) in _PREDICTIONS.items():
+        if name in table and (table[name] > bottom).any():
+            panel.plot(table[key], table[name], line, color=colour, linewidth=1.1, label=label)
+    panel.axhline(tolerance, color=style.SKY, linestyle=":", label="Tolerance")
+    panel.set(ylim=(bottom, top))
+    panel.set(xscale="log", yscale="log", ylabel="Distance from the ODE (share of people)")
+    panel.set_xlabel("Population size (people)" if key == "size" else "Mean degree (contacts)")
+    style.legend(figure, 3)
+    intervals = " with 95% intervals" if table.error_low.notna().all() else ""
+    return (
+        figure,
+        f"The error{intervals}, split so that error² = bias² + spread², beside what theory predicts.",
+    )
+
+
+def _ensemble_figure(key: str, ensembles: pd.DataFrame, unit: str) -> tuple[Figure, str]:
+    columns = ensembles[key].nunique()
+    figure, panels = style.canvas(2, columns, size=(11, 6), sharex=True, sharey="row")
+    for column, (value, rows) in enumerate(ensembles.groupby(key)):
+        for state, panel in zip("vm", panels[column::columns], strict=True):
+            plots.ensemble(panel, rows, paths_in(rows), state)
+            panel.set_xlabel(style.time_label(unit))
+            panel.label_outer()
+        panels[column].set_title(f"{key.capitalize()} {words.figure(value)}")
+    style.legend(figure, 5)
+    return figure, "The ensembles against the ODE. Where runs end in different ways, the bands span them all."
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    key = "degree" if "degree" in tables["errors"] else "size"
+    return {
+        "error": _error_figure(key, tables["errors"], summary["tolerance"]),
+        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario.parameters.time_unit),
+    }

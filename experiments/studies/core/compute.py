@@ -1,0 +1,152 @@
+"""The numbers of `core`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import isotonic_regression
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.exact import why_not_exact
+from experiments.analysis.statistics import Estimate
+from experiments.analysis.theories import Theories, theories
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings, Summary, stacked
+from experiments.studies.core import Options
+from ode.equilibrium.closed_form import NotIsolatedError
+from ode.master.extinction import survival_by_core
+from ode.meanfield.basins import separatrix
+
+PLACEMENTS = {"random": "placed at random", "hubs": "on hubs", "cluster": "in a cluster"}
+AROUND = (
+    0.2,
+    0.4,
+    0.6,
+    0.7,
+    0.8,
+    0.9,
+    1.1,
+    1.2,
+    1.35,
+    1.5,
+    2,
+)  # times the answer: cores that fill in its curve
+
+
+@dataclass(kw_only=True)
+class CoreFindings(Findings):
+    setup: SimulationSetup  # with one member
+    not_exact: str | None  # why the master equation was not used
+    no_threshold: str | None  # why the ODE has none
+    theory: Theories | None  # on a graph, from the core that was found
+
+
+def _search(context: Context, placement: str, most: int, wanted: float) -> pd.DataFrame:
+    """Double the core until it is enough, bisect, and then fill in the curve around the answer."""
+    tried: dict[int, Estimate] = {}
+
+    def enough(members: int) -> bool:
+        if members not in tried:
+            variant = context.scenario.replace({"initial.members": members, "initial.placement": placement})
+            progress = context.stage(f"Trying cores {PLACEMENTS[placement]}", min(len(tried), 23), 1, 24)
+            stream = (list(PLACEMENTS).index(placement), members)
+            tried[members] = context.endings(variant, progress, stream).survival
+        return tried[members].value >= wanted
+
+    low = 0
+    high = 1
+    while not enough(high) and high < most:
+        low = high
+        high = min(2 * high, most)
+    while enough(high) and high - low > 1:
+        middle = (low + high) // 2
+        if enough(middle):
+            high = middle
+        else:
+            low = middle
+    for factor in AROUND:
+        enough(int(np.clip(round(factor * max(high, 4)), 1, most)))
+    return pd.DataFrame(
+        [{"members": members} | tried[members].named("survival") for members in sorted(tried)]
+    )
+
+
+def _simulated_curves(context: Context, setup: SimulationSetup, wanted: float) -> dict[str, pd.DataFrame]:
+    room = {"random": setup.size}
+    if setup.network and not context.scenario.initial.voter_ids:
+        room["hubs"] = setup.size
+        room["cluster"] = int(np.bincount(setup.network.components).max())
+    return {
+        placement: _search(context, placement, people - setup.voters, wanted)
+        for placement, people in room.items()
+        if people > setup.voters
+    }
+
+
+def _exact_curve(context: Context, setup: SimulationSetup) -> pd.DataFrame:
+    progress = context.stage("Solving the master equation")
+    chances = survival_by_core(
+        setup.parameters, setup.size, setup.voters, context.scenario.run.until, progress
+    )
+    return pd.DataFrame(
+        {"members": range(len(chances)), "survival": chances, "low": chances, "high": chances}
+    )[1:]
+
+
+def _answer(rows: pd.DataFrame, wanted: float, exact: bool) -> dict[str, Any]:
+    """The fewest members, between the fewest not ruled out and the fewest shown to be enough."""
+    smooth = rows.survival if exact else isotonic_regression(rows.survival).x
+    reaching = rows.members[smooth >= wanted]
+    members = int(reaching.min()) if len(reaching) else None
+    ruled_out = rows.members[(rows.high < wanted) & (rows.members < (members or np.inf))]
+    shown = rows.members[(rows.low >= wanted) & (rows.members >= (members or 0))]
+    return {"members": members, "low": max(ruled_out, default=0) + 1, "high": min(shown, default=None)}
+
+
+def _threshold(setup: SimulationSetup, founder_influence: float) -> float | None:
+    share = separatrix(setup.parameters, np.array([setup.voters / setup.size]), 1e-8, founder_influence)[0]
+    return None if np.isnan(share) else float(share)
+
+
+def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
+    """The ODE's threshold, and that with the founders' influence where that applies; or why there is none."""
+    found: Summary = {"mean_field_share": None, "founders_mean_field_share": None}
+    if len(setup.periods) > 1:
+        return found, "it is for rates that stay the same"
+    try:
+        found["mean_field_share"] = _threshold(setup, 1.0)
+    except NotIsolatedError as error:
+        return found, str(error)
+    if setup.network is None and setup.founder_influence != 1:
+        found["founders_mean_field_share"] = _threshold(setup, setup.founder_influence)
+    return found, None
+
+
+def compute(options: Options, context: Context) -> CoreFindings:
+    scenario = context.scenario
+    setup = context.setup(scenario.replace({"initial.members": 1}))
+    not_exact = why_not_exact(setup, "party", asked=False)
+    if not_exact:
+        curves = _simulated_curves(context, setup, options.survival)
+    else:
+        curves = {"random": _exact_curve(context, setup)}
+    answers = {
+        placement: _answer(rows, options.survival, not not_exact) for placement, rows in curves.items()
+    }
+    answer = answers[setup.placement]
+    limits, no_threshold = _thresholds(setup)
+    theory = None
+    if setup.network and answer["members"]:
+        founded = context.setup(scenario.replace({"initial.members": answer["members"]}))
+        theory = theories(founded, np.array([0, scenario.run.until]), ("pair",))
+    table = stacked(curves, "placement")
+    return CoreFindings(
+        summary=answer
+        | {"survival": options.survival, **limits, "exact": not not_exact, "placements": answers},
+        tables={"core": table},
+        setup=setup,
+        not_exact=not_exact,
+        no_threshold=no_threshold,
+        theory=theory,
+    )

@@ -1,0 +1,102 @@
+"""The sentences of `core`."""
+
+from typing import Any
+
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate
+from experiments.analysis.theories import LABELS, ode_omits
+from experiments.framework.context import Context
+from experiments.report import words
+from experiments.scenario.settings import Settings
+from experiments.studies.core.compute import PLACEMENTS, CoreFindings
+
+
+def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exact: bool) -> str:
+    if answer["members"] is None:
+        best = rows.loc[rows.survival.idxmax()]
+        chance = (
+            words.percent(best.survival)
+            if exact
+            else words.with_interval(Estimate(best.survival, best.low, best.high))
+        )
+        verdict = (
+            "no core is enough" if exact or rows.high.max() < wanted else "no core was shown to be enough"
+        )
+        which = "the best" if exact else "the best tried"
+        return f"{verdict}: {which}, {words.plural(int(best.members), 'member')}, gives {chance}"
+    needed = words.plural(answer["members"], "founding member")
+    if exact:
+        return f"it takes {needed}"
+    if answer["low"] == answer["high"]:
+        return f"it takes {needed} (the 95% intervals rule out any other number)"
+    if answer["high"] is None:
+        return (
+            f"it takes about {needed} (at least {answer['low']:,}; more run.replicates are needed to be sure"
+            " of any core)"
+        )
+    return f"it takes about {needed} (from {answer['low']:,} to {answer['high']:,}, by 95% intervals)"
+
+
+def _threshold_words(theory: str, share: float | None, setup: SimulationSetup) -> str:
+    if not share:
+        return f"In the {theory} {'no' if share is None else 'any'} core survives in the long run."
+    return (
+        f"In the {theory} the threshold is sharp, at {words.percent(share)} of the people, or"
+        f" {words.figure(share * setup.size)} members."
+    )
+
+
+def _theory_lines(found: CoreFindings) -> list[str]:
+    setup = found.setup
+    omitted = ode_omits(setup)
+    lines = []
+    if found.no_threshold:
+        lines.append(f"The ODE's threshold is left out: {found.no_threshold}.")
+    else:
+        if omitted and setup.network is None:
+            lines.append(
+                _threshold_words(LABELS["founders"], found.summary["founders_mean_field_share"], setup)
+            )
+        name = f"ODE, which leaves out {omitted}," if omitted else "ODE"
+        lines.append(_threshold_words(name, found.summary["mean_field_share"], setup))
+    if found.theory and "pair" in found.theory.paths:
+        pair = words.percent(found.theory.paths["pair"].m.iloc[-1])
+        field = words.percent(found.theory.paths["mean_field"].m.iloc[-1])
+        lines.append(
+            f"From {words.plural(found.summary['members'], 'founding member')} the pair approximation, which"
+            f" follows the graph, has {pair} members at the end, and the ODE {field}."
+        )
+    elif found.theory:
+        lines += found.theory.left_out
+    return lines
+
+
+def _method_lines(found: CoreFindings, scenario: Settings) -> list[str]:
+    if not found.not_exact:
+        return ["The chances are exact, from the master equation."]
+    runs = words.plural(scenario.run.replicates, "run")
+    lines = [f"Each core tried had {runs}, since {found.not_exact.split(';')[0]}."]
+    if found.setup.network and scenario.initial.voter_ids:
+        lines.append("Hubs and clusters are left out: the voters are given by name.")
+    elif found.setup.network and "cluster" not in found.summary["placements"]:
+        lines.append("Clustered founders are left out: no component can hold them beside the voters.")
+    return lines
+
+
+def describe(found: CoreFindings, context: Context) -> list[str]:
+    setup = found.setup
+    wanted = found.summary["survival"]
+    said = {}
+    for placement, rows in found.tables["core"].groupby("placement", sort=False):
+        said[placement] = _answer_words(
+            found.summary["placements"][placement], rows, wanted, not found.not_exact
+        )
+    where = f"with founders {PLACEMENTS[setup.placement]}, " if setup.network else ""
+    finding = (
+        f"For a {words.percent(wanted)} chance of lasting {words.span(context.scenario.run.until, setup)}"
+        f" among {words.people(setup)}, {where}{said.pop(setup.placement)}."
+    )
+    others = [f"With founders {PLACEMENTS[placement]}, {answer}." for placement, answer in said.items()]
+    return [finding, *others, *_theory_lines(found), *_method_lines(found, context.scenario)]

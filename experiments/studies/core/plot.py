@@ -1,0 +1,45 @@
+"""The figures of `core`."""
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.theories import LABELS, ode_omits
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import style, words
+
+_LABELS = {"random": "Random founders", "hubs": "On hubs", "cluster": "In a cluster"}
+
+
+def _fitting_threshold(summary: Summary, setup: SimulationSetup) -> float | None:
+    """In members, by the theory that applies."""
+    if setup.network is not None:
+        return None
+    share = summary["founders_mean_field_share" if ode_omits(setup) else "mean_field_share"]
+    return None if share is None else share * setup.size
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    setup = context.setup(context.scenario.replace({"initial.members": 1}))
+    table = tables["core"]
+    threshold = _fitting_threshold(summary, setup)
+    needed = max(answer["members"] or setup.size for answer in summary["placements"].values())
+    shown = int(min(table.members.max(), max(8, 2 * needed, 1.3 * (threshold or 0))))
+    figure, [panel] = style.canvas(size=(8, 5))
+    curves = table[table.members <= shown].groupby("placement", sort=False)
+    for (placement, rows), colour, marker in zip(curves, style.SERIES, style.MARKERS, strict=False):
+        if summary["exact"]:
+            panel.plot(rows.members, rows.survival, ".-", color=style.INK, label="Exact")
+        else:
+            look = {"color": colour, "fmt": f"{marker}-", "label": _LABELS[str(placement)]}
+            style.error_bars(panel, rows.members, rows.survival, rows.low, rows.high, **look)
+    panel.axhline(summary["survival"], color=style.SKY, linestyle=":", label="Chance wanted")
+    if threshold is not None:
+        theory = LABELS["founders" if ode_omits(setup) else "mean_field"]
+        step = [0, threshold, threshold, shown], [0, 0, 1, 1]
+        panel.plot(*step, "--", color=style.COLOURS["m"], label=f"{theory}, in the long run")
+    panel.set(xlabel="Founding members (people)", ylim=(-0.02, 1.02))
+    style.whole_axis(panel.xaxis)
+    style.percent_axis(panel.yaxis, f"Chance of lasting {words.span(context.scenario.run.until, setup)} (%)")
+    style.legend(figure, 3)
+    return {
+        "core": (figure, "Survival by the size of the founding core. Simulated points have 95% intervals.")
+    }

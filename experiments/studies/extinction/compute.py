@@ -1,0 +1,123 @@
+"""The numbers of `extinction`."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from abm.splitting import check_splitting, split
+from experiments.analysis.exact import why_not_exact
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings
+from experiments.scenario import variation
+from experiments.studies.extinction import METHODS, Options
+from experiments.studies.extinction.fates import Exact, Lines, exact_fate, founders_lines
+from experiments.studies.extinction.growth import growth, mean_times
+from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
+from experiments.studies.extinction.rare import Rare
+from ode._support.checks import InputError
+from ode.master.chain import KINDS
+
+
+@dataclass
+class Answers:
+    """What each method found. One that was not used has None."""
+
+    of: str
+    setup: SimulationSetup
+    times: np.ndarray
+    exact: Exact | None = None
+    rare: Rare | None = None
+    runs: Simulated | None = None
+    lines: Lines | None = None
+    by_size: pd.DataFrame | None = None
+
+
+@dataclass(kw_only=True)
+class ExtinctionFindings(Findings):
+    answers: Answers
+    not_exact: str | None  # why the exact method was not chosen, if the choice was left open
+
+
+def _summary(found: Answers) -> dict[str, Any]:
+    summary: dict[str, Any] = {"of": found.of, "size": found.setup.size}
+    summary |= dict.fromkeys((*METHODS, "branching"))
+    if found.exact:
+        names = ("probability", "mean_time", "log10_mean_time")
+        summary["exact"] = {name: getattr(found.exact.solution, name) for name in names}
+    if found.rare:
+        summary["splitting"] = found.rare.summary()
+    if found.runs:
+        summary["simulation"] = found.runs.summary()
+    if found.lines:
+        summary["branching"] = dataclasses.asdict(found.lines.chances)
+    if found.by_size is not None:
+        summary["sizes"] = found.by_size.to_dict("records")
+        summary["growth"] = growth(found.by_size)
+    return summary
+
+
+def _tables(found: Answers) -> dict[str, pd.DataFrame]:
+    curve = pd.DataFrame({"time": found.times})
+    tables = {}
+    if found.exact:
+        solution = found.exact.solution
+        curve = curve.assign(exact=solution.curve.surviving, exact_extinct=solution.curve.extinct)
+        if solution.quasi_stationary is not None:
+            tables["quasi_stationary"] = solution.quasi_stationary
+    if found.rare:
+        tables["splitting"] = found.rare.table()
+    if found.runs:
+        curve = curve.join(found.runs.curve(found.times))
+        tables["extinction_times"] = found.runs.table()
+        if "quasi_stationary" not in tables and len(found.runs.survivors):
+            tables["survivors"] = found.runs.survivors
+    if found.by_size is not None:
+        tables["mean_times"] = found.by_size
+    return {"survival": curve} | tables
+
+
+def _splitting(context: Context, answers: Answers, particles: int, repeats: int) -> Rare:
+    progress = context.stage("Splitting")
+    workers = context.workers(progress)
+    kind = KINDS.index(answers.of)
+    chances = split(
+        workers, answers.setup, answers.times[-1], kind, particles, repeats, context.seed, progress
+    )
+    return Rare(chances, particles)
+
+
+def compute(options: Options, context: Context) -> ExtinctionFindings:
+    main = context.scenario
+    variants = [variation.resized(main, "size", size) for size in options.sizes or ()]
+    if options.sizes and main.population.size not in options.sizes:
+        main = variants[-1]
+    for setup in context.checked_setups([*variants, main]):
+        not_exact = why_not_exact(setup, options.of, asked=bool(options.method))
+        if not_exact and "exact" in (options.method or ()):
+            raise InputError(not_exact)
+    methods = options.method or (["simulation"] if not_exact else ["simulation", "exact"])
+    particles = options.particles or int(np.clip(2e6 // setup.size, 100, 4000))
+    if "splitting" in methods:
+        check_splitting(setup, main.run.until, particles)
+
+    answers = Answers(options.of, setup, main.run.times, lines=founders_lines(setup))
+    if "exact" in methods:
+        answers.exact = exact_fate(
+            setup, answers.times, options.of, context.stage("Solving the master equation")
+        )
+    if options.repeats:
+        answers.rare = _splitting(context, answers, particles, options.repeats)
+    if "simulation" in methods:
+        answers.runs = simulate_extinction(context, main, options.of, context.stage("Simulating"), ())
+    if variants:
+        answers.by_size = mean_times(context, variants, options.of, options.method)
+    return ExtinctionFindings(
+        summary=_summary(answers),
+        tables=_tables(answers),
+        answers=answers,
+        not_exact=None if options.method else not_exact,
+    )

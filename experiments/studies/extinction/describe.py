@@ -1,0 +1,210 @@
+"""The sentences of `extinction`. An answer completes "the chance that it dies out is ..."."""
+
+import math
+
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.exact import why_not_exact
+from experiments.analysis.statistics import Estimate
+from experiments.framework.context import Context
+from experiments.report import words
+from experiments.studies.extinction import growth, rare
+from experiments.studies.extinction.compute import Answers, ExtinctionFindings
+from experiments.studies.extinction.fates import Exact, Lines, extinct_at_start
+from experiments.studies.extinction.lifetimes import Simulated
+from ode._support.notices import notices
+
+
+def headline(setup: SimulationSetup, of: str, until: float, answer: str) -> str:
+    return (
+        f"Among {words.people(setup)}, the chance that the {of} dies out within {words.span(until, setup)}"
+        f" is {answer}."
+    )
+
+
+def stillborn(setup: SimulationSetup, of: str) -> str:
+    missing = "members" if of == "party" else "voters or members"
+    return f"Among {words.people(setup)} there are no {missing} at the start, so the {of} is extinct already."
+
+
+def _time(log10: float, setup: SimulationSetup) -> str:
+    if log10 > 300:
+        return f"about 10^{log10:.1f} {setup.parameters.time_unit}s"
+    return words.span(10**log10, setup)
+
+
+def exact_answer(exact: Exact, setup: SimulationSetup) -> str:
+    solution = exact.solution
+    if not exact.possible:
+        return "0%: with these rates no run can ever die out, so the mean time to extinction is infinite"
+    if solution.probability < exact.floor:
+        chance = f"below {exact.floor:.0e}" if exact.floor < 1 else "lost to rounding"
+    elif solution.curve.surviving.iloc[-1] < 1e-6:
+        chance = "above 99.9999%"
+    else:
+        chance = words.percent(solution.probability, 4)
+    if solution.log10_mean_time == math.inf:
+        time = "infinite, since a run can reach a state from which it never dies out"
+    else:
+        time = _time(solution.log10_mean_time, setup)
+        if math.isinf(solution.mean_time):
+            time += ", which is too large to store as a number"
+    return f"{chance}, and the mean time to extinction is {time}"
+
+
+def exact_details(exact: Exact) -> list[str]:
+    details = ["These figures are exact, from the master equation."]
+    if exact.solution.quasi_stationary is None and math.isfinite(exact.solution.log10_mean_time):
+        details.append("The quasi-stationary distribution is left out: the search for it did not converge.")
+    return details
+
+
+def splitting_detail(found: rare.Rare, *, exact_applies: bool) -> str:
+    effort = f"{found.count} repeats of {found.particles:,} particles"
+    if not found.withheld:
+        return f"Splitting: {words.with_interval(found.estimate)}, from {effort}."
+    more = f"try --particles {found.particles_advised}"
+    if found.count < rare.FEWEST_REPEATS:
+        more += f" --repeats {rare.FEWEST_REPEATS}"
+    reason, advice = {
+        "no deaths": (
+            "no particle died out, so extinction is impossible or needs events too rare for them to meet",
+            "more --particles help only if it is possible",
+        ),
+        "few ancestors": (
+            f"a typical repeat descends from {found.ancestors:.2g} of its first particles in effect, where"
+            f" {rare.FEWEST_ANCESTORS:g} are needed",
+            more,
+        ),
+        "uneven repeats": ("a few of the repeats carry most of the estimate", more),
+        "few repeats": ("the repeats are too few to check", f"use --repeats {rare.FEWEST_REPEATS} or more"),
+    }[found.withheld]
+    if exact_applies:
+        advice += ", or use --method exact"
+    if not found.found:
+        return f"Splitting gives no estimate from {effort}: {reason}; {advice}."
+    mean = words.percent(found.estimate.value, 2)
+    doubt = f"Splitting gives no interval from {effort}, and their mean, {mean}, may be far off"
+    return f"{doubt}: {reason}; {advice}."
+
+
+def simulation_detail(runs: Simulated, setup: SimulationSetup) -> str:
+    count = len(runs.times)
+    chance = (
+        f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} died out, so the chance is"
+        f" {words.chance(runs.chance)}."
+    )
+    if runs.mean_time:
+        time = words.with_interval(runs.mean_time, shares=False)
+        return f"{chance} The mean time is {time} {setup.parameters.time_unit}s."
+    reason = "Runs alive at the end are censored"
+    if runs.deaths == count:
+        reason = (
+            "A trial run that began with everyone taking part did not die out in the time allowed, so rare"
+            " long survivors may carry the mean"
+        )
+    return (
+        f"{chance} {reason}, and simulation shows only that the mean time is above"
+        f" {words.span(runs.restricted_mean.low, setup)} (95% bound)."
+    )
+
+
+def _line_chance(chance: float, single: float) -> str:
+    if chance < 1e-300 and single > 0:
+        return "below 1e-300"
+    # At a threshold the chance is 1, which the iteration finds only to about eight digits.
+    return "above 99.99%" if 0.9999 < chance < 1 else words.percent(chance)
+
+
+def branching_detail(lines: Lines, setup: SimulationSetup) -> str:
+    counts = {"voter": setup.voters, "member": setup.members}
+    founders = " and ".join(words.plural(count, noun) for noun, count in counts.items() if count)
+    said = (
+        f"In an unlimited population of susceptibles, a movement founded by {founders} would die out sooner"
+        f" or later with chance {_line_chance(lines.chances.movement, lines.single.movement)}."
+    )
+    if lines.settled_voters is not None:
+        said += (
+            f" Had voters first settled at {words.percent(lines.settled_voters)} of that population, a party"
+            f" of {words.plural(setup.members, 'member')} would with chance"
+            f" {_line_chance(lines.chances.party, lines.single.party)}."
+        )
+    return said
+
+
+def _slope(pair: pd.DataFrame) -> str:
+    found = growth.slope(pair)
+    if (pair.method == "exact").all():
+        return words.figure(found["rate"])
+    return words.with_interval(Estimate(found["rate"], found["low"], found["high"]), shares=False)
+
+
+def growth_details(table: pd.DataFrame, setup: SimulationSetup) -> list[str]:
+    """The slopes are reported and no law is named: a few sizes cannot tell which one holds beyond them."""
+    known = growth.comparable(table)
+    details = []
+    for k in range(len(known) - 1):
+        pair = known.iloc[k : k + 2]
+        smaller, larger = pair["size"]
+        before, after = (_time(log, setup) for log in pair.log10_mean_time)
+        details.append(
+            f"From {smaller:,} to {larger:,} people the mean time goes from {before} to {after}; its natural"
+            f" log changes by {_slope(pair)} a person."
+        )
+    if not details:
+        details.append("Fewer than two sizes have a mean time to compare, so there is no rate of growth.")
+    for size, rows in table[~table["size"].isin(known["size"])].groupby("size"):
+        details.append(f"Size {size:,} is left out of the comparison: {_why_left_out(rows.iloc[0])}.")
+    return details
+
+
+def _why_left_out(row: pd.Series) -> str:
+    if row.founders_lost:
+        start = f"{words.plural(row.voters, 'voter')} and {words.plural(row.members, 'member')}"
+        return f"its founders round to {start}"
+    if row.log10_mean_time == -math.inf:
+        return "extinction is there from the start"
+    if row.log10_mean_time == math.inf:
+        return "its mean time is infinite"
+    return "simulation gives only a lower bound on its mean time, which a later run.until raises or settles"
+
+
+def _finding(found: Answers) -> str:
+    if extinct_at_start(found.setup, found.of):
+        return stillborn(found.setup, found.of)
+    if found.exact:
+        answer = exact_answer(found.exact, found.setup)
+    elif found.rare and not found.rare.withheld:
+        answer = words.with_interval(found.rare.estimate)
+    elif found.runs:
+        answer = words.chance(found.runs.chance)
+    else:
+        answer = "not determined by this run of splitting"
+    return headline(found.setup, found.of, found.times[-1], answer)
+
+
+def _details(found: Answers, no_exact: str | None) -> list[str]:
+    """`no_exact` is why the exact method was not chosen, if the choice was left open."""
+    details = []
+    if found.by_size is not None:
+        details += growth_details(found.by_size, found.setup)
+    if found.exact:
+        details += exact_details(found.exact)
+    elif no_exact:
+        details.append(f"There is no exact answer: {no_exact}.")
+    if found.rare:
+        applies = not found.exact and not why_not_exact(found.setup, found.of, asked=True)
+        details.append(splitting_detail(found.rare, exact_applies=applies))
+    if found.runs:
+        details.append(simulation_detail(found.runs, found.setup))
+    if found.lines:
+        details.append(branching_detail(found.lines, found.setup))
+    return details
+
+
+def describe(found: ExtinctionFindings, context: Context) -> list[str]:
+    answers = found.answers
+    if answers.rare and answers.rare.withheld:
+        notices.warning(f"Splitting failed its checks ({answers.rare.withheld}), so it has no interval.")
+    return [_finding(answers), *_details(answers, found.not_exact)]

@@ -1,0 +1,62 @@
+"""What theory says of extinction, with the facts that decide how it may be worded."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.population.setup import SimulationSetup
+from ode._support.checks import InputError
+from ode._support.progress import ProgressCallback
+from ode.equilibrium import closed_form
+from ode.master.branching import LineExtinction, line_extinction
+from ode.master.extinction import Extinction, solve_extinction, starting_chain
+from ode.model.table import by_state, transitions
+
+SMALLEST_EXACT = 1e-280  # the solver does not follow smaller chances closely
+AGES = 270  # the log10 of a mean time from which its rate of decay is such a chance
+
+
+class Exact(NamedTuple):
+    solution: Extinction
+    possible: bool  # whether any run can die out
+    floor: float  # a chance below this is known only to be below it
+
+
+class Lines(NamedTuple):
+    """Branching-process chances, which hold in the limit of a large population."""
+
+    chances: LineExtinction
+    single: LineExtinction  # for at most one founder of each kind: it tells a true zero from an underflow
+    settled_voters: float | None  # their share without members, if they can last and members start
+
+
+def extinct_at_start(setup: SimulationSetup, of: str) -> bool:
+    return not setup.members and (of == "party" or not setup.voters)
+
+
+def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, progress: ProgressCallback) -> Exact:
+    start = (setup.parameters, setup.size, setup.voters, setup.members)
+    solution = solve_extinction(*start, times, of, progress)
+    possible = solution.probability > 0 or solution.log10_mean_time < math.inf
+    if not possible and (begun := starting_chain(*start, of)):
+        possible = bool(begun[0].dying.any())
+    floor = SMALLEST_EXACT
+    if AGES < solution.log10_mean_time < math.inf:  # a rate that was lost adds up over the horizon
+        floor *= max(1.0, float(transitions(setup.parameters).rate.sum() * times[-1]))
+    return Exact(solution, possible, min(1.0, 10.0 ** math.ceil(round(math.log10(floor), 6))))
+
+
+def founders_lines(setup: SimulationSetup) -> Lines | None:
+    """None unless a few well-mixed founders of equal influence live under steady rates."""
+    few = 0 < setup.voters + setup.members <= setup.size / 10
+    if not (few and setup.countable and len(setup.periods) == 1):
+        return None
+    try:
+        equilibria = closed_form.member_free(setup.parameters)
+    except InputError:  # too many to list
+        return None
+    chances = line_extinction(setup.parameters, voters=setup.voters, members=setup.members)
+    single = line_extinction(setup.parameters, voters=min(1, setup.voters), members=min(1, setup.members))
+    settled = float(by_state(equilibria[-1])[1]) if equilibria and setup.members else None
+    return Lines(chances, single, settled)

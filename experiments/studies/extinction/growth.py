@@ -1,0 +1,71 @@
+"""The mean time to extinction at several sizes, and how fast it changes between them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.analysis.exact import why_not_exact
+from experiments.framework.context import Context
+from experiments.scenario.settings import Settings
+from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
+from ode.master.extinction import from_log10, lifetime, starting_chain
+
+COLUMNS = ["size", "method", "mean_time", "log10_mean_time", "log10_low", "log10_high"]
+FOUNDER_COLUMNS = ["voters", "members", "founders_lost"]
+
+
+def _simulated_cells(runs: Simulated) -> tuple[float, ...]:
+    """The mean time, its log and the ends of that; or the low end alone."""
+    with np.errstate(divide="ignore"):
+        if runs.mean_time:
+            return runs.mean_time.value, *np.log10(runs.mean_time)
+        return math.nan, math.nan, np.log10(runs.restricted_mean.low), math.nan
+
+
+def mean_times(
+    context: Context, variants: list[Settings], of: str, methods: list[str] | None
+) -> pd.DataFrame:
+    """By default a size is simulated only where the exact method does not reach."""
+    rows: list[tuple[Any, ...]] = []
+    for k, variant in enumerate(variants):
+        setup = context.setup(variant)
+        progress = context.stage("Mean time by size", k, 1, len(variants))
+        voters_lost = variant.initial.voter_share and not setup.voters
+        members_lost = variant.initial.member_share and not setup.members
+        founders = (setup.voters, setup.members, bool(voters_lost or members_lost))
+        used = methods or ["simulation" if why_not_exact(setup, of, asked=False) else "exact"]
+        if "exact" in used:
+            begun = starting_chain(setup.parameters, setup.size, setup.voters, setup.members, of)
+            log = lifetime(begun, progress, settle=False)[0]
+            rows.append((setup.size, "exact", from_log10(log), log, log, log, *founders))
+        if "simulation" in used:
+            runs = simulate_extinction(context, variant, of, progress, (1, k))
+            rows.append((setup.size, "simulation", *_simulated_cells(runs), *founders))
+    return pd.DataFrame(rows, columns=COLUMNS + FOUNDER_COLUMNS)
+
+
+def comparable(table: pd.DataFrame) -> pd.DataFrame:
+    """The best row for each size that has kept its founders and has a positive, finite mean time."""
+    return table[np.isfinite(table.log10_mean_time) & ~table.founders_lost].drop_duplicates("size")
+
+
+def slope(pair: pd.DataFrame) -> dict[str, Any]:
+    """Of ln(mean time) on size, between two rows. The ends combine as in Zou and Donner's method."""
+    scale = math.log(10) / np.diff(pair["size"])[0]
+    below = (pair.log10_mean_time - pair.log10_low).to_numpy()
+    above = (pair.log10_high - pair.log10_mean_time).to_numpy()
+    rate = scale * np.diff(pair.log10_mean_time)[0]
+    return {
+        "rate": rate,
+        "low": rate - scale * math.hypot(above[0], below[1]),
+        "high": rate + scale * math.hypot(below[0], above[1]),
+        "sizes": pair["size"].tolist(),
+    }
+
+
+def growth(table: pd.DataFrame) -> dict[str, Any] | None:
+    """The slope between the two largest sizes that can be compared."""
+    known = comparable(table)
+    return slope(known.iloc[-2:]) if len(known) > 1 else None

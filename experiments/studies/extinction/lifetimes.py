@@ -1,0 +1,145 @@
+"""What simulated runs say of the time to extinction."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate, proportion, proportion_bounds
+from experiments.framework.context import Context
+from experiments.scenario.settings import Settings
+from ode._support.progress import ProgressCallback
+from ode.master.chain import KINDS
+from ode.model.table import by_state
+
+PROBES = 5  # runs from each of the strongest starts
+PROBE_REACH = 100  # they stop at this many times the longest life seen
+
+
+def _weighted_mean_quantile(values: np.ndarray, quantile: float) -> float:
+    """Of the mean under uniformly random weights, by the beta law with the same range, mean and variance."""
+    width = np.ptp(values)
+    if not width:
+        return float(values[0])
+    scaled = (values - values.min()) / width
+    mean = scaled.mean()
+    total = mean * (1 - mean) * (len(values) + 1) / scaled.var() - 1
+    return float(values.min() + width * special.betaincinv(mean * total, (1 - mean) * total, quantile))
+
+
+def bounded_mean(values: np.ndarray, top: float) -> Estimate:
+    """Gaffke's 95% interval for a mean between 0 and `top`: each end allows for one unseen extreme value.
+
+    Student's interval misses when a few long lives carry the mean. For values that are all 0 or `top`, this
+    one is Clopper and Pearson's.
+    """
+    low = _weighted_mean_quantile(np.append(values, 0.0), 0.025)
+    high = _weighted_mean_quantile(np.append(values, top), 0.975)
+    return Estimate(float(values.mean()), low, high)
+
+
+@dataclass
+class Simulated:
+    """Exact times of extinction. A run that is alive at `until` has infinity: it is censored there."""
+
+    times: np.ndarray
+    until: float
+    survivors: pd.DataFrame  # the share of the living runs at each (V, M)
+    ceiling: float  # on the mean life of a run that outlasts all of these; infinite if none is known
+
+    @property
+    def deaths(self) -> int:
+        return int(np.isfinite(self.times).sum())
+
+    @property
+    def chance(self) -> Estimate:
+        return proportion(self.deaths, len(self.times))
+
+    @property
+    def restricted_mean(self) -> Estimate:
+        """The mean time alive before `until`. Its low end is also a bound on the mean time."""
+        return bounded_mean(self.times.clip(max=self.until), min(self.until, self.ceiling))
+
+    @property
+    def mean_time(self) -> Estimate | None:
+        return bounded_mean(self.times, self.ceiling) if math.isfinite(self.ceiling) else None
+
+    def curve(self, times: np.ndarray) -> pd.DataFrame:
+        """All censoring is at `until`, so Kaplan and Meier's estimate is the binomial share alive."""
+        alive = len(self.times) - np.searchsorted(np.sort(self.times), times, side="right")
+        low, high = proportion_bounds(alive, len(self.times))
+        return pd.DataFrame(
+            {"simulated": alive / len(self.times), "simulated_low": low, "simulated_high": high}
+        )
+
+    def table(self) -> pd.DataFrame:
+        columns = {"time": self.times.clip(max=self.until), "extinct": np.isfinite(self.times)}
+        return pd.DataFrame({"replicate": np.arange(len(self.times))} | columns)
+
+    def summary(self) -> dict[str, Any]:
+        mean_time = self.mean_time
+        return self.chance.named("probability") | {
+            "deaths": self.deaths,
+            "censored": len(self.times) - self.deaths,
+            "upper_bound_only": not self.deaths,
+            "mean_time": mean_time.named("mean") if mean_time else None,
+            "restricted_mean_time": self.restricted_mean.named("mean"),
+        }
+
+
+def _strongest_starts(setup: SimulationSetup, until: float) -> list[SimulationSetup]:
+    """The setup under its last rates, with everyone taking part. Without members there can never be any."""
+    last = [parameters for at, parameters in setup.periods if at < until][-1]
+    nobody = np.empty(0, np.uint32)
+    unnamed = dataclasses.replace(
+        setup,
+        periods=((0.0, last),),
+        named_voters=nobody,
+        named_members=nobody,
+        placement="random",
+        founder_influence=max(1.0, setup.founder_influence),
+    )
+    voters = (setup.size // 2, 0) if setup.members else (setup.size,)
+    return [dataclasses.replace(unnamed, voters=count, members=setup.size - count) for count in voters]
+
+
+def _ceiling(context: Context, scenario: Settings, of: str, longest: float, stream: tuple[int, ...]) -> float:
+    """How long a run that outlasts the `longest` seen may be expected to live, at most.
+
+    That every run died does not bound the mean: one in a million may take hold and last for ages. Such a run
+    has no better prospects than one in which everyone takes part, so a few of those are run too.
+    """
+    if longest in (0, math.inf):
+        return longest
+    setup = context.setup(scenario)
+    until = scenario.run.until
+    probe = scenario.replace({"run.until": min(until, PROBE_REACH * longest), "run.replicates": PROBES})
+    progress = context.stage("Looking for long survivors")
+    further = 0.0
+    for k, start in enumerate(_strongest_starts(setup, until)):
+        for record in context.ensemble(probe, progress, setup=start, stream=(2, k, *stream), ends_only=True):
+            further = max(further, float(record.ends[:, KINDS.index(of)].max()))
+        if further == math.inf:
+            break
+    last_change = max(at for at, _ in setup.periods if at < until)
+    return max(longest, last_change) + further
+
+
+def simulate_extinction(
+    context: Context, scenario: Settings, of: str, progress: ProgressCallback, stream: tuple[int, ...]
+) -> Simulated:
+    batches = []
+    finals = []
+    for record in context.ensemble(scenario, progress, stream=stream, ends_only=True):
+        batches.append(record.ends[:, KINDS.index(of)])
+        finals.append(by_state(record.counts[np.isinf(batches[-1]), -1])[:, 1:])
+    times = np.concatenate(batches)
+    states, runs = np.unique(np.concatenate(finals), axis=0, return_counts=True)
+    survivors = pd.DataFrame({"V": states[:, 0], "M": states[:, 1], "probability": runs / max(1, runs.sum())})
+    ceiling = _ceiling(context, scenario, of, float(times.max()), stream)
+    return Simulated(times, scenario.run.until, survivors, ceiling)

@@ -1,0 +1,143 @@
+"""The figures of `extinction`."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.analysis.statistics import Estimate
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import style, words
+
+QUASI_STATIONARY = (
+    "The quasi-stationary distribution: where a run is, given that it has survived, in the limit of a long"
+    " time. Few runs may get that far, and it need not be reached by the end of this study."
+)
+
+
+def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit: str) -> tuple[Figure, str]:
+    """Survival on a linear scale, and extinction on a logarithmic one, where rare events show."""
+    figure, (alive, dead) = style.canvas(1, 2)
+    if "simulated" in curve:
+        low = curve.simulated_low
+        high = curve.simulated_high
+        for panel, middle, band in (
+            (alive, curve.simulated, (low, high)),
+            (dead, 1 - curve.simulated, (1 - high, 1 - low)),
+        ):
+            panel.fill_between(curve.time, *band, color=style.GREEN, alpha=0.2, linewidth=0, label="95% band")
+            panel.plot(
+                curve.time,
+                middle.where(middle > 0) if panel is dead else middle,
+                color=style.GREEN,
+                label="Simulated",
+            )
+    if "exact" in curve:
+        alive.plot(curve.time, curve.exact, "--", color=style.INK, label="Exact")
+        dead.plot(curve.time, curve.exact_extinct.where(curve.exact_extinct > 0), "--", color=style.INK)
+    if splitting:
+        for panel, values in ((alive, 1 - np.array(splitting)[[0, 2, 1]]), (dead, np.array(splitting))):
+            style.error_bars(
+                panel, curve.time.iloc[-1:], *values[:, None], color=style.RED, label="Splitting", zorder=5
+            )
+    finals = [splitting.value] if splitting else []
+    if "exact" in curve:
+        finals.append(curve.exact_extinct.iloc[-1])
+    if "simulated" in curve:
+        finals += [1 - curve.simulated.iloc[-1], 1 - curve.simulated_low.iloc[-1]]
+    dead.set_ylim(max(1e-300, min([0.1, *(p for p in finals if p > 0)]) / 1e4), 1.5)
+    dead.set(yscale="log", ylabel=f"Chance that the {of} has died out")
+    alive.set_ylim(-0.02, 1.02)
+    style.percent_axis(alive.yaxis, f"Chance that the {of} is alive (%)")
+    for panel in (alive, dead):
+        panel.set(xlabel=style.time_label(unit), xlim=(0, 1.02 * curve.time.iloc[-1]))
+    style.legend(figure)
+    return figure, _curve_caption(curve, splitting)
+
+
+def _curve_caption(curve: pd.DataFrame, splitting: Estimate | None) -> str:
+    sentences = []
+    if "exact" in curve or "simulated" in curve:
+        sentences.append("The survival curve, and its complement on a log scale, where zero cannot show.")
+    if "simulated" in curve:
+        sentences.append("The band is a 95% interval at each time, not for the whole curve.")
+    if splitting:
+        sentences.append("Splitting gives the chance at the end alone, with its 95% interval.")
+    return " ".join(sentences)
+
+
+def distribution_figure(states: pd.DataFrame, caption: str) -> tuple[Figure, str]:
+    """A distribution over (V, M), with its two margins."""
+    figure, (joint, margins) = style.canvas(1, 2)
+    states = states[states.probability > 1e-5 * states.probability.max()]
+    edges = []
+    for state in "vm":
+        counts = states[state.upper()]
+        width = max(1, (counts.max() - counts.min()) // (20 if len(states) < 2000 else 150))
+        edges.append(np.arange(counts.min() - 0.5, counts.max() + width, width))
+        heights = np.histogram(counts, edges[-1], weights=states.probability)[0] / width
+        margins.stairs(
+            heights, edges[-1], color=style.COLOURS[state], linewidth=1.8, label=style.NAMES[state]
+        )
+    heights = np.histogram2d(states.V, states.M, edges, weights=states.probability)[0].T
+    mesh = joint.pcolormesh(*edges, np.ma.masked_equal(heights, 0), cmap=style.SHADES)
+    figure.colorbar(mesh, label="Probability of the cell")
+    joint.set(xlabel="Voters (people)", ylabel="Members (people)")
+    margins.set(xlabel="People", ylabel="Probability of each count")
+    for axis in (joint.xaxis, joint.yaxis, margins.xaxis):
+        style.whole_axis(axis)
+    style.legend(figure)
+    return figure, caption
+
+
+def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
+    figure, [panel] = style.canvas()
+    drawn = ~table.founders_lost & np.isfinite(table.log10_low)
+    left_out = sorted(set(table["size"]) - set(table["size"][drawn]))
+    table = table[drawn]
+    exact = table[table.method == "exact"]
+    if len(exact):
+        panel.plot(exact["size"], exact.log10_mean_time, "o-", color=style.INK, label="Exact")
+    simulated = table[(table.method == "simulation") & table.log10_mean_time.notna()]
+    if len(simulated):
+        limits = simulated.log10_mean_time, simulated.log10_low, simulated.log10_high
+        style.error_bars(panel, simulated["size"], *limits, color=style.GREEN, label="Simulated")
+    bounds = table[(table.method == "simulation") & table.log10_mean_time.isna()]
+    if len(bounds):
+        panel.plot(
+            bounds["size"],
+            bounds.log10_low,
+            "^",
+            color=style.GREEN,
+            fillstyle="none",
+            label="Lower bound (95%)",
+        )
+    style.whole_axis(panel.xaxis)
+    panel.set(xlabel="Population size (people)", ylabel=f"log10 of the mean time ({unit}s)")
+    style.legend(figure)
+    caption = "The mean time to extinction at each size, on a log scale."
+    if len(simulated):
+        caption += " Bars are 95% intervals."
+    if left_out:
+        sizes = ", ".join(map(str, left_out))
+        caption += f" Sizes left out, as the time is zero or infinite or founders round to nobody: {sizes}."
+    return figure, caption
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    unit = context.scenario.parameters.time_unit
+    rare = None
+    if (splitting := summary["splitting"]) and not splitting["withheld"]:
+        rare = Estimate(splitting["probability"], splitting["low"], splitting["high"])
+    figures = {}
+    if rare or summary["exact"] or summary["simulation"]:
+        figures["survival"] = curve_figure(tables["survival"], rare, summary["of"], unit)
+    if "quasi_stationary" in tables:
+        figures["quasi_stationary"] = distribution_figure(tables["quasi_stationary"], QUASI_STATIONARY)
+    if "survivors" in tables:
+        runs = words.plural(summary["simulation"]["censored"], "run")
+        caption = f"Voters and members at the end, in the {runs} that survived."
+        figures["survivors"] = distribution_figure(tables["survivors"], caption)
+    if "mean_times" in tables:
+        figures["mean_times"] = growth_figure(tables["mean_times"], unit)
+    return figures

@@ -1,0 +1,121 @@
+"""Which parameters explain a series of membership counts.
+
+It fits the one-class ODE. docs/fitting.md describes the file and the method.
+
+Example:
+    >>> from experiments import fit
+    >>> fit("california", starts=2).summary["region_determined"]
+    False
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+from experiments.framework.options import Check, StudyOptions, option, seed
+from experiments.scenario import bundled
+from ode._support import checks
+from ode._support.checks import InputError
+
+if TYPE_CHECKING:
+    from experiments.scenario.settings import Settings
+
+_POSITIVE = ("beta_minus_phi", "gamma", "member_share")
+
+
+def _data(flag: str, data: Any) -> str:
+    name = os.fspath(data) if isinstance(data, str | os.PathLike) else checks.text(flag, data)
+    return name if name in bundled.COUNTS and not os.path.isfile(name) else os.path.abspath(name)
+
+
+def _fixed(flag: str, fix: Any) -> dict[str, float] | None:
+    from ode.meanfield.gradient import NAMES
+
+    fixed = {}
+    for name, value in checks.known_keys(f"{flag} ", checks.table(flag, fix), NAMES).items():
+        high = 1 if "share" in name else math.inf
+        fixed[name] = checks.number(f"{flag} {name}", value, high=high, strict=name in _POSITIVE)
+    return fixed or None
+
+
+def _freed(flag: str, free: Any) -> list[str] | None:
+    from ode.meanfield.gradient import NAMES
+
+    return sorted({checks.choice(flag, name, NAMES) for name in checks.several(flag, free)}) or None
+
+
+def _times(flag: str, split: Any) -> list[str] | None:
+    """One text is one time, since a date may have a comma in it."""
+    return [
+        str(time) for time in ([split] if isinstance(split, str) else checks.several(flag, split))
+    ] or None
+
+
+def _sheet(flag: str, sheet: Any) -> str | int:
+    return sheet if isinstance(sheet, str) else checks.whole(flag, sheet, low=1)
+
+
+def _one_of(*choices: str) -> Check:
+    return partial(checks.choice, options=choices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StudyOptions):
+    example = "--data california --split 2004-11"
+    takes_scenario = False
+    simulates = False
+
+    data: str | None = option(
+        "A table of times and counts, or the bundled `california`.", _data, metavar="FILE", input_file=True
+    )
+    column: dict[str, Any] | None = option(
+        "The column for time, members, electorate or votes.", checks.table, metavar="ROLE=NAME", pairs=True
+    )
+    electorate: float | None = option(
+        "The number of all voters, if no column gives it.", partial(checks.number, strict=True), metavar="N"
+    )
+    target_share: float = option(
+        "The share of voters whom the party could reach.",
+        partial(checks.number, high=1),
+        default=0.31,
+        metavar="X",
+    )
+    fix: dict[str, float] | None = option(
+        "Hold a parameter at a value.", _fixed, metavar="NAME=VALUE", pairs=True
+    )
+    free: list[str] | None = option(
+        "Also estimate mu, the one parameter held by default.", _freed, metavar="NAME", repeatable=True
+    )
+    split: list[str] | None = option(
+        "Fit before and after this time apart.", _times, metavar="TIME", repeatable=True
+    )
+    starts: int = option(
+        "Seeded starting points of the search.", partial(checks.whole, low=1), default=24, metavar="N"
+    )
+    time_unit: str | None = option(
+        "year or day. Default: day for dates, year for numbers.", _one_of("day", "year"), metavar="UNIT"
+    )
+    date_order: str | None = option(
+        "dmy, mdy or ymd, where the dates do not settle it.", _one_of("dmy", "mdy", "ymd"), metavar="ORDER"
+    )
+    decimal: str | None = option(
+        "The decimal mark, where the numbers do not settle it.", _one_of(".", ","), metavar="MARK"
+    )
+    encoding: str | None = option(
+        "The file's code page, if it is not Unicode or Windows-1252.", checks.text, metavar="NAME"
+    )
+    sheet: str | None = option("The sheet of a workbook that has several.", _sheet, metavar="NAME")
+    rng: int = option(
+        "The seed of the search and of the sampling of the noise.", seed, default=1, key="run.seed"
+    )
+
+    def completed(self, scenario: Settings) -> Self:
+        if self.data is None:
+            raise InputError("`fit` needs --data FILE; try the bundled example, --data california")
+        if both := sorted(set(self.fix or ()) & set(self.free or ())):
+            raise InputError(f"{both[0]} cannot be both fixed and free")
+        return self

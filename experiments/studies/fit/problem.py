@@ -1,0 +1,165 @@
+"""Generalised least squares for the one-class ODE: the counts, their weights and one local search."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.optimize import least_squares
+
+from experiments.studies.fit import noise
+from ode._support.checks import InputError
+from ode.meanfield.gradient import NAMES, shares_and_gradient
+
+RATE_BOUNDS = (1e-9, 20.0)  # per day: wider than all of the paper's estimates
+MOST_COUNTS = 150  # of each series, since weighing them costs the cube of their number
+LINEAR_UP_TO = 0.5  # the party's own deviation over its count, beyond which the linear noise fails
+SOLVER_ERROR = 1e-5
+VOTERS = NAMES.index("voter_share")
+MEMBERS = NAMES.index("member_share")
+Pull = Callable[[np.ndarray], float]
+
+
+class Point(NamedTuple):
+    cost: float  # the weighted sum of squares
+    logs: np.ndarray
+
+
+class Problem:
+    """Counts of members and of votes, each NaN where unknown, from time 0, among `size` people.
+
+    The search runs over the logarithms of the `free` ones of `values`, which are in the order of NAMES.
+    """
+
+    def __init__(
+        self,
+        times: np.ndarray,
+        counts: np.ndarray,
+        size: float,
+        values: np.ndarray,
+        free: list[int],
+        days: float,
+    ) -> None:
+        self.span = times[-1]
+        self.size = size
+        self.values = values
+        self.free = free
+        known = np.array([_spread_out(~np.isnan(row)) for row in counts])
+        self.left_out = int((~np.isnan(counts) & ~known).sum())
+        used = known.any(axis=0)
+        self.times = times[used]
+        self.known = known[:, used]
+        self.seen = counts[known] / size
+        self.series = np.nonzero(known)[0]  # of each count: 0 for members and 1 for votes
+
+        room = 1.0 if VOTERS in free else 1 - values[VOTERS]
+        fewest = min(values[MEMBERS], room) / 100
+        limits = [np.array(RATE_BOUNDS) * days] * 5 + [(1e-8, 1 - fewest), (fewest, room - fewest)]
+        self.bounds = np.log(np.array(limits)[free].reshape(-1, 2)).T
+        self.found: list[Point] = []  # wherever a search ended
+
+        # Until there are residuals to judge by, the weights are halfway from constant to proportional.
+        level = self.seen.clip(1 / size)
+        means = np.array([level[self.series == k].mean() for k in self.series])
+        self.weights = np.diag(1 / np.sqrt(level * means))
+
+    @property
+    def best(self) -> Point:
+        return min(self.found, key=lambda point: point.cost)
+
+    def full(self, logs: np.ndarray) -> np.ndarray:
+        values = self.values.copy()
+        values[self.free] = np.exp(logs)
+        values[VOTERS] = min(values[VOTERS], 1 - values[MEMBERS])
+        return values
+
+    def misses(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fitted less counted shares, and their derivatives."""
+        values = self.full(logs)
+        path, gradient = shares_and_gradient(values, self.free, self.times)
+        if VOTERS in self.free and values[VOTERS] == 1 - values[MEMBERS]:  # voters are whoever is left
+            by_voters = gradient[:, self.free.index(VOTERS)]
+            if MEMBERS in self.free:
+                gradient[:, -1] -= by_voters * values[MEMBERS] / values[VOTERS]
+            by_voters[:] = 0
+        fitted = (noise.OBSERVED @ path[:, 1:].T)[self.known]
+        slopes = (gradient[:, :, 1:] @ noise.OBSERVED.T).transpose(2, 0, 1)[self.known]
+        return fitted - self.seen, slopes
+
+    def residuals(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        try:
+            misses, slopes = self.misses(logs)
+        except InputError:  # rates so extreme that the solver gives up are simply a bad fit
+            return np.full(len(self.seen), 1e9), np.zeros((len(self.seen), len(logs)))
+        return self.weights @ misses, self.weights @ slopes
+
+    def point(self, logs: np.ndarray) -> Point:
+        return Point(float((self.residuals(logs)[0] ** 2).sum()), logs)
+
+    def reweigh(self, rng: np.random.Generator) -> bool:
+        """Weigh the counts by the noise about the best fit, unless the party is too small for that."""
+        logs = self.best.logs
+        misses, slopes = self.misses(logs)
+        level = (self.seen + misses).clip(1 / self.size)
+        known = self.known.ravel()
+        with np.errstate(over="ignore", invalid="ignore"):
+            own, by_phi = noise.demographic(self.full(logs), self.times, self.size)[:, known][:, :, known]
+        if not (own.diagonal() <= (LINEAR_UP_TO * level) ** 2).all():
+            return False
+        series = []
+        floor = (SOLVER_ERROR * level) ** 2
+        for k in np.unique(self.series):
+            rows = self.series == k
+            series.append(noise.Counting(self.times[self.known[k]], level[rows]))
+            floor[rows] += noise.rounding(self.seen[rows] * self.size) / self.size**2
+        covariance = noise.mean_covariance(misses, slopes, series, own + np.diag(floor), by_phi, rng)
+        root = linalg.cholesky(covariance, lower=True)
+        self.weights = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        self.found = [self.point(point.logs) for point in self.found]
+        return True
+
+    def search(
+        self,
+        start: np.ndarray,
+        held: int | None = None,
+        pull: Pull | None = None,
+        steps: int = 60,
+        enough: float = 0.0,
+    ) -> Point:
+        """Minimise from `start`, keeping entry `held` as it is, with `pull` as one more residual.
+
+        The search stops early at a cost below `enough`.
+        """
+        logs = start.clip(*self.bounds)
+        moving = np.arange(len(start)) != held
+        last: dict[str, np.ndarray] = {}
+
+        def residuals(x: np.ndarray) -> np.ndarray:
+            logs[moving] = x
+            values, slopes = self.residuals(logs)
+            if pull:
+                here = pull(self.full(logs))
+                nudged = [(pull(self.full(logs + 1e-6 * unit)) - here) / 1e-6 for unit in np.eye(len(logs))]
+                values = np.append(values, here)
+                slopes = np.vstack([slopes, nudged])
+            if values @ values < enough:
+                raise StopIteration
+            last["slopes"] = slopes[:, moving]
+            return values
+
+        if moving.any():
+            tolerances = {"ftol": 1e-5, "xtol": 1e-9, "gtol": 1e-14, "max_nfev": steps}
+            with contextlib.suppress(StopIteration):
+                logs[moving] = least_squares(
+                    residuals, logs[moving], lambda _: last["slopes"], self.bounds[:, moving], **tolerances
+                ).x
+        self.found.append(self.point(logs))
+        return self.found[-1]
+
+
+def _spread_out(known: np.ndarray) -> np.ndarray:
+    """At most MOST_COUNTS of the known rows, evenly chosen from the first to the last."""
+    rows = np.flatnonzero(known)
+    chosen = np.linspace(0, len(rows) - 1, min(len(rows), MOST_COUNTS)).round().astype(int)
+    return np.isin(np.arange(len(known)), rows[chosen])

@@ -1,0 +1,20 @@
+"""Describe a network file.
+
+It also describes the graph of a scenario.
+
+Example:
+    >>> from experiments import Scenario, network
+    >>> network(Scenario.load("karate-club")).summary["nodes"]
+    34
+"""
+
+from dataclasses import dataclass
+
+from experiments.framework.options import StudyOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StudyOptions):
+    example = "contacts.csv --set population.columns=[2,3]"
+    takes_network_file = True
+    simulates = False

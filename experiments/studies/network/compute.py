@@ -1,0 +1,49 @@
+"""The numbers of `network`."""
+
+import numpy as np
+import pandas as pd
+
+from abm.networks.measures import clustering
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings
+from experiments.studies.network import Options
+from ode._support.checks import InputError
+
+
+def _degree_table(sides: dict[str, np.ndarray]) -> pd.DataFrame:
+    """How many people have each degree that occurs."""
+    top = max(degrees.max() for degrees in sides.values()) + 1
+    counts = {name: np.bincount(degrees, minlength=top) for name, degrees in sides.items()}
+    table = pd.DataFrame({"degree": range(top)} | counts)
+    return table[table[list(sides)].any(axis=1)].reset_index(drop=True)
+
+
+def compute(options: Options, context: Context) -> Findings:
+    graph = context.setup().network
+    if graph is None:
+        raise InputError("the well-mixed population has no graph; give a file, or set population.network")
+    inward = np.diff(graph.in_adjacency.indptr)
+    outward = np.diff(graph.out_adjacency.indptr)
+    sides = {"people_in": inward, "people_out": outward} if graph.directed else {"people": inward}
+    components = np.bincount(graph.components)
+    average, transitivity = clustering(graph)
+    summary = {
+        "nodes": graph.size,
+        "edges": graph.edges,
+        "directed": graph.directed,
+        "weighted": graph.weighted,
+        "components": len(components),
+        "largest_component": components.max(),
+        "isolated": int((inward + outward == 0).sum()),
+        "degree": {
+            "mean": inward.mean(),
+            "median": np.median(inward),
+            "min": inward.min(),
+            "max": inward.max(),
+        },
+        "clustering": average,
+        "transitivity": transitivity,
+        "dropped": graph.dropped,
+        "attributes": list(graph.attributes),
+    }
+    return Findings(summary=summary, tables={"degrees": _degree_table(sides)})

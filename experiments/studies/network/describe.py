@@ -1,0 +1,31 @@
+"""The sentences of `network`."""
+
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings
+from experiments.report import words
+
+
+def describe(found: Findings, context: Context) -> list[str]:
+    setup = context.setup()
+    graph = found.summary
+    degree = graph["degree"]
+    direction = "directed" if graph["directed"] else "undirected"
+    weights = "weighted" if graph["weighted"] else "unweighted"
+    edges = words.plural(graph["edges"], "arc" if graph["directed"] else "edge")
+    dropped = "; ".join(f"{why} ({count:,})" for why, count in graph["dropped"].items())
+    lines = [
+        f"The graph has {setup.size:,} people with {edges}; it is {direction} and {weights}.",
+        f"{words.plural(graph['components'], 'component')}; the largest has {graph['largest_component']:,}"
+        f" people, and people without contacts number {graph['isolated']:,}.",
+        f"A person is influenced by {degree['mean']:.3g} others on average: median {degree['median']:g}, from"
+        f" {degree['min']} to {degree['max']:,}.",
+        f"Clustering, without direction or weights: {graph['clustering']:.3g} on average, and transitivity"
+        f" {graph['transitivity']:.3g}.",
+        f"Left out: {dropped or 'nothing'}.",
+        f"The first labels: {', '.join(repr(str(label)) for label in setup.labels[:5])}.",
+    ]
+    if setup.graph_family is not None:
+        lines.append("This is one graph of its family, drawn from the seed.")
+    if graph["attributes"]:
+        lines.append(f"People's attributes: {', '.join(graph['attributes'])}.")
+    return lines

@@ -1,0 +1,156 @@
+"""The paper's figures, drawn again."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.analysis.theories import paths_in
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import plots, style
+from experiments.report.regions import draw_borders
+from experiments.scenario import case_study
+from experiments.scenario.reading import load_settings
+from ode.model.parameters import Parameters, class_rates
+
+Diagram = tuple[pd.DataFrame, list[dict[str, Any]]]
+_X = r"$x = \alpha\beta/(\mu+\epsilon)$ (no unit)"
+_Y = r"$y = \gamma/\mu$ (no unit)"
+
+
+def _ratios(base: Parameters) -> tuple[float, float]:
+    """The appendix's q and r."""
+    beta, phi, epsilon = class_rates(base)[:, 0]
+    return (beta - phi) / (base.alpha * beta), base.mu / (base.mu + epsilon)
+
+
+def appendix_curves(q: float, r: float, x: np.ndarray) -> dict[str, np.ndarray]:
+    """The values of y at which B = 0, C = 0, and the discriminant of the survival quadratic vanishes."""
+    middle = (1 - q) * (x - r) + 2 * (1 - q * r)
+    root = 2 * np.sqrt((1 - q * r) * ((1 - q) * (x - r) + 1 - q * r))
+    return {
+        "B": (1 + q) * x / (x - r),
+        "C": q * x / np.where(q * x > 1, q * x - 1, np.nan),
+        "+": x * (middle + root) / (x - r) ** 2,
+        "-": x * (middle - root) / (x - r) ** 2,
+    }
+
+
+def regions(base: Parameters) -> tuple[Figure, str]:
+    q, r = _ratios(base)
+    figure, [panel] = style.canvas(size=(7.5, 5.5))
+
+    def family(x: float, y: float) -> Parameters:
+        beta = x * base.mu / r / base.alpha
+        return dataclasses.replace(base, beta=beta, phi=beta * (1 - q * base.alpha), gamma=y * base.mu)
+
+    x = np.linspace(0.2, 5, 110)
+    y = np.linspace(0.5, 10, 110)
+    found = draw_borders([panel], family, x, y)
+    shades = {"I": ("s", 0.3), "II": ("v", 0.3), "III": ("m", 0.4), "IV": ("m", 0.22), "V": ("m", 0.1)}
+    for region, (state, alpha) in shades.items():
+        panel.contourf(
+            x, y, 1.0 * (found == region), [0.5, 1.5], colors=[style.COLOURS[state]], alpha=alpha, zorder=0
+        )
+    panel.set(xlabel=_X, ylabel=_Y)
+    panel.grid(False)
+    style.legend(figure)
+    return (
+        figure,
+        (
+            "The five regions, from the equilibria that exist. The paper does not give q and r; these are"
+            f" its bifurcation figure's at beta = 0.6: {q:.3g} and {r:.3g}."
+        ),
+    )
+
+
+def threshold_curves(base: Parameters) -> tuple[Figure, str]:
+    q, r = _ratios(base)
+    figure, [panel] = style.canvas(size=(7.5, 5))
+    x = np.linspace(r + 0.01, 6, 600)
+    meeting = (1 + q * (1 - r)) / q**2
+    curves = appendix_curves(q, r, x)
+    for (name, y), colour, line in zip(curves.items(), style.SERIES, ("--", "-", "-.", ":"), strict=True):
+        panel.plot(x, y, line, color=colour, linewidth=1.8, label=rf"$\hat{{y}}_{name}$")
+    top = np.nan_to_num(curves["C"], nan=100)
+    panel.fill_between(
+        x,
+        curves["+"],
+        top,
+        x < meeting,
+        color=style.COLOURS["m"],
+        alpha=0.12,
+        linewidth=0,
+        label="Two survival equilibria",
+    )
+    panel.plot(meeting, (1 + q) * meeting / (meeting - r), "o", color=style.INK, label=r"$\hat{x}_+$")
+    panel.set(xlabel=_X, ylabel=_Y, xlim=(0, 6), ylim=(0, 10))
+    style.legend(figure, 6)
+    return (
+        figure,
+        "The appendix's four threshold curves, for the same q and r. Three of them meet at one point.",
+    )
+
+
+def one_track(frame: pd.DataFrame, points: list[dict[str, Any]]) -> tuple[Figure, str]:
+    figure, panels = style.canvas(1, 2)
+    for state, panel in zip("mv", panels, strict=True):
+        plots.branches(panel, frame, points, state)
+        panel.set_xlabel(r"$\beta$ (per year)")
+    style.legend(figure)
+    return figure, "The one-track backward bifurcation, which reaches below R1 = 1."
+
+
+def two_track(beta: Diagram, gamma: Diagram) -> tuple[Figure, str]:
+    figure, panels = style.canvas(1, 3)
+    for panel, diagram, symbol in zip(
+        panels, (beta, beta, gamma), (r"\beta_H", r"\beta_H", r"\gamma"), strict=True
+    ):
+        plots.branches(panel, *diagram, "m")
+        panel.set_xlabel(f"${symbol}$ (per year)")
+    close = pd.DataFrame(beta[1][-3:])
+    margin = (close.value.max() - close.value.min()) / 2
+    panels[1].set(
+        xlim=(close.value.min() - margin, close.value.max() + margin),
+        ylim=(-0.005, 1.8 * close.m.max()),
+        title="Close-up",
+    )
+    style.legend(figure)
+    return (
+        figure,
+        (
+            "The two-track diagrams in beta H, with its close-up, and in gamma. Each has a stretch with four"
+            " survival equilibria."
+        ),
+    )
+
+
+def periods(ensembles: pd.DataFrame, state: str, summary: Summary) -> tuple[Figure, str]:
+    figure, panels = style.canvas(3, 4, size=(12, 8))
+    for panel, period in zip(panels, case_study.PERIODS, strict=True):
+        rows = ensembles[ensembles.period == period.name]
+        plots.ensemble(panel, rows, paths_in(rows), state)
+        panel.set_title(f"{period.state}, {period.first} to {period.last}", fontsize=10)
+        panel.set_xlabel(style.time_label("day"))
+    style.legend(figure)
+    runs = f"{summary['replicates']:,} runs of {summary['size']:,} people"
+    return figure, f"{style.NAMES[state]} in the twelve periods of Table 5: the ODE over {runs}."
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    def diagram(name: str) -> Diagram:
+        branches = tables["branches"][tables["branches"].diagram == name]
+        return branches, [point for point in summary["points"] if point["diagram"] == name]
+
+    base = load_settings("grassroots").parameters
+    return {
+        "regions": regions(base),
+        "one_track": one_track(*diagram("one_track")),
+        "threshold_curves": threshold_curves(base),
+        "two_track": two_track(diagram("two_track_beta"), diagram("two_track_gamma")),
+        "case_study_members": periods(tables["case_study"], "m", summary),
+        "case_study_voters": periods(tables["case_study"], "v", summary),
+    }

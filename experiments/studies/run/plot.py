@@ -1,0 +1,47 @@
+"""The figures of `run`."""
+
+from typing import Any
+
+import pandas as pd
+
+from experiments.analysis.theories import LEAST_WITHIN_BAND, TABLE_NAMES, noise_band
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import plots, style, words
+
+SINGLE_RUNS = 3
+
+
+def _draw_single_runs(panel: Any, runs: pd.DataFrame, state: str, size: int) -> None:
+    for _, rows in runs[runs.replicate < SINGLE_RUNS].groupby("replicate"):
+        shares = rows[state.upper()] / size
+        panel.plot(
+            rows.time, shares, color=style.COLOURS[state], linewidth=0.5, alpha=0.9, label="Single runs"
+        )
+
+
+def _draw_noise_band(panel: Any, noise: pd.DataFrame, index: int) -> None:
+    for edge in noise_band(noise):
+        panel.plot(
+            noise.time, edge[:, index], ":", color=style.INK, linewidth=1, label="Linear noise, 90% band"
+        )
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    setup = context.setup()
+    paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
+    changes = [at for at, _ in setup.periods[1:] if at < context.scenario.run.until]
+    figure, panels = style.canvas(1, 3)
+    for index, (state, panel) in enumerate(zip("svm", panels, strict=True)):
+        plots.ensemble(panel, tables["ensemble"], paths, state)
+        _draw_single_runs(panel, tables["trajectories"], state, setup.size)
+        if (summary["within_noise_band"] or 0) >= LEAST_WITHIN_BAND:
+            _draw_noise_band(panel, tables["linear_noise"], index)
+        for time in changes:
+            panel.axvline(time, color=style.PURPLE, linewidth=1, label="Rates change")
+        panel.set_xlabel(style.time_label(setup.parameters.time_unit))
+    style.legend(figure, 4 if changes else 7)
+    caption = (
+        f"The runs among {words.people(setup)}, with the mean field on top. Each panel has its own scale."
+    )
+    return {"ensemble": (figure, caption)}

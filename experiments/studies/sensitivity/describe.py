@@ -1,0 +1,71 @@
+"""The sentences of `sensitivity`."""
+
+import numpy as np
+import pandas as pd
+
+from experiments.analysis.statistics import Estimate
+from experiments.analysis.theories import ode_omits
+from experiments.framework.context import Context
+from experiments.report import words
+from experiments.studies.sensitivity import OUTCOMES
+from experiments.studies.sensitivity.compute import SensitivityFindings
+from experiments.studies.sensitivity.sobol import FEWEST_POINTS
+from ode._support import checks
+
+
+def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> str:
+    """An elasticity is relative, so for a negative quantity a positive one means a fall."""
+    label = name.replace("members", "The surviving membership")
+    slopes = elasticities.set_index("key")[name].dropna() * np.sign(value)
+    if not len(slopes):
+        return f"{label} has no elasticity at these rates, where it is undefined, 0 or infinite."
+    if not slopes.any():
+        return f"{label} does not respond to small changes in any rate."
+    effects = [
+        f"a 1% rise in {key} {'raises' if slope > 0 else 'lowers'} it by {abs(slope):.3g}% of its size"
+        for key, slope in slopes.items()
+        if abs(slope) > (1 - 1e-4) * slopes.abs().max()
+    ]
+    negative = ", which is negative," if value < 0 else ""
+    return f"{label}{negative} responds most as follows: {checks.listing(effects, 'and')}."
+
+
+def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
+    top = sobol.loc[sobol.total.idxmax()]
+    if len(sobol) == 1:
+        return f"Only {top.key} varies, so it explains all the variance of {OUTCOMES[outcome]}."
+    if sobol.total_low.isna().any():
+        return (
+            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]},"
+            f" {words.figure(top.total)}, but the design is too small for intervals, so that may be chance;"
+            f" raise --points to at least {max(FEWEST_POINTS, 2 * points)}."
+        )
+    index = words.with_interval(Estimate(top.total, top.total_low, top.total_high), shares=False)
+    rivals = list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)])
+    if rivals:
+        return (
+            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]}, {index}."
+            f" Within the intervals, {checks.listing(rivals)} may matter as much."
+        )
+    return (
+        f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
+    )
+
+
+def describe(found: SensitivityFindings, context: Context) -> list[str]:
+    outcome = found.summary["outcome"]
+    sobol = found.tables["sobol"]
+    if sobol.total.notna().all():
+        finding = _ranking_words(sobol, outcome, found.points)
+    else:
+        finding = (
+            f"Over these ranges {OUTCOMES[outcome]} does not vary measurably, so it has no Sobol indices."
+        )
+    if omitted := ode_omits(context.setup()):
+        subject = "The elasticities" if outcome == "survival" else "These indices and elasticities"
+        finding += f" {subject} are the ODE's, which leaves out {omitted}."
+    elasticities = found.tables["elasticities"]
+    return [
+        finding,
+        *(_elasticity_words(name, value, elasticities) for name, value in found.quantities.items()),
+    ]

@@ -1,0 +1,57 @@
+"""Survival and final shares over one or two keys.
+
+In Python `vary` may also map each key to its values.
+
+Example:
+    >>> from experiments import Scenario, sweep
+    >>> few = Scenario.load(set={"run.replicates": 5})
+    >>> sweep(few, vary={"model.beta": [0.3, 0.6]}).tables["sweep"]["model.beta"].tolist()
+    [0.3, 0.6]
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+from experiments.framework.options import StudyOptions, axis_texts, option
+from ode._support.checks import InputError
+
+if TYPE_CHECKING:
+    from experiments.scenario.settings import Settings
+    from experiments.scenario.variation import Axis
+
+MOST_POINTS = 100_000
+
+
+def _values(flag: str, vary: Any) -> list[Axis]:
+    from experiments.scenario.variation import axes
+
+    return [
+        axis._replace(values=sorted(axis.values)) if axis.numeric else axis
+        for axis in axes(vary, listed=True)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StudyOptions):
+    example = "--vary model.beta=0.3:0.7:9 --vary model.gamma=0.1,0.2,0.4"
+
+    vary: list[Axis] | None = option(
+        "A key, with LOW:HIGH:COUNT or a list A,B,C. Give one or two.",
+        _values,
+        metavar="KEY=VALUES",
+        repeatable=True,
+        record=axis_texts,
+    )
+
+    def completed(self, scenario: Settings) -> Self:
+        if not self.vary or len(self.vary) > 2:
+            raise InputError("`sweep` needs one or two keys, as in --vary model.beta=0.3:0.7:21")
+        if math.prod(len(axis.values) for axis in self.vary) > MOST_POINTS:
+            raise InputError(f"--vary asks for more than the limit of {MOST_POINTS:,} points")
+        for axis in self.vary:
+            if axis.key in ("run.samples", "run.keep"):
+                raise InputError(f"`sweep` records only how runs end, so {axis.key} would change nothing")
+        return self

@@ -1,0 +1,76 @@
+"""The numbers of `sweep`."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import EnsembleSummary, Estimate, final_share, proportion_among
+from experiments.analysis.theories import cloud_margin, mean_field_of, ode_omits
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings
+from experiments.scenario.settings import Settings
+from experiments.studies.sweep import Options
+
+SAMPLES = 21  # enough to see whether the runs keep together on the way
+
+
+@dataclass(kw_only=True)
+class SweepFindings(Findings):
+    chances: list[Estimate]  # of survival at each point, with intervals that hold for all points at once
+    omissions: set[str]  # what the ODE leaves out, at any point
+    measures: dict[str, dict[str, float]]  # the size and degree of each network, if that is what varies
+
+
+def _measures(variant: Settings, setup: SimulationSetup) -> dict[str, float]:
+    if setup.network is None:
+        return {"size": setup.size}
+    asked = variant.resolved()["population"].get("degree")
+    return {"size": setup.size, "degree": asked or setup.network.in_adjacency.nnz / setup.size}
+
+
+def _simulate(context: Context, variant: Settings, index: int, count: int) -> EnsembleSummary:
+    recorded = variant.replace({"run.samples": SAMPLES})
+    setup = context.setup(variant)
+    ensemble = EnsembleSummary(setup.size, recorded.run.times, recorded.run.replicates, cloud_margin(setup))
+    progress = context.stage("Simulating", index, 1, count)
+    for record in context.ensemble(recorded, progress, setup=setup, stream=(index,)):
+        ensemble.add(record)
+    return ensemble
+
+
+def compute(options: Options, context: Context) -> SweepFindings:
+    axes = options.vary or []
+    names = [axis.key for axis in axes]
+    points = [
+        dict(zip(names, values, strict=True)) for values in itertools.product(*(axis.values for axis in axes))
+    ]
+    variants = [context.scenario.replace(point) for point in points]
+    fields = []
+    omissions = set()
+    measures = {}
+    for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
+        fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
+        omissions.add(ode_omits(setup))
+        if "population.network" in point:
+            measures[str(point["population.network"])] = _measures(variant, setup)
+    rows = []
+    chances = []
+    for index, variant in enumerate(variants):
+        ensemble = _simulate(context, variant, index, len(variants))
+        frame = ensemble.frame()
+        row = points[index] | ensemble.survival.columns("survival")
+        for state in "svm":
+            row |= final_share(frame, state).columns(state)
+            row[f"{state}_mean_field"] = fields[index][state]
+        rows.append(row)
+        chances.append(proportion_among(ensemble.survivors, ensemble.count, len(variants)))
+    return SweepFindings(
+        summary={"keys": names, "values": [axis.values for axis in axes], "rows": rows},
+        tables={"sweep": pd.DataFrame(rows)},
+        chances=chances,
+        omissions=omissions,
+        measures=measures,
+    )

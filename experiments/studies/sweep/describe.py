@@ -1,0 +1,48 @@
+"""The sentences of `sweep`."""
+
+from experiments.framework.context import Context
+from experiments.report import words
+from experiments.studies.sweep.compute import SweepFindings
+from ode._support import checks
+from ode._support.notices import notices
+
+
+def _note_unequal_networks(found: SweepFindings) -> None:
+    """Each network has its own defaults, so more may differ between the points than the keys that vary."""
+    for measure in ("size", "degree"):
+        networks: dict[str, list[str]] = {}
+        for name, measures in found.measures.items():
+            if measure in measures:
+                networks.setdefault(words.figure(measures[measure]), []).append(name)
+        if len(networks) > 1 and f"population.{measure}" not in found.summary["keys"]:
+            groups = [f"{value} for {checks.listing(names, 'and')}" for value, names in networks.items()]
+            notices.warning(f"The networks also differ in {measure}: {'; '.join(groups)}.")
+
+
+def _chance_at(found: SweepFindings, index: int) -> str:
+    row = found.summary["rows"][index]
+    place = " and ".join(f"{key} = {row[key]}" for key in found.summary["keys"])
+    return f"{words.with_interval(found.chances[index])} at {place}"
+
+
+def describe(found: SweepFindings, context: Context) -> list[str]:
+    _note_unequal_networks(found)
+    table = found.tables["sweep"]
+    lowest = int(table.survival.argmin())
+    highest = int(table.survival.argmax())
+    if lowest == highest:
+        verdict = f"was the same at every point: {_chance_at(found, 0)}, for one"
+    else:
+        verdict = f"runs from {_chance_at(found, lowest)} to {_chance_at(found, highest)}"
+    lines = [
+        f"The party's chance of lasting to the end {verdict}.",
+        f"Over the {len(table):,} points, the mean final share of members runs from"
+        f" {words.percent(table.m.min())} to {words.percent(table.m.max())}.",
+        f"The finding's intervals are widened to hold at all {len(table):,} points at once, since it picks"
+        " the extremes. Those in sweep.csv and the figure are for each point alone.",
+    ]
+    if found.omissions != {""}:
+        where = "" if len(found.omissions) == 1 else " at some points"
+        omitted = max(sorted(found.omissions), key=len)
+        lines.append(f"The mean field, and any borders of its regions, leave out {omitted}{where}.")
+    return lines

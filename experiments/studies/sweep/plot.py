@@ -1,0 +1,83 @@
+"""The figures of `sweep`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import style
+from experiments.report.regions import draw_borders
+from experiments.scenario.variation import Axis
+
+_TITLES = {
+    "survival": "Chance of survival (%)",
+    "v": "Final voters (% of people)",
+    "m": "Final members (% of people)",
+}
+
+
+def _places(panel_axis: Any, axis: Axis, unit: str) -> np.ndarray:
+    """Label an axis, and return where its values go on it."""
+    panel_axis.set_label_text(style.key_label(axis.key, unit))
+    if axis.numeric:
+        return np.array(axis.values, float)
+    slant = {"rotation": 20, "ha": "right"} if panel_axis.axis_name == "x" else {}
+    panel_axis.set_ticks(range(len(axis.values)), [style.literal(value) for value in axis.values], **slant)
+    return np.arange(len(axis.values), dtype=float)
+
+
+def _lines(table: pd.DataFrame, axis: Axis, unit: str) -> tuple[Figure, str]:
+    figure, panels = style.canvas(1, 3)
+    for panel, (name, title) in zip(panels, _TITLES.items(), strict=True):
+        x = _places(panel.xaxis, axis, unit)
+        style.error_bars(
+            panel,
+            x,
+            table[name],
+            table[f"{name}_low"],
+            table[f"{name}_high"],
+            color=style.COLOURS.get(name, style.GREEN),
+            fmt="o-" if axis.numeric else "o",
+            label=style.NAMES.get(name, "Survival"),
+        )
+        if name != "survival":
+            line = "--" if axis.numeric else "x"
+            panel.plot(x, table[f"{name}_mean_field"], line, color=style.INK, label="Mean field (ODE)")
+        style.percent_axis(panel.yaxis, title)
+    panels[0].set_ylim(-0.02, 1.02)
+    style.legend(figure)
+    caption = (
+        "Means over the runs at the end, with 95% intervals. The shares include runs in which the party died."
+    )
+    return figure, caption
+
+
+def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], unit: str) -> tuple[Figure, str]:
+    figure, panels = style.canvas(1, 3, size=(13, 5))
+    for panel, (name, title) in zip(panels, _TITLES.items(), strict=True):
+        x = _places(panel.xaxis, axes[0], unit)
+        y = _places(panel.yaxis, axes[1], unit)
+        cells = 100 * table[name].to_numpy().reshape(len(x), len(y)).T
+        top = 100 if name == "survival" else None
+        mesh = panel.pcolormesh(x, y, cells, shading="nearest", cmap=style.SHADES, vmin=0, vmax=top)
+        figure.colorbar(mesh, label=title, location="top")
+    caption = "Means over the runs at the end; sweep.csv has their intervals."
+    if all(axis.key.startswith("model.") and axis.numeric for axis in axes):
+        across, up = (axis.key for axis in axes)
+        rates = context.rates_only([across, up])
+        grid = [np.linspace(axis.values[0], axis.values[-1], 45) for axis in axes]
+        draw_borders(panels, lambda x, y: rates({across: x, up: y}), *grid)
+        style.legend(figure)
+        caption += " The lines are the borders of the ODE's regions, at the starting rates."
+    return figure, caption
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    axes = [Axis(key, values, "") for key, values in zip(summary["keys"], summary["values"], strict=True)]
+    unit = context.scenario.parameters.time_unit
+    if len(axes) == 1:
+        return {"sweep": _lines(tables["sweep"], axes[0], unit)}
+    return {"sweep": _maps(context, tables["sweep"], axes, unit)}
