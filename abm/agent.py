@@ -19,6 +19,20 @@ class VoterAgent(mesa.Agent):
 
     The attributes are views of arrays that the model owns, so both engines see a change at once. To change
     how people behave, override `accepts`, `become`, `renew` or `step`.
+
+    Args:
+        model: the model, which creates its own agents.
+        index: the person's position in the population, from 0.
+
+    Example:
+        >>> from abm import VoterModel
+        >>> from ode import Parameters
+        >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+        >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+        >>> agent = model.agents[0]
+        >>> agent.influence = 3
+        >>> agent.influence
+        3.0
     """
 
     model: "VoterModel"
@@ -70,18 +84,58 @@ class VoterAgent(mesa.Agent):
         return [people[k] for k in network.in_adjacency.indices[first:last]]
 
     def accepts(self, state: str, contact: "VoterAgent | None") -> bool:
-        """Whether to make a change whose clock has rung. `contact` urged it, or is None for a lapse.
+        """Whether to make a change that an event proposes.
 
         Returning True with some chance multiplies that change's rate by the chance, exactly.
+
+        Args:
+            state: the state proposed.
+            contact: the recruiter, or None for a spontaneous change.
+
+        Returns:
+            True to make the change, as the default always does.
+
+        Example:
+            >>> from abm import VoterModel
+            >>> from ode import Parameters
+            >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+            >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+            >>> model.agents[0].accepts("V", model.agents[1])
+            True
         """
         return True
 
     def become(self, state: str) -> None:
-        """Make a change that has been accepted."""
+        """Make a change that has been accepted.
+
+        Args:
+            state: "S", "V" or "M".
+
+        Example:
+            >>> from abm import VoterModel
+            >>> from ode import Parameters
+            >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+            >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+            >>> agent = model.agents[0]
+            >>> agent.become("M")
+            >>> agent.state
+            'M'
+        """
         self.state = state
 
     def renew(self) -> None:
-        """Leave, and hand this place to a susceptible newcomer."""
+        """Leave, and hand this place to a susceptible newcomer.
+
+        Example:
+            >>> from abm import VoterModel
+            >>> from ode import Parameters
+            >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+            >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+            >>> agent = model.agents[0]
+            >>> agent.renew()
+            >>> agent.state
+            'S'
+        """
         model = self.model
         odds = model._renewal[model._period, model._states.item(self._index)]
         self._move("S", model._classes[pick(odds, uniform(model._words) * odds.sum()) % len(model._classes)])

@@ -69,6 +69,14 @@ class VoterModel(mesa.Model, HasState):
         settings: any key of a scenario's [population] or [initial], such as `voters=20`.
 
     `datacollector` records `clock`, `S`, `V` and `M` at the start and after each step.
+
+    Example:
+        >>> from abm import VoterModel
+        >>> from ode import Parameters
+        >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+        >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+        >>> model.counts
+        {'S': 7, 'V': 2, 'M': 1}
     """
 
     def __init__(
@@ -130,7 +138,17 @@ class VoterModel(mesa.Model, HasState):
         return dict(zip(STATES, self._tally, strict=True))
 
     def step(self) -> None:
-        """Let `dt` pass, then call each agent's `step` if a subclass defines one, then collect data."""
+        """Let `dt` pass, then call each agent's `step` if a subclass defines one, then collect data.
+
+        Example:
+            >>> from abm import VoterModel
+            >>> from ode import Parameters
+            >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+            >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
+            >>> model.step()
+            >>> model.clock
+            1.0
+        """
         self._spans += 1
         self._advance(self._spans * self._dt, np.zeros(2, np.int64))
         self.datacollector.collect(self)
