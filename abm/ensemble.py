@@ -184,8 +184,22 @@ def simulate(
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
         settings: any key of a scenario's [population] or [initial], such as `voters=20`.
+
+    Returns:
+        A table with one row for each replicate and time.
+
+    Example:
+        >>> from abm import simulate
+        >>> from ode import Parameters
+        >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0.05)
+        >>> table = simulate(rates, 100, until=2, samples=3, voters=5, members=2, rng=1, workers=1)
+        >>> table["time"].tolist()
+        [0.0, 1.0, 2.0]
+        >>> table.loc[0, ["S", "V", "M"]].astype(int).tolist()
+        [93, 5, 2]
     """
-    times, seed = time_grid(until, samples), seeds.entropy(rng)
+    times = time_grid(until, samples)
+    seed = seeds.entropy(rng)
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = checks.choice("run.engine", engine or ("mesa" if agent_class else "compiled"), ENGINES)
     if agent_class is not None:
