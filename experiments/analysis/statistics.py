@@ -78,15 +78,19 @@ def bounded_mean_bounds(
     return np.minimum(low, with_run_at(lowest)[0]), np.maximum(high, with_run_at(highest)[1])
 
 
-def in_one_cloud(mean: np.ndarray, deviation: np.ndarray, margin: float) -> np.ndarray:
+def in_one_cloud(mean: np.ndarray, deviation: np.ndarray, margin: float, *, members: bool) -> np.ndarray:
     """By time, whether the runs have so far kept too close together for any to take another course.
 
-    `mean` and `deviation` are of the count on which their fate hangs. It must stay `margin` standard
-    deviations above 0, and be recorded often enough for a wider moment to have shown.
+    `mean` and `deviation` are of one state's count, which must stay `margin` standard deviations above 0.
+    The count of `members`, on which the party's fate hangs, must also be recorded often enough for a wider
+    moment to have shown.
     """
-    steps = abs(np.diff(mean, prepend=mean[0]))
-    resolved = steps <= max(np.ptp(mean) / 3, mean.max() / 20)
-    return np.logical_and.accumulate(resolved & (mean > 0) & (mean >= margin * deviation))
+    clear = (mean > 0) & (mean >= margin * deviation)
+    clear[0] = True
+    if members:
+        steps = abs(np.diff(mean, prepend=mean[0]))
+        clear &= steps <= max(np.ptp(mean) / 3, mean.max() / 20)
+    return np.logical_and.accumulate(clear)
 
 
 def percentile_interval(value: float, resampled: np.ndarray) -> Estimate:
@@ -153,13 +157,15 @@ class EnsembleSummary:
         return mean.reshape(-1, 3), squares.reshape(-1, 3)
 
     def one_cloud(self) -> np.ndarray:
-        """`in_one_cloud` for the members, or for the voters if there are no members at the start."""
+        """`in_one_cloud` for both the voters and the members, unless the party starts without them."""
         mean, squares = self._moments()
-        if not mean[0, 1:].any():
-            return np.ones(len(self.times), bool)
-        state = 2 if mean[0, 2] else 1
-        deviation = np.sqrt(squares[:, state] / max(1, self.count - 1))
-        return in_one_cloud(mean[:, state], deviation, self._margin)
+        deviation = np.sqrt(squares / max(1, self.count - 1))
+        together = np.ones(len(self.times), bool)
+        for state in (1, 2):
+            if mean[0, state:].any():
+                fateful = state == 2 or not mean[0, 2]
+                together &= in_one_cloud(mean[:, state], deviation[:, state], self._margin, members=fateful)
+        return together
 
     def share_within(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """By state, the share of the values after time 0 that lie within these shares, to half a person."""

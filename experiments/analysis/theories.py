@@ -28,6 +28,7 @@ TABLE_NAMES = {
     "degree": "degree_based_mean_field",
     "pair": "pair_approximation",
 }
+_FOUNDERS = "the founders' influence"
 Z90 = 1.6448536269514722
 LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
@@ -71,18 +72,20 @@ def noise_band(linear_noise: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ode_omits(setup: SimulationSetup) -> str:
-    """What this setup has that keeps it from the ODE however many people there are; empty if nothing.
-
-    Among well-mixed people a distribution of influence averages out, since its mean is 1.
-    """
+    """What this setup has that the ODE does not; empty if nothing."""
     omitted = []
     if setup.network is not None:
         omitted.append("the graph")
     if setup.founder_influence != 1 and setup.members:
-        omitted.append("the founders' influence")
-    if setup.network is not None and (setup.influence is not None or setup.distribution is not None):
+        omitted.append(_FOUNDERS)
+    if setup.influence is not None or setup.distribution is not None:
         omitted.append("people's unequal influence")
     return checks.listing(omitted, "and") if omitted else ""
+
+
+def only_founders_differ(setup: SimulationSetup) -> bool:
+    """Whether the ODE with the founders' influence applies, and the plain one does not."""
+    return ode_omits(setup) == _FOUNDERS
 
 
 def cloud_margin(setup: SimulationSetup) -> float:
@@ -117,7 +120,7 @@ def theories(
 ) -> Theories:
     """The ODE, with the linear noise for well-mixed people or these `methods` for a graph."""
     found = Theories({"mean_field": mean_field_of(setup, times)})
-    if setup.network is None and ode_omits(setup):
+    if only_founders_differ(setup):
         found.paths["founders"] = _with_founders(setup, times)
     for name in ("linear_noise",) if setup.network is None else methods:
         try:

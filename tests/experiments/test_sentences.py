@@ -2,12 +2,13 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
 from abm import simulate
-from experiments import analyze, bifurcation, converge, core, run, sensitivity, sweep
-from ode import exact_extinction, linear_noise
+from experiments import analyze, bifurcation, converge, core, extinction, fit, run, sensitivity, sweep
+from ode import exact_extinction, linear_noise, mean_field
 from tests.reference import Z, base, group, scenario
 
 
@@ -140,7 +141,7 @@ def test_a_band_that_misses_the_runs_is_not_drawn():
 def test_a_rise_that_lifts_a_negative_r1_is_said_to_raise_it():
     """R1 = (0.1 - 0.15) / 0.3, so 1% more phi lowers it by 3% of its size."""
     result = sensitivity(scenario(model__beta=0.1), points=8)
-    assert "model.phi lowers it by 3% of its size" in repr(result)
+    assert "of size 3, to model.phi, a small rise in which lowers it" in repr(result)
     assert result.tables["sobol"].total_low.isna().all()
 
 
@@ -159,9 +160,42 @@ def test_a_sweep_says_that_networks_differ_in_degree():
 
 
 @pytest.mark.parametrize("network", ["well-mixed", "regular"])
-@pytest.mark.parametrize(("until", "transient"), [(10, True), (600, False)])
+@pytest.mark.parametrize(("until", "transient"), [(0.2, True), (10, True), (600, False)])
 def test_unfinished_runs_are_not_shown_as_settled(network, until, transient):
     case = scenario(run__until=until, run__replicates=10, population__network=network)
     result = bifurcation(case, vary="model.beta=0.7:0.9", agents=2)
     assert set(result.tables["agents"].transient) == {transient}
-    assert ("raise run.until" in repr(result)) == transient
+    assert ("not shown to have settled" in repr(result)) == transient
+
+
+def test_a_mean_allows_for_voters_who_rarely_take_off():
+    """One voter's line escapes with chance 1 - (0.25 + 0.0167 + 0.04 + 0.8 * 4.4) / (0.8 * 5), about 4%."""
+    rates = {"model__beta": 5, "model__phi": 4.4, "model__alpha": 0, "model__mu": 0.0167}
+    voters = run(group(1000, 1, 200, run__until=20, run__replicates=30, run__seed=8, **rates)).summary[
+        "final"
+    ]["v"]
+    assert voters["mean"] == 0 and voters["high"] > 0.04
+
+
+def test_a_distribution_of_influence_is_said_to_be_left_out():
+    result = run(group(100, 10, 10, population__influence="gamma", run__replicates=2))
+    assert "leaves out people's unequal influence" in result.summary["finding"]
+
+
+def test_a_mean_time_allows_for_a_rare_class_that_lasts():
+    rates = {"model__p": 0.002, "model__mu": 0, "model__beta": 0.2, "model__phi": 0}
+    case = group(10, 2, 0, model__epsilon={"H": 0.001, "L": 0.5}, run__until=1e5, run__seed=10, **rates)
+    summary = extinction(case, of="movement").summary
+    found = summary["simulation"]["mean_time"]
+    assert found is None or found["high"] > summary["exact"]["mean_time"]
+
+
+def test_a_fit_gives_no_interval_where_beta_may_be_below_phi(folder):
+    field = mean_field(
+        base(beta=0.3, phi=0.9, alpha=5, gamma=0.3), voter_share=0.1, member_share=0.15, until=40, samples=21
+    )
+    noise = 1 + 0.003 * np.random.default_rng(1).normal(size=(2, 21))
+    counts = {"members": 1e6 * field.m * noise[0], "votes": 1e6 * (field.v + field.m) * noise[1]}
+    pd.DataFrame({"year": field.time} | counts).round().to_csv("counts.csv", index=False)
+    summary = fit("counts.csv", electorate=1e6, target_share=1, fix={"mu": 0.05}, starts=6).summary
+    assert summary["withheld"] == "beta may be below phi" and "epsilon" in summary["undetermined"]

@@ -45,7 +45,7 @@ def _meanings(found: Thresholds, several: bool) -> list[str]:
     if found.R2 is not None:
         meaning = _member_meaning(found.R2)
         lines.append(f"R2{mark} = {words.figure(found.R2)}: recruiting from those voters, {meaning}.")
-    elif found.R1 is not None and found.R1 > 1:
+    elif found.R1 is not None and found.R1 > 1 + 1e-12:
         lines.append(f"R2{mark} is undefined for these rates.")
     else:
         lines.append(f"R2{mark} is undefined: it needs R1{mark} above 1.")

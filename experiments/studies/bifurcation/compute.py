@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import mean_field_of, ode_omits
+from experiments.analysis.theories import mean_field_of, ode_omits, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.studies.bifurcation import Options
 from ode.equilibrium.bifurcation import follow
 from ode.equilibrium.equilibria import equilibria
-from ode.meanfield.basins import settling
+from ode.meanfield.basins import horizon, settling
 from ode.model.table import by_state
 
 POINT_COLUMNS = ["kind", "value", "v", "m"]
@@ -19,13 +19,18 @@ POINT_COLUMNS = ["kind", "value", "v", "m"]
 NEAR = 0.01  # a share of the people too small to show in the diagram
 
 
-def _ode_is_moving(setup: SimulationSetup, until: float) -> bool:
-    """Whether the ODE, where it applies, has yet to come near where it is going."""
-    if ode_omits(setup):
+def _theory_has_settled(setup: SimulationSetup, until: float) -> bool:
+    """Whether some theory applies, and has come near where it is going."""
+    parameters = setup.parameters
+    if not ode_omits(setup):
+        end = settling(parameters, setup.start_shares(), equilibria(parameters))[0]
+        now = mean_field_of(setup, np.array([0, until])).iloc[-1]
+        return end is not None and abs(now.v - end.v) + abs(now.m - end.m) <= NEAR
+    theory = theories(setup, np.array([0, until, until + horizon(parameters) / 50]), ("pair",))
+    if theory.beyond_ode is None:
         return False
-    end = settling(setup.parameters, setup.start_shares(), equilibria(setup.parameters))[0]
-    now = mean_field_of(setup, np.array([0, until])).iloc[-1]
-    return end is None or abs(now.v - end.v) + abs(now.m - end.m) > NEAR
+    _, now, later = theory.paths[theory.beyond_ode][["v", "m"]].to_numpy()
+    return bool(abs(later - now).sum() <= NEAR)
 
 
 def _runs_are_moving(halfway: np.ndarray, end: np.ndarray) -> bool:
@@ -46,7 +51,7 @@ def _endings(context: Context, key: str, values: np.ndarray) -> pd.DataFrame:
         shares = np.concatenate([by_state(record.counts) for record in records])[:, :, 1:] / setup.size
         halfway = shares[:, 1]
         end = shares[:, 2]
-        moving = _runs_are_moving(halfway, end) or _ode_is_moving(setup, variant.run.until)
+        moving = _runs_are_moving(halfway, end) or not _theory_has_settled(setup, variant.run.until)
         frame = pd.DataFrame({"value": value, "replicate": range(len(end)), "v": end[:, 0], "m": end[:, 1]})
         frame["transient"] = moving & end.any(axis=1)  # a run with nobody left has finished
         frames.append(frame)

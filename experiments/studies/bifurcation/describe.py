@@ -30,7 +30,7 @@ def describe(found: Findings, context: Context) -> list[str]:
         listing = ", ".join(f"{value:.6g}" for value in unfinished)
         lines.append(
             f"At {key} = {listing} the runs are not shown to have settled after"
-            f" {words.span(context.scenario.run.until, setup)}; raise run.until to see where they end."
+            f" {words.span(context.scenario.run.until, setup)}. Compare them with those at a later run.until."
         )
     if omitted := ode_omits(setup):
         lines.append(f"The branches are the ODE's, which leaves out {omitted}.")

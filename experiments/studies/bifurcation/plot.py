@@ -12,7 +12,7 @@ from experiments.report import plots, style, words
 def _draw_endings(panel: Any, endings: pd.DataFrame, state: str, span: str) -> None:
     marks = {
         False: ("_", style.GREEN, f"Runs after {span}"),
-        True: ("x", style.PURPLE, f"Runs after {span}, still on their way"),
+        True: ("x", style.PURPLE, f"Runs after {span}, not shown to have settled"),
     }
     for transient, rows in endings.groupby("transient"):
         marker, colour, label = marks[bool(transient)]

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from abm.population.setup import SimulationSetup
 from experiments.analysis.exact import why_not_exact
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.theories import Theories, theories
+from experiments.analysis.theories import Theories, only_founders_differ, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.studies.core import Options
@@ -118,7 +118,7 @@ def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
         found["mean_field_share"] = _threshold(setup, 1.0)
     except NotIsolatedError as error:
         return found, str(error)
-    if setup.network is None and setup.founder_influence != 1:
+    if only_founders_differ(setup):
         found["founders_mean_field_share"] = _threshold(setup, setup.founder_influence)
     return found, None
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.theories import LABELS, ode_omits
+from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
 from experiments.framework.context import Context
 from experiments.report import words
 from experiments.scenario.settings import Settings
@@ -55,7 +55,7 @@ def _theory_lines(found: CoreFindings) -> list[str]:
     if found.no_threshold:
         lines.append(f"The ODE's threshold is left out: {found.no_threshold}.")
     else:
-        if omitted and setup.network is None:
+        if only_founders_differ(setup):
             lines.append(
                 _threshold_words(LABELS["founders"], found.summary["founders_mean_field_share"], setup)
             )

@@ -1,7 +1,7 @@
 """The figures of `core`."""
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import LABELS, ode_omits
+from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import style, words
@@ -11,7 +11,7 @@ _LABELS = {"random": "Random founders", "hubs": "On hubs", "cluster": "In a clus
 
 def _fitting_threshold(summary: Summary, setup: SimulationSetup) -> float | None:
     """In members, by the theory that applies."""
-    if setup.network is not None:
+    if ode_omits(setup) and not only_founders_differ(setup):
         return None
     share = summary["founders_mean_field_share" if ode_omits(setup) else "mean_field_share"]
     return None if share is None else share * setup.size

@@ -15,6 +15,7 @@ from experiments.framework.context import Context
 from experiments.scenario.settings import Settings
 from ode._support.progress import ProgressCallback
 from ode.master.chain import KINDS
+from ode.model.parameters import Parameters, class_shares
 from ode.model.table import by_state
 
 PROBES = 5  # runs from each of the strongest starts
@@ -92,7 +93,17 @@ class Simulated:
         }
 
 
-def _strongest_starts(setup: SimulationSetup, until: float) -> list[SimulationSetup]:
+def _rare_classes(parameters: Parameters, replicates: int) -> list[Parameters]:
+    """For each class that may not have come up among the founders, the same rates with only that class."""
+    found = []
+    for name, share in zip(parameters.classes, class_shares(parameters), strict=True):
+        if 0 < share * replicates < PROBES and share < 0.5:
+            alone = {other: float(other == name) for other in parameters.classes}
+            found.append(dataclasses.replace(parameters, p=None, shares=alone))
+    return found
+
+
+def _strongest_starts(setup: SimulationSetup, until: float, replicates: int) -> list[SimulationSetup]:
     """The setup under its last rates, with everyone taking part. Without members there can never be any."""
     last = [parameters for at, parameters in setup.periods if at < until][-1]
     nobody = np.empty(0, np.uint32)
@@ -105,7 +116,11 @@ def _strongest_starts(setup: SimulationSetup, until: float) -> list[SimulationSe
         founder_influence=max(1.0, setup.founder_influence),
     )
     voters = (setup.size // 2, 0) if setup.members else (setup.size,)
-    return [dataclasses.replace(unnamed, voters=count, members=setup.size - count) for count in voters]
+    starts = [dataclasses.replace(unnamed, voters=count, members=setup.size - count) for count in voters]
+    if setup.classes is None or last.renewal != "inherit":
+        for parameters in _rare_classes(last, replicates):
+            starts.append(dataclasses.replace(starts[0], periods=((0.0, parameters),), classes=None))
+    return starts
 
 
 def _ceiling(context: Context, scenario: Settings, of: str, longest: float, stream: tuple[int, ...]) -> float:
@@ -121,7 +136,7 @@ def _ceiling(context: Context, scenario: Settings, of: str, longest: float, stre
     probe = scenario.replace({"run.until": min(until, PROBE_REACH * longest), "run.replicates": PROBES})
     progress = context.stage("Looking for long survivors")
     further = 0.0
-    for k, start in enumerate(_strongest_starts(setup, until)):
+    for k, start in enumerate(_strongest_starts(setup, until, scenario.run.replicates)):
         for record in context.ensemble(probe, progress, setup=start, stream=(2, k, *stream), ends_only=True):
             further = max(further, float(record.ends[:, KINDS.index(of)].max()))
         if further == math.inf:

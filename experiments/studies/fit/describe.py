@@ -53,6 +53,11 @@ def _withheld(period: Period) -> str:
             f" {words.plural(len(period.problem.free), 'free parameter')}. That takes {SPARE_COUNTS} more"
             " counts than parameters, so add counts or use --fix"
         )
+    if period.fitted.withheld == "beta may be below phi":
+        return (
+            "no interval is given: the fit assumes that beta exceeds phi, as the paper does, and the counts"
+            " do not show that it does. If you know so, give --fix beta_minus_phi"
+        )
     return (
         f"no interval is given: at the best fit the party's own randomness exceeds {LINEAR_UP_TO:.0%} of a"
         " count, which is too much for a fit of the ODE to allow for"

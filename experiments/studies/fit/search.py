@@ -20,7 +20,7 @@ REGION_RISE = 3.5**2  # a region is claimed with no interval beside it, so it mu
 SPARE_COUNTS = 4  # beyond the free parameters; fewer say too little about the noise
 DETERMINED_WITHIN = 10  # an interval whose ends are further apart than this factor determines nothing
 
-Withheld = Literal["few counts", "small party"]
+Withheld = Literal["few counts", "small party", "beta may be below phi"]
 
 
 @dataclass
@@ -184,4 +184,8 @@ def fit_problem(
             progress(0.3 + 0.65 * (done + 1) / (2 * count))
         if before - problem.best.cost < 0.1 * INTERVAL_RISE:
             break
-    return _with_intervals(problem)
+    fitted = _with_intervals(problem)
+    # The search keeps beta above phi. If the data lean on that bound, the other rates make up for it.
+    if "beta_minus_phi" in fitted.intervals and not fitted.intervals["beta_minus_phi"].low:
+        return _without_intervals(problem, "beta may be below phi")
+    return fitted

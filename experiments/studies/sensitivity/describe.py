@@ -21,13 +21,16 @@ def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> st
         return f"{label} has no elasticity at these rates, where it is undefined, 0 or infinite."
     if not slopes.any():
         return f"{label} does not respond to small changes in any rate."
+    largest = slopes[slopes.abs() > (1 - 1e-4) * slopes.abs().max()]
     effects = [
-        f"a 1% rise in {key} {'raises' if slope > 0 else 'lowers'} it by {abs(slope):.3g}% of its size"
-        for key, slope in slopes.items()
-        if abs(slope) > (1 - 1e-4) * slopes.abs().max()
+        f"{key}, a small rise in which {'raises' if slope > 0 else 'lowers'} it"
+        for key, slope in largest.items()
     ]
     negative = ", which is negative," if value < 0 else ""
-    return f"{label}{negative} responds most as follows: {checks.listing(effects, 'and')}."
+    return (
+        f"{label}{negative} has its largest elasticity, of size {largest.abs().max():.3g}, to"
+        f" {', and to '.join(effects)}."
+    )
 
 
 def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
@@ -59,7 +62,7 @@ def describe(found: SensitivityFindings, context: Context) -> list[str]:
         finding = _ranking_words(sobol, outcome, found.points)
     else:
         finding = (
-            f"Over these ranges {OUTCOMES[outcome]} does not vary measurably, so it has no Sobol indices."
+            f"Over these ranges there is no measurable change in {OUTCOMES[outcome]}, so no Sobol index."
         )
     if omitted := ode_omits(context.setup()):
         subject = "The elasticities" if outcome == "survival" else "These indices and elasticities"

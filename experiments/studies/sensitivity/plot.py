@@ -20,7 +20,7 @@ def _draw_elasticities(panel: Any, table: pd.DataFrame) -> None:
         places = np.arange(len(table)) + (index + 0.5) * height - 0.4
         label = name.replace("members", "Surviving members")
         panel.barh(places, table[name], height, color=colours[name], label=label)
-    panel.set_xlabel("Elasticity (% change in magnitude for a 1% rise)")
+    panel.set_xlabel("Elasticity (relative change over relative rise)")
 
 
 def _draw_indices(panel: Any, table: pd.DataFrame, outcome: str) -> None:
