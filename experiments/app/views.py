@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from abm.state import state_of
 from experiments.analysis.outlook import isolated_equilibria
 from experiments.app.session import MOST_PEOPLE, LiveModel
 from experiments.report import plots, style, words
@@ -21,7 +22,7 @@ def people(model: LiveModel) -> bytes:
     figure, [panel] = style.canvas(size=SIZE)
     drawn = setup.network if setup.size <= MOST_PEOPLE else None
     plots.contact_graph(
-        panel, drawn, model.places, model._states.copy(), setup.parameters.classes
+        panel, drawn, model.places, state_of(model).compartments.copy(), setup.parameters.classes
     )
     note = "" if drawn is setup.network else ", too many to lay out"
     panel.set_title(words.people(setup) + note, fontsize=10)

@@ -165,6 +165,29 @@ def test_python_callers_get_the_same_text(cli, folder):
     assert cli("run", "bad.toml", code=2).stderr == f"error: {error.value}\n"
 
 
+@pytest.mark.parametrize(
+    ("call", "argument"),
+    [
+        (lambda: experiments.fit("california", target_share=2), "target_share"),
+        (lambda: experiments.paper(size=0), "size"),
+        (lambda: experiments.extinction(Scenario.load(), particles=9), "method"),
+    ],
+)
+def test_python_callers_are_told_the_argument(call, argument):
+    with pytest.raises(ValueError, match=f"is the argument `{argument}`"):
+        call()
+
+
+def test_every_option_is_part_of_the_studys_identity():
+    from experiments.framework.options import checked_options, recorded
+    from experiments.studies.extinction import Options
+
+    given = {"of": "movement", "method": ["splitting"], "sizes": [5, 9], "particles": 7, "repeats": 3}
+    assert recorded(checked_options(Options, given, {})) == given
+    case = Scenario.load(set={"population.size": 10, "initial.voters": 1, "initial.members": 1})
+    assert len({experiments.core(case, survival=p).summary["study_id"] for p in (0.5, 0.5, 0.6)}) == 2
+
+
 def test_scenarios_prints_one_that_runs(cli, folder):
     assert len(cli("scenarios").stdout.splitlines()) == 16
     (folder / "copy.toml").write_text(cli("scenarios", "green-pa-2001").stdout)

@@ -99,14 +99,14 @@ def test_the_error_falls_as_the_root_of_the_size(classes):
     summary = converge(
         scenario(run__replicates=150, **classes), sizes=[500, 3000, 30_000], tolerance=0.02
     ).summary
-    assert (
-        abs(summary["slope"] + 0.5) < Z / 3.92 * (summary["slope_high"] - summary["slope_low"])
-        and not summary["levels_off"]
-    )
+    # A run's squared distance is a quadratic form in normal noise, so its variance is at most twice its
+    # squared mean. The root of the mean of 150 then has a relative standard error of at most this:
+    error = np.sqrt(2 / 150) / 2
+    logs = np.log([500, 3000, 30_000])
+    assert abs(summary["slope"] + 0.5) < Z * error / np.linalg.norm(logs - logs.mean())
+    assert not summary["levels_off"]
     for row in summary["rows"]:
-        assert abs(row["spread"] - row["linear_noise_spread"]) < Z / 3.92 * (
-            row["spread_high"] - row["spread_low"]
-        )
+        assert row["spread"] == pytest.approx(row["linear_noise_spread"], rel=Z * error)
     assert 3000 < summary["within_tolerance"]["size"] < 30_000
 
 
@@ -207,17 +207,16 @@ def test_a_sweep_matches_the_master_equation_and_maps_the_regions():
 def test_sensitivity_in_closed_form():
     """Without recruiting, m(t) = m(0) exp(-mu t): a product of two independent factors."""
     ranges = {"initial.member_share": (0.05, 0.3), "model.mu": (0, 0.02), "model.beta": (0.2, 0.8)}
-    sobol = sensitivity(scenario(model__gamma=0), vary=ranges, points=256).tables["sobol"]
+    seeded = [scenario(model__gamma=0, run__seed=seed) for seed in range(8)]
+    designs = [sensitivity(case, vary=ranges, points=32).tables["sobol"] for case in seeded]
     means, squares = (
         np.array([0.175, (1 - np.exp(-2)) / 2]),
         np.array([0.175**2 + 0.25**2 / 12, (1 - np.exp(-4)) / 4]),
     )
     variance, own = squares.prod() - means.prod() ** 2, squares - means**2
     for name, exact in (("first_order", own * means[::-1] ** 2), ("total", own * squares[::-1])):
-        assert (
-            abs(sobol[name] - [*exact / variance, 0])
-            <= (sobol[f"{name}_high"] - sobol[f"{name}_low"]) / 2 + 1e-6
-        ).all()
+        found = np.array([design[name] for design in designs])
+        assert (abs(found.mean(axis=0) - [*exact / variance, 0]) <= Z * stats.sem(found) + 1e-6).all()
     elasticities = sensitivity(scenario(), points=8).tables["elasticities"].set_index("key")
     assert elasticities.R1.tolist() == pytest.approx([4 / 3, -1 / 3, -5 / 6, 0, 0, -1 / 6], abs=1e-5)
     assert elasticities.R2["model.gamma"] == pytest.approx(1, abs=1e-5)
@@ -225,12 +224,12 @@ def test_sensitivity_in_closed_form():
 
 def test_simulation_noise_is_not_taken_for_influence():
     case = group(12, 0, 2, model__gamma=0, run__replicates=4, run__until=20)
-    idle = (
-        sensitivity(case, vary={"model.mu": (0, 0.2), "model.phi": (0, 1)}, outcome="survival", points=128)
-        .tables["sobol"]
-        .iloc[1]
-    )
-    assert abs(idle.total) < Z / 3.92 * (idle.total_high - idle.total_low) < 0.5
+    options = {"vary": {"model.mu": (0, 0.2), "model.phi": (0, 1)}, "outcome": "survival", "points": 16}
+    idle = [
+        sensitivity(case.replace({"run.seed": seed}), **options).tables["sobol"].total[1]
+        for seed in range(12)
+    ]
+    assert abs(np.mean(idle)) < Z * stats.sem(idle) < 0.3  # uncorrected, the noise would count for about 0.3
 
 
 @pytest.mark.slow
