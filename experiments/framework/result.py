@@ -54,7 +54,7 @@ def study_id(settings: Mapping[str, Any], files: Mapping[str, str]) -> str:
 
 def strict(value: Any) -> Any:
     """Plain values in which whatever is not finite is None, as strict JSON needs."""
-    value = plain(value)
+    value = plain(_file_as_name(value))
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -91,18 +91,28 @@ def _write_text(text: str, path: Path) -> None:
     path.write_bytes(text.encode())
 
 
-def _outside_inputs(scenario: str) -> list[inputs.Input]:
+def _outside_inputs(tables: Mapping[str, Any]) -> list[inputs.Input]:
     """The input files but for a graph from Python, which travels inside the folder."""
-    named = inputs.named_in(tomllib.loads(scenario))
-    return [one for one in named if one.sha256 or one.path != GRAPH_FILE]
+    return [named for named in inputs.named_in(tables) if named.sha256 or named.path != GRAPH_FILE]
 
 
 def _with_paths(scenario: str, path_of: Callable[[inputs.Input], str]) -> str:
-    outside = _outside_inputs(scenario)
     tables = tomllib.loads(scenario)
+    outside = _outside_inputs(tables)
     for named in outside:
-        tables[named.section][named.key] = path_of(named)
+        named.set_path(path_of(named))
     return tomli_w.dumps(tables) if outside else scenario
+
+
+def _file_as_name(value: Any) -> Any:
+    return value.name if isinstance(value, inputs.VariedFile) else value
+
+
+def _with_file_names(table: pd.DataFrame) -> pd.DataFrame:
+    varied = [key for key in inputs.FILE_KEYS if key in table]
+    if not varied:
+        return table
+    return table.assign(**{key: table[key].map(_file_as_name) for key in varied})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,6 +134,9 @@ class Result:
     tables: dict[str, pd.DataFrame]
     figures: dict[str, Figure]
     _texts: dict[str, str] = field(default_factory=dict)  # further files, scenario.toml among them
+
+    def __post_init__(self) -> None:
+        checks.set_frozen(self, tables={name: _with_file_names(table) for name, table in self.tables.items()})
 
     @checks.naming_arguments({"--overwrite": "overwrite"})
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -207,7 +220,7 @@ def publish(result: Result, texts: Mapping[str, str], folder: Folder) -> None:
         writers[f"{name}.csv"] = functools.partial(_write_csv, table)
     for name, data in pictures.items():
         writers[f"{name}.png"] = functools.partial(Path.write_bytes, data=data)
-    needed = [named.path for named in _outside_inputs(texts[SCENARIO])]
+    needed = [named.path for named in _outside_inputs(tomllib.loads(texts[SCENARIO]))]
     scenario = _with_paths(texts[SCENARIO], lambda named: inputs.relative_to(folder.path, named.path))
     report = page.render(result.summary, result.tables, pictures, scenario, whole=True)
     texts = {**texts, SCENARIO: scenario, "report.html": report}

@@ -7,41 +7,122 @@ import contextlib
 import copy
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from abm.io.text import checksum
 from experiments.scenario import bundled
+from ode._support import checks
 from ode._support.checks import InputError
 
-_KEYS = (("population", "file"), ("population", "nodes"), ("study", "data"))
+FILE_KEYS = ("population.file", "population.nodes")
+_KEYS = (*FILE_KEYS, "study.data")
 
 
-class Input(NamedTuple):
-    section: str
+@dataclass(frozen=True)
+class Input:
+    """One place in a scenario's tables that names a file."""
+
+    table: dict[str, Any]
     key: str
-    path: str
     sha256: str | None
+
+    @property
+    def path(self) -> str:
+        return self.table[self.key]
+
+    def set_path(self, path: str) -> None:
+        self.table[self.key] = path
+
+
+@dataclass(frozen=True)
+class VariedFile:
+    """One of the files that --vary lists. A scenario reads it by its path, and a result shows its name."""
+
+    name: str
+    path: str
+    sha256: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def _short_names(typed: list[str]) -> list[str]:
+    """The paths as they were typed, but for the folders that absolute ones have in common."""
+    if any(os.path.isabs(path) for path in typed):
+        paths = [Path(_absolute(path)) for path in typed]
+        with contextlib.suppress(ValueError):  # on different drives
+            common = os.path.commonpath([path.parent for path in paths])
+            if len(set(paths)) == len(paths):
+                return [path.relative_to(common).as_posix() for path in paths]
+    return typed
+
+
+def typed_files(key: str, values: Sequence[Any]) -> list[VariedFile | None]:
+    """The files at these paths, which count from the working folder. None, for no file, stays."""
+    paths = [os.fspath(value) if isinstance(value, os.PathLike) else value for value in values]
+    typed = [checks.text(key, path) for path in paths if path is not None]
+    files = []
+    for name, path in zip(_short_names(typed), map(_absolute, typed), strict=True):
+        files.append(VariedFile(name, path, checksum(path)))
+    return [None if path is None else files.pop(0) for path in paths]
+
+
+def stored_file(key: str, entry: Any) -> VariedFile | None:
+    """The file that an entry in a [study] table records, with a notice if it has changed."""
+    entry = checks.table("each of study.vary.files", entry)
+    entry = checks.known_keys("study.vary.files.", entry, ("name", "path", "sha256"))
+    if not entry:
+        return None
+    name = checks.text("study.vary.files.name", entry.get("name"))
+    path = _absolute(checks.text("study.vary.files.path", entry.get("path")))
+    return VariedFile(name, path, checksum(path, entry.get("sha256"), f"--vary {key}=PATH,PATH"))
+
+
+def _tables_in(value: Any) -> list[dict[str, Any]]:
+    """Whatever else is there is left for the study's own checks to refuse."""
+    if not isinstance(value, list):
+        return []
+    return [item for item in value if isinstance(item, dict)]
+
+
+def _varied_entries(tables: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    for axis in _tables_in(tables.get("study", {}).get("vary")):
+        yield from _tables_in(axis.get("files"))
 
 
 def named_in(tables: Mapping[str, Any]) -> Iterator[Input]:
-    for section, key in _KEYS:
-        table = tables.get(section, {})
+    places = []
+    for dotted in _KEYS:
+        section, key = dotted.split(".")
+        places.append((tables.get(section, {}), key))
+    places += [(entry, "path") for entry in _varied_entries(tables)]
+    for table, key in places:
         path = table.get(key)
         if isinstance(path, str) and not (key == "data" and path in bundled.COUNTS):
             recorded = table.get("sha256")
             if isinstance(recorded, Mapping):
                 recorded = recorded.get(key)
-            yield Input(section, key, path, recorded if isinstance(recorded, str) else None)
+            yield Input(table, key, recorded if isinstance(recorded, str) else None)
 
 
 def without_paths(tables: Mapping[str, Any]) -> dict[str, Any]:
     """The tables with only their checksums to identify the inputs."""
     bare = copy.deepcopy(dict(tables))
-    for named in named_in(tables):
+    for named in named_in(bare):
         if named.sha256:
-            del bare[named.section][named.key]
+            del named.table[named.key]
+    for entry in _varied_entries(bare):
+        entry.pop("name", None)
     return bare
 
 

@@ -61,9 +61,9 @@ def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     tables = _parsed(path)
     for named in inputs.named_in(tables):
         if named.path == GRAPH_FILE and swap.under_way(folder):
-            tables[named.section][named.key] = os.path.abspath(swap.located(folder, GRAPH_FILE))
+            named.set_path(os.path.abspath(swap.located(folder, GRAPH_FILE)))
         else:
-            tables[named.section][named.key] = inputs.found_from(folder, named)
+            named.set_path(inputs.found_from(folder, named))
     return folder.resolve().name if path.name == SCENARIO else path.stem, tables
 
 

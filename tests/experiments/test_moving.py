@@ -7,8 +7,9 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+import tomli_w
 
-from experiments import Result, Scenario, run
+from experiments import Result, Scenario, run, sweep
 from experiments.scenario import bundled
 from experiments.scenario.public import settings_of
 from tests.reference import scenario
@@ -89,3 +90,65 @@ def test_a_folders_own_graph_travels_with_it_and_outlives_a_rerun(folder):
     shutil.rmtree("a")
     run(Scenario.load("b"), out="b", overwrite=True)
     assert repeats("b", first)
+
+
+QUICK = ["--set=run.replicates=3", "--set=run.until=2", "--set=population.file=ties.txt"]
+
+
+@pytest.fixture(params=["population.file", "population.nodes"])
+def varied(request, folder, monkeypatch):
+    """A key that names a file, from inside a project that has two files for it."""
+    (folder / "project" / "data").mkdir(parents=True)
+    monkeypatch.chdir(folder / "project")
+    ring = "".join(f"{k},{(k + 1) % 30}\n" for k in range(30))
+    Path("ties.txt").write_text(ring)
+    start = ring if request.param == "population.file" else "id,age\n1,30\n"
+    Path("a.txt").write_text(start)
+    Path("data/b.txt").write_text(start + "2,40\n")
+    return request.param
+
+
+def test_a_sweep_notices_that_a_varied_file_has_changed(cli, varied):
+    cli("sweep", "two-track", *QUICK, f"--vary={varied}=a.txt,data/b.txt", "--out=res")
+    before = Path("res/summary.json").read_bytes()
+    with open("data/b.txt", "a") as file:
+        file.write("3,50\n")
+    assert "--overwrite" in cli("sweep", "res", "--out=res", code=2).stderr
+    assert Path("res/summary.json").read_bytes() == before
+    cli("sweep", "res", "--out=res", "--overwrite")
+    [notice] = [line for line in Result.load("res").summary["notices"] if "has changed" in line]
+    assert "b.txt" in notice
+    os.remove("data/b.txt")
+    assert f"--vary {varied}=PATH" in cli("sweep", "res", "--out=other", code=2).stderr
+
+
+def test_a_moved_sweep_over_files_repeats_from_anywhere(cli, varied, folder):
+    vary = ["--vary=model.beta=0.5,0.7", f"--vary={varied}=a.txt,data/b.txt"]
+    cli("sweep", "two-track", *QUICK, *vary, "--out=res")
+    assert [file["path"] for file in stored("res")["study"]["vary"][1]["files"]] == [
+        "../a.txt",
+        "../data/b.txt",
+    ]
+    assert Result.load("res").tables["sweep"][varied].tolist() == ["a.txt", "data/b.txt"] * 2
+    before = Path("res/sweep.csv").read_bytes()
+    Result.load("res").save("x/saved")
+    os.chdir(folder)
+    os.rename("project", "sent")
+    cli("sweep", "sent/x/saved", "--out=sent/x/saved")
+    assert Path("sent/x/saved/sweep.csv").read_bytes() == before
+
+
+def test_a_sweep_stored_with_paths_as_typed_repeats_from_its_working_folder(cli, varied):
+    typed = f"{varied}=a.txt,data/b.txt"
+    cli("sweep", "two-track", *QUICK, f"--vary={typed}", "--out=res")
+    earlier = stored("res") | {"study": {"command": "sweep", "vary": [typed]}}
+    Path("res/scenario.toml").write_text(tomli_w.dumps(earlier))
+    cli("sweep", "res", "--out=again")
+    assert Path("again/sweep.csv").read_bytes() == Path("res/sweep.csv").read_bytes()
+
+
+def test_a_sweep_over_absolute_paths_keeps_none(varied, folder):
+    case = scenario("two-track", run__replicates=3, run__until=2, population__file="ties.txt")
+    first = sweep(case, vary={varied: [Path("a.txt").absolute(), Path("data/b.txt").absolute()]}, out="res")
+    assert first.tables["sweep"][varied].tolist() == first.summary["values"][0] == ["a.txt", "data/b.txt"]
+    assert not any(os.fsencode(folder) in file.read_bytes() for file in Path("res").iterdir())
