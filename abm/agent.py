@@ -1,17 +1,12 @@
 """One person, as a Mesa agent."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 import mesa
 
-from abm.engines.draws import pick, uniform
-from abm.engines.people import draw_influence
+from abm.state import state_of
 from ode._support import checks
 from ode.model.table import STATES
-
-if TYPE_CHECKING:
-    from abm.model import VoterModel
 
 
 class VoterAgent(mesa.Agent):
@@ -21,7 +16,7 @@ class VoterAgent(mesa.Agent):
     how people behave, override `accepts`, `become`, `renew` or `step`.
 
     Args:
-        model: the model, which creates its own agents.
+        model: a `VoterModel`, which creates its own agents.
         index: the person's position in the population, from 0.
 
     Example:
@@ -35,53 +30,60 @@ class VoterAgent(mesa.Agent):
         3.0
     """
 
-    model: "VoterModel"
-
-    def __init__(self, model: "VoterModel", index: int) -> None:
+    def __init__(self, model: mesa.Model, index: int) -> None:
         self._index = index
+        self._model_state = state_of(model)
         super().__init__(model)
 
     @property
     def label(self) -> Hashable:
         """The node of the graph; in a well-mixed population, a number from 0."""
-        return self.model._setup.labels[self._index]
+        return self._model_state.setup.labels[self._index]
 
     @property
     def state(self) -> str:
         """The person's state: "S", "V" or "M"."""
-        return STATES[self.model._states.item(self._index) // len(self.model._classes)]
+        shared = self._model_state
+        return STATES[shared.compartments.item(self._index) // len(shared.classes)]
 
     @state.setter
     def state(self, state: str) -> None:
-        self._move(state if state in STATES else checks.choice("state", state, STATES), self.affinity)
+        if state not in STATES:  # the engine sets states often, so the full check is kept for a bad one
+            state = checks.choice("state", state, STATES)
+        shared = self._model_state
+        affinity = shared.compartments.item(self._index) % len(shared.classes)
+        shared.move(self._index, STATES.index(state), affinity)
 
     @property
     def affinity(self) -> str:
         """The name of the person's class; "all" if there is only one."""
-        classes = self.model._classes
-        return classes[self.model._states.item(self._index) % len(classes)]
+        shared = self._model_state
+        return shared.classes[shared.compartments.item(self._index) % len(shared.classes)]
 
     @affinity.setter
     def affinity(self, affinity: str) -> None:
-        self._move(self.state, checks.choice("affinity", affinity, self.model._classes))
+        shared = self._model_state
+        affinity = checks.choice("affinity", affinity, shared.classes)
+        shared.move(self._index, STATES.index(self.state), shared.classes.index(affinity))
 
     @property
     def influence(self) -> float:
         """How many ordinary contacts this person weighs as."""
-        return self.model._influence.item(self._index)
+        return self._model_state.influence.item(self._index)
 
     @influence.setter
     def influence(self, influence: float) -> None:
-        self.model._set_influence(self._index, checks.number("influence", influence))
+        self._model_state.set_influence(self._index, checks.number("influence", influence))
 
     @property
     def contacts(self) -> list["VoterAgent"]:
         """Those who influence this person: everyone else, in a well-mixed population."""
-        network, people = self.model._setup.network, self.model._people
+        network = self._model_state.setup.network
+        agents = self._model_state.agents
         if network is None:
-            return [other for other in people if other is not self]
+            return [other for other in agents if other is not self]
         first, last = network.in_adjacency.indptr[self._index : self._index + 2]
-        return [people[k] for k in network.in_adjacency.indices[first:last]]
+        return [agents[person] for person in network.in_adjacency.indices[first:last]]
 
     def accepts(self, state: str, contact: "VoterAgent | None") -> bool:
         """Whether to make a change that an event proposes.
@@ -136,14 +138,20 @@ class VoterAgent(mesa.Agent):
             >>> agent.state
             'S'
         """
-        model = self.model
-        odds = model._renewal[model._period, model._states.item(self._index)]
-        self._move("S", model._classes[pick(odds, uniform(model._words) * odds.sum()) % len(model._classes)])
-        model._set_influence(self._index, draw_influence(model._words, *model._influence_law))
+        self._model_state.renew(self._index)
 
     def step(self) -> None:
-        """Called once a model step, after the continuous time has passed. It does nothing by default."""
+        """Called once a model step, after the continuous time has passed. It does nothing by default.
 
-    def _move(self, state: str, affinity: str) -> None:
-        classes = self.model._classes
-        self.model._move(self._index, STATES.index(state) * len(classes) + classes.index(affinity))
+        Example:
+            >>> from abm import VoterAgent, VoterModel
+            >>> from ode import Parameters
+            >>> rates = Parameters(beta=0.6, phi=0.2, epsilon=0.25, alpha=0.1, gamma=0.3, mu=0)
+            >>> class Fading(VoterAgent):
+            ...     def step(self):
+            ...         self.influence /= 2
+            >>> model = VoterModel(rates, 10, members=1, agent_class=Fading, rng=1)
+            >>> model.step()
+            >>> model.agents[0].influence
+            0.5
+        """

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
+from abm.arguments import setup_from_arguments
 from abm.engines.compiled import Compiled
-from abm.engines.shared import Record, timeline
+from abm.engines.shared import SUSCEPTIBLE, VOTER, Record, blank_control, timeline
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
-from abm.population.setup import SimulationSetup, build_setup
-from abm.settings import ENGINES, from_keywords
+from abm.population.setup import SimulationSetup
+from abm.settings import ENGINES
 from ode._support import checks
 from ode.model.parameters import Parameters
 from ode.model.table import STATES, by_state
@@ -26,12 +27,13 @@ if TYPE_CHECKING:
     from abm.agent import VoterAgent
 
 BATCH_BYTES = 8 << 20
-Sampler = Callable[[int, int, np.ndarray, np.ndarray], Record]
+COUNT_BYTES = 4
+Sampler = Callable[[int, int, np.ndarray, np.ndarray], Record]  # of first, count, control and outcomes
 _thread = threading.local()
 
 
 def _joined(records: list[Record]) -> Record:
-    return Record(*map(np.concatenate, zip(*records, strict=True)))
+    return Record._make(np.concatenate(field) for field in zip(*records, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,11 @@ class SetupJob:
         """Kept between a thread's batches, since making scratch space takes time in proportion to N."""
         if getattr(_thread, "token", None) != self.token:
             engine = Compiled(dataclasses.replace(self.setup, network=network))
-            nothing = timeline(self.setup.periods, np.arange(2.0))
-            engine.run(nothing, seeds.key(0), 0, 0, np.zeros(2, np.int64))  # compile before anything is timed
-            _thread.engine, _thread.token = engine, self.token
+            # Running no replicates compiles the kernels before anything is timed.
+            any_span = timeline(self.setup.periods, np.arange(2.0))
+            engine.run(any_span, seeds.key(0), first=0, count=0, control=blank_control())
+            _thread.engine = engine
+            _thread.token = self.token
         return _thread.engine
 
 
@@ -66,7 +70,8 @@ class _Replicates(SetupJob):
 
     @property
     def largest_batch(self) -> int:
-        return max(1, BATCH_BYTES // (12 * len(self.times) * len(self.setup.parameters.classes)))
+        cells = len(self.times) * len(STATES) * len(self.setup.parameters.classes)
+        return max(1, BATCH_BYTES // (COUNT_BYTES * cells))
 
     def _setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
         if self.setup.fresh_graph:
@@ -108,7 +113,7 @@ class _Replicates(SetupJob):
         sample = self._mesa_sampler(network) if self.holds_gil else self._compiled_sampler(network)
 
         def run(first: int, count: int, control: np.ndarray) -> Arrays:
-            outcomes = np.zeros((self.setup.size if self.outcomes else 0, 3), np.int64)
+            outcomes = np.zeros((self.setup.size if self.outcomes else 0, len(STATES)), np.int64)
             record = sample(first, count, control, outcomes)
             small = record.counts.astype(np.min_scalar_type(self.setup.size))  # to send and to save
             return record._asdict() | {"counts": small, "outcomes": outcomes}
@@ -133,25 +138,47 @@ def ensemble(
     `outcomes`, by person and state, counts where each person ends.
     """
     bare = dataclasses.replace(setup, network=None)
-    job = _Replicates(bare, seed, times, stream, engine == "mesa", agent_class, outcomes is not None)
-    for arrays in workers.batches("_".join(map(str, ("runs", *stream))), job, setup.network, replicates):
+    job = _Replicates(
+        setup=bare,
+        seed=seed,
+        times=times,
+        stream=stream,
+        holds_gil=engine == "mesa",
+        agent_class=agent_class,
+        outcomes=outcomes is not None,
+    )
+    name = "_".join(map(str, ("runs", *stream)))
+    for arrays in workers.batches(name, job, setup.network, replicates):
         if outcomes is not None:
             outcomes += arrays["outcomes"]
-        yield Record(arrays["counts"].astype(np.int64), arrays["ends"], arrays["events"])
+        yield Record(
+            arrays["counts"].astype(np.int64), arrays["ends"], arrays["events"], arrays["kernel_events"]
+        )
 
 
 def trajectories(counts: np.ndarray, times: np.ndarray, classes: tuple[str, ...]) -> pd.DataFrame:
     """Counts by replicate, time and compartment as a tidy table."""
-    flat = counts.reshape(-1, 3 * len(classes))
+    flat = counts.reshape(-1, len(STATES) * len(classes))
     columns = {
         "replicate": np.repeat(np.arange(len(counts)), len(times)),
         "time": np.tile(times, len(counts)),
     }
     columns |= dict(zip(STATES, by_state(flat).T, strict=True))
     if len(classes) > 1:
-        for a, name in enumerate(classes):
-            columns |= {f"S_{name}": flat[:, a], f"V_{name}": flat[:, len(classes) + a]}
+        for affinity, name in enumerate(classes):
+            columns[f"S_{name}"] = flat[:, SUSCEPTIBLE * len(classes) + affinity]
+            columns[f"V_{name}"] = flat[:, VOTER * len(classes) + affinity]
     return pd.DataFrame(columns, copy=False)
+
+
+def _checked_engine(engine: str | None, agent_class: "type[VoterAgent] | None") -> str:
+    if agent_class is None:
+        return checks.choice("run.engine", engine or "compiled", ENGINES)
+    from abm.stepping import engine_for
+
+    if engine_for(engine or "mesa", agent_class) == "compiled":
+        raise checks.InputError("the compiled engine runs ensembles without agents; use engine='mesa'")
+    return "mesa"
 
 
 def simulate(
@@ -201,13 +228,8 @@ def simulate(
     times = time_grid(until, samples)
     seed = seeds.entropy(rng)
     replicates = checks.whole("run.replicates", replicates, low=1)
-    engine = checks.choice("run.engine", engine or ("mesa" if agent_class else "compiled"), ENGINES)
-    if agent_class is not None:
-        from abm.model import engine_for
-
-        if engine_for(engine, agent_class) == "compiled":
-            raise checks.InputError("the compiled engine runs ensembles without agents; use engine='mesa'")
-    setup = build_setup(parameters, *from_keywords(population, settings), changes, seed)
+    engine = _checked_engine(engine, agent_class)
+    setup = setup_from_arguments(parameters, population, settings, changes, seed)
     classes = setup.parameters.classes
     needed = replicates * len(times) * (50 + 50 * len(classes))
     checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")

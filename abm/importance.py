@@ -12,8 +12,9 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
+from abm.engines.shared import SUSCEPTIBLE
 from ode.model.parameters import Parameters, Schedule, class_shares
-from ode.model.table import STATES, Table, transitions
+from ode.model.table import SPONTANEOUS, STATES, Table, transitions
 
 LARGEST_SURROGATE = 120
 SMALLEST_CHANCE = 1e-290  # keeps log h finite, and clear of slow subnormal numbers
@@ -43,34 +44,35 @@ def merged_table(parameters: Parameters) -> Table:
     shares = class_shares(parameters)
     classes = len(shares)
     contact = table.catalyst >= 0
-    rate = (
-        table.rate * shares[table.source % classes] * np.where(contact, shares[table.catalyst % classes], 1)
-    )
-    ends = [
+    catalyst_share = np.where(contact, shares[table.catalyst % classes], 1)
+    rate = table.rate * shares[table.source % classes] * catalyst_share
+    states = [
         table.source // classes,
         table.target // classes,
-        np.where(contact, table.catalyst // classes, -1),
+        np.where(contact, table.catalyst // classes, SPONTANEOUS),
     ]
-    rows, row_of = np.unique(ends, axis=1, return_inverse=True)
-    return Table(rows[0], rows[1], rows[2], np.bincount(row_of.ravel(), rate)).moving()
+    (source, target, catalyst), row_of = np.unique(states, axis=1, return_inverse=True)
+    return Table(source, target, catalyst, np.bincount(row_of.ravel(), rate)).moving()
 
 
 def _generator(
     table: Table, counts: np.ndarray, place: np.ndarray, alive: np.ndarray, recruiting: float
 ) -> sparse.csr_array:
     """The surrogate's rates between rows of `counts`, stopped at extinction. `place` finds a row."""
+    people = counts[0].sum()
     moves = sparse.csr_array((len(counts), len(counts)))
     for source, target, catalyst, rate in zip(*table, strict=True):
         rates = rate * counts[:, source] * alive
-        if catalyst >= 0:
-            rates *= counts[:, catalyst] / counts[0].sum()
-        if catalyst > 0:
+        if catalyst != SPONTANEOUS:
+            rates *= counts[:, catalyst] / people
+        if catalyst > SUSCEPTIBLE:
             rates *= recruiting
         able = np.flatnonzero(rates)
         after = counts[able]
         after[:, source] -= 1
         after[:, target] += 1
-        moves += sparse.csr_array((rates[able], (able, place[tuple(after[:, 1:].T)])), shape=moves.shape)
+        destination = place[tuple(after[:, 1:].T)]
+        moves += sparse.csr_array((rates[able], (able, destination)), shape=moves.shape)
     return moves - sparse.diags_array(moves.sum(axis=1))
 
 
@@ -90,6 +92,18 @@ def _step_back(generator: sparse.csr_array, chance: np.ndarray, span: float) -> 
     return chance.clip(SMALLEST_CHANCE, 1)
 
 
+def _lattice(people: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every way to count `people` by state, a row each, and the row for the counts of all but the first."""
+    lattice = np.indices((people + 1,) * (len(STATES) - 1))
+    possible = lattice.sum(axis=0) <= people
+    others = lattice[:, possible].T
+    counts = np.column_stack([people - others.sum(axis=1), others])
+    # Interpolation reads just beyond the possible counts, where the nearest possible one stands in.
+    nearest = ndimage.distance_transform_edt(~possible, return_distances=False, return_indices=True)
+    place = (np.cumsum(possible) - 1).reshape(possible.shape)[tuple(nearest)]
+    return counts, place
+
+
 def importance(
     periods: Schedule, size: int, until: float, living: tuple[int, ...], recruiting: float
 ) -> Importance:
@@ -99,13 +113,7 @@ def importance(
     whatever the surrogate leaves out, such as a graph.
     """
     people = min(size, LARGEST_SURROGATE)
-    lattice = np.indices((people + 1,) * (len(STATES) - 1))
-    possible = lattice.sum(axis=0) <= people
-    others = lattice[:, possible].T
-    counts = np.column_stack([people - others.sum(axis=1), others])
-    # Interpolation reads just beyond the possible counts, where the nearest possible one stands in.
-    nearest = ndimage.distance_transform_edt(~possible, return_distances=False, return_indices=True)
-    place = (np.cumsum(possible) - 1).reshape(possible.shape)[tuple(nearest)]
+    counts, place = _lattice(people)
     alive = counts[:, living].sum(axis=1) > 0
 
     starts = np.array([at for at, _ in periods if at < until])

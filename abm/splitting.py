@@ -16,7 +16,7 @@ import numpy as np
 
 from abm import seeds
 from abm.engines.compiled import Compiled
-from abm.engines.shared import MOVEMENT, PARTY, STOP, TICKS, timeline
+from abm.engines.shared import MEMBER, MOVEMENT, PARTY, STOP, TICKS, VOTER, Snapshots, timeline
 from abm.ensemble import SetupJob
 from abm.importance import LARGEST_SURROGATE, Importance, importance, merged_table
 from abm.networks.network import Network
@@ -26,8 +26,10 @@ from ode._support import checks
 from ode._support.progress import ProgressCallback
 from ode.model.table import by_state
 
-LIVING = {PARTY: (2,), MOVEMENT: (1, 2)}  # the states that each kind of extinction empties
+LIVING = {PARTY: (MEMBER,), MOVEMENT: (VOTER, MEMBER)}  # the states that each kind of extinction empties
 PILOT_REPEATS = 3
+STAGING_PILOTS = 3
+RESAMPLING, DYNAMICS = range(2)  # a repeat's two random streams
 RECRUITING = (0.45, 0.6, 0.75, 0.87, 1.0, 1.2, 1.6)
 EXPONENTS = (0.6, 0.8, 1.0, 1.2)
 RESAMPLE_BELOW = 0.8  # the effective share of the particles
@@ -66,6 +68,31 @@ def _resample(weights: np.ndarray, log_h: np.ndarray, rng: np.random.Generator) 
     return order[np.searchsorted(running, marks * running[-1])]
 
 
+class _Particles:
+    """The runs that go forward together, with their weights."""
+
+    def __init__(self, snapshots: Snapshots) -> None:
+        count = len(snapshots.states)
+        self.snapshots = snapshots
+        self.ancestor = np.arange(count)
+        self.log_mass = np.full(count, -math.log(count))  # the chance that each particle stands for
+        self.shares = np.full(count, 1 / count)  # of mass times h
+
+    def reweight(self, log_h: np.ndarray, dead: np.ndarray, rng: np.random.Generator) -> None:
+        """Drop the dead, weight the rest by h, and resample if that leaves the weights uneven."""
+        count = len(log_h)
+        self.log_mass[dead] = -np.inf
+        log_weights = self.log_mass + log_h
+        weights = np.exp(log_weights - log_weights.max())
+        self.shares = weights / weights.sum()
+        if _effective_number(self.shares) < RESAMPLE_BELOW * count:
+            chosen = _resample(self.shares, log_h, rng)
+            self.snapshots = self.snapshots.take(chosen)
+            self.ancestor = self.ancestor[chosen]
+            self.log_mass = log_weights.max() + math.log(weights.mean()) - log_h[chosen]
+            self.shares = np.full(count, 1 / count)
+
+
 @dataclass(frozen=True, eq=False)
 class _Splitting(SetupJob):
     kind: int
@@ -83,40 +110,28 @@ class _Splitting(SetupJob):
 
     def _repeat(self, engine: Compiled, index: int, control: np.ndarray) -> Arrays:
         count = self.particles
-        rng = seeds.generator(self.seed, *self.stream, index, 0)
-        key = seeds.key(self.seed, *self.stream, index, 1)
-        snapshots = engine.blank_snapshots(count)
-        ancestor = np.arange(count)
-        log_mass = np.full(count, -math.log(count))  # the chance that each particle stands for
-        shares = np.full(count, 1 / count)  # of mass times h
+        rng = seeds.generator(self.seed, *self.stream, index, RESAMPLING)
+        key = seeds.key(self.seed, *self.stream, index, DYNAMICS)
+        particles = _Particles(engine.blank_snapshots(count))
         by_ancestor = np.zeros(count)
         by_stage = np.zeros(self.ticks)
         spread = np.zeros(self.ticks)
         for stage in range(self.ticks):
             plan = timeline(self.setup.periods, self.times[stage : stage + 2])
             record = engine.run(
-                plan, key, stage * count, count, control, snapshots=snapshots, resume=stage > 0
+                plan, key, stage * count, count, control, snapshots=particles.snapshots, resume=stage > 0
             )
             control[TICKS] = stage + 1
             dead = np.isfinite(record.ends[:, self.kind])
-            found = np.exp(log_mass[dead])
-            by_ancestor += np.bincount(ancestor[dead], found, count)
+            found = np.exp(particles.log_mass[dead])
+            by_ancestor += np.bincount(particles.ancestor[dead], found, count)
             by_stage[stage] = found.sum()
             if dead.all() or stage == self.ticks - 1 or control[STOP]:
                 break
             time_left = self.times[-1] - self.times[stage + 1]
             log_h = self.exponent * self.guess.log_h(by_state(record.counts[:, -1]), time_left)
-            spread[stage] = _divergence(shares, log_mass + log_h)
-            log_mass[dead] = -np.inf
-            log_weights = log_mass + log_h
-            weights = np.exp(log_weights - log_weights.max())
-            shares = weights / weights.sum()
-            if _effective_number(shares) < RESAMPLE_BELOW * count:
-                chosen = _resample(shares, log_h, rng)
-                snapshots = snapshots.take(chosen)
-                ancestor = ancestor[chosen]
-                log_mass = log_weights.max() + math.log(weights.mean()) - log_h[chosen]
-                shares = np.full(count, 1 / count)
+            spread[stage] = _divergence(particles.shares, particles.log_mass + log_h)
+            particles.reweight(log_h, dead, rng)
         control[TICKS] = self.ticks
         if by_stage.any():
             spread *= np.cumsum(by_stage[::-1])[::-1] / by_stage.sum()
@@ -164,12 +179,18 @@ def check_splitting(setup: SimulationSetup, until: float, particles: int) -> Non
             "splitting copies runs on one graph, so it cannot honour population.fresh_graph; "
             "remove that, or use the simulation method"
         )
-    if (needed := _stages_needed(setup, until)) > MOST_STAGES:
+    needed = _stages_needed(setup, until)
+    if needed > MOST_STAGES:
         raise checks.InputError(
             "at these rates splitting can follow runs only to a run.until of about"
             f" {until * MOST_STAGES / needed:.2g}; lower that, or use another method"
         )
-    each = 200 if setup.countable else setup.size * (9 if setup.charisma else 1)
+    if setup.countable:
+        each = 200
+    elif setup.charisma:
+        each = 9 * setup.size  # bytes: a compartment and an influence for each person
+    else:
+        each = setup.size
     checks.fits_in_memory(
         f"splitting with {particles:,} particles", 8 * particles * each, "use fewer particles"
     )
@@ -183,11 +204,13 @@ def split(
     particles: int,
     repeats: int,
     seed: int,
-    report: ProgressCallback,
+    progress: ProgressCallback,
 ) -> Repeats:
     """Estimates of the chance of extinction by `until`."""
     faithful = setup.countable and len(setup.parameters.classes) == 1 and setup.size <= LARGEST_SURROGATE
-    pilots = 3 if faithful else 3 + len(RECRUITING) + len(EXPONENTS)
+    pilots = STAGING_PILOTS
+    if not faithful:
+        pilots += len(RECRUITING) + len(EXPONENTS)
     pilot_particles = max(20, particles // 4)
     total = pilots * PILOT_REPEATS * pilot_particles + repeats * particles
     needed = _stages_needed(setup, until)
@@ -196,7 +219,7 @@ def split(
     def perform(job: _Splitting, pieces: int) -> Repeats:
         nonlocal done
         work = job.particles * pieces
-        workers.on_progress = lambda share: report((done + share * work) / total)
+        workers.on_progress = lambda share: progress((done + share * work) / total)
         name = "_".join(map(str, ("splitting", *job.stream)))
         batches = list(workers.batches(name, job, setup.network, pieces))
         done += work
@@ -221,6 +244,5 @@ def split(
     if not faithful:
         job = max([dataclasses.replace(job, guess=guess(factor)) for factor in RECRUITING], key=merit)
         job = max([dataclasses.replace(job, exponent=exponent) for exponent in EXPONENTS], key=merit)
-    return perform(
-        dataclasses.replace(restaged(job), particles=particles, stream=(seeds.SPLITTING,)), repeats
-    )
+    job = dataclasses.replace(restaged(job), particles=particles, stream=(seeds.SPLITTING,))
+    return perform(job, repeats)

@@ -1,26 +1,87 @@
-"""The state of a Mesa model that other modules of the project may read."""
+"""What a Mesa model, its agents and its engine share."""
 
-from dataclasses import dataclass
+import bisect
+from typing import Any
 
 import numpy as np
 
+from abm.engines.agents import ContactSampler
+from abm.engines.compiled import Compiled
+from abm.engines.contacts import MIXED
+from abm.engines.draws import pick, uniform
+from abm.engines.people import draw_influence, influence_law_of, starting_people
+from abm.engines.rates import rate_tables_of
+from abm.engines.shared import KERNELS, MEMBER, MOVEMENT, PARTY, SUSCEPTIBLE, VOTER
 from abm.population.setup import SimulationSetup
+from ode.model.table import STATES
 
 
-@dataclass(eq=False)
 class ModelState:
-    """A model's setup, and each person's compartment, which the engines change in place."""
+    """One population as it is now. The engines change its arrays in place."""
 
-    setup: SimulationSetup
-    compartments: np.ndarray
+    def __init__(self, setup: SimulationSetup, engine: str, key: np.ndarray) -> None:
+        self.setup = setup
+        self.engine = engine
+        self.classes = setup.parameters.classes
+        self.rates = rate_tables_of(setup, MIXED)
+        self.sampler: Compiled | ContactSampler | None = None  # the engine's, made on first use
+        self._rng = key  # the kernels' kind of generator, for the start and for newcomers
+        self._influence_law = influence_law_of(setup)
+
+        self.agents: list[Any]  # by person; the model sets it once it has made them all
+        self.compartments, self.influence = starting_people(setup, self._rng)
+        self.influence_ceiling = 1.0  # the bound of the "mesa" engine's current batch, unless outgrown
+        self.counts: list[int] = np.bincount(self.states(), minlength=len(STATES)).tolist()
+
+        self.clock = 0.0
+        self.period = 0
+        self.events = 0  # changes of state made through agents, by the engine or by hand
+        self.kernel_events = np.zeros(len(KERNELS), np.int64)
+        self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
+        self._note_extinction()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"sampler": None}
+
+    def states(self) -> np.ndarray:
+        """Each person's state, as a place in STATES."""
+        return self.compartments // len(self.classes)
+
+    def period_now(self) -> int:
+        return bisect.bisect_right([at for at, _ in self.setup.periods], self.clock) - 1
+
+    def move(self, person: int, state: int, affinity: int) -> None:
+        """Give a person a state and a class, each by its number."""
+        classes = len(self.classes)
+        old_state = self.compartments.item(person) // classes
+        self.compartments[person] = state * classes + affinity
+        if state != old_state:
+            self.counts[old_state] -= 1
+            self.counts[state] += 1
+            self.events += 1
+            if not self.counts[MEMBER]:
+                self._note_extinction()
+
+    def set_influence(self, person: int, influence: float) -> None:
+        self.influence[person] = influence
+        if influence > self.influence_ceiling:
+            self.influence_ceiling = influence
+
+    def renew(self, person: int) -> None:
+        """Replace a person by a susceptible newcomer, with a class and an influence of their own."""
+        weights = self.rates.renewal[self.period, self.compartments.item(person)]
+        compartment = pick(weights, uniform(self._rng) * weights.sum())
+        self.move(person, SUSCEPTIBLE, compartment % len(self.classes))
+        self.set_influence(person, draw_influence(self._rng, *self._influence_law))
+
+    def _note_extinction(self) -> None:
+        times = self.extinction_times
+        if not self.counts[MEMBER]:
+            times[PARTY] = min(times[PARTY], self.clock)
+            if not self.counts[VOTER]:
+                times[MOVEMENT] = min(times[MOVEMENT], self.clock)
 
 
-class HasState:
-    """A base for a public class that keeps a `ModelState` out of its public attributes."""
-
-    _state: ModelState
-
-
-def state_of(model: HasState) -> ModelState:
-    """The live internal state of a `VoterModel`."""
-    return model._state
+def state_of(model: object) -> ModelState:
+    """The live state of a `VoterModel`. An attribute would be public for good."""
+    return vars(model)["_state"]

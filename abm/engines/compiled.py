@@ -1,53 +1,47 @@
 """The compiled engine as Python sees it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from abm.engines import counts, driver
 from abm.engines.contacts import contacts_of
+from abm.engines.dense import blank_proposals
 from abm.engines.people import blank_people, initial_conditions_of
 from abm.engines.rates import rate_tables_of
-from abm.engines.shared import Record, Timeline, blank_record
+from abm.engines.shared import Batch, Record, Snapshots, Timeline, blank_record
 from abm.population.setup import SimulationSetup
-
-
-class Snapshots(NamedTuple):
-    """The full state of some replicates, a row each, from which they can go on."""
-
-    states: np.ndarray  # each person's compartment, or each compartment's count
-    influence: np.ndarray
-
-    def take(self, rows: np.ndarray) -> "Snapshots":
-        return Snapshots(self.states[rows], self.influence[rows])
+from ode.model.table import STATES
 
 
 class Compiled:
-    """The kernels for one setup, with their scratch space. One thread at a time may use it."""
+    """The kernels for one setup, with their scratch space. One thread at a time may use it.
+
+    With `individuals` it follows each person, even where counting them would do.
+    """
 
     def __init__(self, setup: SimulationSetup, *, individuals: bool = False) -> None:
         self.setup = setup
-        self.counted = setup.countable and not individuals
-        if self.counted:
-            self.reactions = counts.reactions(setup)
-            self.workspace = counts.blank_workspace(self.reactions)
+        self._classes = len(setup.parameters.classes)
+        self._counted = setup.countable and not individuals
+        if self._counted:
+            self._reactions = counts.reactions_of(setup)
+            self._counts = counts.blank_workspace(self._reactions)
         else:
-            self.people = blank_people(setup)
-            self.contacts, self.initial = contacts_of(setup), initial_conditions_of(setup)
-            self.rules = rate_tables_of(setup, self.contacts.mode)
+            self._people = driver.PeopleWorkspace(blank_people(setup), blank_proposals())
+            contacts = contacts_of(setup)
+            rates = rate_tables_of(setup, contacts.mode)
+            self._process = driver.Process(contacts, rates, initial_conditions_of(setup))
 
     def blank_snapshots(self, count: int) -> Snapshots:
-        if self.counted:
-            return Snapshots(
-                np.zeros((count, len(self.workspace.counts) - 1), np.int64), np.empty((count, 0))
-            )
-        return Snapshots(
-            np.zeros((count, self.setup.size), np.uint8), np.ones((count, len(self.people.influence)))
-        )
+        if self._counted:
+            states = np.zeros((count, len(STATES) * self._classes), np.int64)
+        else:
+            states = np.zeros((count, self.setup.size), np.uint8)
+        influence = np.ones((count, self.setup.size if self.setup.charisma else 0))
+        return Snapshots(states, influence)
 
     def run(
         self,
-        plan: Timeline,
+        timeline: Timeline,
         key: np.ndarray,
         first: int,
         count: int,
@@ -58,14 +52,14 @@ class Compiled:
         outcomes: np.ndarray | None = None,
     ) -> Record:
         """Run `count` replicates from number `first`. They end in `snapshots`, and may `resume` from them."""
-        record = blank_record(count, plan.row[-1] + 1, 3 * len(self.setup.parameters.classes))
-        snapshots = snapshots or self.blank_snapshots(0)
-        if self.counted:
-            counts.run(
-                self.reactions, self.workspace, plan, key, first, record, snapshots.states, resume, control
-            )
+        batch = Batch(timeline, key, first, resume, control)
+        record = blank_record(count, timeline.row[-1] + 1, self._classes)
+        if snapshots is None:
+            snapshots = self.blank_snapshots(0)
+        if outcomes is None:
+            outcomes = np.empty((0, len(STATES)), np.int64)
+        if self._counted:
+            counts.run(self._reactions, self._counts, batch, record, snapshots.states)
         else:
-            outcomes = np.empty((0, 3), np.int64) if outcomes is None else outcomes
-            shared = (self.contacts, self.rules, self.initial, self.people)
-            driver.run(*shared, plan, key, first, record, *snapshots, outcomes, resume, control)
+            driver.run(self._process, self._people, batch, record, snapshots, outcomes)
         return record

@@ -42,9 +42,11 @@ def fraction(word: Any) -> float:
 
 @inlined
 def _step(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """One random word, and the generator's next four."""
     total = a + d
     word = ((total << uint64(23)) | (total >> uint64(41))) + a
-    c, d = c ^ a, d ^ b
+    c ^= a
+    d ^= b
     return word, a ^ d, b ^ c, c ^ (b << uint64(17)), (d << uint64(45)) | (d >> uint64(19))
 
 
@@ -56,10 +58,17 @@ def next_word(rng: np.ndarray) -> Any:
 
 @inlined
 def fill(rng: np.ndarray, words: np.ndarray, count: int) -> None:
-    a, b, c, d = rng[0], rng[1], rng[2], rng[3]
+    """Draw `count` words, with the generator held in registers meanwhile."""
+    a = rng[0]
+    b = rng[1]
+    c = rng[2]
+    d = rng[3]
     for k in range(count):
         words[k], a, b, c, d = _step(a, b, c, d)
-    rng[0], rng[1], rng[2], rng[3] = a, b, c, d
+    rng[0] = a
+    rng[1] = b
+    rng[2] = c
+    rng[3] = d
 
 
 @kernel
@@ -106,7 +115,8 @@ def pick(weights: np.ndarray, mark: float) -> int:
 def normal(rng: np.ndarray) -> float:
     """Marsaglia's polar method."""
     while True:
-        x, y = 2 * uniform(rng) - 1, 2 * uniform(rng) - 1
+        x = 2 * uniform(rng) - 1
+        y = 2 * uniform(rng) - 1
         radius = x * x + y * y
         if 0 < radius < 1:
             return x * math.sqrt(-2 * math.log(radius) / radius)
@@ -149,11 +159,17 @@ def binomial(rng: np.ndarray, trials: int, chance: float) -> int:
         rank = int(trials * chance) + 1
         pivot = order_statistic(rng, rank, trials)
         if pivot < chance:
-            count, trials, chance = count + rank, trials - rank, (chance - pivot) / (1 - pivot)
+            count += rank
+            trials -= rank
+            chance = (chance - pivot) / (1 - pivot)
         else:
-            trials, chance = rank - 1, chance / pivot
-    rarer, k = max(0.0, min(chance, 1 - chance)), 0
-    mass, mark, odds = math.exp(trials * math.log1p(-rarer)), uniform(rng), rarer / (1 - rarer)
+            trials = rank - 1
+            chance /= pivot
+    rarer = max(0.0, min(chance, 1 - chance))
+    odds = rarer / (1 - rarer)
+    mass = math.exp(trials * math.log1p(-rarer))
+    mark = uniform(rng)
+    k = 0
     while mark >= mass > 0 and k < trials:
         mark -= mass
         mass *= odds * (trials - k) / (k + 1)
@@ -180,7 +196,9 @@ def add_multinomial(
 def poisson(rng: np.ndarray, mean: float) -> int:
     """Inversion for a small mean, and otherwise Hoermann's transformed rejection with a squeeze."""
     if mean < 10:
-        count, mass, mark = 0, math.exp(-mean), uniform(rng)
+        count = 0
+        mass = math.exp(-mean)
+        mark = uniform(rng)
         while mark >= mass > 0:
             mark -= mass
             count += 1
@@ -189,7 +207,8 @@ def poisson(rng: np.ndarray, mean: float) -> int:
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = 0.02483 * b - 0.059
     while True:
-        u, v = uniform(rng) - 0.5, uniform(rng)
+        u = uniform(rng) - 0.5
+        v = uniform(rng)
         margin = 0.5 - abs(u)
         if margin < 0.013 and v >= margin:
             continue

@@ -1,93 +1,134 @@
 """Replicates of individual people, run on whichever kernel suits the moment."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from abm.engines.contacts import Contacts
-from abm.engines.dense import advance_dense
+from abm.engines.dense import Proposals, advance_dense
 from abm.engines.draws import reseed
-from abm.engines.people import LISTED, InitialConditions, People, populate
-from abm.engines.rates import RateTables
-from abm.engines.shared import TICKS, Record, Timeline, copy, note_extinction, renew_classes, stopped, totals
-from abm.engines.sparse import advance_sparse, list_active
+from abm.engines.people import LISTED, STALE, InitialConditions, People, populate
+from abm.engines.rates import AWAKE, RateTables
+from abm.engines.shared import (
+    DENSE,
+    SPARSE,
+    TICKS,
+    UNRECORDED,
+    Batch,
+    Record,
+    Snapshots,
+    copy,
+    note_extinction,
+    renew_classes,
+    stopped,
+    totals,
+)
+from abm.engines.sparse import advance_sparse
+from abm.engines.tree import list_active
 from ode._support.jit import inlined, kernel
+from ode.model.table import STATES
 
 # A sparse proposal costs about 12 dense ones. The gap between these keeps the choice from flickering.
-TO_SPARSE, TO_DENSE = 16.0, 9.0
+TO_SPARSE = 16.0
+TO_DENSE = 9.0
+
+
+class Process(NamedTuple):
+    """What every replicate shares, and no kernel changes."""
+
+    contacts: Contacts
+    rates: RateTables
+    initial: InitialConditions
+
+
+class PeopleWorkspace(NamedTuple):
+    people: People
+    proposals: Proposals
 
 
 @inlined
-def _wants_sparse(contacts: Contacts, rules: RateTables, period: int, people: People) -> bool:
+def _wants_sparse(contacts: Contacts, rates: RateTables, period: int, people: People) -> bool:
     """The process is Markov, so a choice made from the current state keeps it exact and reproducible."""
     if len(people.influence):
         return True
-    sparse = rules.redraw[period] * contacts.size
-    for c in range(len(people.counts) // 3, len(people.counts)):
-        talk = (
-            rules.push[period, c, 0] * contacts.outward.mean_reach
-            + rules.pull[period, c] * contacts.inward.mean_reach
-        )
-        sparse += people.counts[c] * (rules.own[period, c] + talk)
-    dense = (rules.person_rate[period] + rules.arc_rate[period]) * contacts.size
-    return sparse * (TO_DENSE if people.status[LISTED] >= 0 else TO_SPARSE) <= dense
+    classes = len(people.counts) // len(STATES)
+    sparse_rate = rates.redraw[period] * contacts.size
+    for compartment in range(classes, len(people.counts)):
+        push = rates.push[period, compartment, AWAKE] * contacts.outward.mean_reach
+        pull = rates.pull[period, compartment] * contacts.inward.mean_reach
+        sparse_rate += people.counts[compartment] * (rates.own[period, compartment] + (push + pull))
+    dense_rate = (rates.person_rate[period] + rates.arc_rate[period]) * contacts.size
+    cost = TO_SPARSE if people.active.status[LISTED] == STALE else TO_DENSE
+    return sparse_rate * cost <= dense_rate
+
+
+@inlined
+def _restore(people: People, snapshots: Snapshots, replicate: int) -> None:
+    size = len(people.active.person)
+    copy(snapshots.states[replicate], people.compartment, size)
+    copy(snapshots.influence[replicate], people.influence, len(people.influence))
+    people.counts[:] = 0
+    for person in range(size):
+        people.counts[people.compartment[person]] += 1
+    people.active.status[LISTED] = STALE
 
 
 @kernel
 def run(
-    contacts: Contacts,
-    rules: RateTables,
-    initial: InitialConditions,
-    people: People,
-    plan: Timeline,
-    key: np.ndarray,
-    first: int,
+    process: Process,
+    workspace: PeopleWorkspace,
+    batch: Batch,
     record: Record,
-    states: np.ndarray,
-    influence: np.ndarray,
+    snapshots: Snapshots,
     outcomes: np.ndarray,
-    resume: bool,
-    control: np.ndarray,
 ) -> None:
-    """Fill `record` with replicates `first` onward.
+    """Fill `record`.
 
-    If `states` and `influence` have rows, they receive each replicate's people at the end, and with
-    `resume` they give them at the start. If `outcomes` has rows, it counts each person's final state.
+    If `snapshots` has rows, it receives each replicate's people at the end. If `outcomes` has rows, it
+    counts each person's final state.
     """
-    counts, size, classes = people.counts, contacts.size, len(initial.shares)
-    for r in range(len(record.events)):
-        if stopped(control):
+    contacts, rates, initial = process
+    people, proposals = workspace
+    timeline = batch.timeline
+    counts = people.counts
+    classes = len(initial.shares)
+    for replicate in range(len(record.events)):
+        if stopped(batch.control):
             return
-        reseed(people.rng, key, first + r)
-        if resume:
-            copy(states[r], people.state, size)
-            copy(influence[r], people.influence, len(people.influence))
-            counts[:] = 0
-            for person in range(size):
-                counts[people.state[person]] += 1
-            people.status[LISTED] = -1
+        reseed(people.rng, batch.key, batch.first + replicate)
+        if batch.resume:
+            _restore(people, snapshots, replicate)
         else:
             populate(initial, contacts, people)
+        ends = record.ends[replicate]
+        kernel_events = record.kernel_events[replicate]
+        now = timeline.stops[0]
         members, movement = totals(counts, classes)
-        ends, now = record.ends[r], plan.stops[0]
         note_extinction(ends, members, movement, now)
-        for k in range(len(plan.stops)):
-            period, end = plan.period[k], plan.stops[k]
-            while now < end and not stopped(control):
-                if totals(counts, classes)[1] == 0 and not len(states):
-                    renew_classes(people.rng, counts, initial.shares, rules.redraw[period] * (end - now))
-                    now, events = end, 0
-                elif _wants_sparse(contacts, rules, period, people):
-                    if people.status[LISTED] < 0:
+
+        for stop, end in enumerate(timeline.stops):
+            period = timeline.period[stop]
+            while now < end and not stopped(batch.control):
+                members, movement = totals(counts, classes)
+                if movement == 0 and not len(snapshots.states):  # only the counts are still wanted
+                    renew_classes(people.rng, counts, initial.shares, rates.redraw[period] * (end - now))
+                    now = end
+                elif _wants_sparse(contacts, rates, period, people):
+                    if people.active.status[LISTED] == STALE:
                         list_active(people)
-                    now, events = advance_sparse(contacts, rules, period, initial, people, now, end, ends)
+                    now, events = advance_sparse(contacts, rates, period, initial, people, now, end, ends)
+                    kernel_events[SPARSE] += events
                 else:
-                    people.status[LISTED] = -1
-                    now, events = advance_dense(contacts, rules, period, people, now, end, ends)
-                record.events[r] += events
-            control[TICKS] += 1
-            if plan.row[k] >= 0:
-                copy(counts, record.counts[r, plan.row[k]], len(counts))
-        if len(states):
-            copy(people.state, states[r], size)
-            copy(people.influence, influence[r], len(people.influence))
+                    people.active.status[LISTED] = STALE
+                    now, events = advance_dense(contacts, rates, period, people, proposals, now, end, ends)
+                    kernel_events[DENSE] += events
+            batch.control[TICKS] += 1
+            if timeline.row[stop] != UNRECORDED:
+                copy(counts, record.counts[replicate, timeline.row[stop]], len(counts))
+
+        record.events[replicate] = kernel_events[SPARSE] + kernel_events[DENSE]
+        if len(snapshots.states):
+            copy(people.compartment, snapshots.states[replicate], contacts.size)
+            copy(people.influence, snapshots.influence[replicate], len(people.influence))
         for person in range(len(outcomes)):
-            outcomes[person, people.state[person] // classes] += 1
+            outcomes[person, people.compartment[person] // classes] += 1

@@ -7,34 +7,45 @@ import numpy as np
 
 from abm.engines.contacts import Adjacency, Contacts, contacts_of
 from abm.engines.draws import below, gamma, normal, pick, uniform
-from abm.engines.shared import cache_padded_zeros
+from abm.engines.rates import AWAKE
+from abm.engines.shared import MEMBER, SUSCEPTIBLE, VALUE, VOTER, cache_padded_zeros
 from abm.population.setup import SimulationSetup
 from ode._support import checks
-from ode._support.jit import kernel
+from ode._support.jit import inlined, kernel
 from ode.model.parameters import class_shares
+from ode.model.table import STATES
 
-BLOCK = 1024
 EQUAL, GAMMA, LOGNORMAL = range(3)
-# People.status. LISTED is -1 unless active[:LISTED] is everyone who is not susceptible.
+FAMILIES = {"gamma": GAMMA, "lognormal": LOGNORMAL}
+# ActiveList.status: the people listed, the tree's leaves, the period of its rates, and the people asleep.
 LISTED, LEAVES, TREE_PERIOD, SLEEPERS = range(4)
+STALE = -1  # as LISTED or TREE_PERIOD: the list or the tree must be made afresh
+
+
+class ActiveList(NamedTuple):
+    """The voters and members, each at a place in a list and a leaf of the sparse kernel's sum tree."""
+
+    person: np.ndarray  # by place
+    asleep: np.ndarray  # by place: AWAKE or ASLEEP
+    place: np.ndarray  # by person
+    tree: np.ndarray
+    ceiling: np.ndarray  # one number: no susceptible has more influence
+    status: np.ndarray
 
 
 class People(NamedTuple):
-    state: np.ndarray  # each person's compartment, then "nobody"
+    compartment: np.ndarray  # each person's, then that of "nobody"
     influence: np.ndarray  # empty if everyone has 1
-    counts: np.ndarray
+    counts: np.ndarray  # by compartment
     rng: np.ndarray
-    status: np.ndarray
-    # The sparse kernel's:
-    active: np.ndarray
-    place: np.ndarray  # of an active person in `active`
-    asleep: np.ndarray  # by that place: whether they are known to have no susceptible listener
-    tree: np.ndarray
-    ceiling: np.ndarray  # one number: no susceptible has more influence
-    # The dense kernel's:
-    words: np.ndarray
-    drawn: np.ndarray
-    changes: np.ndarray  # each proposal's person, before and after
+    active: ActiveList
+
+
+class InfluenceLaw(NamedTuple):
+    """The distribution of a newcomer's influence, which has mean 1."""
+
+    family: int
+    sd: float
 
 
 class InitialConditions(NamedTuple):
@@ -49,119 +60,163 @@ class InitialConditions(NamedTuple):
     cluster_seeds: np.ndarray  # empty unless they form a cluster
     founder_influence: float
     influence: np.ndarray  # empty unless given for each person
-    family: int
-    spread: float
+    law: InfluenceLaw
     varied: bool  # whether a susceptible's influence may differ from 1
+
+
+def influence_law_of(setup: SimulationSetup) -> InfluenceLaw:
+    if setup.distribution is None:
+        return InfluenceLaw(EQUAL, 0.0)
+    family, sd = setup.distribution
+    return InfluenceLaw(FAMILIES[family], sd)
 
 
 def initial_conditions_of(setup: SimulationSetup) -> InitialConditions:
     nobody = np.empty(0, np.int64)
-    family, spread = setup.distribution or (None, 0.0)
     ranking, tie_ends = setup.ranking() if setup.placement == "hubs" else (nobody, nobody)
     return InitialConditions(
-        class_shares(setup.parameters),
-        np.empty(0, np.uint8) if setup.classes is None else setup.classes,
-        setup.voters,
-        setup.members,
-        setup.named_voters,
-        setup.named_members,
-        ranking,
-        tie_ends,
-        setup.cluster_seeds() if setup.placement == "cluster" else nobody,
-        setup.founder_influence,
-        np.empty(0) if setup.influence is None else setup.influence,
-        {None: EQUAL, "gamma": GAMMA, "lognormal": LOGNORMAL}[family],
-        spread,
-        setup.distribution is not None or setup.influence is not None,
+        shares=class_shares(setup.parameters),
+        classes=np.empty(0, np.uint8) if setup.classes is None else setup.classes,
+        voters=setup.voters,
+        members=setup.members,
+        named_voters=setup.named_voters,
+        named_members=setup.named_members,
+        ranking=ranking,
+        tie_ends=tie_ends,
+        cluster_seeds=setup.cluster_seeds() if setup.placement == "cluster" else nobody,
+        founder_influence=setup.founder_influence,
+        influence=np.empty(0) if setup.influence is None else setup.influence,
+        law=influence_law_of(setup),
+        varied=setup.distribution is not None or setup.influence is not None,
     )
 
 
 def blank_people(setup: SimulationSetup) -> People:
-    size, width = setup.size, 3 * len(setup.parameters.classes)
+    size = setup.size
     checks.fits_in_memory(f"following each of population.size = {size:,} people", 50 * size, "choose fewer")
-    state = np.zeros(size + 1, np.uint8)
-    state[size] = width
-    status = cache_padded_zeros(4, np.int64)
-    status[LISTED] = -1
+    compartments = len(STATES) * len(setup.parameters.classes)
+    compartment = np.zeros(size + 1, np.uint8)
+    compartment[size] = compartments
+    active = ActiveList(
+        person=np.zeros(size, np.uint32),
+        asleep=np.zeros(size, np.uint8),
+        place=np.zeros(size, np.uint32),
+        tree=np.zeros(2 << size.bit_length()),
+        ceiling=cache_padded_zeros(1, float),
+        status=cache_padded_zeros(4, np.int64),
+    )
+    active.status[LISTED] = STALE
     return People(
-        state,
-        np.ones(size if setup.charisma else 0),
-        cache_padded_zeros(width, np.int64),
-        cache_padded_zeros(4, np.uint64),
-        status,
-        np.zeros(size, np.uint32),
-        np.zeros(size, np.uint32),
-        np.zeros(size, np.uint8),
-        np.zeros(2 << size.bit_length()),
-        cache_padded_zeros(1, float),
-        np.zeros(3 * BLOCK, np.uint64),
-        np.zeros((3, BLOCK), np.uint32),
-        np.zeros((2, BLOCK), np.uint8),
+        compartment=compartment,
+        influence=np.ones(size if setup.charisma else 0),
+        counts=cache_padded_zeros(compartments, np.int64),
+        rng=cache_padded_zeros(4, np.uint64),
+        active=active,
     )
 
 
 @kernel
-def draw_influence(rng: np.ndarray, family: int, spread: float) -> float:
-    """A newcomer's influence: mean 1, standard deviation `spread`."""
+def draw_influence(rng: np.ndarray, family: int, sd: float) -> float:
+    """A newcomer's influence. The law comes as two numbers, which Python passes faster than a tuple."""
     if family == GAMMA:
-        return gamma(rng, 1 / spread**2) * spread**2
+        return gamma(rng, 1 / sd**2) * sd**2
     if family == LOGNORMAL:
-        variance = math.log1p(spread**2)
+        variance = math.log1p(sd**2)
         return math.exp(math.sqrt(variance) * normal(rng) - variance / 2)
     return 1.0
+
+
+@inlined
+def append_active(active: ActiveList, person: int) -> None:
+    place = active.status[LISTED]
+    active.person[place] = person
+    active.asleep[place] = AWAKE
+    active.place[person] = place
+    active.status[LISTED] = place + 1
+
+
+@inlined
+def clear_active(active: ActiveList) -> None:
+    active.status[LISTED] = 0
+    active.status[TREE_PERIOD] = STALE
+    active.status[SLEEPERS] = 0
 
 
 @kernel
 def _clear(initial: InitialConditions, people: People) -> None:
     """Make everyone susceptible. Where all are alike, only those who were active need be touched."""
-    state, influence, size = people.state, people.influence, len(people.active)
+    active = people.active
+    size = len(active.person)
     classes = len(initial.shares)
     people.counts[:] = 0
-    people.ceiling[0] = 1.0
-    if classes == 1 and not initial.varied and people.status[LISTED] >= 0:
-        for k in range(people.status[LISTED]):
-            state[people.active[k]] = 0
-            if len(influence):
-                influence[people.active[k]] = 1.0
+    active.ceiling[VALUE] = 1.0
+    if classes == 1 and not initial.varied and active.status[LISTED] != STALE:
+        for place in range(active.status[LISTED]):
+            people.compartment[active.person[place]] = SUSCEPTIBLE
+            if len(people.influence):
+                people.influence[active.person[place]] = 1.0
     else:
-        state[:size] = 0
-        for i in range(len(influence)):
-            given = len(initial.influence) > 0
-            influence[i] = (
-                initial.influence[i] if given else draw_influence(people.rng, initial.family, initial.spread)
-            )
-            people.ceiling[0] = max(people.ceiling[0], influence[i])
+        people.compartment[:size] = SUSCEPTIBLE
+        for person in range(len(people.influence)):
+            if len(initial.influence):
+                people.influence[person] = initial.influence[person]
+            else:
+                people.influence[person] = draw_influence(people.rng, initial.law.family, initial.law.sd)
+            active.ceiling[VALUE] = max(active.ceiling[VALUE], people.influence[person])
     if classes == 1:
-        people.counts[0] = size
+        people.counts[SUSCEPTIBLE] = size
     else:
-        for i in range(size):
-            state[i] = (
-                initial.classes[i] if len(initial.classes) else pick(initial.shares, uniform(people.rng))
-            )
-            people.counts[state[i]] += 1
-    people.status[LISTED], people.status[TREE_PERIOD], people.status[SLEEPERS] = 0, -1, 0
+        for person in range(size):
+            if len(initial.classes):
+                people.compartment[person] = initial.classes[person]
+            else:
+                people.compartment[person] = pick(initial.shares, uniform(people.rng))
+            people.counts[people.compartment[person]] += 1
+    clear_active(active)
 
 
 @kernel
 def _enlist(initial: InitialConditions, people: People, person: int, member: bool) -> None:
-    old, listed = people.state[person], people.status[LISTED]
-    people.state[person] = old + len(initial.shares) * (2 if member else 1)
+    """Make a susceptible a founding member or voter."""
+    old = people.compartment[person]
+    new = old + len(initial.shares) * (MEMBER if member else VOTER)
+    people.compartment[person] = new
     people.counts[old] -= 1
-    people.counts[people.state[person]] += 1
-    people.active[listed], people.place[person], people.asleep[listed] = person, listed, 0
-    people.status[LISTED] += 1
+    people.counts[new] += 1
+    append_active(people.active, person)
     if member and len(people.influence):
         people.influence[person] *= initial.founder_influence
 
 
 @kernel
-def _enlist_contacts(initial: InitialConditions, people: People, side: Adjacency, person: int) -> None:
-    first, degree = side.first[person], np.int64(side.first[person + 1] - side.first[person])
-    turn = below(people.rng, degree)
+def _enlist_contacts(initial: InitialConditions, people: People, adjacency: Adjacency, person: int) -> None:
+    first = adjacency.first[person]
+    degree = np.int64(adjacency.first[person + 1] - first)
+    offset = below(people.rng, degree)
     for k in range(degree):
-        contact, listed = np.int64(side.other[first + (turn + k) % degree]), people.status[LISTED]
-        if listed < initial.members + initial.voters and people.state[contact] < len(initial.shares):
+        contact = np.int64(adjacency.other[first + (offset + k) % degree])
+        listed = people.active.status[LISTED]
+        if listed < initial.members + initial.voters and people.compartment[contact] < len(initial.shares):
             _enlist(initial, people, contact, listed < initial.members)
+
+
+@kernel
+def _place_by_rank(initial: InitialConditions, people: People, members: int, founders: int) -> None:
+    """Take founders at random from each group of tied ranks in turn. Without a ranking, all are tied."""
+    tie = 0
+    low = 0
+    high = 0 if len(initial.ranking) else len(people.active.person)
+    for placed in range(founders):
+        if placed == high:
+            low = high
+            high = initial.tie_ends[tie]
+            tie += 1
+        while True:
+            rank = low + below(people.rng, high - low)
+            chosen = initial.ranking[rank] if len(initial.ranking) else rank
+            if people.compartment[chosen] < len(initial.shares):
+                break
+        _enlist(initial, people, chosen, placed < members)
 
 
 @kernel
@@ -173,31 +228,20 @@ def populate(initial: InitialConditions, contacts: Contacts, people: People) -> 
     for person in initial.named_voters:
         _enlist(initial, people, np.int64(person), False)
     members = initial.members - len(initial.named_members)
-    unplaced = members + initial.voters - len(initial.named_voters)
-    if len(initial.cluster_seeds) and unplaced:
+    founders = members + initial.voters - len(initial.named_voters)
+    if len(initial.cluster_seeds) and founders:
         seed = initial.cluster_seeds[below(people.rng, len(initial.cluster_seeds))]
         _enlist(initial, people, seed, members > 0)
-        for k in range(unplaced):  # breadth first
-            _enlist_contacts(initial, people, contacts.outward, people.active[k])
-            _enlist_contacts(initial, people, contacts.inward, people.active[k])
-        return
-    low, high, tie = 0, (0 if len(initial.ranking) else contacts.size), 0
-    for k in range(unplaced):
-        if k == high:
-            low, high, tie = high, initial.tie_ends[tie], tie + 1
-        while True:
-            rank = low + below(people.rng, high - low)
-            chosen = initial.ranking[rank] if len(initial.ranking) else rank
-            if people.state[chosen] < len(initial.shares):
-                break
-        _enlist(initial, people, chosen, k < members)
+        for place in range(founders):  # breadth first
+            _enlist_contacts(initial, people, contacts.outward, people.active.person[place])
+            _enlist_contacts(initial, people, contacts.inward, people.active.person[place])
+    else:
+        _place_by_rank(initial, people, members, founders)
 
 
-def starting_people(
-    setup: SimulationSetup, rng: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, tuple[int, float]]:
-    """One start: each person's compartment and influence, and the law of a newcomer's influence."""
-    initial, people = initial_conditions_of(setup), blank_people(setup)._replace(rng=rng)
-    populate(initial, contacts_of(setup), people)
+def starting_people(setup: SimulationSetup, rng: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One start: each person's compartment, and their influence."""
+    people = blank_people(setup)._replace(rng=rng)
+    populate(initial_conditions_of(setup), contacts_of(setup), people)
     influence = people.influence if setup.charisma else np.ones(setup.size)
-    return people.state[:-1].copy(), influence, (initial.family, initial.spread)
+    return people.compartment[: setup.size].copy(), influence

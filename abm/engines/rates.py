@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.contacts import EDGE
-from abm.engines.shared import redraw_rates
+from abm.engines.shared import redraw_rate
 from abm.population.setup import SimulationSetup
 from ode._support.jit import kernel
-from ode.model.table import transitions
+from ode.model.parameters import Parameters
+from ode.model.table import STATES, transitions
 
 BINS = 256
 UNDECIDED = 255  # in the look-up table: the outcome changes within this bin
+AWAKE, ASLEEP = range(2)  # an active person is asleep while known to have no susceptible out-neighbour
 
 
 class RateTables(NamedTuple):
@@ -27,57 +29,74 @@ class RateTables(NamedTuple):
     lookup: np.ndarray  # the outcome by compartment, the contact's compartment and bin, flattened
     # For the sparse kernel, by compartment:
     own: np.ndarray  # the total of spontaneous and renewal rates
-    push: np.ndarray  # the greatest rate at which they change a listener: any, then any not susceptible
+    push: np.ndarray  # the greatest rate at which they change an out-neighbour, when AWAKE and when ASLEEP
     pull: np.ndarray  # the greatest rate at which a susceptible contact changes such a person
     redraw: np.ndarray  # the rate at which a susceptible's class is drawn again
 
 
 @kernel
-def outcome(rules: RateTables, period: int, old: int, seen: int, mark: float) -> int:
+def outcome(rates: RateTables, period: int, old: int, seen: int, mark: float) -> int:
     """Where a proposal leaves a person in `old` who meets one in `seen`, given a uniform `mark`."""
-    nobody = rules.own.shape[1]
-    by_arc = rules.arc_rate[period] > 0 and seen != nobody
-    mark *= rules.arc_rate[period] if by_arc else rules.person_rate[period]
+    nobody = rates.own.shape[1]
+    by_arc = rates.arc_rate[period] > 0 and seen != nobody
+    mark *= rates.arc_rate[period] if by_arc else rates.person_rate[period]
     for new in range(nobody):
         if new != old:
             if not by_arc:
-                mark -= rules.spontaneous[period, old, new] + rules.renewal[period, old, new]
-            if seen != nobody and rules.result[period, old, seen] == new:
-                mark -= rules.contact[period, old, seen]
+                mark -= rates.spontaneous[period, old, new] + rates.renewal[period, old, new]
+            if seen != nobody and rates.result[period, old, seen] == new:
+                mark -= rates.contact[period, old, seen]
             if mark < 0:
                 return new
     return old
 
 
 @kernel
-def _fill_lookup(rules: RateTables) -> None:
-    width = rules.own.shape[1]
-    for period in range(len(rules.own)):
-        for cell in range(rules.lookup.shape[1]):
-            pair, step = divmod(cell, BINS)
+def _fill_lookup(rates: RateTables) -> None:
+    width = rates.own.shape[1]
+    for period in range(len(rates.own)):
+        for cell in range(rates.lookup.shape[1]):
+            pair, bin_number = divmod(cell, BINS)
             old, seen = divmod(pair, width + 1)
-            low = outcome(rules, period, old, seen, step / BINS)
-            high = outcome(rules, period, old, seen, (step + 1 - 2.0**-45) / BINS)
-            rules.lookup[period, cell] = low if low == high else UNDECIDED
+            low = outcome(rates, period, old, seen, bin_number / BINS)
+            high = outcome(rates, period, old, seen, (bin_number + 1 - 2.0**-45) / BINS)
+            rates.lookup[period, cell] = low if low == high else UNDECIDED
+
+
+def _one_period(parameters: Parameters, mode: int) -> dict[str, np.ndarray | float]:
+    """The fields of `RateTables`, without their first axis and with `lookup` blank."""
+    classes = len(parameters.classes)
+    width = len(STATES) * classes
+    spontaneous, renewal, induced = transitions(parameters).dense(width)
+    contact = induced.sum(axis=2)
+    own = (spontaneous + renewal).sum(axis=1)
+    moving = own - renewal.diagonal()
+    if mode == EDGE:
+        person_rate = moving.max()
+        arc_rate = contact.max()
+    else:
+        person_rate = (moving + contact.max(axis=1)).max()
+        arc_rate = 0.0
+    push = np.empty((width, 2))
+    push[:, AWAKE] = contact.max(axis=0)
+    push[:, ASLEEP] = contact[classes:].max(axis=0)
+    return {
+        "spontaneous": spontaneous,
+        "renewal": renewal,
+        "contact": contact,
+        "result": induced.argmax(axis=2),
+        "person_rate": person_rate,
+        "arc_rate": arc_rate,
+        "lookup": np.zeros(width * (width + 1) * BINS, np.uint8),
+        "own": own,
+        "push": push,
+        "pull": contact[:, :classes].max(axis=1),
+        "redraw": redraw_rate(parameters),
+    }
 
 
 def rate_tables_of(setup: SimulationSetup, mode: int) -> RateTables:
-    classes = len(setup.parameters.classes)
-    width = 3 * classes
-    periods = []
-    for _, parameters in setup.periods:
-        spontaneous, renewal, induced = transitions(parameters).dense(width)
-        contact, own = induced.sum(axis=2), (spontaneous + renewal).sum(axis=1)
-        moving = own - renewal.diagonal()
-        rates = (moving.max(), contact.max()) if mode == EDGE else ((moving + contact.max(axis=1)).max(), 0.0)
-        lookup = np.zeros(width * (width + 1) * BINS, np.uint8)
-        push = np.column_stack([contact.max(axis=0), contact[classes:].max(axis=0)])
-        pull = contact[:, :classes].max(axis=1)
-        periods.append(
-            (spontaneous, renewal, contact, induced.argmax(axis=2), *rates, lookup, own, push, pull)
-        )
-    rules = RateTables._make(
-        [*(np.array(column) for column in zip(*periods, strict=True)), redraw_rates(setup.periods)]
-    )
-    _fill_lookup(rules)
-    return rules
+    periods = [_one_period(parameters, mode) for _, parameters in setup.periods]
+    rates = RateTables._make(np.array([period[field] for period in periods]) for field in RateTables._fields)
+    _fill_lookup(rates)
+    return rates

@@ -1,4 +1,4 @@
-"""What every kernel's driver shares: the timeline, the record that it fills, and the way to stop it."""
+"""What the kernels share: the timeline, the record that they fill, and the way to stop them."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,25 +9,51 @@ from numba.extending import intrinsic
 
 from abm.engines.draws import add_multinomial, binomial
 from ode._support.jit import inlined, kernel
-from ode.model.parameters import Schedule
+from ode.model.parameters import Parameters, Schedule
+from ode.model.table import STATES
 
-PARTY, MOVEMENT = 0, 1  # the two kinds of extinction
-STOP, TICKS = 0, 1  # a control array: another thread sets STOP, and reads the count of stops reached
+SUSCEPTIBLE, VOTER, MEMBER = range(3)  # places in STATES; a compartment is state * classes + class
+PARTY, MOVEMENT = range(2)  # the two kinds of extinction
+STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads the count of stops reached
+KERNELS = ("counts", "dense", "sparse", "agents")
+COUNTS, DENSE, SPARSE, AGENTS = range(len(KERNELS))
+VALUE = 0  # the index into an array of one number, which is how a kernel keeps a number between calls
+UNRECORDED = -1
 
 
 class Timeline(NamedTuple):
-    """Every time at which to stop, the period that leads up to it, and its row in the record or -1."""
+    """Every time at which to stop, the period that leads up to it, and its row in the record."""
 
     stops: np.ndarray
     period: np.ndarray
-    row: np.ndarray
+    row: np.ndarray  # UNRECORDED where only the rates change
 
 
 def timeline(periods: Schedule, times: np.ndarray) -> Timeline:
     starts = np.array([at for at, _ in periods])
     stops = np.union1d(times, starts[(starts > times[0]) & (starts < times[-1])])
-    row = np.where(np.isin(stops, times), np.searchsorted(times, stops), -1)
+    row = np.where(np.isin(stops, times), np.searchsorted(times, stops), UNRECORDED)
     return Timeline(stops, (np.searchsorted(starts, stops) - 1).clip(0), row)
+
+
+class Batch(NamedTuple):
+    """Which replicates a kernel is to run, and over what times."""
+
+    timeline: Timeline
+    key: np.ndarray  # from which each replicate's random stream is derived
+    first: int  # the number of the first replicate
+    resume: bool  # whether they start from snapshots
+    control: np.ndarray
+
+
+class Snapshots(NamedTuple):
+    """The full state of some replicates, a row each, from which they can go on."""
+
+    states: np.ndarray  # each person's compartment, or each compartment's count
+    influence: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Snapshots":
+        return Snapshots(self.states[rows], self.influence[rows])
 
 
 class Record(NamedTuple):
@@ -35,12 +61,21 @@ class Record(NamedTuple):
 
     counts: np.ndarray  # by recorded time and compartment
     ends: np.ndarray  # the exact times of PARTY and MOVEMENT extinction; infinite if not yet
-    events: np.ndarray
+    events: np.ndarray  # changes of state
+    kernel_events: np.ndarray = np.empty((0, len(KERNELS)), np.int64)  # the same, by which of KERNELS ran
 
 
-def blank_record(replicates: int, samples: int, compartments: int) -> Record:
-    counts = np.zeros((replicates, samples, compartments), np.int32)
-    return Record(counts, np.full((replicates, 2), np.inf), np.zeros(replicates, np.int64))
+def blank_record(replicates: int, samples: int, classes: int) -> Record:
+    return Record(
+        counts=np.zeros((replicates, samples, len(STATES) * classes), np.int32),
+        ends=np.full((replicates, 2), np.inf),
+        events=np.zeros(replicates, np.int64),
+        kernel_events=np.zeros((replicates, len(KERNELS)), np.int64),
+    )
+
+
+def blank_control() -> np.ndarray:
+    return np.zeros(2, np.int64)
 
 
 def cache_padded_zeros(length: int, dtype: type) -> np.ndarray:
@@ -68,11 +103,20 @@ def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
 @inlined
 def totals(counts: np.ndarray, classes: int) -> tuple[int, int]:
     """The numbers of members, and of voters and members together."""
-    members = voters = 0
+    members = 0
+    voters = 0
     for a in range(classes):
-        voters += counts[classes + a]
-        members += counts[2 * classes + a]
+        voters += counts[VOTER * classes + a]
+        members += counts[MEMBER * classes + a]
     return members, members + voters
+
+
+@inlined
+def change_in_totals(old: Any, new: Any, classes: int) -> tuple[int, int]:
+    """What one person's move between compartments adds to each of `totals`: 1, 0 or -1."""
+    members = int(new >= MEMBER * classes) - int(old >= MEMBER * classes)
+    movement = int(new >= VOTER * classes) - int(old >= VOTER * classes)
+    return members, movement
 
 
 @kernel
@@ -98,6 +142,8 @@ def renew_classes(rng: np.ndarray, counts: np.ndarray, shares: np.ndarray, turno
         add_multinomial(rng, leavers, shares, counts, 0)
 
 
-def redraw_rates(periods: Schedule) -> np.ndarray:
-    """The rate at which a susceptible's class is drawn again, in each period."""
-    return np.array([p.mu if len(p.classes) > 1 and p.renewal != "inherit" else 0.0 for _, p in periods])
+def redraw_rate(parameters: Parameters) -> float:
+    """The rate at which a susceptible's class is drawn again."""
+    if len(parameters.classes) > 1 and parameters.renewal != "inherit":
+        return parameters.mu
+    return 0.0
