@@ -16,7 +16,9 @@ def sample(draw, *arguments, count=40_000):
 
 def test_the_generator_is_xoshiro256_plus_plus():
     """The first word from the state 1, 2, 3, 4 is rotl(1 + 4, 23) + 1; the rest are by Python's integers."""
-    rng, s, mask = np.array([1, 2, 3, 4], np.uint64), [1, 2, 3, 4], 2**64 - 1
+    s = [1, 2, 3, 4]
+    rng = np.array(s, np.uint64)
+    mask = 2**64 - 1
 
     def rotl(x, k):
         return (x << k | x >> 64 - k) & mask
@@ -26,7 +28,8 @@ def test_the_generator_is_xoshiro256_plus_plus():
         shifted = s[1] << 17 & mask
         for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
             s[target] ^= s[source]
-        s[2], s[3] = s[2] ^ shifted, rotl(s[3], 45)
+        s[2] ^= shifted
+        s[3] = rotl(s[3], 45)
 
 
 @pytest.mark.parametrize(
@@ -54,24 +57,16 @@ def test_continuous_draws(draw, arguments, law):
     ],
 )
 def test_discrete_draws(draw, arguments, law):
-    assert (
-        fit_chance(
-            Counter(sample(draw, *arguments, count=100_000)), dict(enumerate(law.pmf(np.arange(1500))))
-        )
-        > 1e-4
-    )
+    observed = Counter(sample(draw, *arguments, count=100_000))
+    chances = dict(enumerate(law.pmf(np.arange(1500))))
+    assert fit_chance(observed, chances) > 1e-4
 
 
 @pytest.mark.parametrize("mean", [6.0, 11.0])
 def test_a_block_of_arrivals_is_a_stopped_poisson_process(mean):
     counts, _, ends = zip(*sample(draws.arrivals, 8, mean, 0.0, 1.0), strict=True)
-    assert (
-        fit_chance(
-            Counter(counts), dict(enumerate([*stats.poisson.pmf(range(8), mean), stats.poisson.sf(7, mean)]))
-        )
-        > 1e-4
-    )
+    chances = [*stats.poisson.pmf(range(8), mean), stats.poisson.sf(7, mean)]
+    assert fit_chance(Counter(counts), dict(enumerate(chances))) > 1e-4
     eighth = stats.gamma(8, scale=1 / mean)
-    assert (
-        stats.kstest([end for end in ends if end < 1], lambda t: eighth.cdf(t) / eighth.cdf(1)).pvalue > 1e-4
-    )
+    early_ends = [end for end in ends if end < 1]
+    assert stats.kstest(early_ends, lambda t: eighth.cdf(t) / eighth.cdf(1)).pvalue > 1e-4

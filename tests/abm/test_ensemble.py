@@ -118,8 +118,9 @@ def test_it_works_where_no_cache_can_be_written(folder):
     shutil.copytree(
         Path(abm.__file__).parents[1] / "ode", folder / "ode", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for blocked in (folder / "ode" / "__pycache__", folder / "home"):
-        blocked.touch()
+    for package in list(folder.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
+    (folder / "home").touch()
     code = (
         f"import ode; print(ode.__file__, ode.mean_field(ode.{base()!r}, voter_share=0.1, member_share=0.1,"
         " until=10).v.iloc[-1])"

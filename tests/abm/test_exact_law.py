@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm import VoterModel, simulate
+from abm import VoterModel, ensemble
+from abm.engines.shared import KERNELS
+from abm.state import state_of
 from ode import Parameters
 from tests.reference import BASE, TWO_TRACK, Z, exact_law, fit_chance, marginal
 
@@ -15,7 +17,7 @@ ONE = {"beta": 1.2, "phi": 0.9, "epsilon": 0.5, "alpha": 1.4, "gamma": 1.1, "mu"
 TWO = ONE | {"p": 0.45, "sigma": 0.6, "beta": {"H": 2.0, "L": 0.9}, "phi": {"H": 0.8, "L": 1.5}}
 TWO |= {"epsilon": {"H": 0.4, "L": 0.7}}
 STIFF = {"beta": 0.05, "phi": 0.1, "epsilon": 0.3, "alpha": 600, "gamma": 0.6, "mu": 0.2}
-# Person 0 hears nobody, and the self-loop must be dropped.
+# Nobody influences person 0, and the self-loop must be dropped.
 ARCS = [
     (0, 1, 2.0),
     (0, 2, 0.5),
@@ -26,13 +28,48 @@ ARCS = [
     (1, 3, 0.2),
     (2, 2, 9.0),
 ]
-UNTIL, SIGNIFICANCE = 1.5, 1e-4
+UNTIL = 1.5
+SIGNIFICANCE = 1e-4
+
+
+def assert_ran(kernels, kernel_events):
+    """The kernels named, and no others, made the events. Each made a fair share of them."""
+    shares = dict(zip(KERNELS, kernel_events / kernel_events.sum(), strict=True))
+    assert {kernel for kernel, share in shares.items() if share} == set(kernels.split()), shares
+    assert min(shares[kernel] for kernel in kernels.split()) > 0.05, shares
+
+
+def simulate_on(kernels, *arguments, **settings):
+    """`simulate`, with a check of which kernels did the work."""
+    records = []
+    batches = ensemble.ensemble
+
+    def recorded(*arguments, **options):
+        records.extend(batches(*arguments, **options))
+        return records
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ensemble, "ensemble", recorded)
+        frame = ensemble.simulate(*arguments, engine=engine_of(kernels), **settings)
+    kernel_events = np.concatenate([record.kernel_events for record in records])
+    assert_ran(kernels, kernel_events.sum(axis=0))
+    if len(kernels.split()) > 1:
+        switched = np.count_nonzero(kernel_events, axis=1) > 1
+        assert switched.mean() > 0.1, "too few replicates changed kernel on the way"
+    return frame
+
+
+def engine_of(kernel):
+    return "mesa" if kernel == "agents" else "compiled"
 
 
 def tiny(shape):
     """The graph, and who influences whom by how much."""
-    graph = nx.path_graph(4) if shape == "path" else nx.DiGraph()
-    graph.add_weighted_edges_from([] if shape == "path" else ARCS)
+    if shape == "path":
+        graph = nx.path_graph(4)
+    else:
+        graph = nx.DiGraph()
+        graph.add_weighted_edges_from(ARCS)
     weights = nx.to_numpy_array(graph, range(4)).T
     np.fill_diagonal(weights, 0)
     return graph, weights
@@ -54,9 +91,10 @@ def observed_counts(frame):
     return last.value_counts().to_dict()
 
 
-def copies(rates, shape, coupling, engine, count, *, rounds=1, influence=None, changes=()):
+def copies(rates, shape, coupling, kernel, count, *, rounds=1, influence=None, changes=()):
     """One model that holds many separate copies of the tiny graph gives that many independent samples."""
-    graph, many = tiny(shape)[0], type(tiny(shape)[0])()
+    graph, _ = tiny(shape)
+    many = type(graph)()
     many.add_nodes_from((k, {"charm": (influence or [1] * 4)[k % 4]}) for k in range(4 * count))
     edges = list(graph.edges(data="weight", default=1))
     many.add_weighted_edges_from((4 * c + u, 4 * c + v, w) for c in range(count) for u, v, w in edges)
@@ -65,12 +103,15 @@ def copies(rates, shape, coupling, engine, count, *, rounds=1, influence=None, c
         "voter_ids": range(1, 4 * count, 4),
         "coupling": coupling,
     }
-    settings |= {"weight": "weight"} if shape == "arcs" else {}
-    settings |= {"influence_attribute": "charm"} if influence else {}
+    if shape == "arcs":
+        settings["weight"] = "weight"
+    if influence:
+        settings["influence_attribute"] = "charm"
     model = VoterModel(
-        Parameters(**rates), many, dt=UNTIL / 2, engine=engine, changes=changes, rng=1, **settings
+        Parameters(**rates), many, dt=UNTIL / 2, engine=engine_of(kernel), changes=changes, rng=1, **settings
     )
-    seen, rng = Counter(), np.random.default_rng(1)
+    seen = Counter()
+    rng = np.random.default_rng(1)
     for again in range(rounds):
         if again:  # starting the same agents afresh is much quicker than making new ones
             for agent, state, draw in zip(
@@ -82,7 +123,8 @@ def copies(rates, shape, coupling, engine, count, *, rounds=1, influence=None, c
         model.step()
         model.step()
         people = [(agent.state, agent.affinity) for agent in model.agents]
-        seen.update(zip(*[iter(people)] * 4, strict=True))
+        seen.update(tuple(people[first : first + 4]) for first in range(0, len(people), 4))
+    assert_ran(kernel, state_of(model).kernel_events)
     return seen
 
 
@@ -100,10 +142,12 @@ def assert_sharp(observed, law_of, rates):
 
     For each rate the statistic is the log likelihood ratio against that error, which is the most powerful.
     """
-    law, total = law_of(rates), sum(observed.values())
+    law = law_of(rates)
+    total = sum(observed.values())
     assert fit_chance(observed, law) > SIGNIFICANCE
     outcomes = [outcome for outcome, chance in law.items() if chance > 1e-12]
-    right, seen = np.array([law[o] for o in outcomes]), np.array([observed.get(o, 0) for o in outcomes])
+    right = np.array([law[outcome] for outcome in outcomes])
+    seen = np.array([observed.get(outcome, 0) for outcome in outcomes])
     for name, wrong_rates in nudged(rates):
         wrong = np.array(list(map(law_of(wrong_rates).get, outcomes)))
         score = np.log(wrong / right) - right @ np.log(wrong / right)
@@ -112,11 +156,11 @@ def assert_sharp(observed, law_of, rates):
         assert wrong @ score > (Z + 1.5) * error, f"the sample is too small to notice an error in {name}"
 
 
-@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+@pytest.mark.parametrize("kernel", ["dense", "agents"])
 @pytest.mark.parametrize(("rates", "coupling", "rounds"), [(ONE, "edge", 12), (TWO, "share", 25)])
-def test_agents_on_a_weighted_directed_graph(engine, rates, coupling, rounds):
+def test_agents_on_a_weighted_directed_graph(kernel, rates, coupling, rounds):
     weights = tiny("arcs")[1]
-    observed = copies(rates, "arcs", coupling, engine, 5000, rounds=rounds)
+    observed = copies(rates, "arcs", coupling, kernel, 5000, rounds=rounds)
     assert_sharp(
         observed, lambda r: marginal(exact_law([(UNTIL, r)], weights, coupling, "MVSS"), visible), rates
     )
@@ -133,9 +177,11 @@ def test_agents_on_a_weighted_directed_graph(engine, rates, coupling, rounds):
     ],
 )
 def test_agents_with_charisma_and_changing_rates(engine, rates, shape, coupling, influence):
+    compiled_kernel = "sparse" if influence else "dense"
+    kernel = "agents" if engine == "mesa" else compiled_kernel
     later = {"gamma": 0.2, "mu": 0.6, "alpha": 3}
     observed = copies(
-        rates, shape, coupling, engine, 8000, influence=influence, changes=[{"at": 0.6} | later]
+        rates, shape, coupling, kernel, 8000, influence=influence, changes=[{"at": 0.6} | later]
     )
     law = exact_law([(0.6, rates), (UNTIL - 0.6, rates | later)], tiny(shape)[1], coupling, "MVSS", influence)
     assert fit_chance(observed, marginal(law, visible)) > SIGNIFICANCE
@@ -148,10 +194,10 @@ def test_ensembles_on_a_graph(kernel, coupling, rates, shape):
     graph, weights = tiny(shape)
     nx.set_node_attributes(graph, 1.0, "charm")
     settings = {"weight": "weight"} if shape == "arcs" else {}
-    settings |= (
-        {"influence_attribute": "charm"} if kernel == "sparse" else {}
-    )  # charisma calls for that kernel
-    frame = simulate(
+    if kernel == "sparse":
+        settings["influence_attribute"] = "charm"  # charisma calls for that kernel
+    frame = simulate_on(
+        kernel,
         Parameters(**rates),
         graph,
         member_ids=[0],
@@ -172,8 +218,16 @@ def test_ensembles_on_a_graph(kernel, coupling, rates, shape):
 
 @pytest.mark.parametrize("rates", [ONE, TWO, TWO | {"renewal": "inherit"}])
 def test_well_mixed_counts(rates):
-    frame = simulate(
-        Parameters(**rates), 4, voters=1, members=1, until=UNTIL, samples=2, replicates=500_000, rng=3
+    frame = simulate_on(
+        "counts",
+        Parameters(**rates),
+        4,
+        voters=1,
+        members=1,
+        until=UNTIL,
+        samples=2,
+        replicates=500_000,
+        rng=3,
     )
     assert_sharp(
         observed_counts(frame),
@@ -183,33 +237,47 @@ def test_well_mixed_counts(rates):
 
 
 @pytest.mark.parametrize(
-    ("engine", "replicates", "charm"),
-    [("compiled", 100_000, 4.0), ("compiled", 100_000, 1.0), ("mesa", 2500, 4.0)],
+    ("kernel", "replicates", "charm"),
+    [("sparse", 100_000, 4.0), ("counts", 100_000, 1.0), ("agents", 2500, 4.0)],
 )
-def test_well_mixed_with_a_charismatic_founder_and_changing_rates(engine, replicates, charm):
+def test_well_mixed_with_a_charismatic_founder_and_changing_rates(kernel, replicates, charm):
     change = {"at": 0.4, "mu": 0.1, "beta": {"L": 2.5}}
-    settings = {"founder_influence": charm, "changes": [change], "engine": engine, "replicates": replicates}
-    frame = simulate(Parameters(**TWO), 4, voters=1, members=1, until=UNTIL, samples=2, rng=4, **settings)
+    settings = {"founder_influence": charm, "changes": [change], "replicates": replicates}
+    frame = simulate_on(
+        kernel, Parameters(**TWO), 4, voters=1, members=1, until=UNTIL, samples=2, rng=4, **settings
+    )
     spans = [(0.4, TWO), (UNTIL - 0.4, TWO | {"mu": 0.1, "beta": {"H": 2.0, "L": 2.5}})]
     law = exact_law(spans, 1 - np.eye(4), "mixed", "MVSS", [charm, 1.0, 1.0, 1.0])
     assert fit_chance(observed_counts(frame), marginal(law, counted)) > SIGNIFICANCE
 
 
 @pytest.mark.parametrize(
-    ("rates", "bystanders"), [(ONE, 40), (ONE, 70), (STIFF, 400), (STIFF | {"p": 0.5, "sigma": 0.5}, 100)]
+    ("kernels", "rates", "bystanders", "samples"),
+    [
+        ("dense sparse", ONE, 10, 13),
+        ("dense sparse", TWO | {"renewal": "inherit"}, 8, 13),
+        ("dense sparse", STIFF, 4, 13),
+        ("sparse", ONE, 40, 2),
+        ("sparse", STIFF, 400, 2),
+        ("sparse", STIFF | {"p": 0.5, "sigma": 0.5}, 100, 2),
+    ],
 )
-def test_switching_kernels_and_sleeping_keep_the_law(rates, bystanders):
-    """People without contacts change only which kernel is cheaper. Under STIFF, members often sleep."""
+def test_switching_kernels_and_sleeping_keep_the_law(kernels, rates, bystanders, samples):
+    """People without contacts change only which kernel is cheaper. Under STIFF, members often sleep.
+
+    So few people seldom fill a block, so the kernel is chosen again only at the recorded times.
+    """
     graph, weights = tiny("arcs")
     graph.add_nodes_from(range(4, 4 + bystanders))
-    frame = simulate(
+    frame = simulate_on(
+        kernels,
         Parameters(**rates),
         graph,
         member_ids=[0],
         voter_ids=[1],
         weight="weight",
         until=3,
-        samples=2,
+        samples=samples,
         replicates=100_000,
         rng=5,
     )
@@ -221,14 +289,17 @@ def test_classes_follow_renewal_after_the_movement_is_gone():
     graph = nx.path_graph(50)
     nx.set_node_attributes(graph, {k: "H" if k < 10 else "L" for k in graph}, "side")
     rates = Parameters(**TWO | {"renewal": "redraw"})
-    frame = simulate(rates, graph, class_attribute="side", until=2, samples=3, replicates=20_000, rng=6)
+    frame = ensemble.simulate(
+        rates, graph, class_attribute="side", until=2, samples=3, replicates=20_000, rng=6
+    )
     kept = np.exp(-0.3 * 2)
-    stay, arrive = kept + 0.2 * (1 - kept), 0.2 * (1 - kept)
+    arrive = 0.2 * (1 - kept)
+    stay = kept + arrive
     variance = 10 * stay * (1 - stay) + 40 * arrive * (1 - arrive)
     assert frame[frame.time == 2].S_H.var() == pytest.approx(variance, rel=Z * np.sqrt(2 / 20_000))
 
 
-@pytest.mark.parametrize(("engine", "replicates"), [("compiled", 200_000), ("mesa", 1500)])
+@pytest.mark.parametrize(("kernel", "replicates"), [("dense", 200_000), ("agents", 1500)])
 @pytest.mark.parametrize(
     ("rates", "coupling", "published"),
     [
@@ -237,13 +308,14 @@ def test_classes_follow_renewal_after_the_movement_is_gone():
         (TWO_TRACK, "share", (0.249407, 1.194436, 0.166610)),
     ],
 )
-def test_reference_values_for_a_path_of_four(engine, replicates, rates, coupling, published):
+def test_reference_values_for_a_path_of_four(kernel, replicates, rates, coupling, published):
     graph, weights = tiny("path")
     law = marginal(exact_law([(5, rates)], weights, coupling, "MVSS"), counted)
     assert sum(chance * np.array([v, m, m == 0]) for (v, m, *_), chance in law.items()) == pytest.approx(
         published, abs=1e-6
     )
-    frame = simulate(
+    frame = simulate_on(
+        kernel,
         Parameters(**rates),
         graph,
         member_ids=[0],
@@ -252,7 +324,6 @@ def test_reference_values_for_a_path_of_four(engine, replicates, rates, coupling
         until=5,
         samples=2,
         replicates=replicates,
-        engine=engine,
         rng=7,
     )
     last = frame[frame.time == 5].assign(dead=lambda rows: 1.0 * (rows.M == 0))[["V", "M", "dead"]]
@@ -260,12 +331,13 @@ def test_reference_values_for_a_path_of_four(engine, replicates, rates, coupling
 
 
 @pytest.mark.parametrize("family", ["gamma", "lognormal"])
-@pytest.mark.parametrize(("engine", "pairs"), [("compiled", 100_000), ("mesa", 20_000)])
-def test_influence_is_drawn_from_its_distribution(family, engine, pairs):
-    """A member of influence x wins their one listener by time 1 with chance 1 - exp(-x)."""
+@pytest.mark.parametrize(("kernel", "pairs"), [("sparse", 100_000), ("agents", 20_000)])
+def test_influence_is_drawn_from_its_distribution(family, kernel, pairs):
+    """A member of influence x wins their one out-neighbour by time 1 with chance 1 - exp(-x)."""
     graph = nx.DiGraph((k, pairs + k) for k in range(pairs))
     rates = Parameters(beta=1, phi=0, epsilon=0, alpha=1, gamma=0, mu=0)
-    frame = simulate(
+    frame = simulate_on(
+        kernel,
         rates,
         graph,
         member_ids=range(pairs),
@@ -273,7 +345,6 @@ def test_influence_is_drawn_from_its_distribution(family, engine, pairs):
         influence_sd=1.5,
         until=1,
         samples=2,
-        engine=engine,
         rng=8,
     )
     law = (
@@ -294,10 +365,13 @@ def test_both_engines_agree_when_newcomers_draw_their_influence():
         "influence": "gamma",
         "influence_sd": 2,
     }
-    ends = [
-        simulate(
-            Parameters(**ONE), 500, until=4, samples=2, replicates=count, engine=engine, rng=9, **settings
-        ).query("time == 4")[["V", "M"]]
-        for engine, count in (("compiled", 3000), ("mesa", 100))
-    ]
-    assert (abs(ends[0].mean() - ends[1].mean()) < Z * np.hypot(ends[0].sem(), ends[1].sem())).all()
+
+    def final_counts(kernel, replicates):
+        frame = simulate_on(
+            kernel, Parameters(**ONE), 500, until=4, samples=2, replicates=replicates, rng=9, **settings
+        )
+        return frame.query("time == 4")[["V", "M"]]
+
+    compiled = final_counts("sparse", 3000)
+    agents = final_counts("agents", 100)
+    assert (abs(compiled.mean() - agents.mean()) < Z * np.hypot(compiled.sem(), agents.sem())).all()
