@@ -13,26 +13,26 @@ from ode._support.checks import InputError, shown
 
 def _simple(data: Mapping[Any, Any]) -> dict[str, Any]:
     """Attributes as GraphML can hold them."""
-    values = {
-        str(name): value.item() if isinstance(value, np.generic) else value for name, value in data.items()
-    }
-    return {
-        name: x if isinstance(x, bool | int | float) else str(x)
-        for name, x in values.items()
-        if x is not None
-    }
+    simple = {}
+    for name, value in data.items():
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is not None:
+            simple[str(name)] = value if isinstance(value, bool | int | float) else str(value)
+    return simple
 
 
 def as_saved(graph: Any) -> nx.Graph:
     """A copy that is what reading its GraphML back would give: text labels, in a file's order."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, not {shown(graph)}")
-    nodes = list(graph.nodes(data=True))
-    labels = [str(node) for node, _ in nodes]
+    labels = [str(node) for node in graph]
+    attributes = [data for _, data in graph.nodes(data=True)]
     if len(set(labels)) < len(labels):
         raise InputError("two nodes of the graph have the same label when it is written as text")
-    copy = graph.to_directed_class()() if graph.is_directed() else graph.to_undirected_class()()
-    copy.add_nodes_from((labels[k], _simple(nodes[k][1])) for k in label_order(labels))
+    graph_class = graph.to_directed_class() if graph.is_directed() else graph.to_undirected_class()
+    copy = graph_class()
+    copy.add_nodes_from((labels[k], _simple(attributes[k])) for k in label_order(labels))
     copy.add_edges_from((str(u), str(v), _simple(data)) for u, v, data in graph.edges(data=True))
     return copy
 

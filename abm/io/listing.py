@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from abm.io.text import at
+from abm.io.text import at, check_memory
 from ode._support import checks
 
 COUNT = "count"  # as population.weight: each row weighs 1, so repeats are counted
+DECIMAL_KEY = "population.decimal"
+MAX_DECLARED_PEOPLE = 50_000_000
+MAX_UNMENTIONED = 1_000_000  # people declared beyond one for each character of the file
+_PERSON_BYTES = 140  # measured at the peak, on the way to a network
 
 
 @dataclass
 class Listing:
+    """Edges from `tails` to `heads`, which are positions in `labels`."""
+
     labels: list[str]
     tails: np.ndarray
     heads: np.ndarray
@@ -26,21 +32,41 @@ class Listing:
 def is_symmetric(tails: np.ndarray, heads: np.ndarray, weights: np.ndarray | None) -> bool:
     """Whether every arc is listed the other way round too, with the same weight."""
     span = np.int64(max(tails.max(initial=0), heads.max(initial=0))) + 1
-    forward, backward = tails * span + heads, heads * span + tails
+    forward = tails * span + heads
+    backward = heads * span + tails
     if weights is None:
         return np.array_equal(np.sort(forward), np.sort(backward))
-    there, back = np.lexsort((weights, forward)), np.lexsort((weights, backward))
+    there = np.lexsort((weights, forward))
+    back = np.lexsort((weights, backward))
     return np.array_equal(forward[there], backward[back]) and np.array_equal(weights[there], weights[back])
 
 
-def only_weights(path: str, weight: str | int | None, values: np.ndarray | None) -> bool:
-    """For a format with at most one number an edge: whether the user asks for that number."""
-    if weight is None or str(weight).lower() == COUNT:
-        return False
-    if values is None:
-        raise at(path, None, "population.weight is set, but the file has no weights")
+def numbered_labels(path: str, line: int, size: int, text: str) -> list[str]:
+    """The labels 1 to `size`, for a file that declares on this line of its `text` how many people it has."""
+    if size > MAX_DECLARED_PEOPLE:
+        raise at(path, line, f"it declares {size:,} people; the limit is {MAX_DECLARED_PEOPLE:,}")
+    if size > MAX_UNMENTIONED + len(text):
+        raise at(
+            path,
+            line,
+            f"it declares {size:,} people, and the limit for so short a file is "
+            f"{MAX_UNMENTIONED + len(text):,}; correct the number, or list the people in population.nodes",
+        )
+    check_memory(path, _PERSON_BYTES * size)
+    return [str(number) for number in range(1, size + 1)]
+
+
+def wants_weights(weight: str | int | None) -> bool:
+    """Whether population.weight asks for numbers from the file."""
+    return weight is not None and str(weight).lower() != COUNT
+
+
+def chosen_weights(path: str, weight: str | int | None, values: np.ndarray) -> np.ndarray | None:
+    """For a format with one number an edge: those numbers, if population.weight asks for them."""
+    if not wants_weights(weight):
+        return None
     checks.choice(f"{path}: population.weight", weight, ("weight", "value", COUNT))
-    return True
+    return values
 
 
 def from_matrix(
@@ -52,8 +78,11 @@ def from_matrix(
     weight: str | int | None,
 ) -> Listing:
     """A row influences the columns that it marks. A symmetric matrix is an undirected graph."""
-    rows, columns, values = rows[values > 0], columns[values > 0], values[values > 0]
+    marked = values > 0
+    rows = rows[marked]
+    columns = columns[marked]
+    values = values[marked]
     symmetric = is_symmetric(rows, columns, values)
     kept = rows <= columns if symmetric else slice(None)
-    weights = values[kept] if only_weights(path, weight, values) else None
-    return Listing(labels, rows[kept], columns[kept], weights, not symmetric, symmetric)
+    weights = chosen_weights(path, weight, values[kept])
+    return Listing(labels, rows[kept], columns[kept], weights, directed=not symmetric, mutual=symmetric)

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from abm.io.text import at, check_unpacked
 from abm.io.values import is_number
@@ -17,60 +17,96 @@ from ode._support.checks import InputError
 Rows = Iterator[tuple[int, list[str]]]
 SPACES = " "
 MAX_LINE = 1 << 24
+KONECT = re.compile(r"\s*%\s*(?P<kind>sym|asym|bip)\b")  # how its files open
+_SAMPLE = 1_000_000  # the characters from which a file's habits are judged
 _MARKERS = ("#", "%", "//")
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(?P<separator>.)"?\n')  # Excel's first line
 _QUOTED = re.compile(r'"[^"]*"')
-_TAIL = re.compile(r"\s+(\{.*\})\s*$|\s+#(\s.*)?$")  # networkx's edge data, or a closing comment
+_TAIL = re.compile(r"\s+(?P<data>\{.*\})\s*$|\s+#(\s.*)?$")  # networkx's edge data, or a closing comment
+
+
+class Comment(NamedTuple):
+    line: int
+    text: str
+
+
+def _sample_lines(text: str) -> list[str]:
+    """The later half of the first rows, which leaves titles out, without what is quoted or trails."""
+    lines = text[:_SAMPLE].split("\n")
+    if len(text) > _SAMPLE:
+        lines.pop()  # it is not whole
+    lines = [line for line in lines if line.strip(' \t,;|"') and not line.lstrip().startswith(_MARKERS)]
+    lines = lines[:400]
+    return [_TAIL.sub("", _QUOTED.sub("x", line)).strip(" ") for line in lines[len(lines) // 2 :]]
+
+
+def _is_whole_cell_number(word: str) -> bool:
+    return is_number(word) and not word.startswith(",") and not word.endswith(",")
 
 
 def find_separator(text: str) -> str:
-    """The separator of the later lines of a sample, which leaves titles out of the vote."""
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        return declared[1]
-    if re.match(r"\s*%\s*(sym|asym|bip)\b", text):  # KONECT mixes tabs and spaces
+    """The separator that the text declares, or else the one that most of its lines have."""
+    declared = _DECLARED_SEPARATOR.match(text)
+    if declared:
+        return declared["separator"]
+    if KONECT.match(text):  # it mixes tabs and spaces
         return SPACES
-    lines = text[:1_000_000].split("\n")[: -1 if len(text) > 1_000_000 else None]
-    lines = [line for line in lines if line.strip(' \t,;|"') and not line.lstrip().startswith(_MARKERS)][:400]
-    lines = [_TAIL.sub("", _QUOTED.sub("x", line)).strip(" ") for line in lines[len(lines) // 2 :]]
+    lines = _sample_lines(text)
     shares = {mark: sum(mark in line.strip() for line in lines) / max(1, len(lines)) for mark in "\t;|,"}
-    best = next((mark for mark, share in shares.items() if share > 0.9), max(shares, key=shares.__getitem__))
-    words = [line.split() for line in lines]
-    if len({len(row) for row in words}) == 1 and len(words[0]) > 1:
-        numeric = all(is_number(word) and word[-1] != "," != word[0] for row in words for word in row)
-        if (best == "," and numeric and len(words[0]) > 2) or (best == "\t" and shares[best] < 1):
-            return SPACES  # decimal commas, or tabs and spaces by turns
+    nearly_everywhere = [mark for mark, share in shares.items() if share > 0.9]
+    best = nearly_everywhere[0] if nearly_everywhere else max(shares, key=shares.__getitem__)
+    rows = [line.split() for line in lines]
+    widths = {len(row) for row in rows}
+    if len(widths) == 1:
+        [width] = widths
+        if best == "," and width > 2 and all(_is_whole_cell_number(word) for row in rows for word in row):
+            return SPACES  # the commas are decimal marks
+        if best == "\t" and width > 1 and shares[best] < 1:
+            return SPACES  # tabs and spaces by turns
     return best if shares[best] >= 0.5 else SPACES
 
 
-def text_rows(path: object, text: str, separator: str, comments: list[tuple[int, str]]) -> Rows:
+def _label_markers(text: str, separator: str) -> tuple[str, ...]:
+    """The comment markers with which later cells open, as hashtags do. A first cell may then do so too."""
+    uncommented = re.sub(r"(?m)^\s*[#%](?!\w).*", "", text[:_SAMPLE])
+    return tuple(mark for mark in "#%" if re.search(rf"{re.escape(separator)}{mark}\w", uncommented))
+
+
+def text_rows(path: object, text: str, separator: str, comments: list[Comment]) -> Rows:
     """The rows that are not comments. Comments are added to `comments`."""
-    # Where a later cell opens with a marker, as hashtags do, a first cell that opens with one is a label too.
-    tags = tuple(mark for mark in "#%" if re.search(rf"{re.escape(separator)}{mark}\w", _uncommented(text)))
-    lines = enumerate(io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n"), 1)
+    label_markers = _label_markers(text, separator)
+    # StringIO would hold four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
+    lines = enumerate(stream, 1)
     for number, line in lines:
         if len(line) > MAX_LINE:
             raise at(path, number, f"the line is longer than the limit of {MAX_LINE >> 20} MiB")
         start = line.lstrip()
-        if start.startswith(_MARKERS) and not (start.startswith(tags) and start[1:2].isalnum()):
-            comments.append((number, start.strip()))
-        elif number == 1 and re.fullmatch(r'"?sep=."?\n', line):
+        if start.startswith(_MARKERS) and not (start.startswith(label_markers) and start[1:2].isalnum()):
+            comments.append(Comment(number, start.strip()))
+        elif number == 1 and _DECLARED_SEPARATOR.fullmatch(line):
             continue
         elif separator == "\t" and separator not in line and all(map(is_number, line.split())):
             yield number, line.split()  # a space typed for a tab
         elif separator != SPACES and '"' not in line:
-            yield number, line[:-1].split(separator) if line[-1] == "\n" else line.split(separator)
+            yield number, line.removesuffix("\n").split(separator)
         elif separator != SPACES:
             yield number, _quoted_row(path, number, line, separator, lines)
         elif '"' in line or "#" in line or "{" in line:
-            tail = _TAIL.search(line)
-            line = line[: tail.start()] if tail else line
-            cells = _quoted_row(path, number, line.replace("\t", " ").strip(), SPACES, lines)
-            yield number, [*cells, tail[1]] if tail and tail[1] else cells
+            yield number, _spaced_row(path, number, line, lines)
         else:
             yield number, line.split()
 
 
-def _uncommented(text: str) -> str:
-    return re.sub(r"(?m)^\s*[#%](?!\w).*", "", text[:1_000_000])
+def _spaced_row(path: object, number: int, line: str, rest: Iterator[tuple[int, str]]) -> list[str]:
+    """Cells between spaces, where there may be quotation marks, edge data or a closing comment."""
+    tail = _TAIL.search(line)
+    if tail:
+        line = line[: tail.start()]
+    cells = _quoted_row(path, number, line.replace("\t", " ").strip(), SPACES, rest)
+    if tail and tail["data"]:
+        cells.append(tail["data"])
+    return cells
 
 
 def _quoted_row(
@@ -96,28 +132,36 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def sheet_rows(path: object, data: bytes, sheet: str | int | None, option: str) -> Rows:
-    """The rows of one sheet. A formula gives its stored value and is never run."""
+def _workbook(path: object, data: bytes) -> Any:
     import openpyxl
 
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked(path, len(data), sum(member.file_size for member in archive.infolist()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for worksheet in book.worksheets:
+        worksheet.reset_dimensions()  # some programs declare them wrongly
+    return book
+
+
+def _worksheet(path: object, book: Any, sheet: str | int | None, option: str) -> Any:
+    filled = {one.title: one for one in book.worksheets if any(any(row) for row in one.values)}
+    if not filled:
+        raise at(path, 1, "the workbook is empty")
+    if sheet is None and len(filled) > 1:
+        raise at(path, None, f"it has the sheets {', '.join(filled)}; choose one with {option}")
+    if isinstance(sheet, int) and str(sheet) not in filled:
+        position = checks.whole(option, sheet, low=1, high=len(book.worksheets))
+        return book.worksheets[position - 1]
+    return filled[checks.choice(option, sheet or next(iter(filled)), filled)]
+
+
+def sheet_rows(path: object, data: bytes, sheet: str | int | None, option: str) -> Rows:
+    """The rows of one sheet. A formula gives its stored value and is never run."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_unpacked(path, len(data), sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for page in book.worksheets:
-            page.reset_dimensions()  # some programs declare them wrongly
-        pages = {page.title: page for page in book.worksheets if any(any(row) for row in page.values)}
-        if not pages:
-            raise at(path, 1, "the workbook is empty")
-        if sheet is None and len(pages) > 1:
-            raise at(path, None, f"it has the sheets {', '.join(pages)}; choose one with {option}")
-        if isinstance(sheet, int) and str(sheet) not in pages:
-            page = book.worksheets[checks.whole(option, sheet, low=1, high=len(book.worksheets)) - 1]
-        else:
-            page = pages[checks.choice(option, sheet or next(iter(pages)), pages)]
-        for number, row in enumerate(page.values, 1):
+        worksheet = _worksheet(path, _workbook(path, data), sheet, option)
+        for number, row in enumerate(worksheet.values, 1):
             yield number, [_cell_text(value) for value in row]
     except InputError:
         raise

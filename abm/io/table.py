@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from abm.io import values
-from abm.io.rows import SPACES, Rows, find_separator, sheet_rows, text_rows
+from abm.io.rows import SPACES, Comment, Rows, find_separator, sheet_rows, text_rows
 from abm.io.text import at, check_memory, decode
 from ode._support import checks
 from ode._support.checks import InputError
@@ -20,18 +20,19 @@ MAX_CELLS = 400_000_000
 _CELL_BYTES = 40  # measured at the peak, on the way to a network
 _WORD_BYTES = 240  # likewise, for each distinct text
 HEAD = 30  # the rows among which a header may be
+EMPTY = 0  # the code of an empty cell
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. Each distinct text is stored once in `words`, where 0 is the empty one."""
+    """Cells as text. Each distinct text is stored once in `words`, and `cells` holds its code there."""
 
     path: str
     words: list[str]
     cells: np.ndarray
     lines: np.ndarray
     widths: np.ndarray  # cells in each row as written, empty ones included
-    comments: list[tuple[int, str]]
+    comments: list[Comment]
     separator: str | None  # None for a sheet
     header: list[str] | None = None
     titles: int = 0  # rows skipped above the table
@@ -59,29 +60,26 @@ class Table:
 
     def starting_at(self, row: int, *, header: bool) -> "Table":
         """The table from `row` on, which may be its header. Rows must agree on their number of cells."""
-        body = self.rows(slice(row + header, None))
+        first = row + 1 if header else row
+        body = self.rows(slice(first, None))
         if not len(body):
             raise self.error(row, "there is a header but no rows under it")
-        usual = np.bincount(body.widths).argmax()
-        if header and self.separator:
-            usual = max(usual, np.flatnonzero(self.cells[row])[-1] + 1) if len(body) < 3 else usual
-        known = max(usual, self.widths[row] if header else 0)
-        if self.separator:
-            for k in np.flatnonzero(body.cells[:, known:].any(axis=1))[:1].tolist():
-                raise body.error(k, f"this row has {body.widths[k]} cells where the others have {usual}")
-            if body.widths[-1] < usual and (body.widths[:-1] >= usual).all():
-                raise body.error(
-                    -1, f"the last row has {body.widths[-1]} of {usual} cells; is the file cut short?"
-                )
-        used = np.count_nonzero(body.cells, axis=0) > 0
         names = self.row(row) if header else None
-        if names is not None:
-            if self.separator and self.widths[row] == usual - 1 and used[usual - 1]:
+        used = np.count_nonzero(body.cells, axis=0) > 0
+        if self.separator:
+            usual = np.bincount(body.widths).argmax()
+            if header and len(body) < 3:  # too few rows to outvote the header
+                usual = max(usual, np.flatnonzero(self.cells[row])[-1] + 1)
+            widest = max(usual, self.widths[row]) if header else usual
+            _check_widths(body, int(usual), int(widest))
+            if names and self.widths[row] == usual - 1 and used[usual - 1]:
                 names = ["", *names]  # R leaves the column of row names without a name
+        if names:
             used |= np.array([bool(name) for name in names[: self.width]])
-        kept = slice(np.flatnonzero(used)[0], np.flatnonzero(used)[-1] + 1)
+        used_columns = np.flatnonzero(used)
+        kept = slice(used_columns[0], used_columns[-1] + 1)
         return dataclasses.replace(
-            body, cells=body.cells[:, kept], header=names and names[kept], titles=self.titles + row
+            body, cells=body.cells[:, kept], header=names[kept] if names else None, titles=self.titles + row
         )
 
     def find_row(self, test: Callable[[list[str]], bool]) -> int | None:
@@ -96,9 +94,10 @@ class Table:
             return self.header.index(found)
         if str(name).isdecimal() and 1 <= int(name) <= self.width:
             return int(name) - 1
-        hint = (
-            checks.suggestion(name, self.header) if self.header else f"give a position from 1 to {self.width}"
-        )
+        if self.header:
+            hint = checks.suggestion(name, self.header)
+        else:
+            hint = f"give a position from 1 to {self.width}"
         raise at(self.path, None, f"{key} names the column {name!r}, which is not there; {hint}")
 
     def name(self, column: int) -> str:
@@ -109,13 +108,15 @@ class Table:
     ) -> np.ndarray:
         """Apply `read` to the distinct texts of some columns. If it fails, name the line."""
         cells = self.cells[:, columns]
-        codes, first, back = np.unique(cells, return_index=True, return_inverse=True)
-        order = np.argsort(first)
+        codes, first_cells, inverse = np.unique(cells, return_index=True, return_inverse=True)
+        order = np.argsort(first_cells)  # as in the file, so that its first bad cell is the one named
         try:
             found = np.asarray(read([self.words[code] for code in codes[order].tolist()]))
         except values.Unreadable as error:
-            raise self.error(np.unravel_index(first[order[error.index]], cells.shape)[0], error) from None
-        return found[np.argsort(order)][back].reshape(cells.shape)
+            row, *_ = np.unravel_index(first_cells[order[error.index]], cells.shape)
+            raise self.error(row, error) from None
+        by_code = found[np.argsort(order)]
+        return by_code[inverse].reshape(cells.shape)
 
     def amounts(
         self,
@@ -132,39 +133,77 @@ class Table:
             usual = None if self.separator == ";" else "."
             filled = ["0" if blank is not None and not word else word for word in words]
             found = values.numbers(filled, decimal, option, usual=usual, whole=whole)
-            for k in np.flatnonzero(~np.isfinite(found) | (found < 0))[:1].tolist():
-                raise values.Unreadable(k, f"{words[k]} is {'negative' if found[k] < 0 else 'not finite'}")
-            return found if blank is None else np.where([not word for word in words], blank, found)
+            bad = ~np.isfinite(found) | (found < 0)
+            if bad.any():
+                index = int(bad.argmax())
+                fault = "negative" if found[index] < 0 else "not finite"
+                raise values.Unreadable(index, f"{words[index]} is {fault}")
+            if blank is None:
+                return found
+            return np.where([not word for word in words], blank, found)
 
         return self.convert(columns, read)
 
 
-def _gather(path: str, rows: Rows) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:
-    seen: defaultdict[str, int] = defaultdict(itertools.count().__next__)
-    codes, widths, lines, code = array("i"), array("i"), array("i"), seen.__getitem__
-    code("")
+def _check_widths(table: Table, usual: int, widest: int) -> None:
+    too_long = table.cells[:, widest:].any(axis=1)
+    if too_long.any():
+        row = too_long.argmax()
+        raise table.error(row, f"this row has {table.widths[row]} cells where the others have {usual}")
+    last = table.widths[-1]
+    if last < usual and (table.widths[:-1] >= usual).all():
+        raise table.error(-1, f"the last row has {last} of {usual} cells; is the file cut short?")
+
+
+def _encoded(path: str, rows: Rows) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct texts, the code of every cell in turn, and each row's line and width."""
+    code_of: defaultdict[str, int] = defaultdict(itertools.count(EMPTY + 1).__next__, {"": EMPTY})
+    encode = code_of.__getitem__
+    codes = array("i")
+    lines = array("i")
+    widths = array("i")
     checked = 0
     for number, row in rows:
-        codes.extend(map(code, row))
-        widths.append(len(row))
+        codes.extend(map(encode, row))
         lines.append(number)
+        widths.append(len(row))
         if len(codes) > checked + 50_000:
             checked = len(codes)
-            check_memory(f"{path}, up to line {number}", _CELL_BYTES * checked + _WORD_BYTES * len(seen))
-    counts = np.asarray(widths)
-    width = counts.max(initial=1)
-    if len(counts) * int(width) > MAX_CELLS:
-        raise at(
-            path,
-            lines[counts.argmax()],
-            f"with {width:,} cells in this row, the table passes the limit of {MAX_CELLS:,}",
-        )
-    check_memory(path, 10 * len(counts) * int(width))  # short rows are filled out to the longest
+            check_memory(f"{path}, up to line {number}", _CELL_BYTES * checked + _WORD_BYTES * len(code_of))
+    return list(code_of), np.asarray(codes), np.asarray(lines), np.asarray(widths)
+
+
+def _gather(path: str, rows: Rows, comments: list[Comment], separator: str | None) -> Table:
+    """Every row, with its cells trimmed and filled out to the longest."""
+    words, codes, lines, widths = _encoded(path, rows)
+    width = int(widths.max(initial=1))
+    if len(widths) * width > MAX_CELLS:
+        cause = f"with {width:,} cells in this row, the table passes the limit of {MAX_CELLS:,}"
+        raise at(path, lines[widths.argmax()], cause)
+    check_memory(path, 10 * len(widths) * width)
     trimmed: dict[str, int] = {}
-    merged = np.array([trimmed.setdefault(word.strip(), len(trimmed)) for word in seen], np.int32)
-    cells = np.zeros((len(counts), width), np.int32)
-    cells[np.arange(width) < counts[:, None]] = merged[np.asarray(codes)]
-    return list(trimmed), cells, np.asarray(lines), counts
+    trimmed_code = np.array([trimmed.setdefault(word.strip(), len(trimmed)) for word in words], np.int32)
+    cells = np.full((len(widths), width), EMPTY, np.int32)
+    cells[np.arange(width) < widths[:, None]] = trimmed_code[codes]
+    return Table(path, list(trimmed), cells, lines, widths, comments, separator)
+
+
+def _is_title(table: Table, row: int, usual_width: int) -> bool:
+    """Whether a row is words in a single cell, or a sentence that spaces have split."""
+    written = [word for word in table.row(row) if word]
+    if all(map(values.is_number, written)):
+        return False
+    is_sentence = table.separator == SPACES and table.widths[row] not in (usual_width, usual_width - 1)
+    return len(written) == 1 or is_sentence
+
+
+def _without_titles(table: Table) -> Table:
+    usual_width = int(np.bincount(table.widths[len(table) // 2 :]).argmax())
+    most = min(HEAD, len(table) - 1) if usual_width > 1 else 0
+    titles = 0
+    while titles < most and _is_title(table, titles, usual_width):
+        titles += 1
+    return dataclasses.replace(table.rows(slice(titles, None)), titles=titles)
 
 
 def load(path: str, data: bytes, encoding: str | None, prefix: str) -> str | bytes:
@@ -176,28 +215,19 @@ def load(path: str, data: bytes, encoding: str | None, prefix: str) -> str | byt
 
 def parse_table(path: str, content: str | bytes, sheet: str | int | None, prefix: str) -> Table:
     """A table's rows, without blank ones or one-cell titles. The caller finds the header."""
-    comments: list[tuple[int, str]] = []
+    comments: list[Comment] = []
     if isinstance(content, bytes):
-        separator, rows = None, sheet_rows(path, content, sheet, f"{prefix}sheet")
+        separator = None
+        rows = sheet_rows(path, content, sheet, f"{prefix}sheet")
     elif sheet is not None:
         raise at(path, None, f"{prefix}sheet applies only to an .xlsx workbook")
     else:
         separator = find_separator(content)
         rows = text_rows(path, content, separator, comments)
-    table = Table(path, *_gather(path, rows), comments, separator)
-    filled = (table.cells > 0).sum(axis=1)
+    table = _gather(path, rows, comments, separator)
+    filled = table.cells.any(axis=1)
     if not filled.all():
-        table, filled = table.rows(filled > 0), filled[filled > 0]
+        table = table.rows(filled)
     if not len(table):
         raise at(path, 1, "the file is empty, but for comments and blank rows")
-    usual, titles = np.bincount(table.widths[len(table) // 2 :]).argmax(), 0
-    while (
-        titles < min(HEAD, len(table) - 1)
-        and usual > 1
-        and not all(map(values.is_number, filter(None, table.row(titles))))
-    ):
-        prose = separator == SPACES and table.widths[titles] not in (usual, usual - 1)
-        if filled[titles] > 1 and not prose:
-            break
-        titles += 1
-    return dataclasses.replace(table.rows(slice(titles, None)), titles=titles)
+    return _without_titles(table)

@@ -16,9 +16,11 @@ from ode._support.checks import InputError, fits_in_memory, suggestion
 from ode._support.notices import notices
 
 MAX_BYTES = 2 << 30
-MAX_EXPANSION, FREE_BYTES = 200, 128 << 20  # past FREE_BYTES, a file may unpack to this many times its size
+FREE_BYTES = 128 << 20
+MAX_EXPANSION = 200  # past FREE_BYTES, a file may unpack to this many times its size
 _COPIES = 4  # of a file, held at once while it is decoded and split
-_MARKS = (
+_GZIP_MAGIC = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,6 +30,7 @@ _MARKS = (
 
 
 def at(path: object, line: int | None, cause: object) -> InputError:
+    """An error that names the file, and the line if that is known."""
     return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
@@ -35,12 +38,18 @@ def line_of(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
+def last_line(text: str) -> int:
+    """The number of the last line that is not blank."""
+    return line_of(text, len(text.rstrip()))
+
+
 def check_memory(path: object, needed: float, advice: str = "use a smaller file, or more memory") -> None:
     fits_in_memory(f"{path}: reading it", needed, advice)
 
 
 def check_unpacked(path: object, packed: int, unpacked: int, limit: int = MAX_BYTES) -> None:
-    if unpacked > (limit := min(limit, max(FREE_BYTES, MAX_EXPANSION * packed))):
+    limit = min(limit, max(FREE_BYTES, MAX_EXPANSION * packed))
+    if unpacked > limit:
         raise at(
             path, None, f"it unpacks to more than the limit of {limit >> 20:,} MiB for a file of its size"
         )
@@ -68,7 +77,7 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     with _opened(path, limit) as file:
         check_memory(path, _COPIES * os.fstat(file.fileno()).st_size)
         data = file.read()
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(_GZIP_MAGIC):
         return data
     unpacked = io.BytesIO()
     try:
@@ -96,7 +105,7 @@ def checksum(path: str | Path, recorded: str | None = None, setting: str = "its 
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
     head = data[:2000]
@@ -105,34 +114,54 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    lenient = data[:1_000_000].decode(errors="replace")
+    return len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd")
+
+
+def _line_of_byte(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1
+
+
+def _decoded_as(path: object, data: bytes, encoding: str, advice: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = _line_of_byte(data, error.start)
+        raise at(path, line, f"a byte here is not {encoding} text; mend it, or {advice}") from None
+    except (LookupError, UnicodeError):
+        raise at(path, None, f"{encoding!r} is not an encoding; try 'utf-8', 'cp1252' or 'cp1250'") from None
+
+
+def _decoded_by_guess(path: object, data: bytes, advice: str) -> str:
+    """As UTF-8, or else as its XML declaration says, or else as Windows-1252 with a notice."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        line = _line_of_byte(data, error.start)
+    if _is_mostly_utf8(data):  # a code page would garble the rest
+        raise at(path, line, f"a byte here is not UTF-8 text; mend it, or {advice}")
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))(?P<name>[\w-]+)", data)
+    if declared:
+        return _decoded_as(path, data, declared["name"].decode(), advice)
+    text = _decoded_as(path, data, "cp1252", advice)
+    if "\0" not in text:
+        notices.warning(
+            f"{path} is not UTF-8 (line {line}), so it was read as Windows-1252. "
+            f"If its accents are wrong, {advice}."
+        )
+    return text
+
+
 def decode(path: object, data: bytes, encoding: str | None = None, advice: str = "save it as UTF-8") -> str:
     """Text with plain newlines and composed accents. `advice` says how to settle an unknown code page."""
-    name = _evident_encoding(data) or encoding
-    try:
-        try:
-            text = data.decode(name or "utf-8")
-        except UnicodeDecodeError as error:
-            lenient = data[:1_000_000].decode(errors="replace")
-            if name or len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
-                raise  # mostly UTF-8, so a code page would garble the rest
-            if declared := re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", data):
-                text = data.decode(name := declared[1].decode())
-            else:
-                text = data.decode(name := "cp1252")
-                if "\0" not in text:
-                    line = data.count(b"\n", 0, error.start) + 1
-                    notices.warning(
-                        f"{path} is not UTF-8 (line {line}), so it was read as Windows-1252. "
-                        f"If its accents are wrong, {advice}."
-                    )
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise at(path, line, f"a byte here is not {name or 'UTF-8'} text; mend it, or {advice}") from None
-    except (LookupError, UnicodeError):
-        raise at(path, None, f"{name!r} is not an encoding; try 'utf-8', 'cp1252' or 'cp1250'") from None
+    encoding = _evident_encoding(data) or encoding
+    text = _decoded_as(path, data, encoding, advice) if encoding else _decoded_by_guess(path, data, advice)
     if "\0" in text:
         raise at(path, line_of(text, text.index("\0")), "this is not a text file; save it as CSV or .xlsx")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")  # files that were joined have byte-order marks inside
+    text = text.rstrip("\x1a")  # the end of a file, to DOS
     if not text or text.isspace():
         raise at(path, 1, "the file is empty")
     return text if text.isascii() else unicodedata.normalize("NFC", text)

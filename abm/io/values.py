@@ -8,7 +8,9 @@ import numpy as np
 
 from ode._support.checks import InputError, shown
 
-_SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_GROUP_SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_GROUP_MARKS = {".": ",", ",": "."}  # for each decimal mark
+_ORDINAL_OR_WEEKDAY = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(r"[T ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(Z|UTC|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -23,8 +25,11 @@ class Unreadable(InputError):
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    point = re.escape(decimal)
+    group = re.escape(_GROUP_MARKS[decimal])
+    thousands = rf"[1-9]\d{{0,2}}({group}\d{{3}})+"
+    lakhs = rf"[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    whole = rf"(\d+|{thousands}|{lakhs})"
     return re.compile(rf"[+-]?({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -32,11 +37,29 @@ _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 
 def _plain(word: str) -> str:
-    return _SPACES.sub("", word.strip().replace("\u2212", "-"))
+    return _GROUP_SPACES.sub("", word.strip().replace("\u2212", "-"))
 
 
 def is_number(word: str) -> bool:
     return any(pattern.fullmatch(_plain(word)) for pattern in _PATTERNS.values())
+
+
+def _first_misfit(plain: list[str], decimal: str) -> int | None:
+    pattern = _PATTERNS[decimal]
+    return next((index for index, word in enumerate(plain) if not pattern.fullmatch(word)), None)
+
+
+def _floats(plain: list[str], decimal: str) -> np.ndarray:
+    to_python = str.maketrans({_GROUP_MARKS[decimal]: None, decimal: "."})
+    return np.array([float(word.translate(to_python)) for word in plain])
+
+
+def _why_unreadable(word: str, option: str) -> str:
+    if not word:
+        return "a number is missing"
+    if is_number(word):
+        return f"{shown(word)} has another decimal mark than the rest; see {option}"
+    return f"{shown(word)} is not a finite number"
 
 
 def numbers(
@@ -48,72 +71,87 @@ def numbers(
     Otherwise a point is a point if that is `usual` for the file, and anything else asks for `option`.
     """
     plain = [_plain(word) for word in words]
-    readings, failures = {}, []
+    readings = {}
+    misfits = []
     for mark in decimal or ".,":
-        bad = next((i for i, word in enumerate(plain) if not _PATTERNS[mark].fullmatch(word)), None)
-        if bad is None:
-            digits = str.maketrans({"," if mark == "." else ".": None, mark: "."})
-            readings[mark] = np.array([float(word.translate(digits)) for word in plain])
+        misfit = _first_misfit(plain, mark)
+        if misfit is None:
+            readings[mark] = _floats(plain, mark)
         else:
-            failures.append(bad)
+            misfits.append(misfit)
     if not readings:
-        word = words[max(failures)]
-        if is_number(word):
-            raise Unreadable(
-                max(failures), f"{shown(word)} has another decimal mark than the rest; see {option}"
-            )
-        raise Unreadable(
-            max(failures), f"{shown(word)} is not a finite number" if word else "a number is missing"
-        )
+        index = max(misfits)  # the mark that fits for longer is the likelier
+        raise Unreadable(index, _why_unreadable(words[index], option))
     if len(readings) == 1:
-        return readings.popitem()[1]
-    differ = np.flatnonzero(readings["."] != readings[","])
-    integral = [values for values in readings.values() if (values == values.round()).all()]
+        [only] = readings.values()
+        return only
+    integral = [reading for reading in readings.values() if (reading == reading.round()).all()]
     if whole and len(integral) == 1:
         return integral[0]
-    if not len(differ) or (usual == "." and not any("," in plain[i] for i in differ)):
-        return readings["."]
-    i = differ[0]
-    raise Unreadable(
-        i,
-        f"{shown(words[i])} could be {readings['.'][i]:g} or {readings[','][i]:g}; set {option} to '.'"
-        " or ','",
-    )
+    with_point = readings["."]
+    with_comma = readings[","]
+    differ = np.flatnonzero(with_point != with_comma)
+    if not len(differ) or (usual == "." and not any("," in plain[index] for index in differ)):
+        return with_point
+    index = differ[0]
+    choices = f"{with_point[index]:g} or {with_comma[index]:g}"
+    raise Unreadable(index, f"{shown(words[index])} could be {choices}; set {option} to '.' or ','")
 
 
-def _date(word: str, order: str) -> date | None:
-    """The date if the parts that could be either are in this order. A month alone is its first day."""
-    word = re.sub(
-        r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", _CLOCK.sub("", word).lower()
-    )
-    if compact := re.fullmatch(r"(\d{4})-?m?(\d\d)(\d\d)?", word):
-        word = "-".join(filter(None, compact.groups()))
-    parts = re.findall(r"\d{1,9}|[^\W\d]+", word)
+def _date_parts(word: str) -> list[str]:
+    """The numbers and names in a date, without its weekday or time of day."""
+    word = _ORDINAL_OR_WEEKDAY.sub("", _CLOCK.sub("", word).lower())
+    compact = re.fullmatch(r"(\d{4})-?m?(\d\d)(\d\d)?", word)
+    if compact:
+        return [part for part in compact.groups() if part]
+    return re.findall(r"\d{1,9}|[^\W\d]+", word)
+
+
+def _month_named(part: str) -> int | None:
+    if len(part) < 3:
+        return None
+    return next((month for month, name in enumerate(_MONTHS.split(), 1) if name.startswith(part)), None)
+
+
+def _evident_fields(parts: list[str]) -> tuple[dict[str, int], list[int]] | None:
+    """A named month ("m") and a four-digit year ("y"), then the other numbers. None if it is no date."""
     fields: dict[str, int] = {}
-    rest = []
+    others = []
     for part in parts:
-        months = [n for n, name in enumerate(_MONTHS.split(), 1) if len(part) > 2 and name.startswith(part)]
-        if months and "m" not in fields:
-            fields["m"] = months[0]
+        month = _month_named(part)
+        if month and "m" not in fields:
+            fields["m"] = month
         elif not part.isdecimal() or len(part) not in (1, 2, 4):
             return None
         elif len(part) == 4 and "y" not in fields:
             fields["y"] = int(part)
         else:
-            rest.append(int(part))
-    if len(parts) not in (2, 3) or (len(parts) == 2 and not fields):
+            others.append(int(part))
+    if len(parts) == 3 or (len(parts) == 2 and fields):
+        return fields, others
+    return None
+
+
+def _date(word: str, order: str) -> date | None:
+    """The date if the parts that could be either are in this order. A month alone is its first day."""
+    parts = _date_parts(word)
+    evident = _evident_fields(parts)
+    if evident is None:
         return None
+    fields, others = evident
     if len(parts[0]) == 4 and parts[0].isdecimal():
         order = "ymd"
-    elif order == "ymd" and ("y" in fields or "m" in fields):
+    elif order == "ymd" and fields:
         order = "dmy"
-    wanted = [key for key in order if key not in fields and (key != "d" or len(parts) == 3)]
-    short_year = "y" in wanted
-    fields |= dict(zip(wanted, rest, strict=False))
+    if len(parts) == 2:
+        fields["d"] = 1
+    missing = [key for key in order if key not in fields]
+    fields |= dict(zip(missing, others, strict=True))
+    if "y" in missing:  # it has two digits, which are read as POSIX does
+        fields["y"] += 1900 if fields["y"] >= 69 else 2000
     try:
-        year = fields["y"] + (1900 if fields["y"] >= 69 else 2000) * short_year
-        return date(year, fields["m"], fields.get("d", 1))
-    except (KeyError, ValueError):
+        return date(fields["y"], fields["m"], fields["d"])
+    except ValueError:
         return None
 
 
@@ -123,19 +161,24 @@ def is_date(word: str) -> bool:
 
 def dates(words: Sequence[str], order: str | None, option: str) -> list[date]:
     """Read a column with one order of day and month throughout, or ask for `option`."""
-    readings, failures = list[list[date]](), []
+    readings: list[list[date]] = []
+    misfits = []
     for candidate in [order] if order else DATE_ORDERS:
         found = [_date(word, candidate) for word in words]
         if None in found:
-            failures.append(found.index(None))
+            misfits.append(found.index(None))
         elif candidate != "ymd" or not readings or "-" in words[0]:  # 04/11/02 is seldom year first
             readings.append([day for day in found if day])
     if not readings:
-        raise Unreadable(max(failures), f"{shown(words[max(failures)])} is not a date that fits the others")
-    for other in readings[1:]:
-        for i in np.flatnonzero(np.array(readings[0]) != np.array(other))[:1].tolist():
+        index = max(misfits)
+        raise Unreadable(index, f"{shown(words[index])} is not a date that fits the others")
+    first, *others = readings
+    for other in others:
+        differ = np.array(first) != np.array(other)
+        if differ.any():
+            index = int(differ.argmax())
+            choices = f"{first[index]} or {other[index]}"
             raise Unreadable(
-                i,
-                f"{shown(words[i])} could be {readings[0][i]} or {other[i]}; set {option} to dmy, mdy or ymd",
+                index, f"{shown(words[index])} could be {choices}; set {option} to dmy, mdy or ymd"
             )
-    return readings[0]
+    return first

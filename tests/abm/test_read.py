@@ -112,7 +112,8 @@ def test_a_random_graph_survives_every_format(folder, form, seed, directed, zipp
     nx.set_edge_attributes(
         graph, {edge: 0.25 * (k + seed % 7 + 1) for k, edge in enumerate(graph.edges)}, "weight"
     )
-    WRITERS[form](graph, path := folder / "graph")
+    path = folder / "graph"
+    WRITERS[form](graph, path)
     if zipped:
         path.write_bytes(gzip.compress(path.read_bytes()))
     undeclared = {"directed": directed} if form in ("csv", "tsv", "semicolons", "xlsx") else {}
@@ -152,7 +153,8 @@ def test_a_doubtful_header_is_asked_about(read):
     rows = "giver,taker\n" + "".join(f"p{k},p{(k + 1) % 12}\n" for k in range(12))
     with pytest.raises(ValueError, match="population.header"):
         read(rows)
-    assert (len(read(rows, header=True)), len(read(rows, header=False))) == (12, 14)
+    assert len(read(rows, header=True)) == 12
+    assert len(read(rows, header=False)) == 14
 
 
 def test_a_matrixs_header_may_be_in_another_case(read):
@@ -164,10 +166,8 @@ def test_hashtags_are_labels(read):
 
 
 def test_code_pages(read, caplog):
-    assert (
-        set(read("from,to\nZoë,José\n".encode("cp1252"))) == {"Zoë", "José"}
-        and "population.encoding" in caplog.text
-    )
+    assert set(read("from,to\nZoë,José\n".encode("cp1252"))) == {"Zoë", "José"}
+    assert "population.encoding" in caplog.text
     assert set(read("from,to\nŁucja,Žofie\n".encode("cp1250"), encoding="cp1250")) == {"Łucja", "Žofie"}
 
 
@@ -181,10 +181,12 @@ def test_what_networkx_leaves_undone(read):
 
 
 def test_a_workbook_with_several_sheets(read):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     book.active.append(["Notes"])
+    sheet = book.create_sheet("Ties")
     for row in (["Our survey"], [], ["from", "to"], [1.0, 2], [2, "3"], [3, 1]):
-        (book["Ties"] if "Ties" in book else book.create_sheet("Ties")).append(row)
+        sheet.append(row)
+    stream = io.BytesIO()
     book.save(stream)
     with pytest.raises(ValueError, match="population.sheet"):
         read(stream.getvalue())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _ROLES = {
     "electorate": r"\b(electorate|total|population|all)\b|^(registered|registration)( voters)?$|^voters$",
 }
 _MISSING = ("", "na", "n/a", "nan", "-", "..", ".", "\u2013")
+_DATE_LIKE_NUMBER = re.compile(r"(19|20)\d\d[01]\d([0-3]\d)?|\d\d?\.(19|20)\d\d")  # 200411, 11.2004
+_MOST_YEARS = 400  # a longer span of plain numbers may well be days
 
 
 @dataclass(frozen=True)
@@ -42,61 +44,78 @@ class Series:
         """A time that the user names, as for --split."""
         try:
             if self.origin:
-                return (values.dates([str(text)], order, "--date-order")[0] - self.origin).days / DAYS[
-                    self.unit
-                ]
-            return float(values.numbers([str(text)], None, "--decimal")[0])
+                [day] = values.dates([str(text)], order, "--date-order")
+                return (day - self.origin).days / DAYS[self.unit]
+            [time] = values.numbers([str(text)], None, "--decimal")
+            return float(time)
         except values.Unreadable as error:
             raise InputError(f"--split: {error}") from None
 
 
-def _with_header(table: Table) -> Table:
-    def is_data(row: list[str]) -> bool:
-        return sum(values.is_number(cell) or values.is_date(cell) for cell in row) >= 2
+class _Times(NamedTuple):
+    """A column of times, in the order of the rows. The fields are those of `Series`."""
 
-    first = table.find_row(is_data)
+    times: np.ndarray
+    labels: list[str]
+    unit: str
+    origin: date | None
+
+
+def _is_number_or_date(cell: str) -> bool:
+    return values.is_number(cell) or values.is_date(cell)
+
+
+def _with_header(table: Table) -> Table:
+    first = table.find_row(lambda row: sum(map(_is_number_or_date, row)) >= 2)
     if first is None:
         raise table.error(0, "no row holds a time and a count")
-    if first and values.is_number(table.row(first - 1)[0]) + values.is_date(table.row(first - 1)[0]):
+    if first > 0 and _is_number_or_date(table.row(first - 1)[0]):
         first -= 1  # a row of data with a bad count, which will be named
     return table.starting_at(max(0, first - 1), header=first > 0)
 
 
-def _columns(table: Table, chosen: Mapping[str, Any]) -> dict[str, int]:
-    found = {
-        role: table.column(f"--column {role}", name)
-        for role, name in checks.known_keys("--column ", chosen, _ROLES).items()
-    }
-    if len(set(found.values())) < len(found):
+def _chosen_columns(table: Table, chosen: Mapping[str, Any]) -> dict[str, int]:
+    chosen = checks.known_keys("--column ", chosen, _ROLES)
+    columns = {role: table.column(f"--column {role}", name) for role, name in chosen.items()}
+    if len(set(columns.values())) < len(columns):
         raise InputError("--column gives one column two roles")
+    return columns
+
+
+def _with_named_columns(table: Table, columns: Mapping[str, int]) -> dict[str, int]:
+    """`columns`, and for each other role the column whose name suggests it."""
+    found = dict(columns)
     names = [re.sub(r"[\W_]+", " ", name.lower()).strip() for name in table.header or []]
     for role, pattern in _ROLES.items():
-        hits = [k for k, name in enumerate(names) if re.search(pattern, name) and k not in found.values()]
-        if role not in found and len(hits) > 1:
-            raise at(
-                table.path,
-                None,
-                f"{' or '.join(map(table.name, hits))} could be the {role}; choose with --column {role}=NAME",
-            )
-        if role not in found and hits:
-            found[role] = hits[0]
+        if role in found:
+            continue
+        matches = [k for k, name in enumerate(names) if re.search(pattern, name) and k not in found.values()]
+        if len(matches) > 1:
+            rivals = " or ".join(map(table.name, matches))
+            raise at(table.path, None, f"{rivals} could be the {role}; choose with --column {role}=NAME")
+        if matches:
+            found[role] = matches[0]
+    return found
+
+
+def _columns(table: Table, chosen: Mapping[str, Any]) -> dict[str, int]:
+    """The column of each role: as chosen, or else by its name, or else by what is left."""
+    found = _with_named_columns(table, _chosen_columns(table, chosen))
     if "time" not in found and 0 not in found.values():
         found["time"] = 0
-    spare = [k for k in range(table.width) if k not in found.values()]
-    numeric = [k for k in spare if any(map(values.is_number, table.text(k)))]
+    spare = [column for column in range(table.width) if column not in found.values()]
+    numeric = [column for column in spare if any(map(values.is_number, table.text(column)))]
     if "members" not in found and len(numeric) == 1:
-        found["members"] = numeric[0]
+        found["members"] = numeric.pop()
     for role in ("time", "members"):
         if role not in found:
-            names = [table.name(k) for k in range(table.width)]
-            raise at(
-                table.path,
-                None,
-                f"it is not evident which of {', '.join(names)} is the {role}; give --column {role}=NAME, and"
-                " likewise the electorate",
-            )
-    if unused := [table.name(k) for k in numeric if k not in found.values()]:
-        notices.warning(f"{table.path}: no use is made of {', '.join(unused)}; see --column.")
+            names = ", ".join(map(table.name, range(table.width)))
+            advice = f"give --column {role}=NAME, and likewise the electorate"
+            raise at(table.path, None, f"it is not evident which of {names} is the {role}; {advice}")
+    if numeric:
+        notices.warning(
+            f"{table.path}: no use is made of {', '.join(map(table.name, numeric))}; see --column."
+        )
     return found
 
 
@@ -109,31 +128,44 @@ def _counts(table: Table, column: int | None, decimal: str | None) -> np.ndarray
     return counts
 
 
-def _times(
-    table: Table, column: int, unit: str | None, order: str | None, decimal: str | None
-) -> tuple[np.ndarray, list[str], str, date | None]:
+def _dated_times(table: Table, column: int, unit: str, order: str | None) -> _Times:
+    days = table.convert(column, lambda words: values.dates(words, order, "--date-order"))
+    origin = min(days)
+    elapsed = np.array([(day - origin).days for day in days])
+    return _Times(elapsed / DAYS[unit], [str(day) for day in days], unit, origin)
+
+
+def _numeric_times(table: Table, column: int, unit: str | None, decimal: str | None) -> _Times:
+    times = table.convert(column, lambda words: values.numbers(words, decimal, "--decimal"))
+    if unit is None and re.search(r"(?i)\bdays?\b", table.name(column)):
+        unit = "day"
+    span = np.ptp(times)
+    if unit is None and span > _MOST_YEARS:
+        cause = f"the times span {span:g}, which is long for years; give --time-unit day or year"
+        raise at(table.path, None, cause)
+    return _Times(times, [f"{time:.10g}" for time in times], unit or "year", None)
+
+
+def _times(table: Table, column: int, unit: str | None, order: str | None, decimal: str | None) -> _Times:
     texts = table.text(column)
-    packed = all(re.fullmatch(r"(19|20)\d\d[01]\d([0-3]\d)?|\d\d?\.(19|20)\d\d", text) for text in texts)
-    if packed or sum(map(values.is_number, texts)) <= len(texts) / 2:
-        days = table.convert(column, lambda words: values.dates(words, order, "--date-order"))
-        origin, unit = min(days), unit or "day"
-        return (
-            np.array([(day - origin).days for day in days]) / DAYS[unit],
-            [str(day) for day in days],
-            unit,
-            origin,
-        )
+    mostly_numbers = sum(map(values.is_number, texts)) > len(texts) / 2
+    if not mostly_numbers or all(map(_DATE_LIKE_NUMBER.fullmatch, texts)):
+        return _dated_times(table, column, unit or "day", order)
     if order:
         raise at(table.path, None, "--date-order applies to dates, and these times are numbers")
-    times = table.convert(column, lambda words: values.numbers(words, decimal, "--decimal"))
-    unit = unit or ("day" if re.search(r"(?i)\bdays?\b", table.name(column)) else None)
-    if unit is None and np.ptp(times) > 400:
-        raise at(
-            table.path,
-            None,
-            f"the times span {np.ptp(times):g}, which is long for years; give --time-unit day or year",
-        )
-    return times, [f"{time:.10g}" for time in times], unit or "year", None
+    return _numeric_times(table, column, unit, decimal)
+
+
+def _rows_in_order(table: Table, when: _Times) -> np.ndarray:
+    """The rows by time. A time that is repeated is refused."""
+    rows = np.argsort(when.times, kind="stable")
+    repeated = np.diff(when.times[rows]) == 0
+    if repeated.any():
+        place = repeated.argmax()
+        earlier = rows[place]
+        later = rows[place + 1]
+        raise table.error(later, f"the time {when.labels[earlier]} is also on line {table.lines[earlier]}")
+    return rows
 
 
 def read_series(
@@ -149,16 +181,21 @@ def read_series(
     content = bundled.COUNTS.get(path) or load(path, read_bytes(path), encoding, "--")
     table = _with_header(parse_table(path, content, sheet, "--"))
     found = _columns(table, columns)
-    times, labels, unit, origin = _times(table, found["time"], unit, order, decimal)
-    members, votes, electorate = (
-        _counts(table, found.get(role), decimal) for role in ("members", "votes", "electorate")
-    )
-    rank = np.argsort(times, kind="stable")
-    for k in np.flatnonzero(np.diff(times[rank]) == 0):
-        raise table.error(rank[k + 1], f"the time {labels[rank[k]]} is also on line {table.lines[rank[k]]}")
-    if unknown := int((np.isnan(members) & np.isnan(votes)).sum()):
-        notices.warning(f"{path}: {unknown} of the rows have no count, and are left out.")
-    rank = rank[~(np.isnan(members) & np.isnan(votes))[rank]]
+    when = _times(table, found["time"], unit, order, decimal)
+    members = _counts(table, found.get("members"), decimal)
+    votes = _counts(table, found.get("votes"), decimal)
+    electorate = _counts(table, found.get("electorate"), decimal)
+    rows = _rows_in_order(table, when)
+    no_count = np.isnan(members) & np.isnan(votes)
+    if no_count.any():
+        notices.warning(f"{path}: {no_count.sum()} of the rows have no count, and are left out.")
+    rows = rows[~no_count[rows]]
     return Series(
-        times[rank], [labels[k] for k in rank], members[rank], votes[rank], electorate[rank], unit, origin
+        times=when.times[rows],
+        labels=[when.labels[row] for row in rows],
+        members=members[rows],
+        votes=votes[rows],
+        electorate=electorate[rows],
+        unit=when.unit,
+        origin=when.origin,
     )

@@ -1,0 +1,1 @@
+"""One module a network format. Each has a `read`, which returns a `Listing`."""
