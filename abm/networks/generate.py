@@ -25,20 +25,23 @@ def _successes(rng: np.random.Generator, trials: int, chance: float) -> Iterator
 def _pairs_within(positions: np.ndarray) -> Edges:
     """The pairs j < i at these places in the order (1, 0), (2, 0), (2, 1), ..."""
     i = ((1 + np.sqrt(1 + 8.0 * positions)) / 2).astype(np.int64)
+    # The square root may have been rounded across a whole number, either way.
     i -= i * (i - 1) // 2 > positions
     i += i * (i + 1) // 2 <= positions
     return i, positions - i * (i - 1) // 2
 
 
 def _block_edges(rng: np.random.Generator, sizes: list[int], chances: np.ndarray) -> Edges:
-    first = np.cumsum([0, *sizes])
-    tails, heads = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    for a, b in zip(*np.tril_indices(len(sizes)), strict=True):
-        trials = sizes[a] * (sizes[a] - 1) // 2 if a == b else sizes[a] * sizes[b]
-        for positions in _successes(rng, trials, chances[a, b]):
-            i, j = _pairs_within(positions) if a == b else np.divmod(positions, sizes[b])
-            tails.append((first[a] + i).astype(np.int32))
-            heads.append((first[b] + j).astype(np.int32))
+    offsets = np.cumsum([0, *sizes])
+    tails = [np.empty(0, np.int32)]
+    heads = [np.empty(0, np.int32)]
+    for block, other in zip(*np.tril_indices(len(sizes)), strict=True):
+        within = block == other
+        pairs = math.comb(sizes[block], 2) if within else sizes[block] * sizes[other]
+        for positions in _successes(rng, pairs, chances[block, other]):
+            i, j = _pairs_within(positions) if within else np.divmod(positions, sizes[other])
+            tails.append((offsets[block] + i).astype(np.int32))
+            heads.append((offsets[other] + j).astype(np.int32))
     return np.concatenate(tails), np.concatenate(heads)
 
 
@@ -47,13 +50,15 @@ def complete(size: int) -> Network:
 
 
 def erdos_renyi(rng: np.random.Generator, size: int, degree: float) -> Network:
-    return pack(range(size), *_block_edges(rng, [size], np.array([[degree / max(1, size - 1)]])))
+    chance = degree / max(1, size - 1)
+    return pack(range(size), *_block_edges(rng, [size], np.array([[chance]])))
 
 
 def class_sizes(size: int, shares: np.ndarray) -> np.ndarray:
     """Whole class sizes that sum to `size`, by largest remainder."""
     sizes = np.floor(size * shares).astype(int)
-    sizes[np.argsort(sizes - size * shares, kind="stable")[: size - sizes.sum()]] += 1
+    by_remainder = np.argsort(sizes - size * shares, kind="stable")
+    sizes[by_remainder[: size - sizes.sum()]] += 1
     return sizes
 
 
@@ -78,14 +83,19 @@ def _mend_pairing(rng: np.random.Generator, partner: np.ndarray, size: int, degr
         clean = True
         seen_by = np.full(size, -1, np.int32)
         for stub in range(len(partner)):
-            person, contact = stub // degree, partner[stub] // degree
+            person = stub // degree
+            contact = partner[stub] // degree
             if contact == person or seen_by[contact] == person:
                 clean = False
                 while contact == person or seen_by[contact] == person:
                     other = int(rng.random() * len(partner))
                     contact = other // degree
-                left, right = partner[stub], partner[other]
-                partner[stub], partner[other], partner[left], partner[right] = other, stub, right, left
+                stub_partner = partner[stub]
+                other_partner = partner[other]
+                partner[stub] = other
+                partner[other] = stub
+                partner[stub_partner] = other_partner
+                partner[other_partner] = stub_partner
             seen_by[contact] = person
 
 
@@ -99,8 +109,9 @@ def regular(rng: np.random.Generator, size: int, degree: int) -> Network:
     order = np.arange(size * degree, dtype=np.int32)
     rng.shuffle(order)
     partner = np.empty_like(order)
-    partner[order[::2]], partner[order[1::2]] = order[1::2], order[::2]
-    del order
+    partner[order[::2]] = order[1::2]
+    partner[order[1::2]] = order[::2]
+    del order  # to lower the peak of memory
     _mend_pairing(rng, partner, size, degree)
     stubs = np.flatnonzero(partner > np.arange(len(partner), dtype=np.int32)).astype(np.int32)
     return pack(range(size), stubs // max(degree, 1), partner[stubs] // max(degree, 1))
@@ -111,12 +122,14 @@ def _attach(rng: np.random.Generator, ends: np.ndarray, filled: int, first: int,
     """A random earlier edge end is a person chosen in proportion to their degree."""
     seen_by = np.zeros(first + len(links), np.int32)
     for person in range(first, first + len(links)):
-        earlier, wanted = filled, filled + 2 * links[person - first]
+        earlier = filled
+        wanted = filled + 2 * links[person - first]
         while filled < wanted:
             contact = ends[int(rng.random() * earlier)]
             if seen_by[contact] != person:
                 seen_by[contact] = person
-                ends[filled], ends[filled + 1] = person, contact
+                ends[filled] = person
+                ends[filled + 1] = contact
                 filled += 2
 
 
@@ -124,12 +137,13 @@ def barabasi_albert(rng: np.random.Generator, size: int, degree: float) -> Netwo
     """A clique, then newcomers with degree / 2 links each on average."""
     if degree < 2:
         raise InputError("a barabasi-albert graph needs a population.degree of at least 2")
-    first = math.ceil(degree) + 1
-    links = np.diff(np.floor(np.arange(size - first + 1) * degree / 2)).astype(np.int64)
-    clique = np.column_stack(np.triu_indices(first, 1)).ravel()
+    clique_size = math.ceil(degree) + 1
+    links_so_far = np.floor(np.arange(size - clique_size + 1) * degree / 2)
+    links = np.diff(links_so_far).astype(np.int64)
+    clique = np.column_stack(np.triu_indices(clique_size, 1)).ravel()
     ends = np.empty(len(clique) + 2 * links.sum(), np.int32)
     ends[: len(clique)] = clique
-    _attach(rng, ends, len(clique), first, links)
+    _attach(rng, ends, len(clique), clique_size, links)
     return pack(range(size), ends[::2], ends[1::2])
 
 
@@ -141,11 +155,13 @@ def watts_strogatz(rng: np.random.Generator, size: int, degree: int, rewire: flo
     heads = (tails + np.tile(np.arange(1, degree // 2 + 1, dtype=np.int32), size)) % size
 
     def keys(chosen: np.ndarray) -> np.ndarray:
-        u, v = tails[chosen], heads[chosen]
-        return np.minimum(u, v).astype(np.int64) * size + np.maximum(u, v)
+        """One number for each of these edges, whichever way round it is."""
+        tail = tails[chosen]
+        head = heads[chosen]
+        return np.minimum(tail, head).astype(np.int64) * size + np.maximum(tail, head)
 
     stays = rng.random(len(tails)) >= rewire
-    taken = np.sort(np.append(keys(stays), size * size))
+    taken = np.sort(np.append(keys(stays), size * size))  # the last is above any key, to end each search
     moving = np.flatnonzero(~stays)
     for _ in range(500):  # only someone who already knows everyone can outlast this, and loses the edge
         if not len(moving):
@@ -154,8 +170,9 @@ def watts_strogatz(rng: np.random.Generator, size: int, degree: int, rewire: flo
         drawn, first = np.unique(keys(moving), return_index=True)
         place = np.searchsorted(taken, drawn)
         new = (taken[place] != drawn) & (drawn // size != drawn % size)
-        taken, moving = np.insert(taken, place[new], drawn[new]), np.delete(moving, first[new])
-    del taken
+        taken = np.insert(taken, place[new], drawn[new])
+        moving = np.delete(moving, first[new])
+    del taken  # to lower the peak of memory
     return pack(range(size), tails, heads)
 
 
@@ -164,7 +181,7 @@ def lattice(size: int, degree: int) -> Network:
     if degree not in (4, 6, 8):
         raise InputError(f"a lattice has a population.degree of 4, 6 or 8, not {degree}")
     side = math.isqrt(size)
-    rows = next(r for r in range(side, 0, -1) if size % r == 0)
+    rows = next(count for count in range(side, 0, -1) if size % count == 0)
     if rows < 3:
         raise InputError(
             f"a lattice needs a population.size that makes a grid at least 3 wide, such as "

@@ -53,7 +53,8 @@ class Network:
         """The component that each person is in, with direction set aside."""
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(self.in_adjacency, directed=False)[1]
+        _, component = connected_components(self.in_adjacency, directed=False)
+        return component
 
     def strength(self, rows: sparse.csr_array) -> np.ndarray:
         """Each person's total weight in `in_adjacency` or `out_adjacency`."""
@@ -67,8 +68,9 @@ class Network:
             known = {name: values[i] for name, values in self.attributes.items() if values[i] is not None}
             graph.add_nodes_from([(label, known)])
         arcs = self.out_adjacency.tocoo()
-        for u, v, weight in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
-            graph.add_edge(self.labels[u], self.labels[v], **({"weight": weight} if self.weighted else {}))
+        for tail, head, weight in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
+            data = {"weight": weight} if self.weighted else {}
+            graph.add_edge(self.labels[tail], self.labels[head], **data)
         return graph
 
 
@@ -82,14 +84,16 @@ def pack(
     attributes: Mapping[str, Sequence[Any]] | None = None,
 ) -> Network:
     """A network in which each tail influences its head. Repeats are one edge, and their weights add up."""
-    size, ways = len(labels), 1 if directed else 2
-    if ways * len(tails) > MAX_ARCS:
-        raise InputError(f"the graph has {len(tails):,} edges; the limit is {MAX_ARCS // ways:,}")
+    size = len(labels)
+    arcs_per_edge = 1 if directed else 2
+    if arcs_per_edge * len(tails) > MAX_ARCS:
+        raise InputError(f"the graph has {len(tails):,} edges; the limit is {MAX_ARCS // arcs_per_edge:,}")
     loops = tails == heads
     unused = loops if weights is None else loops | (weights == 0)
     dropped = {"self-loops": int(loops.sum()), "edges of weight 0": int(unused.sum() - loops.sum())}
     if unused.any():
-        tails, heads = tails[~unused], heads[~unused]
+        tails = tails[~unused]
+        heads = heads[~unused]
         weights = None if weights is None else weights[~unused]
     values = np.ones(len(tails), bool) if weights is None else weights.astype(float)
     ends = (heads.astype(np.int32, copy=False), tails.astype(np.int32, copy=False))
@@ -99,10 +103,9 @@ def pack(
     with np.errstate(over="ignore"):
         if weights is not None and not np.isfinite(in_adjacency.data.sum()):
             raise InputError("the edge weights are too large to add up; divide them all by one number")
-    dropped["repeats of an edge, merged with it"] = len(tails) - in_adjacency.nnz // ways
-    return Network(
-        in_adjacency, directed, labels, attributes or {}, {why: n for why, n in dropped.items() if n}
-    )
+    dropped["repeats of an edge, merged with it"] = len(tails) - in_adjacency.nnz // arcs_per_edge
+    dropped = {why: count for why, count in dropped.items() if count}
+    return Network(in_adjacency, directed, labels, attributes or {}, dropped)
 
 
 def node_attributes(graph: "nx.Graph") -> dict[str, list[Any]]:
@@ -111,20 +114,29 @@ def node_attributes(graph: "nx.Graph") -> dict[str, list[Any]]:
     return {str(name): [record.get(name) for record in records] for name in names}
 
 
+def _edge_weights(graph: "nx.Graph", weight: str) -> np.ndarray:
+    """The attribute that `weight` names, or 1 for each edge if it is "count"."""
+    names = {str(name) for *_, data in graph.edges(data=True) for name in data}
+    name = checks.choice("population.weight", weight, [*sorted(names), "count"])
+    weights = np.ones(graph.number_of_edges())
+    if name in names:
+        for edge, (tail, head, value) in enumerate(graph.edges(data=name)):
+            weights[edge] = checks.number(f"the {name} of the edge from {tail!r} to {head!r}", value)
+    return weights
+
+
 def from_networkx(graph: "nx.Graph", weight: str | None = None) -> Network:
     """Pack any networkx graph, keeping its order of nodes."""
     if not len(graph):
         raise InputError("the graph has no people in it")
     index = {label: i for i, label in enumerate(graph)}
-    ends = np.fromiter((index[end] for edge in graph.edges() for end in edge), np.int32).reshape(-1, 2)
-    weights = None
-    if weight is not None:
-        names = {str(name) for *_, data in graph.edges(data=True) for name in data}
-        name = checks.choice("population.weight", weight, [*sorted(names), "count"])
-        weights = np.ones(len(ends))
-        if name in names:
-            for k, (u, v, value) in enumerate(graph.edges(data=name)):
-                weights[k] = checks.number(f"the {name} of the edge from {u!r} to {v!r}", value)
+    ends = np.fromiter((index[end] for edge in graph.edges() for end in edge), np.int32)
+    tails, heads = ends.reshape(-1, 2).T
     return pack(
-        list(graph), *ends.T, weights=weights, directed=graph.is_directed(), attributes=node_attributes(graph)
+        list(graph),
+        tails,
+        heads,
+        weights=None if weight is None else _edge_weights(graph, weight),
+        directed=graph.is_directed(),
+        attributes=node_attributes(graph),
     )

@@ -16,7 +16,7 @@ from abm.parallel.versions import VERSIONS, differences
 from ode._support.notices import notices
 
 Arrays = dict[str, np.ndarray]
-_NAME = re.compile(r"(.+)-(\d+)-([1-9]\d*)\.npz")
+_NAME = re.compile(r"(?P<job>.+)-(?P<first>\d+)-(?P<count>[1-9]\d*)\.npz")
 
 
 def _graph_checksum(network: Network | None) -> int:
@@ -25,6 +25,15 @@ def _graph_checksum(network: Network | None) -> int:
         for array in (network.in_adjacency.indptr, network.in_adjacency.indices, network.in_adjacency.data):
             total = zlib.crc32(np.ascontiguousarray(array).data, total)
     return total
+
+
+def _why_foreign(identity: Mapping[str, object]) -> str:
+    software = differences(identity, VERSIONS)
+    if software:
+        return f"were made with {software}"
+    if identity:
+        return "belong to another study, seed or graph"
+    return "do not say which study they belong to"
 
 
 class Checkpoints:
@@ -36,7 +45,8 @@ class Checkpoints:
         self._saved: dict[str, dict[int, int]] = {}
         for path in folder.glob("*.npz"):
             if found := _NAME.fullmatch(path.name):
-                self._saved.setdefault(found[1], {})[int(found[2])] = int(found[3])
+                counts = self._saved.setdefault(found["job"], {})
+                counts[int(found["first"])] = int(found["count"])
 
     def job(self, name: str, network: Network | None) -> "JobCheckpoints":
         owner = self._study | {"graph": _graph_checksum(network)}
@@ -76,12 +86,7 @@ class JobCheckpoints:
         else:
             if theirs == self._identity(first, count):
                 return arrays
-            if software := differences(theirs, VERSIONS):
-                cause = f"were made with {software}"
-            elif theirs:
-                cause = "belong to another study, seed or graph"
-            else:
-                cause = "do not say which study they belong to"
+            cause = _why_foreign(theirs)
         notices.warning(f"Some saved batches {cause}, so they were not used and their runs were done again.")
         path.unlink(missing_ok=True)
         return None

@@ -22,7 +22,7 @@ except ImportError:
 PATIENCE = 60  # seconds to wait while a cluster has no worker
 
 
-def _messengers() -> tuple[Callable[..., Any], Callable[..., Any], type]:
+def _remote_definitions() -> tuple[Callable[..., Any], Callable[..., Any], type]:
     """What runs on a worker before its Groundswell is known to be ours.
 
     Local definitions are pickled whole, so they arrive where Groundswell is older or missing. For the
@@ -71,7 +71,7 @@ def _messengers() -> tuple[Callable[..., Any], Callable[..., Any], type]:
     return software, perform, Graph
 
 
-_software, _perform, _Graph = _messengers()
+_software, _perform, _Graph = _remote_definitions()
 
 
 def _check_software(address: str, theirs: dict[str, str]) -> None:
@@ -82,29 +82,31 @@ def _check_software(address: str, theirs: dict[str, str]) -> None:
         )
 
 
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
 class Cluster:
     def __init__(self, cluster: Any) -> None:
         """`cluster` is a scheduler's address, or a client, which is left open."""
         self._owned = isinstance(cluster, str)
         if not self._owned and not isinstance(cluster, distributed.Client):
             raise InputError(f"cluster must be a scheduler's address or a Dask client, not {shown(cluster)}")
-        try:
-            self._client = (
-                distributed.Client(cluster, timeout=10, set_as_default=False) if self._owned else cluster
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {cluster}: {error}") from None
+        self._client = _connect(cluster) if self._owned else cluster
         self._network: Network | None = None
-        self._name: str | None = None
-        self._looked = time.monotonic()
+        self._plugin_name: str | None = None
+        self._last_check = time.monotonic()
         self._empty_since: float | None = None
         try:
-            self._admit()
+            self._check_workers()
         except BaseException:
             self.close()
             raise
 
-    def _admit(self) -> None:
+    def _check_workers(self) -> None:
         """Check the workers that are here. Those that join later are checked with each batch."""
         try:
             self._client.wait_for_workers(1, timeout=PATIENCE)
@@ -127,9 +129,9 @@ class Cluster:
     def check_alive(self) -> None:
         """Call this while waiting, since Dask itself would wait for ever for a new worker."""
         now = time.monotonic()
-        if now - self._looked < 1:
+        if now - self._last_check < 1:
             return
-        self._looked = now
+        self._last_check = now
         if self._threads_now():
             self._empty_since = None
         elif self._empty_since is None:
@@ -137,18 +139,22 @@ class Cluster:
         elif now - self._empty_since > PATIENCE:
             raise ConnectionError(f"every Dask worker has gone, and none has joined in {PATIENCE:g} seconds")
 
-    def _hold(self, network: Network | None) -> None:
-        if network is not self._network:
-            if self._name:
-                self._client.unregister_worker_plugin(self._name)
-            self._network, self._name = network, f"groundswell-{uuid.uuid4().hex}" if network else None
-            if network:
-                self._client.register_plugin(_Graph(cloudpickle.dumps(network)), name=self._name)
+    def _share(self, network: Network | None) -> None:
+        """Give the workers this network in place of the last."""
+        if network is self._network:
+            return
+        if self._plugin_name:
+            self._client.unregister_worker_plugin(self._plugin_name)
+        self._network = network
+        self._plugin_name = None
+        if network:
+            self._plugin_name = f"groundswell-{uuid.uuid4().hex}"
+            self._client.register_plugin(_Graph(cloudpickle.dumps(network)), name=self._plugin_name)
 
     def submit(self, function: Callable[..., Any], job: Any, network: Network | None, *args: Any) -> Any:
-        self._hold(network)
+        self._share(network)
         call = cloudpickle.dumps((function, job, args))
-        return self._client.submit(_perform, VERSIONS, call, self._name, pure=False)
+        return self._client.submit(_perform, VERSIONS, call, self._plugin_name, pure=False)
 
     def result(self, future: Any) -> Any:
         """Dask reruns the batches of a worker that dies, even a finished one that we have yet to fetch."""
@@ -172,9 +178,11 @@ class Cluster:
     def close(self) -> None:
         """A busy or dying cluster must not hold up Ctrl-C, so neither step waits long."""
         with contextlib.suppress(OSError):
-            if self._name and self._client.status == "running":
+            if self._plugin_name and self._client.status == "running":
                 self._client.sync(
-                    self._client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=0.7
+                    self._client.scheduler.unregister_worker_plugin,
+                    name=self._plugin_name,
+                    callback_timeout=0.7,
                 )
         with contextlib.suppress(OSError):
             if self._owned:

@@ -34,8 +34,9 @@ def new_path(stem: str) -> Iterator[Path]:
     root = Path("results")
     made = [] if root.exists() else [root]
     for number in itertools.count(1):
+        path = root / f"{stem}-{number}"
         try:
-            (path := root / f"{stem}-{number}").mkdir(parents=True)
+            path.mkdir(parents=True)
             break
         except OSError as error:
             if not os.path.lexists(path):
@@ -87,7 +88,11 @@ class Folder:
     def __exit__(self, *error: object) -> None:
         self._lock.close()
 
+    def _is_this_study(self, manifest: Mapping[str, Any]) -> bool:
+        return manifest.get("study_id") == self.study_id and self.seed in (None, manifest.get("seed"))
+
     def _inspect(self) -> None:
+        """Refuse a folder that is someone else's, and take up the seed of this study's earlier work."""
         path = self.path
         begun = read_manifest(self.work / _NOTE)
         finished = read_manifest(path / SUMMARY)
@@ -98,17 +103,17 @@ class Folder:
                 f"{path} holds files that are not Groundswell's results; choose a new or empty folder"
             )
 
-        def same(found: Mapping[str, Any]) -> bool:
-            return found.get("study_id") == self.study_id and self.seed in (None, found.get("seed"))
-
-        self._resumes = same(begun)
-        another = any(found and not same(found) for found in (begun, finished))
+        manifests = [manifest for manifest in (begun, finished) if manifest]
+        ours = [manifest for manifest in manifests if self._is_this_study(manifest)]
+        self._resumes = self._is_this_study(begun)
+        another = len(ours) < len(manifests)
         if another and not self._overwrite and not self._resumes:
             raise InputError(
                 f"{path} holds results of another study, or of other settings, input files or version of "
                 "Groundswell; choose another folder, or replace them with --overwrite"
             )
-        self.seed = next((found.get("seed") for found in (begun, finished) if same(found)), self.seed)
+        if ours:
+            self.seed = ours[0].get("seed")
 
     def claim(self, seed: int) -> None:
         """Make room for checkpoints, keeping those of the same study."""

@@ -88,29 +88,29 @@ class Lock:
         return self._descriptor is not None
 
     def _sign(self) -> None:
-        """Where files cannot be locked, each comer adds its name, and the first that still lives holds it."""
-        host = socket.gethostname()
+        """Where files cannot be locked, each process adds its name, and the first that lives holds it."""
         token = os.urandom(8).hex()
-        for signed in (False, True):
-            if signed:
-                with open(self._file, "a", encoding="utf-8") as file:
-                    file.write(
-                        f"\n{json.dumps([token, host, os.getpid(), psutil.Process().create_time()])}\n"
-                    )
-            for line in self._file.read_text(encoding="utf-8", errors="replace").splitlines():
-                try:
-                    their_token, their_host, pid, started = json.loads(line)
-                except (ValueError, TypeError):  # cut short by a kill
-                    continue
-                if their_token == token:
-                    return
-                if their_host != host:
-                    raise InUse(
-                        f"{self._folder} may be in use on {their_host}, and its file system has no locks "
-                        f"to tell by; if no study runs there, delete {self._file}"
-                    )
-                if _lives(pid, started):
-                    raise self._in_use()
+        self._check_signers_before(token)  # so that a refusal adds nothing to the file
+        signature = [token, socket.gethostname(), os.getpid(), psutil.Process().create_time()]
+        with open(self._file, "a", encoding="utf-8") as file:
+            file.write(f"\n{json.dumps(signature)}\n")
+        self._check_signers_before(token)
+
+    def _check_signers_before(self, token: str) -> None:
+        for line in self._file.read_text(encoding="utf-8", errors="replace").splitlines():
+            try:
+                their_token, host, pid, started = json.loads(line)
+            except (ValueError, TypeError):  # cut short by a kill
+                continue
+            if their_token == token:
+                return
+            if host != socket.gethostname():
+                raise InUse(
+                    f"{self._folder} may be in use on {host}, and its file system has no locks "
+                    f"to tell by; if no study runs there, delete {self._file}"
+                )
+            if _lives(pid, started):
+                raise self._in_use()
 
     def close(self) -> None:
         """Release the lock. Remove the folders that were made for it, if they hold nothing."""

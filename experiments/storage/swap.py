@@ -5,7 +5,7 @@ summary first; then the new files move out, summary last. So the two folders are
 
     no `old`                          nothing has moved
     `old`, and a summary in `new`     the old result counts, and every move is undone
-    `old`, and no summary in `new`    the new result counts, and only litter is left
+    `old`, and no summary in `new`    the new result counts, and only tidying is left
 
 Each stage is flushed to the disk before the next, since a power cut keeps no order among the rest.
 Whoever changes anything here holds the folder's lock.
@@ -31,16 +31,23 @@ _NEW = f"{UNFINISHED}/new"
 Writers = Mapping[str, Callable[[Path], object]]
 
 
+def _is_file_name(name: object) -> bool:
+    """Whether it names a file in the folder itself, and so cannot lead out of it."""
+    return isinstance(name, str) and name != ".." and Path(name).name == name
+
+
 def read_manifest(path: Path) -> dict[str, Any]:
     """A summary or a note of ours; empty if the file is missing or someone else's."""
-    with contextlib.suppress(OSError, ValueError, RecursionError):
+    try:
         found = json.loads(path.read_text(encoding="utf-8"))
-        files = found.get("files") if isinstance(found, dict) and "study_id" in found else None
-        if isinstance(files, list) and all(
-            isinstance(name, str) and Path(name).name == name != ".." for name in files
-        ):
-            return found
-    return {}
+    except (OSError, ValueError, RecursionError):
+        return {}
+    if not isinstance(found, dict) or "study_id" not in found:
+        return {}
+    files = found.get("files")
+    if not isinstance(files, list) or not all(map(_is_file_name, files)):
+        return {}
+    return found
 
 
 def flush(*paths: Path) -> None:
@@ -88,10 +95,11 @@ def located(folder: Path, name: str) -> Path:
 def _undo(folder: Path) -> None:
     old = folder / _OLD
     new = folder / _NEW
-    listed = json.loads((new / SUMMARY).read_text(encoding="utf-8"))["files"]
-    placed = set(listed) & set(os.listdir(folder)) - set(os.listdir(new))
+    listed = set(json.loads((new / SUMMARY).read_text(encoding="utf-8"))["files"])
+    gone_from_new = listed - set(os.listdir(new))
+    placed = gone_from_new & set(os.listdir(folder))
     # With every name back in `new`, undoing again cannot take a restored file for a placed one.
-    for name in set(listed) - placed - set(os.listdir(new)):
+    for name in gone_from_new - placed:
         (new / Path(name).name).touch()
     _move(placed, folder, new)
     _move(set(os.listdir(old)) - {SUMMARY}, old, folder)
@@ -100,7 +108,7 @@ def _undo(folder: Path) -> None:
     flush(old.parent)
 
 
-def _sweep(folder: Path) -> None:
+def _clear_work(folder: Path) -> None:
     """Remove the checkpoints of the study that has finished, and last the old result."""
     work = folder / UNFINISHED
     flush(folder, work)
@@ -119,7 +127,7 @@ def recover(folder: Path) -> None:
     if _old_counts(folder):
         _undo(folder)
     elif under_way(folder):
-        _sweep(folder)
+        _clear_work(folder)
     if (folder / _NEW).exists():
         shutil.rmtree(folder / _NEW)
 
@@ -145,6 +153,6 @@ def replace(folder: Path, outdated: Collection[str], writers: Writers) -> None:
             recover(folder)
         raise
     try:
-        _sweep(folder)
+        _clear_work(folder)
     except OSError as error:
         notices.warning(f"The results are written, but {old.parent} could not be cleared: {error}.")
