@@ -6,7 +6,6 @@ import mesa
 
 from abm.state import state_of
 from ode._support import checks
-from ode.model.table import STATES
 
 
 class VoterAgent(mesa.Agent):
@@ -42,17 +41,17 @@ class VoterAgent(mesa.Agent):
 
     @property
     def state(self) -> str:
-        """The person's state: "S", "V" or "M"."""
+        """The name of the person's state, such as "S", "V" or "M"."""
         shared = self._model_state
-        return STATES[shared.compartments.item(self._index) // len(shared.classes)]
+        return shared.state_names[shared.compartments.item(self._index) // len(shared.classes)]
 
     @state.setter
     def state(self, state: str) -> None:
-        if state not in STATES:  # the engine sets states often, so the full check is kept for a bad one
-            state = checks.choice("state", state, STATES)
         shared = self._model_state
+        if state not in shared.state_names:  # the engine sets states often, so only a bad one is checked
+            state = checks.choice("state", state, shared.state_names)
         affinity = shared.compartments.item(self._index) % len(shared.classes)
-        shared.move(self._index, STATES.index(state), affinity)
+        shared.move(self._index, shared.state_names.index(state), affinity)
 
     @property
     def affinity(self) -> str:
@@ -64,7 +63,7 @@ class VoterAgent(mesa.Agent):
     def affinity(self, affinity: str) -> None:
         shared = self._model_state
         affinity = checks.choice("affinity", affinity, shared.classes)
-        shared.move(self._index, STATES.index(self.state), shared.classes.index(affinity))
+        shared.move(self._index, shared.state_names.index(self.state), shared.classes.index(affinity))
 
     @property
     def influence(self) -> float:
@@ -92,7 +91,8 @@ class VoterAgent(mesa.Agent):
 
         Args:
             state: the state proposed.
-            contact: the recruiter, or None for a spontaneous change.
+            contact: the recruiter, or None for a spontaneous change. Under a nonlinear response it is one of
+                the contacts, drawn by their part in the pressure.
 
         Returns:
             True to make the change, as the default always does.
@@ -111,7 +111,7 @@ class VoterAgent(mesa.Agent):
         """Make a change that has been accepted.
 
         Args:
-            state: "S", "V" or "M".
+            state: the name of one of the model's states.
 
         Example:
             >>> from abm import VoterModel
@@ -126,7 +126,7 @@ class VoterAgent(mesa.Agent):
         self.state = state
 
     def renew(self) -> None:
-        """Leave, and hand this place to a susceptible newcomer.
+        """Leave, and hand this place to a newcomer in the first state.
 
         Example:
             >>> from abm import VoterModel

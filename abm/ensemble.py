@@ -13,14 +13,15 @@ import pandas as pd
 from abm import seeds
 from abm.arguments import setup_from_arguments
 from abm.engines.compiled import Compiled
-from abm.engines.shared import SUSCEPTIBLE, VOTER, Record, blank_control, timeline
+from abm.engines.shared import Record, blank_control, timeline
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
 from abm.population.setup import SimulationSetup
 from abm.settings import ENGINES
 from ode._support import checks
 from ode.model.parameters import Parameters
-from ode.model.table import STATES, by_state
+from ode.model.structure import is_papers
+from ode.model.table import by_state
 from ode.model.times import time_grid
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class _Replicates(SetupJob):
 
     @property
     def largest_batch(self) -> int:
-        cells = len(self.times) * len(STATES) * len(self.setup.parameters.classes)
+        cells = len(self.times) * len(self.setup.states) * len(self.setup.parameters.classes)
         return max(1, BATCH_BYTES // (COUNT_BYTES * cells))
 
     def _setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
@@ -113,7 +114,7 @@ class _Replicates(SetupJob):
         sample = self._mesa_sampler(network) if self.holds_gil else self._compiled_sampler(network)
 
         def run(first: int, count: int, control: np.ndarray) -> Arrays:
-            outcomes = np.zeros((self.setup.size if self.outcomes else 0, len(STATES)), np.int64)
+            outcomes = np.zeros((self.setup.size if self.outcomes else 0, len(self.setup.states)), np.int64)
             record = sample(first, count, control, outcomes)
             small = record.counts.astype(np.min_scalar_type(self.setup.size))  # to send and to save
             return record._asdict() | {"counts": small, "outcomes": outcomes}
@@ -156,18 +157,26 @@ def ensemble(
         )
 
 
-def trajectories(counts: np.ndarray, times: np.ndarray, classes: tuple[str, ...]) -> pd.DataFrame:
+def table_bytes(setup: SimulationSetup, rows: int) -> int:
+    """About what `trajectories` needs."""
+    return 17 * rows * len(setup.states) * (1 + len(setup.parameters.classes))
+
+
+def trajectories(counts: np.ndarray, times: np.ndarray, parameters: Parameters) -> pd.DataFrame:
     """Counts by replicate, time and compartment as a tidy table."""
-    flat = counts.reshape(-1, len(STATES) * len(classes))
+    states = parameters.states
+    classes = parameters.classes
+    flat = counts.reshape(-1, len(states) * len(classes))
     columns = {
         "replicate": np.repeat(np.arange(len(counts)), len(times)),
         "time": np.tile(times, len(counts)),
     }
-    columns |= dict(zip(STATES, by_state(flat).T, strict=True))
+    columns |= dict(zip(states, by_state(flat, len(states)).T, strict=True))
     if len(classes) > 1:
+        parted = states[:-1] if is_papers(parameters) else states  # the paper's members are of one kind
         for affinity, name in enumerate(classes):
-            columns[f"S_{name}"] = flat[:, SUSCEPTIBLE * len(classes) + affinity]
-            columns[f"V_{name}"] = flat[:, VOTER * len(classes) + affinity]
+            for index, state in enumerate(parted):
+                columns[f"{state}_{name}"] = flat[:, index * len(classes) + affinity]
     return pd.DataFrame(columns, copy=False)
 
 
@@ -196,10 +205,10 @@ def simulate(
     cluster: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Run replicates, and return their counts: replicate, time, S, V, M, then S and V for each class.
+    """Run replicates, and return their counts: replicate, time, each state, then the states by class.
 
     Args:
-        parameters: the rates.
+        parameters: the model and its rates.
         population: a number of people, a networkx graph or the path of a network file.
         until: the last time.
         samples: how many evenly spaced times to record, 0 and `until` included.
@@ -210,7 +219,7 @@ def simulate(
         rng: a seed or a NumPy generator.
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
-        settings: any key of a scenario's [population] or [initial], such as `voters=20`.
+        settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`.
 
     Returns:
         A table with one row for each replicate and time.
@@ -230,9 +239,8 @@ def simulate(
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = _checked_engine(engine, agent_class)
     setup = setup_from_arguments(parameters, population, settings, changes, seed)
-    classes = setup.parameters.classes
-    needed = replicates * len(times) * (50 + 50 * len(classes))
+    needed = table_bytes(setup, replicates * len(times))
     checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")
     with Workers(workers, cluster) as pool:
         runs = ensemble(pool, setup, times, replicates, seed, engine=engine, agent_class=agent_class)
-        return trajectories(np.concatenate([record.counts for record in runs]), times, classes)
+        return trajectories(np.concatenate([record.counts for record in runs]), times, setup.parameters)

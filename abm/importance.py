@@ -12,11 +12,13 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
-from abm.engines.shared import SUSCEPTIBLE
-from ode.model.parameters import Parameters, Schedule, class_shares
-from ode.model.table import SPONTANEOUS, STATES, Table, transitions
+from ode.model.parameters import Parameters, class_shares
+from ode.model.schedule import Schedule
+from ode.model.table import SPONTANEOUS, Table, by_state, transitions
 
 LARGEST_SURROGATE = 120
+MOST_CELLS = 80_000  # of the grid at one time, which has a dimension for each state but the first
+MOST_STATES = 8
 SMALLEST_CHANCE = 1e-290  # keeps log h finite, and clear of slow subnormal numbers
 FEWEST_STEPS = 20
 MOST_EXPLICIT_STEPS = 500
@@ -38,21 +40,26 @@ class Importance(NamedTuple):
         return log / self.shrinkage
 
 
+def surrogate_size(size: int, states: int) -> int:
+    return min(size, LARGEST_SURROGATE, int(MOST_CELLS ** (1 / (states - 1))) - 1)
+
+
 def merged_table(parameters: Parameters) -> Table:
-    """The rows between states, with rates averaged over classes."""
+    """The rows between states, with rates averaged over classes. A nonlinear one keeps a row for each."""
     table = transitions(parameters)
     shares = class_shares(parameters)
     classes = len(shares)
-    contact = table.catalyst >= 0
+    states = len(parameters.states)
+    contact = (table.catalyst >= 0) & ~table.nonlinear
     catalyst_share = np.where(contact, shares[table.catalyst % classes], 1)
     rate = table.rate * shares[table.source % classes] * catalyst_share
-    states = [
-        table.source // classes,
-        table.target // classes,
-        np.where(contact, table.catalyst // classes, SPONTANEOUS),
-    ]
-    (source, target, catalyst), row_of = np.unique(states, axis=1, return_inverse=True)
-    return Table(source, target, catalyst, np.bincount(row_of.ravel(), rate)).moving()
+    catalyst = np.where(contact, table.catalyst // classes, SPONTANEOUS)
+    catalyst[table.nonlinear] = table.catalyst[table.nonlinear] - table.width + states
+    rows = [table.source // classes, table.target // classes, catalyst]
+    (source, target, catalyst), row_of = np.unique(rows, axis=1, return_inverse=True)
+    weights = by_state(table.weights * np.tile(shares, states), states)
+    rate = np.bincount(row_of.ravel(), rate)
+    return Table(source, target, catalyst, rate, weights, table.responses).moving()
 
 
 def _generator(
@@ -61,11 +68,9 @@ def _generator(
     """The surrogate's rates between rows of `counts`, stopped at extinction. `place` finds a row."""
     people = counts[0].sum()
     moves = sparse.csr_array((len(counts), len(counts)))
-    for source, target, catalyst, rate in zip(*table, strict=True):
-        rates = rate * counts[:, source] * alive
-        if catalyst != SPONTANEOUS:
-            rates *= counts[:, catalyst] / people
-        if catalyst > SUSCEPTIBLE:
+    for row, (source, target, catalyst) in enumerate(zip(*table[:3], strict=True)):
+        rates = table.event_rates(row, counts, people) * alive
+        if catalyst > 0:
             rates *= recruiting
         able = np.flatnonzero(rates)
         after = counts[able]
@@ -92,9 +97,9 @@ def _step_back(generator: sparse.csr_array, chance: np.ndarray, span: float) -> 
     return chance.clip(SMALLEST_CHANCE, 1)
 
 
-def _lattice(people: int) -> tuple[np.ndarray, np.ndarray]:
+def _lattice(people: int, states: int) -> tuple[np.ndarray, np.ndarray]:
     """Every way to count `people` by state, a row each, and the row for the counts of all but the first."""
-    lattice = np.indices((people + 1,) * (len(STATES) - 1))
+    lattice = np.indices((people + 1,) * (states - 1))
     possible = lattice.sum(axis=0) <= people
     others = lattice[:, possible].T
     counts = np.column_stack([people - others.sum(axis=1), others])
@@ -112,8 +117,9 @@ def importance(
     `recruiting` multiplies the surrogate's rates of contact with any state but the first. It stands for
     whatever the surrogate leaves out, such as a graph.
     """
-    people = min(size, LARGEST_SURROGATE)
-    counts, place = _lattice(people)
+    states = len(periods[0][1].states)
+    people = surrogate_size(size, states)
+    counts, place = _lattice(people, states)
     alive = counts[:, living].sum(axis=1) > 0
 
     starts = np.array([at for at, _ in periods if at < until])

@@ -18,7 +18,6 @@ from abm.stepping import advance, engine_for
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import Parameters
-from ode.model.table import STATES
 
 AGENT_BYTES = 700
 
@@ -31,16 +30,16 @@ class VoterModel(mesa.Model):
     """One population of `VoterAgent`s, in exact continuous time.
 
     Args:
-        parameters: the rates.
+        parameters: the model and its rates.
         population: a number of people, a networkx graph or the path of a network file.
         dt: the span of time that one `step()` covers.
         engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour.
         agent_class: `VoterAgent` or a subclass.
         changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
         rng: a seed or a NumPy generator.
-        settings: any key of a scenario's [population] or [initial], such as `voters=20`.
+        settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`.
 
-    `datacollector` records `clock`, `S`, `V` and `M` at the start and after each step.
+    `datacollector` records `clock` and the count in each state at the start and after each step.
 
     Example:
         >>> from abm import VoterModel
@@ -84,7 +83,7 @@ class VoterModel(mesa.Model):
         self._spans = 0  # of dt, so far
         self._last_id = 0
         self._state.agents = [agent_class(self, index) for index in range(setup.size)]
-        reporters = {state: functools.partial(_count, state) for state in STATES}
+        reporters = {state: functools.partial(_count, state) for state in setup.states}
         self.datacollector = mesa.DataCollector({"clock": "clock", **reporters})
         self.datacollector.collect(self)
 
@@ -101,8 +100,8 @@ class VoterModel(mesa.Model):
 
     @property
     def counts(self) -> dict[str, int]:
-        """The number of people in each of the states "S", "V" and "M"."""
-        return dict(zip(STATES, self._state.counts, strict=True))
+        """The number of people in each state, by its name."""
+        return dict(zip(self._state.state_names, self._state.counts, strict=True))
 
     def step(self) -> None:
         """Let `dt` pass, then call each agent's `step` if a subclass defines one, then collect data.
@@ -161,7 +160,7 @@ def run_agents(
     """One replicate on the "mesa" engine, recorded as the kernels record theirs."""
     model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class or VoterAgent, rng=rng)
     state = state_of(model)
-    record = blank_record(1, len(times), len(state.classes))
+    record = blank_record(1, len(times), len(state.rates.membership))
     [counts] = record.counts
     for row, time in enumerate(times):
         if row > 0:

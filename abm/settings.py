@@ -2,13 +2,14 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
+from ode.model.start import named_by_state
 
 MAX_PEOPLE = 2**31 - 2
 ENGINES = ("compiled", "mesa")
@@ -36,6 +37,14 @@ SOURCES: dict[str, tuple[str, ...]] = {
     "graph": ("graph", *_REAL),
 }
 NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph"))
+
+
+# The three ways to say who starts in a state, and the keys of [initial] that V and M have for each.
+WAYS = ("counts", "shares", "ids")
+SHORTHAND = {
+    "V": {"counts": "voters", "shares": "voter_share", "ids": "voter_ids"},
+    "M": {"counts": "members", "shares": "member_share", "ids": "member_ids"},
+}
 
 
 def _key(check: Callable[..., Any], **limits: Any) -> Any:
@@ -73,7 +82,8 @@ def given(section: Any) -> dict[str, Any]:
 
 def _check_keys(prefix: str, section: Any) -> None:
     for key in dataclasses.fields(section):
-        if (value := getattr(section, key.name)) is not None and "check" in key.metadata:
+        value = getattr(section, key.name)
+        if value is not None and "check" in key.metadata:
             checks.set_frozen(section, **{key.name: key.metadata["check"](f"{prefix}.{key.name}", value)})
 
 
@@ -117,10 +127,10 @@ class Population:
             checks.set_frozen(self, fresh_graph=None)
         keys = given(self)
         if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE)]:
-            source = {"file": "population.file", "graph": "a networkx graph"}.get(self.source)
+            named = {"file": "population.file", "graph": "a networkx graph"}
+            source = named.get(self.source, f"the {self.source} network")
             raise InputError(
-                f"population.{stray[0]} does not apply to {source or f'the {self.source} network'}; "
-                "remove it, or choose another network"
+                f"population.{stray[0]} does not apply to {source}; remove it, or choose another network"
             )
         if "size" in SOURCES[self.source] and self.size is None:
             raise InputError("population.size is missing; give it, or population.file")
@@ -143,6 +153,24 @@ class Population:
         return "file" if self.file is not None else self.network or "well-mixed"
 
 
+def _by_state(key: str, value: Any, each: Callable[[str, Any], Any]) -> FrozenDict | None:
+    entries = checks.table(key, value).items()
+    return (
+        FrozenDict(
+            {checks.text(f"a state in {key}", state): each(f"{key}.{state}", x) for state, x in entries}
+        )
+        or None
+    )
+
+
+class Start(NamedTuple):
+    """What [initial] says of one state."""
+
+    way: str  # "counts", "shares" or "ids"
+    key: str  # as the user wrote it
+    value: Any
+
+
 @dataclass(frozen=True, kw_only=True)
 class Initial:
     """The keys of [initial]; docs/scenarios.md describes them."""
@@ -153,23 +181,33 @@ class Initial:
     members: int | None = _key(checks.whole)
     member_share: float | None = _key(checks.number, high=1)
     member_ids: tuple[Hashable, ...] | None = _key(checks.listed)
+    counts: Mapping[str, int] | None = _key(_by_state, each=checks.whole)
+    shares: Mapping[str, float] | None = _key(_by_state, each=partial(checks.number, high=1))
+    ids: Mapping[str, tuple[Hashable, ...]] | None = _key(_by_state, each=checks.listed)
     placement: str | None = _key(checks.choice, options=("random", "hubs", "cluster"))
     founder_influence: float | None = _key(checks.number)
 
     def __post_init__(self) -> None:
         _check_keys("initial", self)
-        for group in ("voter", "member"):
-            if len(used := [key for key in spellings(group) if key in given(self)]) > 1:
-                raise InputError(f"give initial.{used[0]} or initial.{used[1]}, not both")
-        if self.placement not in (None, "random") and (self.voter_ids or self.member_ids):
+        if self.placement not in (None, "random") and self.names_people:
             raise InputError(
                 f"initial.placement = {self.placement!r} cannot move people who are given by name"
             )
 
+    @property
+    def names_people(self) -> bool:
+        return bool(self.voter_ids or self.member_ids or any((self.ids or {}).values()))
 
-def spellings(group: str) -> tuple[str, str, str]:
-    """The three ways to say who starts as a "voter" or as a "member"."""
-    return f"{group}s", f"{group}_share", f"{group}_ids"
+    def by_state(self, states: Sequence[str]) -> dict[str, Start]:
+        """Each state that is given, in one way only."""
+        found: dict[str, Start] = {}
+        for way in WAYS:
+            shorthand = {keys[way]: getattr(self, keys[way]) for keys in SHORTHAND.values()}
+            for state, (key, value) in named_by_state(states, way, getattr(self, way), shorthand).items():
+                if state in found:
+                    raise InputError(f"give {found[state].key} or {key}, not both")
+                found[state] = Start(way, key, value)
+        return found
 
 
 def keys_of(section: type) -> list[str]:

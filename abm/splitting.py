@@ -16,17 +16,17 @@ import numpy as np
 
 from abm import seeds
 from abm.engines.compiled import Compiled
-from abm.engines.shared import MEMBER, MOVEMENT, PARTY, STOP, TICKS, VOTER, Snapshots, timeline
+from abm.engines.shared import STOP, TICKS, Snapshots, timeline
 from abm.ensemble import SetupJob
-from abm.importance import LARGEST_SURROGATE, Importance, importance, merged_table
+from abm.importance import MOST_STATES, Importance, importance, merged_table, surrogate_size
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.progress import ProgressCallback
+from ode.model.structure import KINDS, states_of
 from ode.model.table import by_state
 
-LIVING = {PARTY: (MEMBER,), MOVEMENT: (VOTER, MEMBER)}  # the states that each kind of extinction empties
 PILOT_REPEATS = 3
 STAGING_PILOTS = 3
 RESAMPLING, DYNAMICS = range(2)  # a repeat's two random streams
@@ -129,7 +129,8 @@ class _Splitting(SetupJob):
             if dead.all() or stage == self.ticks - 1 or control[STOP]:
                 break
             time_left = self.times[-1] - self.times[stage + 1]
-            log_h = self.exponent * self.guess.log_h(by_state(record.counts[:, -1]), time_left)
+            counts = by_state(record.counts[:, -1], len(self.setup.states))
+            log_h = self.exponent * self.guess.log_h(counts, time_left)
             spread[stage] = _divergence(particles.shares, particles.log_mass + log_h)
             particles.reweight(log_h, dead, rng)
         control[TICKS] = self.ticks
@@ -179,6 +180,11 @@ def check_splitting(setup: SimulationSetup, until: float, particles: int) -> Non
             "splitting copies runs on one graph, so it cannot honour population.fresh_graph; "
             "remove that, or use the simulation method"
         )
+    if len(setup.states) > MOST_STATES:
+        raise checks.InputError(
+            f"splitting reaches {MOST_STATES} states, and model.states has {len(setup.states)}; use the"
+            " simulation method"
+        )
     needed = _stages_needed(setup, until)
     if needed > MOST_STAGES:
         raise checks.InputError(
@@ -186,7 +192,7 @@ def check_splitting(setup: SimulationSetup, until: float, particles: int) -> Non
             f" {until * MOST_STAGES / needed:.2g}; lower that, or use another method"
         )
     if setup.countable:
-        each = 200
+        each = max(200, 8 * len(setup.states) * len(setup.parameters.classes))
     elif setup.charisma:
         each = 9 * setup.size  # bytes: a compartment and an influence for each person
     else:
@@ -207,7 +213,8 @@ def split(
     progress: ProgressCallback,
 ) -> Repeats:
     """Estimates of the chance of extinction by `until`."""
-    faithful = setup.countable and len(setup.parameters.classes) == 1 and setup.size <= LARGEST_SURROGATE
+    whole = surrogate_size(setup.size, len(setup.states)) == setup.size
+    faithful = whole and setup.countable and len(setup.parameters.classes) == 1
     pilots = STAGING_PILOTS
     if not faithful:
         pilots += len(RECRUITING) + len(EXPONENTS)
@@ -236,7 +243,8 @@ def split(
         return _merit(pilot(job))
 
     def guess(recruiting: float) -> Importance:
-        return importance(setup.periods, setup.size, until, LIVING[kind], recruiting)
+        living = states_of(setup.parameters, KINDS[kind])
+        return importance(setup.periods, setup.size, until, living, recruiting)
 
     bare = dataclasses.replace(setup, network=None)
     job = _Splitting(bare, seed, kind, pilot_particles, _first_stages(until, needed), guess(1.0))

@@ -7,13 +7,13 @@ import numpy as np
 
 from abm.engines.agents import ContactSampler
 from abm.engines.compiled import Compiled
-from abm.engines.contacts import MIXED
+from abm.engines.contacts import MIXED, Contacts
 from abm.engines.draws import pick, uniform
 from abm.engines.people import draw_influence, influence_law_of, starting_people
 from abm.engines.rates import rate_tables_of
-from abm.engines.shared import KERNELS, MEMBER, MOVEMENT, PARTY, SUSCEPTIBLE, VOTER
+from abm.engines.shared import FIRST, KERNELS
 from abm.population.setup import SimulationSetup
-from ode.model.table import STATES
+from ode.model.structure import KINDS, states_of
 
 
 class ModelState:
@@ -23,7 +23,8 @@ class ModelState:
         self.setup = setup
         self.engine = engine
         self.classes = setup.parameters.classes
-        self.rates = rate_tables_of(setup, MIXED)
+        self.state_names = setup.states
+        self.rates = rate_tables_of(setup, Contacts(MIXED, setup.size))
         self.sampler: Compiled | ContactSampler | None = None  # the engine's, made on first use
         self._rng = key  # the kernels' kind of generator, for the start and for newcomers
         self._influence_law = influence_law_of(setup)
@@ -31,7 +32,7 @@ class ModelState:
         self.agents: list[Any]  # by person; the model sets it once it has made them all
         self.compartments, self.influence = starting_people(setup, self._rng)
         self.influence_ceiling = 1.0  # the bound of the "mesa" engine's current batch, unless outgrown
-        self.counts: list[int] = np.bincount(self.states(), minlength=len(STATES)).tolist()
+        self.counts: list[int] = np.bincount(self.states(), minlength=len(setup.states)).tolist()
 
         self.clock = 0.0
         self.period = 0
@@ -44,7 +45,7 @@ class ModelState:
         return vars(self) | {"sampler": None}
 
     def states(self) -> np.ndarray:
-        """Each person's state, as a place in STATES."""
+        """Each person's state, as a place in `state_names`."""
         return self.compartments // len(self.classes)
 
     def period_now(self) -> int:
@@ -59,7 +60,7 @@ class ModelState:
             self.counts[old_state] -= 1
             self.counts[state] += 1
             self.events += 1
-            if not self.counts[MEMBER]:
+            if not self.counts[old_state]:
                 self._note_extinction()
 
     def set_influence(self, person: int, influence: float) -> None:
@@ -68,18 +69,16 @@ class ModelState:
             self.influence_ceiling = influence
 
     def renew(self, person: int) -> None:
-        """Replace a person by a susceptible newcomer, with a class and an influence of their own."""
-        weights = self.rates.renewal[self.period, self.compartments.item(person)]
+        """Replace a person by a newcomer in the first state, with a class and an influence of their own."""
+        weights = self.rates.renewal[self.rates.rate_set[self.period], self.compartments.item(person)]
         compartment = pick(weights, uniform(self._rng) * weights.sum())
-        self.move(person, SUSCEPTIBLE, compartment % len(self.classes))
+        self.move(person, FIRST, compartment % len(self.classes))
         self.set_influence(person, draw_influence(self._rng, *self._influence_law))
 
     def _note_extinction(self) -> None:
-        times = self.extinction_times
-        if not self.counts[MEMBER]:
-            times[PARTY] = min(times[PARTY], self.clock)
-            if not self.counts[VOTER]:
-                times[MOVEMENT] = min(times[MOVEMENT], self.clock)
+        for index, kind in enumerate(KINDS):
+            if not any(self.counts[state] for state in states_of(self.setup.parameters, kind)):
+                self.extinction_times[index] = min(self.extinction_times[index], self.clock)
 
 
 def state_of(model: object) -> ModelState:

@@ -53,7 +53,7 @@ def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, c
     span = timeline(state.setup.periods, np.array([state.clock, end]))
     key = rng.integers(2**64, size=4, dtype=np.uint64)
     record = state.sampler.run(span, key, first=0, count=1, control=control, snapshots=snapshot, resume=True)
-    state.counts = by_state(record.counts[0, -1]).tolist()
+    state.counts = by_state(record.counts[0, -1], len(state.state_names)).tolist()
     state.kernel_events += record.kernel_events[0]
     state.clock = end
 

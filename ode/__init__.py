@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 from ode._support.exports import exported
 
 if TYPE_CHECKING:
-    from ode.equilibrium.equilibria import equilibria, thresholds
+    from ode.equilibrium.equilibria import equilibria
+    from ode.equilibrium.thresholds import thresholds
     from ode.master.branching import line_extinction
     from ode.master.extinction import exact_extinction
     from ode.meanfield.basins import critical_core
@@ -13,9 +14,11 @@ if TYPE_CHECKING:
     from ode.meanfield.noise import linear_noise, stationary_noise
     from ode.meanfield.trajectory import mean_field
     from ode.model.parameters import Parameters
+    from ode.model.transition import Transition
 
 __all__ = [
     "Parameters",
+    "Transition",
     "critical_core",
     "equilibria",
     "exact_extinction",
@@ -29,6 +32,7 @@ __all__ = [
 ]
 _HOMES = {
     "Parameters": "model.parameters",
+    "Transition": "model.transition",
     "critical_core": "meanfield.basins",
     "equilibria": "equilibrium.equilibria",
     "exact_extinction": "master.extinction",
@@ -38,7 +42,7 @@ _HOMES = {
     "linear_noise": "meanfield.noise",
     "mean_field": "meanfield.trajectory",
     "stationary_noise": "meanfield.noise",
-    "thresholds": "equilibrium.equilibria",
+    "thresholds": "equilibrium.thresholds",
 }
 
 

@@ -8,11 +8,42 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 from experiments import Scenario
-from ode import Parameters
+from ode import Parameters, Transition
 
 BASE = {"beta": 0.6, "phi": 0.15, "epsilon": 0.25, "alpha": 1.25, "gamma": 0.2, "mu": 0.05}
 TWO_TRACK = {"p": 0.1, "sigma": 0.8, "beta": {"H": 10, "L": 0.2}, "epsilon": {"H": 0.25, "L": 0.5}}
 TWO_TRACK |= {"phi": 0.1875, "alpha": 1.25, "gamma": 0.6, "mu": 0.05}
+# A transition added to BASE; then the mean V and M of four people at time 5, on a path and well mixed, and
+# the ODE's v and m at time 50.
+ADDED = [
+    (Transition("M", "S", rate=0.03), (0.934112, 0.883158), (1.147258, 0.895757), (0.393968, 0.075708)),
+    (Transition("S", "V", rate=0.02), (1.045258, 1.027646), (1.247278, 1.049609), (0.347255, 0.375477)),
+    (
+        Transition("S", "M", by="M", rate=0.3),
+        (0.926284, 1.281075),
+        (1.060239, 1.587601),
+        (0.121681, 0.792450),
+    ),
+    (
+        Transition("V", "M", by="V", rate=0.4),
+        (0.709594, 1.409011),
+        (0.963538, 1.387542),
+        (0.168291, 0.688212),
+    ),
+    (
+        Transition("S", "V", by=["V", "M"], rate=1.5, response={"power": 2}),
+        (1.881524, 1.093521),
+        (1.824210, 1.173057),
+        (0.263110, 0.679156),
+    ),
+    (
+        Transition("V", "M", by="M", rate=0.5, response={"threshold": 0.5}),
+        (0.538309, 1.889300),
+        (1.075076, 1.176898),
+        (0.357204, 0.328323),
+    ),
+]
+RIVALS = Scenario.load("rival-parties").parameters
 COMMAND = [sys.executable, "-m", "experiments"]
 Z = 4  # standard errors allowed: a correct result fails one comparison in 16,000
 

@@ -70,7 +70,7 @@ def test_every_key_option_and_public_name_is_in_the_manual(cli):
         for word in re.findall(r"--[a-z-]+", cli(command.name, "--help").stdout)
     }
     names = (
-        [key for section in keys.SECTIONS.values() for key in section]
+        [key for section in (keys.SECTIONS | keys.LISTS).values() for key in section]
         + abm.__all__
         + ode.__all__
         + experiments.__all__

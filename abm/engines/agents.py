@@ -1,30 +1,33 @@
 """The "mesa" engine: every change goes through a method of the agent whom it befalls.
 
 It is uniformisation with a clock. Each kind of proposal arrives at a constant rate that bounds the table's:
-renewals and lapses for a uniform person, and contacts for an arc chosen by its pressure. One that passes
-the test of true rate over bound is an event of the model. Proposals are drawn in batches, and when an
-agent's influence outgrows the bound the rest of the batch is discarded, which is exact because arrivals
-have no memory.
+renewals, spontaneous changes and nonlinear ones for a uniform person, and contacts for an arc chosen by its
+pressure. One that passes the test of true rate over bound is an event of the model. Proposals are drawn in
+batches, and when an agent's influence outgrows the bound the rest of the batch is discarded, which is exact
+because arrivals have no memory.
 """
 
+import bisect
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
+from abm.engines.nonlinear import overall_bound
 from abm.engines.rates import RateTables
-from abm.engines.shared import SUSCEPTIBLE
 from abm.population.setup import SimulationSetup
-from ode.model.table import STATES
+from ode.model.responses import respond
+from ode.model.table import by_state
 
 BATCH = 16_384
-RENEWAL, LAPSE, CONTACT = range(3)  # the kinds of proposal
+RENEWAL, SPONTANEOUS, CONTACT, NONLINEAR = range(4)  # the kinds of proposal
 
 
 class AgentPopulation(Protocol):
     """The part of `abm.state.ModelState` that this engine uses."""
 
     agents: list[Any]
-    classes: tuple[str, ...]
+    setup: SimulationSetup
     compartments: np.ndarray
     influence: np.ndarray
     influence_ceiling: float
@@ -47,6 +50,8 @@ class ContactSampler:
     def __init__(self, setup: SimulationSetup) -> None:
         self.size = setup.size
         self.total_pressure = float(setup.size)
+        self.top_pressure = 1.0  # on any one person, where all have influence 1
+        self._pressures: sparse.csr_array | None = None
         self._cumulative: np.ndarray | None = None
         if setup.network is not None:
             arcs = setup.network.in_adjacency.tocoo()
@@ -55,6 +60,8 @@ class ContactSampler:
             self._targets = arcs.row
             self._sources = arcs.col
             self._cumulative = np.cumsum(arcs.data / normaliser)
+            self._pressures = sparse.csr_array((arcs.data / normaliser, arcs.coords), shape=arcs.shape)
+            self.top_pressure = float(self._pressures.sum(axis=1).max())
             self.total_pressure = float(self._cumulative[-1]) if arcs.nnz else 0.0
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -63,15 +70,26 @@ class ContactSampler:
         arcs = np.searchsorted(self._cumulative, rng.random(count) * self.total_pressure, side="right")
         return self._targets[arcs], self._sources[arcs]
 
+    def neighbourhood(self, person: int) -> tuple[np.ndarray, np.ndarray]:
+        """A person's contacts, and each one's weight over the person's Z."""
+        if self._pressures is None:
+            contacts = np.arange(self.size)
+            return contacts, (contacts != person) / self.size
+        arcs = slice(*self._pressures.indptr[person : person + 2])
+        return self._pressures.indices[arcs], self._pressures.data[arcs]
 
-def _bounds(population: AgentPopulation) -> np.ndarray:
+
+def _bounds(population: AgentPopulation, sampler: ContactSampler) -> np.ndarray:
     """The greatest rate of each kind of proposal, for a person or for a unit of pressure."""
     rates = population.rates
-    period = population.period
-    bounds = np.empty(3)
-    bounds[RENEWAL] = rates.renewal[period, SUSCEPTIBLE].sum()
-    bounds[LAPSE] = rates.spontaneous[period].sum(axis=1).max()
-    bounds[CONTACT] = rates.contact[period].max() * population.influence_ceiling
+    rate_set = rates.rate_set[population.period]
+    ceiling = population.influence_ceiling
+    bounds = np.zeros(4)
+    bounds[RENEWAL] = rates.mu[rate_set]
+    bounds[SPONTANEOUS] = rates.spontaneous[rate_set].sum(axis=1).max()
+    bounds[CONTACT] = rates.contact[rate_set].max() * ceiling
+    if len(rates.nonlinear.target):
+        bounds[NONLINEAR] = overall_bound(rates.nonlinear, rate_set, sampler.top_pressure * ceiling)
     return bounds
 
 
@@ -79,7 +97,7 @@ def _draw_proposals(
     sampler: ContactSampler, rng: np.random.Generator, bounds: np.ndarray, now: float, end: float
 ) -> AgentProposals | None:
     """A batch that probably reaches `end`, if one batch can. None if nothing can ever happen."""
-    kind_rates = bounds * [sampler.size, sampler.size, sampler.total_pressure]
+    kind_rates = bounds * [sampler.size, sampler.size, sampler.total_pressure, sampler.size]
     total = kind_rates.sum()
     if not total:
         return None
@@ -92,15 +110,36 @@ def _draw_proposals(
     return AgentProposals(time, kind, person, contact, mark=rng.random(count) * bounds[kind])
 
 
-def _apply_proposals(population: AgentPopulation, proposals: AgentProposals, end: float) -> None:
+def _nonlinear_change(
+    population: AgentPopulation, sampler: ContactSampler, person: int, mark: float
+) -> tuple[int, int] | None:
+    """The new state, if the mark falls in a row's rate, and a contact drawn by their part in its pressure."""
+    rows = population.rates.nonlinear
+    rate_set = population.rates.rate_set[population.period]
+    old = population.compartments[person]
+    for row in range(rows.first[old], rows.first[old + 1]):
+        contacts, strengths = sampler.neighbourhood(person)
+        weights = rows.weights[rate_set, row, population.compartments[contacts]]
+        running = np.cumsum(strengths * weights * population.influence[contacts])
+        pressure = running[-1] if len(running) else 0.0
+        rate = rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
+        if mark < rate:
+            credited = contacts[np.searchsorted(running, mark / rate * pressure, side="right")]
+            return rows.target[row] // population.rates.classes, credited
+        mark -= rate
+    return None
+
+
+def _apply_proposals(
+    population: AgentPopulation, sampler: ContactSampler, proposals: AgentProposals, end: float
+) -> None:
     # Lists and memory views are much faster than arrays to read one item at a time.
     rates = population.rates
-    period = population.period
-    classes = len(population.classes)
-    contact_rate = rates.contact[period].tolist()
-    contact_result = (rates.result[period] // classes).tolist()
-    lapse_rate = rates.spontaneous[period].sum(axis=1).tolist()
-    lapse_result = (rates.spontaneous[period].argmax(axis=1) // classes).tolist()
+    rate_set = rates.rate_set[population.period]
+    states = population.setup.states
+    # Running sums over the target states:
+    induced = rates.induced[rate_set].cumsum(axis=2).tolist()
+    spontaneous = by_state(rates.spontaneous[rate_set], len(states)).cumsum(axis=1).tolist()
     compartments = population.compartments.data
     influence = population.influence.data
     agents = population.agents
@@ -110,15 +149,24 @@ def _apply_proposals(population: AgentPopulation, proposals: AgentProposals, end
     columns = [column[:due].tolist() for column in proposals]
     for time, kind, person, contact, mark in zip(*columns, strict=True):
         if kind == CONTACT:
-            if mark >= contact_rate[compartments[person]][compartments[contact]] * influence[contact]:
+            running = induced[compartments[person]][compartments[contact]]
+            if mark >= running[-1] * influence[contact] or contact == person:
                 continue
-            state = STATES[contact_result[compartments[person]][compartments[contact]]]
+            state = states[bisect.bisect_right(running, mark / influence[contact])]
             recruiter = agents[contact]
-        elif kind == LAPSE:
-            if mark >= lapse_rate[compartments[person]]:
+        elif kind == SPONTANEOUS:
+            running = spontaneous[compartments[person]]
+            if mark >= running[-1]:
                 continue
-            state = STATES[lapse_result[compartments[person]]]
+            state = states[bisect.bisect_right(running, mark)]
             recruiter = None
+        elif kind == NONLINEAR:
+            change = _nonlinear_change(population, sampler, person, mark)
+            if change is None:
+                continue
+            target, contact = change
+            state = states[target]
+            recruiter = agents[contact]
         population.clock = time
         if kind == RENEWAL:
             agents[person].renew()
@@ -134,8 +182,8 @@ def advance_agents(
 ) -> None:
     """Run one batch of proposals, moving the clock no further than `end`."""
     population.influence_ceiling = float(population.influence.max())
-    proposals = _draw_proposals(sampler, rng, _bounds(population), population.clock, end)
+    proposals = _draw_proposals(sampler, rng, _bounds(population, sampler), population.clock, end)
     if proposals is None:
         population.clock = end
     else:
-        _apply_proposals(population, proposals, end)
+        _apply_proposals(population, sampler, proposals, end)

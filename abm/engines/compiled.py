@@ -9,7 +9,6 @@ from abm.engines.people import blank_people, initial_conditions_of
 from abm.engines.rates import rate_tables_of
 from abm.engines.shared import Batch, Record, Snapshots, Timeline, blank_record
 from abm.population.setup import SimulationSetup
-from ode.model.table import STATES
 
 
 class Compiled:
@@ -20,7 +19,7 @@ class Compiled:
 
     def __init__(self, setup: SimulationSetup, *, individuals: bool = False) -> None:
         self.setup = setup
-        self._classes = len(setup.parameters.classes)
+        self._compartments = len(setup.states) * len(setup.parameters.classes)
         self._counted = setup.countable and not individuals
         if self._counted:
             self._reactions = counts.reactions_of(setup)
@@ -28,12 +27,12 @@ class Compiled:
         else:
             self._people = driver.PeopleWorkspace(blank_people(setup), blank_proposals())
             contacts = contacts_of(setup)
-            rates = rate_tables_of(setup, contacts.mode)
+            rates = rate_tables_of(setup, contacts)
             self._process = driver.Process(contacts, rates, initial_conditions_of(setup))
 
     def blank_snapshots(self, count: int) -> Snapshots:
         if self._counted:
-            states = np.zeros((count, len(STATES) * self._classes), np.int64)
+            states = np.zeros((count, self._compartments), np.int64)
         else:
             states = np.zeros((count, self.setup.size), np.uint8)
         influence = np.ones((count, self.setup.size if self.setup.charisma else 0))
@@ -53,11 +52,11 @@ class Compiled:
     ) -> Record:
         """Run `count` replicates from number `first`. They end in `snapshots`, and may `resume` from them."""
         batch = Batch(timeline, key, first, resume, control)
-        record = blank_record(count, timeline.row[-1] + 1, self._classes)
+        record = blank_record(count, timeline.row[-1] + 1, self._compartments)
         if snapshots is None:
             snapshots = self.blank_snapshots(0)
         if outcomes is None:
-            outcomes = np.empty((0, len(STATES)), np.int64)
+            outcomes = np.empty((0, len(self.setup.states)), np.int64)
         if self._counted:
             counts.run(self._reactions, self._counts, batch, record, snapshots.states)
         else:

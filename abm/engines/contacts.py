@@ -24,6 +24,7 @@ class Adjacency(NamedTuple):
     weight: np.ndarray = _NO_VALUE  # empty if unweighted
     reach: np.ndarray = _NO_VALUE  # a person's number of arcs times the greatest pressure on one
     mean_reach: float = 1.0
+    top_reach: float = 1.0
 
 
 class Contacts(NamedTuple):
@@ -32,6 +33,7 @@ class Contacts(NamedTuple):
     inward: Adjacency = Adjacency()
     outward: Adjacency = Adjacency()
     scale: np.ndarray = _NO_VALUE  # 1 / Z, by person
+    top_pressure: float = 1.0  # the most on anyone, from contacts who all have influence 1
     # For edge coupling, each inward arc's target and source in one word, which costs one cache miss:
     pairs: np.ndarray = np.empty(0, np.uint64)
     # With weights, an arc's slot goes to its alias if a random word reaches its cut. The cut's upper half
@@ -99,7 +101,9 @@ def _adjacency(network: Network, scale: np.ndarray, *, inward: bool) -> Adjacenc
     weight = rows.data if network.weighted else _NO_VALUE
     adjacency = Adjacency(_unsigned(rows.indptr), other, weight, reach=np.empty(network.size))
     _fill_reach(adjacency, scale, inward)
-    return adjacency._replace(mean_reach=float(adjacency.reach.mean()))
+    return adjacency._replace(
+        mean_reach=float(adjacency.reach.mean()), top_reach=float(adjacency.reach.max())
+    )
 
 
 def _with_pairs(contacts: Contacts) -> Contacts:
@@ -124,12 +128,11 @@ def _contacts(network: Network, mode: int) -> Contacts:
     if not has_arcs:
         mode = SHARE
     strength = network.strength(network.in_adjacency)
-    if mode == EDGE:
-        strength = np.full(network.size, strength.mean())
-    scale = np.divide(1, strength, out=np.zeros(network.size), where=strength > 0)
+    normaliser = np.full(network.size, strength.mean()) if mode == EDGE else strength
+    scale = np.divide(1, normaliser, out=np.zeros(network.size), where=normaliser > 0)
     inward = _adjacency(network, scale, inward=True)
     outward = _adjacency(network, scale, inward=False)
-    contacts = Contacts(mode, network.size, inward, outward, scale)
+    contacts = Contacts(mode, network.size, inward, outward, scale, float((strength * scale).max()))
     if mode == EDGE:
         contacts = _with_pairs(contacts)
     if network.weighted and has_arcs:

@@ -20,8 +20,10 @@ from abm.engines.shared import (
     Batch,
     Record,
     cache_padded_zeros,
-    change_in_totals,
     copy,
+    distinct_rates,
+    membership_of,
+    nobody_is_active,
     note_extinction,
     redraw_rate,
     renew_classes,
@@ -31,21 +33,29 @@ from abm.engines.shared import (
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
 from ode.model.parameters import class_shares
-from ode.model.table import STATES, transitions
+from ode.model.responses import respond
+from ode.model.structure import first_state_is_inert
+from ode.model.table import Table, transitions
 
 LONGEST_BLOCK = 1024
-SOURCE, TARGET, CATALYST = range(3)  # the columns of CountsWorkspace.proposals
+# The columns of Reactions.rows. OWN is 1 if the person is among the catalysts, and so must be left out of
+# them. JOINED and MOBILISED are what an event adds to the party and the movement, and CHANGED to the events.
+SOURCE, TARGET, CATALYST, OWN, JOINED, MOBILISED, CHANGED, RESPONSE = range(8)
+LINEAR = -1  # as RESPONSE
 UNCUT = -1  # in place of the proposal at which a block was cut short
 
 
 class Reactions(NamedTuple):
-    """The table, with rates by period and over N. An extra compartment of N catalyses spontaneous rows."""
+    """The table. An extra compartment of N is the catalyst of spontaneous and nonlinear rows."""
 
-    source: np.ndarray
-    target: np.ndarray
-    catalyst: np.ndarray
-    rate: np.ndarray
-    redraw: np.ndarray  # by period: the rate at which a susceptible's class is drawn again
+    rows: np.ndarray
+    rate_set: np.ndarray  # by period; it is the first index of the next three
+    rate: np.ndarray  # over N
+    weights: np.ndarray  # by response and compartment, over N
+    redraw: np.ndarray  # see `redraw_rate`
+    responses: np.ndarray
+    membership: np.ndarray
+    inert: bool  # whether nothing changes anyone's state while nobody is active
     shares: np.ndarray  # of the classes
     start: np.ndarray  # the count in each state
 
@@ -58,36 +68,50 @@ class CountsWorkspace(NamedTuple):
     block_length: np.ndarray  # one number
     # By proposal:
     words: np.ndarray  # a random word, then the threshold that the product of two counts must pass
-    marks: np.ndarray  # uniform below the last of `bounds`
+    marks: np.ndarray  # uniform below the last of `bounds`, then that threshold before it is rounded
     rows: np.ndarray  # the reaction in which the mark falls
-    proposals: np.ndarray  # its SOURCE, TARGET and CATALYST, padded to four bytes
+
+
+def _rows(table: Table, membership: np.ndarray, classes: int) -> np.ndarray:
+    rows = np.empty((len(table.rate), 8), np.int16)
+    rows[:, SOURCE] = table.source
+    rows[:, TARGET] = table.target
+    rows[:, CATALYST] = np.where((table.catalyst < 0) | table.nonlinear, table.width, table.catalyst)
+    rows[:, OWN] = table.catalyst == table.source
+    rows[:, [JOINED, MOBILISED]] = membership[table.target] - membership[table.source]
+    rows[:, CHANGED] = table.source // classes != table.target // classes
+    rows[:, RESPONSE] = np.where(table.nonlinear, table.catalyst - table.width, LINEAR)
+    return rows
 
 
 def reactions_of(setup: SimulationSetup) -> Reactions:
-    tables = [transitions(parameters) for _, parameters in setup.periods]
+    rate_sets, rate_set = distinct_rates(setup.periods)
+    tables = [transitions(parameters) for parameters in rate_sets]
     rates = np.array([table.rate for table in tables])
     used = rates.any(axis=0) & (tables[0].source != tables[0].target)
-    table = tables[0].rows(used)
     shares = class_shares(setup.parameters)
-    everyone = len(STATES) * len(shares)
+    membership = membership_of(setup.parameters)
     return Reactions(
-        source=table.source.astype(np.uint8),
-        target=table.target.astype(np.uint8),
-        catalyst=np.where(table.catalyst < 0, everyone, table.catalyst).astype(np.uint8),
+        rows=_rows(tables[0].rows(used), membership, len(shares)),
+        rate_set=rate_set,
         rate=np.ascontiguousarray(rates[:, used] / setup.size),
-        redraw=np.array([redraw_rate(parameters) for _, parameters in setup.periods]),
+        weights=np.array([table.weights for table in tables]) / setup.size,
+        redraw=np.array([redraw_rate(parameters) for parameters in rate_sets]),
+        responses=tables[0].responses,
+        membership=membership,
+        inert=first_state_is_inert(setup.periods),
         shares=shares,
-        start=np.array([setup.size - setup.voters - setup.members, setup.voters, setup.members]),
+        start=setup.start,
     )
 
 
 def blank_workspace(reactions: Reactions) -> CountsWorkspace:
-    everyone = len(STATES) * len(reactions.shares)
+    everyone = len(reactions.membership)
     counts = cache_padded_zeros(everyone + 1, np.int64)
     counts[everyone] = reactions.start.sum()
     ceilings = cache_padded_zeros(everyone + 1, np.int64)
     ceilings[everyone] = counts[everyone]
-    bounds = cache_padded_zeros(1 << len(reactions.source).bit_length(), float)
+    bounds = cache_padded_zeros(1 << len(reactions.rows).bit_length(), float)
     bounds[1:] = np.inf
     return CountsWorkspace(
         counts=counts,
@@ -98,29 +122,41 @@ def blank_workspace(reactions: Reactions) -> CountsWorkspace:
         words=cache_padded_zeros(LONGEST_BLOCK, np.uint64),
         marks=np.zeros(LONGEST_BLOCK),
         rows=np.zeros(LONGEST_BLOCK, np.int64),
-        proposals=np.zeros((LONGEST_BLOCK, 4), np.uint8),
     )
 
 
 @inlined
-def _bound_rates(reactions: Reactions, rate: np.ndarray, workspace: CountsWorkspace) -> float:
+def _response(reactions: Reactions, rate_set: int, row: int, counts: np.ndarray) -> float:
+    """f(P) for a person whom this nonlinear row would move. It never falls as any count rises."""
+    response = reactions.rows[row, RESPONSE]
+    pressure = 0.0
+    for compartment in range(len(reactions.membership)):
+        others = counts[compartment] - (compartment == reactions.rows[row, SOURCE])
+        pressure += reactions.weights[rate_set, response, compartment] * others
+    return respond(reactions.responses[response], pressure)
+
+
+@inlined
+def _bound_rates(reactions: Reactions, rate_set: int, workspace: CountsWorkspace) -> float:
     """Set the ceilings and the bounds that follow from them, and return the total bound."""
     ceilings = workspace.ceilings
-    for compartment in range(len(STATES) * len(reactions.shares)):
+    rows = reactions.rows
+    for compartment in range(len(reactions.membership)):
         count = workspace.counts[compartment]
         headroom = min(count >> 2, int(math.sqrt(3 * count)) + (count >> 7))
         ceilings[compartment] = count + headroom
     bound = 0.0
-    for row in range(len(reactions.source)):
-        bound += rate[row] * (ceilings[reactions.source[row]] * ceilings[reactions.catalyst[row]])
+    for row in range(len(rows)):
+        most = reactions.rate[rate_set, row] * (ceilings[rows[row, SOURCE]] * ceilings[rows[row, CATALYST]])
+        if rows[row, RESPONSE] != LINEAR:
+            most *= _response(reactions, rate_set, row, ceilings)
+        bound += most
         workspace.bounds[row + 1] = bound
     return bound
 
 
 @inlined
-def _draw_proposals(
-    reactions: Reactions, rate: np.ndarray, workspace: CountsWorkspace, count: int, bound: float
-) -> None:
+def _draw_proposals(rate: np.ndarray, workspace: CountsWorkspace, count: int, bound: float) -> None:
     """These passes do not depend on the counts, so they use vector instructions."""
     bounds = workspace.bounds
     marks = workspace.marks
@@ -136,35 +172,41 @@ def _draw_proposals(
         half >>= 1
     for k in range(count):
         row = np.uint64(rows[k])
-        workspace.words[k] = np.int64((marks[k] - bounds[row]) / rate[row])
-        workspace.proposals[k, SOURCE] = reactions.source[row]
-        workspace.proposals[k, TARGET] = reactions.target[row]
-        workspace.proposals[k, CATALYST] = reactions.catalyst[row]
+        marks[k] = (marks[k] - bounds[row]) / rate[row]
+        workspace.words[k] = np.int64(marks[k])
 
 
 @inlined
-def _apply_proposals(workspace: CountsWorkspace, classes: int, count: int) -> tuple[int, int]:
+def _apply_proposals(
+    reactions: Reactions, rate_set: int, workspace: CountsWorkspace, count: int
+) -> tuple[int, int]:
     """Returns the events, and the proposal at which a ceiling or an extinction cut the block short.
 
     Acceptance is a factor of 0 or 1, since a branch on it could not be predicted.
     """
     counts = workspace.counts
-    members, movement = totals(counts, classes)
+    rows = reactions.rows
+    party, movement = totals(counts, reactions.membership)
     events = 0
     for k in range(count):
-        old = workspace.proposals[k, SOURCE]
-        new = workspace.proposals[k, TARGET]
-        catalyst = workspace.proposals[k, CATALYST]
-        accepted = np.int64(np.int64(workspace.words[k]) < counts[old] * counts[catalyst])
+        row = np.uint64(workspace.rows[k])
+        old = np.uint16(rows[row, SOURCE])
+        new = np.uint16(rows[row, TARGET])
+        pairs = counts[old] * (counts[np.uint16(rows[row, CATALYST])] - rows[row, OWN])
+        if rows[row, RESPONSE] == LINEAR:
+            accepted = np.int64(np.int64(workspace.words[k]) < pairs)
+        else:
+            accepted = np.int64(workspace.marks[k] < pairs * _response(reactions, rate_set, row, counts))
         counts[old] -= accepted
         counts[new] += accepted
-        joined, activated = change_in_totals(old, new, classes)
-        joined *= accepted
-        activated *= accepted
-        members += joined
-        movement += activated
-        events += (joined | activated) & 1
-        if counts[new] > workspace.ceilings[new] or (members == 0 and (joined < 0 or movement == 0)):
+        joined = rows[row, JOINED] * accepted
+        mobilised = rows[row, MOBILISED] * accepted
+        party += joined
+        movement += mobilised
+        events += rows[row, CHANGED] * accepted
+        if counts[new] > workspace.ceilings[new]:
+            return events, k
+        if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
             return events, k
     return events, UNCUT
 
@@ -172,7 +214,7 @@ def _apply_proposals(workspace: CountsWorkspace, classes: int, count: int) -> tu
 @kernel
 def advance(
     reactions: Reactions,
-    period: int,
+    rate_set: int,
     workspace: CountsWorkspace,
     now: float,
     end: float,
@@ -181,25 +223,25 @@ def advance(
 ) -> int:
     """Run from `now` to `end`, and return the number of events."""
     rng = workspace.rng
-    rate = reactions.rate[period]
+    rate = reactions.rate[rate_set]
     classes = len(reactions.shares)
     length = workspace.block_length[VALUE]
-    members, movement = totals(workspace.counts, classes)
+    size = workspace.counts[len(reactions.membership)]
     events = 0
     while now < end and not stopped(control):
-        if movement == 0:
-            renew_classes(rng, workspace.counts, reactions.shares, reactions.redraw[period] * (end - now))
+        if reactions.inert and nobody_is_active(workspace.counts, classes, size):
+            renew_classes(rng, workspace.counts, reactions.shares, reactions.redraw[rate_set] * (end - now))
             break
-        bound = _bound_rates(reactions, rate, workspace)
+        bound = _bound_rates(reactions, rate_set, workspace)
         count, inside, later = arrivals(rng, length, bound, now, end)
-        _draw_proposals(reactions, rate, workspace, count, bound)
-        block_events, cut = _apply_proposals(workspace, classes, count)
+        _draw_proposals(rate, workspace, count, bound)
+        block_events, cut = _apply_proposals(reactions, rate_set, workspace, count)
         events += block_events
         used_up = count == length
         if cut != UNCUT:
             later = now + (later - now) * order_statistic(rng, cut + 1, inside)
-            members, movement = totals(workspace.counts, classes)
-            note_extinction(ends, members, movement, later)
+            party, movement = totals(workspace.counts, reactions.membership)
+            note_extinction(ends, party, movement, later)
             used_up = cut + 1 == length
             length = max(1, min(length, (length + cut) >> 1))
         if used_up:
@@ -213,8 +255,8 @@ def advance(
 def populate(reactions: Reactions, workspace: CountsWorkspace) -> None:
     classes = len(reactions.shares)
     counts = workspace.counts
-    counts[: len(STATES) * classes] = 0
-    for state in range(len(STATES)):
+    counts[: len(reactions.membership)] = 0
+    for state in range(len(reactions.start)):
         add_multinomial(workspace.rng, reactions.start[state], reactions.shares, counts, state * classes)
 
 
@@ -235,11 +277,11 @@ def run(
             populate(reactions, workspace)
         ends = record.ends[replicate]
         now = timeline.stops[0]
-        members, movement = totals(counts, len(reactions.shares))
-        note_extinction(ends, members, movement, now)
+        party, movement = totals(counts, reactions.membership)
+        note_extinction(ends, party, movement, now)
         for stop, end in enumerate(timeline.stops):
-            period = timeline.period[stop]
-            record.events[replicate] += advance(reactions, period, workspace, now, end, ends, batch.control)
+            rate_set = reactions.rate_set[timeline.period[stop]]
+            record.events[replicate] += advance(reactions, rate_set, workspace, now, end, ends, batch.control)
             now = end
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:

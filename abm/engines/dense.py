@@ -13,11 +13,11 @@ from numpy import uint64
 
 from abm.engines.contacts import EDGE, HALF_WORD, MIXED, Adjacency, Contacts
 from abm.engines.draws import arrivals, fill, order_statistic, scaled, uniform
+from abm.engines.nonlinear import UNMOVED, nonlinear_target
 from abm.engines.people import People
-from abm.engines.rates import BINS, UNDECIDED, RateTables, outcome
-from abm.engines.shared import MEMBER, SUSCEPTIBLE, VOTER, change_in_totals, note_extinction, totals
+from abm.engines.rates import BINS, RESPONDS, UNDECIDED, RateTables, outcome
+from abm.engines.shared import change_in_totals, note_extinction, totals
 from ode._support.jit import inlined, kernel
-from ode.model.table import STATES
 
 BLOCK = 1024
 
@@ -33,15 +33,7 @@ class Proposals(NamedTuple):
     contact: np.ndarray  # a person or nobody; until the last pass, all ones if there is an arc and else 0
     before: np.ndarray  # the person's compartment
     after: np.ndarray
-
-
-class Flows(NamedTuple):
-    """How many of a block's proposals took someone into or out of the party, and the movement."""
-
-    joined: int
-    left: int
-    activated: int
-    deactivated: int
+    number: np.ndarray  # of each proposal that moved someone, in order
 
 
 def blank_proposals() -> Proposals:
@@ -50,6 +42,7 @@ def blank_proposals() -> Proposals:
         person=np.zeros(BLOCK, np.uint32),
         arc=np.zeros(BLOCK, np.uint32),
         contact=np.zeros(BLOCK, np.uint32),
+        number=np.zeros(BLOCK, np.uint16),
         before=np.zeros(BLOCK, np.uint8),
         after=np.zeros(BLOCK, np.uint8),
     )
@@ -114,8 +107,10 @@ def _draw_pairs(contacts: Contacts, arc_share: float, block: Proposals, count: i
     second_words = block.words[count:]
     if contacts.mode == MIXED:
         for k in range(count):
-            block.person[k] = scaled(block.words[k], size)
-            block.contact[k] = scaled(second_words[k], size)
+            person = scaled(block.words[k], size)
+            contact = scaled(second_words[k], size)
+            block.person[k] = person
+            block.contact[k] = size if contact == person else contact  # nobody is their own contact
         return
     if contacts.mode == EDGE:
         _draw_any_arc(size, len(contacts.inward.other), arc_share, block, count)
@@ -140,10 +135,13 @@ def _draw_pairs(contacts: Contacts, arc_share: float, block: Proposals, count: i
 
 @inlined
 def _apply_proposals(
-    rates: RateTables, period: int, compartment: np.ndarray, rng: np.ndarray, block: Proposals, count: int
-) -> None:
-    lookup = rates.lookup[period]
-    stride = uint64(rates.own.shape[1] + 1)
+    contacts: Contacts, rates: RateTables, rate_set: int, people: People, block: Proposals, count: int
+) -> int:
+    """Returns how many moved someone."""
+    compartment = people.compartment
+    lookup = rates.lookup[rate_set]
+    stride = uint64(len(rates.membership) + 1)
+    moves = uint64(0)
     for k in range(count):
         person = block.person[k]
         bin_number = block.words[k] & uint64(BINS - 1)
@@ -151,48 +149,35 @@ def _apply_proposals(
         seen = compartment[block.contact[k]]
         new = lookup[(old * stride + seen) * uint64(BINS) + bin_number]
         if new == UNDECIDED:
-            mark = (bin_number + uniform(rng)) / BINS
-            new = np.uint8(outcome(rates, period, np.int64(old), np.int64(seen), mark))
+            mark = (bin_number + uniform(people.rng)) / BINS
+            new = np.uint8(outcome(rates, rate_set, np.int64(old), np.int64(seen), mark))
+            if new == RESPONDS:
+                mark = uniform(people.rng) * rates.responding[rate_set, old]
+                target = nonlinear_target(
+                    contacts,
+                    rates.nonlinear,
+                    rate_set,
+                    compartment,
+                    people.influence,
+                    people.mass,
+                    person,
+                    mark,
+                )
+                new = old if target == UNMOVED else np.uint8(target)
         compartment[person] = new
         block.before[k] = old
         block.after[k] = new
-
-
-@inlined
-def _count_flows(block: Proposals, classes: int, count: int) -> Flows:
-    """Counting apart from `_apply_proposals` lets it use vector instructions."""
-    first_voter = np.uint8(VOTER * classes)
-    first_member = np.uint8(MEMBER * classes)
-    joined = left = activated = deactivated = 0
-    for k in range(count):
-        was_active = block.before[k] >= first_voter
-        is_active = block.after[k] >= first_voter
-        was_member = block.before[k] >= first_member
-        is_member = block.after[k] >= first_member
-        joined += is_member > was_member
-        left += is_member < was_member
-        activated += is_active > was_active
-        deactivated += is_active < was_active
-    return Flows(joined, left, activated, deactivated)
-
-
-@inlined
-def _update_counts(counts: np.ndarray, flows: Flows, block: Proposals, count: int) -> None:
-    if len(counts) == len(STATES):
-        counts[SUSCEPTIBLE] += flows.deactivated - flows.activated
-        counts[VOTER] += flows.activated - flows.deactivated - flows.joined + flows.left
-        counts[MEMBER] += flows.joined - flows.left
-    else:
-        for k in range(count):
-            counts[block.before[k]] -= 1
-            counts[block.after[k]] += 1
+    for k in range(count):  # a sum stands in for a branch, which could not be predicted
+        block.number[moves] = k
+        moves += uint64(block.before[k] != block.after[k])
+    return np.int64(moves)
 
 
 @kernel
 def advance_dense(
     contacts: Contacts,
     rates: RateTables,
-    period: int,
+    rate_set: int,
     people: People,
     block: Proposals,
     now: float,
@@ -201,29 +186,29 @@ def advance_dense(
 ) -> tuple[float, int]:
     """Run one block, stopping at `end` at the latest. Returns the time reached and the events."""
     rng = people.rng
-    classes = len(people.counts) // len(STATES)
-    rate = rates.person_rate[period] + rates.arc_rate[period]
+    rate = rates.person_rate[rate_set] + rates.arc_rate[rate_set]
     count, inside, later = arrivals(rng, BLOCK, rate * contacts.size, now, end)
     if count == 0:
         return later, 0
     fill(rng, block.words, 2 * count)
-    _draw_pairs(contacts, rates.arc_rate[period] / rate, block, count)
-    _apply_proposals(rates, period, people.compartment, rng, block, count)
-    flows = _count_flows(block, classes, count)
-    members, movement = totals(people.counts, classes)
-    if 0 < members <= flows.left or 0 < movement <= flows.deactivated:
-        # An extinction may lie in the block, so replay it and draw the time of that proposal.
-        dated = 0
-        for k in range(count):
-            had_members = members > 0
-            joined, activated = change_in_totals(block.before[k], block.after[k], classes)
-            members += joined
-            movement += activated
-            if (had_members and members == 0) or movement == 0:
-                now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
-                note_extinction(ends, members, movement, now)
-                dated = k + 1  # the proposals after this one are uniform over the time that is left
-                if movement == 0:
-                    break
-    _update_counts(people.counts, flows, block, count)
-    return later, flows.activated + flows.deactivated + flows.joined
+    _draw_pairs(contacts, rates.arc_rate[rate_set] / rate, block, count)
+    moves = _apply_proposals(contacts, rates, rate_set, people, block, count)
+
+    party, movement = totals(people.counts, rates.membership)
+    events = 0
+    dated = 0  # the proposals after this many are uniform over the time that is left
+    for move in range(moves):
+        k = block.number[move]
+        old = block.before[k]
+        new = block.after[k]
+        people.counts[old] -= 1
+        people.counts[new] += 1
+        events += max(old, new) >= rates.classes  # else only a class has changed
+        joined, mobilised = change_in_totals(old, new, rates.membership)
+        party += joined
+        movement += mobilised
+        if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
+            now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
+            note_extinction(ends, party, movement, now)
+            dated = k + 1
+    return later, events

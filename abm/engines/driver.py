@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.contacts import Contacts
+from abm.engines.contacts import MIXED, Contacts
 from abm.engines.dense import Proposals, advance_dense
 from abm.engines.draws import reseed
 from abm.engines.people import LISTED, STALE, InitialConditions, People, populate
@@ -18,6 +18,7 @@ from abm.engines.shared import (
     Record,
     Snapshots,
     copy,
+    nobody_is_active,
     note_extinction,
     renew_classes,
     stopped,
@@ -26,7 +27,6 @@ from abm.engines.shared import (
 from abm.engines.sparse import advance_sparse
 from abm.engines.tree import list_active
 from ode._support.jit import inlined, kernel
-from ode.model.table import STATES
 
 # A sparse proposal costs about 12 dense ones. The gap between these keeps the choice from flickering.
 TO_SPARSE = 16.0
@@ -47,17 +47,20 @@ class PeopleWorkspace(NamedTuple):
 
 
 @inlined
-def _wants_sparse(contacts: Contacts, rates: RateTables, period: int, people: People) -> bool:
+def _wants_sparse(contacts: Contacts, rates: RateTables, rate_set: int, people: People) -> bool:
     """The process is Markov, so a choice made from the current state keeps it exact and reproducible."""
-    if len(people.influence):
-        return True
-    classes = len(people.counts) // len(STATES)
-    sparse_rate = rates.redraw[period] * contacts.size
-    for compartment in range(classes, len(people.counts)):
-        push = rates.push[period, compartment, AWAKE] * contacts.outward.mean_reach
-        pull = rates.pull[period, compartment] * contacts.inward.mean_reach
-        sparse_rate += people.counts[compartment] * (rates.own[period, compartment] + (push + pull))
-    dense_rate = (rates.person_rate[period] + rates.arc_rate[period]) * contacts.size
+    if len(people.influence) or (contacts.mode == MIXED and len(rates.nonlinear.target)):
+        return True  # the dense kernel keeps no influence, and no counts within a block
+    responding = 0.0
+    for bound in rates.responding[rate_set]:
+        responding = max(responding, bound)
+    each = rates.redraw[rate_set] + rates.first_spontaneous[rate_set] + responding
+    sparse_rate = (each + rates.first_contact[rate_set] * contacts.inward.top_reach) * contacts.size
+    for compartment in range(rates.classes, len(people.counts)):
+        push = rates.push[rate_set, compartment, AWAKE] * contacts.outward.mean_reach
+        pull = rates.pull[rate_set, compartment] * contacts.inward.mean_reach
+        sparse_rate += people.counts[compartment] * (rates.own[rate_set, compartment] + (push + pull))
+    dense_rate = (rates.person_rate[rate_set] + rates.arc_rate[rate_set]) * contacts.size
     cost = TO_SPARSE if people.active.status[LISTED] == STALE else TO_DENSE
     return sparse_rate * cost <= dense_rate
 
@@ -91,7 +94,8 @@ def run(
     people, proposals = workspace
     timeline = batch.timeline
     counts = people.counts
-    classes = len(initial.shares)
+    classes = rates.classes
+    may_leap = rates.inert and not len(snapshots.states)  # a leap keeps only the counts true
     for replicate in range(len(record.events)):
         if stopped(batch.control):
             return
@@ -103,24 +107,23 @@ def run(
         ends = record.ends[replicate]
         kernel_events = record.kernel_events[replicate]
         now = timeline.stops[0]
-        members, movement = totals(counts, classes)
-        note_extinction(ends, members, movement, now)
+        party, movement = totals(counts, rates.membership)
+        note_extinction(ends, party, movement, now)
 
         for stop, end in enumerate(timeline.stops):
-            period = timeline.period[stop]
+            rate_set = rates.rate_set[timeline.period[stop]]
             while now < end and not stopped(batch.control):
-                members, movement = totals(counts, classes)
-                if movement == 0 and not len(snapshots.states):  # only the counts are still wanted
-                    renew_classes(people.rng, counts, initial.shares, rates.redraw[period] * (end - now))
+                if may_leap and nobody_is_active(counts, classes, contacts.size):
+                    renew_classes(people.rng, counts, initial.shares, rates.redraw[rate_set] * (end - now))
                     now = end
-                elif _wants_sparse(contacts, rates, period, people):
+                elif _wants_sparse(contacts, rates, rate_set, people):
                     if people.active.status[LISTED] == STALE:
-                        list_active(people)
-                    now, events = advance_sparse(contacts, rates, period, initial, people, now, end, ends)
+                        list_active(people, classes)
+                    now, events = advance_sparse(contacts, rates, rate_set, initial, people, now, end, ends)
                     kernel_events[SPARSE] += events
                 else:
                     people.active.status[LISTED] = STALE
-                    now, events = advance_dense(contacts, rates, period, people, proposals, now, end, ends)
+                    now, events = advance_dense(contacts, rates, rate_set, people, proposals, now, end, ends)
                     kernel_events[DENSE] += events
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:

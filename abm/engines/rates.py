@@ -1,102 +1,164 @@
-"""The transition table, rearranged for kernels that follow individual people."""
+"""The transition table, rearranged for engines that follow individual people."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.engines.contacts import EDGE
-from abm.engines.shared import redraw_rate
+from abm.engines.contacts import EDGE, Contacts
+from abm.engines.nonlinear import NonlinearRows, compartment_bound, nonlinear_rows_of
+from abm.engines.shared import FIRST, distinct_rates, membership_of, redraw_rate
 from abm.population.setup import SimulationSetup
+from ode._support import checks
 from ode._support.jit import kernel
 from ode.model.parameters import Parameters
-from ode.model.table import STATES, transitions
+from ode.model.structure import first_state_is_inert
+from ode.model.table import RENEWAL, SPONTANEOUS, Table, transitions
 
 BINS = 256
-UNDECIDED = 255  # in the look-up table: the outcome changes within this bin
-AWAKE, ASLEEP = range(2)  # an active person is asleep while known to have no susceptible out-neighbour
+UNDECIDED = 255  # in the look-up table: the outcome changes within this bin, or is RESPONDS
+RESPONDS = 254  # as an outcome: it is for the nonlinear rows to decide
+AWAKE, ASLEEP = range(2)  # an active person is asleep while known to have no out-neighbour in the first state
 
 
 class RateTables(NamedTuple):
-    """The first axis of each array is the period. "Nobody" is the compartment after the last."""
+    """From `spontaneous` on, the first axis is the set of rates. "Nobody" follows the last compartment."""
 
+    rate_set: np.ndarray  # by period
+    classes: int
+    membership: np.ndarray  # see `membership_of`
+    inert: bool  # whether nothing changes anyone's state while nobody is active
+    nonlinear: NonlinearRows
     spontaneous: np.ndarray  # by compartment and target
     renewal: np.ndarray  # by compartment and target
+    mu: np.ndarray
     contact: np.ndarray  # by compartment and the contact's
-    result: np.ndarray  # where that contact sends a person
+    induced: np.ndarray  # the same, parted by the state to which the contact sends a person
     # For the dense kernel:
+    responding: np.ndarray  # by compartment: a bound on the nonlinear rates, where nobody has charisma
     person_rate: np.ndarray  # proposals that begin with a person, per person
     arc_rate: np.ndarray  # proposals that begin with an arc, per person
     lookup: np.ndarray  # the outcome by compartment, the contact's compartment and bin, flattened
     # For the sparse kernel, by compartment:
     own: np.ndarray  # the total of spontaneous and renewal rates
     push: np.ndarray  # the greatest rate at which they change an out-neighbour, when AWAKE and when ASLEEP
-    pull: np.ndarray  # the greatest rate at which a susceptible contact changes such a person
-    redraw: np.ndarray  # the rate at which a susceptible's class is drawn again
+    pull: np.ndarray  # the greatest rate at which a contact in the first state changes such a person
+    # And for those in the first state:
+    redraw: np.ndarray  # see `redraw_rate`
+    first_spontaneous: np.ndarray  # the greatest total of spontaneous rates
+    first_contact: np.ndarray  # the greatest rate at which one changes another
 
 
 @kernel
-def outcome(rates: RateTables, period: int, old: int, seen: int, mark: float) -> int:
+def outcome(rates: RateTables, rate_set: int, old: int, seen: int, mark: float) -> int:
     """Where a proposal leaves a person in `old` who meets one in `seen`, given a uniform `mark`."""
-    nobody = rates.own.shape[1]
-    by_arc = rates.arc_rate[period] > 0 and seen != nobody
-    mark *= rates.arc_rate[period] if by_arc else rates.person_rate[period]
-    for new in range(nobody):
-        if new != old:
-            if not by_arc:
-                mark -= rates.spontaneous[period, old, new] + rates.renewal[period, old, new]
-            if seen != nobody and rates.result[period, old, seen] == new:
-                mark -= rates.contact[period, old, seen]
-            if mark < 0:
-                return new
-    return old
+    nobody = len(rates.membership)
+    by_arc = rates.arc_rate[rate_set] > 0 and seen != nobody
+    mark *= rates.arc_rate[rate_set] if by_arc else rates.person_rate[rate_set]
+    new = 0
+    for state in range(rates.induced.shape[3]):
+        for affinity in range(rates.classes):
+            if new != old:
+                if not by_arc:
+                    mark -= rates.spontaneous[rate_set, old, new] + rates.renewal[rate_set, old, new]
+                if seen != nobody and affinity == old % rates.classes:
+                    mark -= rates.induced[rate_set, old, seen, state]
+                if mark < 0:
+                    return new
+            new += 1
+    return RESPONDS if not by_arc and mark < rates.responding[rate_set, old] else old
 
 
 @kernel
 def _fill_lookup(rates: RateTables) -> None:
-    width = rates.own.shape[1]
-    for period in range(len(rates.own)):
-        for cell in range(rates.lookup.shape[1]):
-            pair, bin_number = divmod(cell, BINS)
+    """Each outcome has one interval of marks, so a run of bins whose two ends agree has that throughout."""
+    width = len(rates.membership)
+    for rate_set in range(len(rates.lookup)):
+        cell = 0
+        while cell < rates.lookup.shape[1]:
+            pair, first = divmod(cell, BINS)
             old, seen = divmod(pair, width + 1)
-            low = outcome(rates, period, old, seen, bin_number / BINS)
-            high = outcome(rates, period, old, seen, (bin_number + 1 - 2.0**-45) / BINS)
-            rates.lookup[period, cell] = low if low == high else UNDECIDED
+            found = outcome(rates, rate_set, old, seen, first / BINS)
+            bins = BINS - first
+            while bins and outcome(rates, rate_set, old, seen, (first + bins - 2.0**-45) / BINS) != found:
+                bins //= 2
+            if bins == 0 or found == RESPONDS:
+                found = UNDECIDED
+            for _ in range(max(1, bins)):
+                rates.lookup[rate_set, cell] = found
+                cell += 1
 
 
-def _one_period(parameters: Parameters, mode: int) -> dict[str, np.ndarray | float]:
-    """The fields of `RateTables`, without their first axis and with `lookup` blank."""
+def _by_target(table: Table, kind: int) -> np.ndarray:
+    rows = table.rows(table.catalyst == kind)
+    rates = np.zeros((table.width, table.width))
+    np.add.at(rates, (rows.source, rows.target), rows.rate)
+    return rates
+
+
+def _induced(table: Table, classes: int) -> np.ndarray:
+    rows = table.rows((table.catalyst >= 0) & ~table.nonlinear)
+    rates = np.zeros((table.width, table.width, table.width // classes))
+    np.add.at(rates, (rows.source, rows.catalyst, rows.target // classes), rows.rate)
+    return rates
+
+
+def _one_set(parameters: Parameters, table: Table, responding: np.ndarray, mode: int) -> dict[str, Any]:
+    """The fields of `RateTables` for one set of rates, with `lookup` blank."""
     classes = len(parameters.classes)
-    width = len(STATES) * classes
-    spontaneous, renewal, induced = transitions(parameters).dense(width)
+    spontaneous = _by_target(table, SPONTANEOUS)
+    renewal = _by_target(table, RENEWAL)
+    induced = _induced(table, classes)
     contact = induced.sum(axis=2)
     own = (spontaneous + renewal).sum(axis=1)
-    moving = own - renewal.diagonal()
+    moving = own - renewal.diagonal() + responding
     if mode == EDGE:
         person_rate = moving.max()
         arc_rate = contact.max()
     else:
         person_rate = (moving + contact.max(axis=1)).max()
         arc_rate = 0.0
-    push = np.empty((width, 2))
+    push = np.empty((table.width, 2))
     push[:, AWAKE] = contact.max(axis=0)
     push[:, ASLEEP] = contact[classes:].max(axis=0)
     return {
         "spontaneous": spontaneous,
         "renewal": renewal,
+        "mu": renewal[FIRST].sum(),
         "contact": contact,
-        "result": induced.argmax(axis=2),
+        "induced": induced,
+        "responding": responding,
         "person_rate": person_rate,
         "arc_rate": arc_rate,
-        "lookup": np.zeros(width * (width + 1) * BINS, np.uint8),
+        "lookup": np.zeros(table.width * (table.width + 1) * BINS, np.uint8),
         "own": own,
         "push": push,
         "pull": contact[:, :classes].max(axis=1),
         "redraw": redraw_rate(parameters),
+        "first_spontaneous": spontaneous[:classes].sum(axis=1).max(),
+        "first_contact": contact[:classes, :classes].max(),
     }
 
 
-def rate_tables_of(setup: SimulationSetup, mode: int) -> RateTables:
-    periods = [_one_period(parameters, mode) for _, parameters in setup.periods]
-    rates = RateTables._make(np.array([period[field] for period in periods]) for field in RateTables._fields)
+def rate_tables_of(setup: SimulationSetup, contacts: Contacts) -> RateTables:
+    rate_sets, rate_set = distinct_rates(setup.periods)
+    tables = [transitions(parameters) for parameters in rate_sets]
+    width = tables[0].width
+    needed = 2 * len(tables) * width**2 * (BINS + 8 * (3 + len(setup.states)))
+    checks.fits_in_memory(f"{len(tables):,} sets of rates", needed, "use fewer classes or changes")
+    nonlinear = nonlinear_rows_of(tables)
+    sets = []
+    for index, (parameters, table) in enumerate(zip(rate_sets, tables, strict=True)):
+        responding = np.zeros(width)
+        for source in np.flatnonzero(np.diff(nonlinear.first)).tolist():
+            responding[source] = compartment_bound(nonlinear, index, source, contacts.top_pressure)
+        sets.append(_one_set(parameters, table, responding, contacts.mode))
+    rates = RateTables(
+        rate_set=rate_set,
+        classes=len(setup.parameters.classes),
+        membership=membership_of(setup.parameters),
+        inert=first_state_is_inert(setup.periods),
+        nonlinear=nonlinear,
+        **{field: np.array([one[field] for one in sets]) for field in sets[0]},  # type: ignore[arg-type]
+    )
     _fill_lookup(rates)
     return rates

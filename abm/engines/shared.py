@@ -9,10 +9,11 @@ from numba.extending import intrinsic
 
 from abm.engines.draws import add_multinomial, binomial
 from ode._support.jit import inlined, kernel
-from ode.model.parameters import Parameters, Schedule
-from ode.model.table import STATES
+from ode.model.parameters import Parameters
+from ode.model.schedule import Schedule
+from ode.model.structure import KINDS, compartments_of, states_of
 
-SUSCEPTIBLE, VOTER, MEMBER = range(3)  # places in STATES; a compartment is state * classes + class
+FIRST = 0  # the state of newcomers. A compartment is state * classes + class, and people in others are active
 PARTY, MOVEMENT = range(2)  # the two kinds of extinction
 STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads the count of stops reached
 KERNELS = ("counts", "dense", "sparse", "agents")
@@ -65,9 +66,9 @@ class Record(NamedTuple):
     kernel_events: np.ndarray = np.empty((0, len(KERNELS)), np.int64)  # the same, by which of KERNELS ran
 
 
-def blank_record(replicates: int, samples: int, classes: int) -> Record:
+def blank_record(replicates: int, samples: int, compartments: int) -> Record:
     return Record(
-        counts=np.zeros((replicates, samples, len(STATES) * classes), np.int32),
+        counts=np.zeros((replicates, samples, compartments), np.int32),
         ends=np.full((replicates, 2), np.inf),
         events=np.zeros(replicates, np.int64),
         kernel_events=np.zeros((replicates, len(KERNELS)), np.int64),
@@ -101,27 +102,53 @@ def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
 
 
 @inlined
-def totals(counts: np.ndarray, classes: int) -> tuple[int, int]:
-    """The numbers of members, and of voters and members together."""
-    members = 0
-    voters = 0
-    for a in range(classes):
-        voters += counts[VOTER * classes + a]
-        members += counts[MEMBER * classes + a]
-    return members, members + voters
+def influence_of(influence: np.ndarray, person: int) -> float:
+    return influence[person] if len(influence) else 1.0
+
+
+def membership_of(parameters: Parameters) -> np.ndarray:
+    """By compartment: 1 if it is in the PARTY, and 1 if it is in the MOVEMENT."""
+    inside = [compartments_of(parameters, states_of(parameters, kind)) for kind in KINDS]
+    return np.column_stack(inside).astype(np.int8)
+
+
+def distinct_rates(periods: Schedule) -> tuple[list[Parameters], np.ndarray]:
+    """The different sets of rates, and each period's place among them."""
+    places: dict[Parameters, int] = {}
+    rate_set = [places.setdefault(parameters, len(places)) for _, parameters in periods]
+    return list(places), np.array(rate_set)
 
 
 @inlined
-def change_in_totals(old: Any, new: Any, classes: int) -> tuple[int, int]:
+def totals(counts: np.ndarray, membership: np.ndarray) -> tuple[int, int]:
+    """The numbers in the party and in the movement."""
+    party = 0
+    movement = 0
+    for compartment in range(len(membership)):
+        party += counts[compartment] * membership[compartment, PARTY]
+        movement += counts[compartment] * membership[compartment, MOVEMENT]
+    return party, movement
+
+
+@inlined
+def change_in_totals(old: Any, new: Any, membership: np.ndarray) -> tuple[int, int]:
     """What one person's move between compartments adds to each of `totals`: 1, 0 or -1."""
-    members = int(new >= MEMBER * classes) - int(old >= MEMBER * classes)
-    movement = int(new >= VOTER * classes) - int(old >= VOTER * classes)
-    return members, movement
+    party = membership[new, PARTY] - membership[old, PARTY]
+    movement = membership[new, MOVEMENT] - membership[old, MOVEMENT]
+    return party, movement
+
+
+@inlined
+def nobody_is_active(counts: np.ndarray, classes: int, size: int) -> bool:
+    in_first = 0
+    for affinity in range(classes):
+        in_first += counts[affinity]
+    return in_first == size
 
 
 @kernel
-def note_extinction(ends: np.ndarray, members: int, movement: int, time: float) -> None:
-    if members == 0:
+def note_extinction(ends: np.ndarray, party: int, movement: int, time: float) -> None:
+    if party == 0:
         ends[PARTY] = min(ends[PARTY], time)
     if movement == 0:
         ends[MOVEMENT] = min(ends[MOVEMENT], time)
@@ -129,7 +156,7 @@ def note_extinction(ends: np.ndarray, members: int, movement: int, time: float) 
 
 @kernel
 def renew_classes(rng: np.ndarray, counts: np.ndarray, shares: np.ndarray, turnover: float) -> None:
-    """Leap over a span in which everyone is susceptible and is redrawn `turnover` times on average.
+    """Leap over a span in which everyone stays in the first state and is redrawn `turnover` times on average.
 
     This is exact because people are then independent, and only a person's last renewal shows.
     """
@@ -143,7 +170,7 @@ def renew_classes(rng: np.ndarray, counts: np.ndarray, shares: np.ndarray, turno
 
 
 def redraw_rate(parameters: Parameters) -> float:
-    """The rate at which a susceptible's class is drawn again."""
+    """The rate at which the class of someone in the first state is drawn again."""
     if len(parameters.classes) > 1 and parameters.renewal != "inherit":
         return parameters.mu
     return 0.0

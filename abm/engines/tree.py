@@ -4,9 +4,6 @@ A bound depends on its own person alone, so an event updates one leaf. Sums are 
 parts and cannot drift.
 """
 
-# Inside compiled code NumPy's integers are plain integers.
-# mypy: disable-error-code="arg-type, assignment, return-value"
-
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +13,15 @@ from abm.engines.people import (
     LEAVES,
     LISTED,
     SLEEPERS,
-    TREE_PERIOD,
+    TREE_RATES,
     ActiveList,
     People,
     append_active,
     clear_active,
 )
 from abm.engines.rates import AWAKE, RateTables
-from abm.engines.shared import VALUE
+from abm.engines.shared import VALUE, influence_of
 from ode._support.jit import inlined, kernel
-from ode.model.table import STATES
 
 ROOT = 1  # node k has children 2k and 2k + 1
 NO_PLACE = -1
@@ -34,27 +30,22 @@ NO_PLACE = -1
 class Bounds(NamedTuple):
     """The three parts of a leaf."""
 
-    own: float  # the person's lapses and renewal
+    own: float  # the person's spontaneous changes and renewal
     push: float  # the changes that they cause in out-neighbours
-    pull: float  # the changes that susceptible in-neighbours cause in them
+    pull: float  # the changes that in-neighbours in the first state cause in them
 
 
 @inlined
-def influence_of(influence: np.ndarray, person: int) -> float:
-    return influence[person] if len(influence) else 1.0
-
-
-@inlined
-def bounds_at(contacts: Contacts, rates: RateTables, period: int, people: People, place: int) -> Bounds:
+def bounds_at(contacts: Contacts, rates: RateTables, rate_set: int, people: People, place: int) -> Bounds:
     active = people.active
     person = active.person[place]
     compartment = people.compartment[person]
-    push = rates.push[period, compartment, active.asleep[place]] * influence_of(people.influence, person)
-    pull = rates.pull[period, compartment] * active.ceiling[VALUE]
+    push = rates.push[rate_set, compartment, active.asleep[place]] * influence_of(people.influence, person)
+    pull = rates.pull[rate_set, compartment] * active.ceiling[VALUE]
     if contacts.mode != MIXED:
         push *= contacts.outward.reach[person]
         pull *= contacts.inward.reach[person]
-    return Bounds(rates.own[period, compartment], push, pull)
+    return Bounds(rates.own[rate_set, compartment], push, pull)
 
 
 @inlined
@@ -83,7 +74,7 @@ def find_place(active: ActiveList, mark: float) -> tuple[int, float]:
 
 
 @kernel
-def rebuild_tree(contacts: Contacts, rates: RateTables, period: int, people: People) -> None:
+def rebuild_tree(contacts: Contacts, rates: RateTables, rate_set: int, people: People) -> None:
     """Build the tree afresh, just large enough, so that it stays in cache while few are active."""
     tree = people.active.tree
     status = people.active.status
@@ -93,18 +84,17 @@ def rebuild_tree(contacts: Contacts, rates: RateTables, period: int, people: Peo
         leaves *= 2
     tree[leaves + listed : 2 * leaves] = 0.0
     for place in range(listed):
-        own, push, pull = bounds_at(contacts, rates, period, people, place)
+        own, push, pull = bounds_at(contacts, rates, rate_set, people, place)
         tree[leaves + place] = own + push + pull
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
     status[LEAVES] = leaves
-    status[TREE_PERIOD] = period
+    status[TREE_RATES] = rate_set
 
 
 @kernel
-def list_active(people: People) -> None:
+def list_active(people: People, classes: int) -> None:
     """Find the active people afresh, after something else has changed them."""
-    classes = len(people.counts) // len(STATES)
     ceiling = 1.0
     clear_active(people.active)
     for person in range(len(people.active.person)):
@@ -117,12 +107,12 @@ def list_active(people: People) -> None:
 
 @inlined
 def update_leaf(
-    contacts: Contacts, rates: RateTables, period: int, people: People, place: int, asleep: int
+    contacts: Contacts, rates: RateTables, rate_set: int, people: People, place: int, asleep: int
 ) -> None:
     active = people.active
     active.status[SLEEPERS] += asleep - np.int64(active.asleep[place])
     active.asleep[place] = asleep
-    own, push, pull = bounds_at(contacts, rates, period, people, place)
+    own, push, pull = bounds_at(contacts, rates, rate_set, people, place)
     _set_leaf(active.tree, active.status[LEAVES] + place, own + push + pull)
 
 
@@ -142,10 +132,10 @@ def _remove_active(active: ActiveList, person: int) -> None:
 
 
 @inlined
-def move(contacts: Contacts, rates: RateTables, period: int, people: People, person: int, new: int) -> None:
+def move(contacts: Contacts, rates: RateTables, rate_set: int, people: People, person: int, new: int) -> None:
     """Put a person in compartment `new`, and keep the counts, the list and the tree true."""
     active = people.active
-    classes = len(people.counts) // len(STATES)
+    classes = rates.classes
     old = people.compartment[person]
     people.compartment[person] = new
     people.counts[old] -= 1
@@ -156,18 +146,18 @@ def move(contacts: Contacts, rates: RateTables, period: int, people: People, per
             append_active(active, person)
             stale = active.status[LISTED] > active.status[LEAVES]
         if not stale:
-            update_leaf(contacts, rates, period, people, np.int64(active.place[person]), AWAKE)
+            update_leaf(contacts, rates, rate_set, people, np.int64(active.place[person]), AWAKE)
     else:
         if old >= classes:
             _remove_active(active, person)
-        if old >= classes and active.status[SLEEPERS]:  # a new susceptible wakes their in-neighbours
+        if old >= classes and active.status[SLEEPERS]:  # their in-neighbours can push them again
             for arc in range(contacts.inward.first[person], contacts.inward.first[person + 1]):
                 neighbour = contacts.inward.other[arc]
                 if people.compartment[neighbour] >= classes and active.asleep[active.place[neighbour]]:
-                    update_leaf(contacts, rates, period, people, np.int64(active.place[neighbour]), AWAKE)
+                    update_leaf(contacts, rates, rate_set, people, np.int64(active.place[neighbour]), AWAKE)
         influence = influence_of(people.influence, person)
         if influence > active.ceiling[VALUE]:
             active.ceiling[VALUE] = influence
             stale = True
     if stale:
-        rebuild_tree(contacts, rates, period, people)
+        rebuild_tree(contacts, rates, rate_set, people)

@@ -11,7 +11,6 @@ from abm.networks.network import Network
 from abm.settings import Population
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model.table import STATES
 
 _STATE_WORDS = {"susceptible": "S", "voter": "V", "member": "M"}
 
@@ -43,7 +42,9 @@ def _coded(
     for word in dict.fromkeys(words):
         key = checks.match(word, mapping or {})
         meant = mapping[key] if mapping and key is not None else word
-        found = checks.match(_STATE_WORDS.get(meant.lower(), meant) if kind == "state" else meant, names)
+        found = checks.match(meant, names)
+        if found is None and kind == "state":
+            found = checks.match(_STATE_WORDS.get(meant.lower()), names)
         if found is None:
             raise InputError(
                 f"{network.origin}: person {network.labels[words.index(word)]!r} has {name} = {word!r}, which"
@@ -61,8 +62,10 @@ def classes(
     return _coded(network, "class", name, mapping, names)
 
 
-def states(network: Network, name: str | int, mapping: Mapping[str, str] | None) -> np.ndarray:
-    return _coded(network, "state", name, mapping, STATES)
+def states(
+    network: Network, name: str | int, mapping: Mapping[str, str] | None, names: Sequence[str]
+) -> np.ndarray:
+    return _coded(network, "state", name, mapping, names)
 
 
 def influence(network: Network, name: str | int, population: Population) -> np.ndarray:
@@ -72,8 +75,8 @@ def influence(network: Network, name: str | int, population: Population) -> np.n
             found = np.array(values, float)
         else:
             found = numbers([str(value) for value in values], population.decimal, "population.decimal")
-        for i in np.flatnonzero(~np.isfinite(found) | (found < 0))[:1].tolist():
-            raise Unreadable(i, f"{values[i]!r} is not a finite number of at least 0")
+        if bad := np.flatnonzero(~np.isfinite(found) | (found < 0)).tolist():
+            raise Unreadable(bad[0], f"{values[bad[0]]!r} is not a finite number of at least 0")
     except Unreadable as error:
         raise InputError(
             f"{network.origin}: the {name} of person {network.labels[error.index]!r}: {error}"
@@ -97,8 +100,8 @@ def positions(key: str, ids: Iterable[Hashable], labels: Sequence[Hashable], whe
             hint = (
                 checks.suggestion(word, spelled) if spelled else f"they are numbered 0 to {len(labels) - 1}"
             )
-            raise InputError(f"initial.{key} names {label!r}, who is not among the people{where}; {hint}")
+            raise InputError(f"{key} names {label!r}, who is not among the people{where}; {hint}")
         if index in found:
-            raise InputError(f"initial.{key} names {label!r} twice")
+            raise InputError(f"{key} names {label!r} twice")
         found[index] = None
     return np.array(list(found), np.uint32)

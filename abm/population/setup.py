@@ -12,10 +12,14 @@ from abm import seeds
 from abm.networks.network import Network
 from abm.population import attributes
 from abm.population.sources import BLOCK, network_of, with_defaults
-from abm.settings import SOURCES, Initial, Population, given, spellings
+from abm.settings import SOURCES, Initial, Population, Start, given
+from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
-from ode.model.parameters import Parameters, Schedule, class_shares, schedule
+from ode.model.parameters import Parameters, class_shares
+from ode.model.schedule import Schedule, schedule
+from ode.model.start import in_compartments
+from ode.model.structure import founder_state, required_states, states_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +29,8 @@ class SimulationSetup:
     network: Network | None
     coupling: str | None
     classes: np.ndarray | None  # each person's, where the network fixes them
-    voters: int
-    members: int
-    named_voters: np.ndarray
-    named_members: np.ndarray
+    start: np.ndarray  # the people in each state
+    named: tuple[np.ndarray, ...]  # by state, those of them who are given by name
     placement: str
     founder_influence: float
     influence: np.ndarray | None  # each person's at the start, where an attribute gives it
@@ -38,6 +40,25 @@ class SimulationSetup:
     @property
     def parameters(self) -> Parameters:
         return self.periods[0][1]
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.parameters.states)
+
+    @property
+    def placed(self) -> int:
+        """How many start outside the first state."""
+        return int(self.start[1:].sum())
+
+    @property
+    def founders(self) -> int:
+        """How many start in the party's last state."""
+        state = founder_state(self.parameters)
+        return 0 if state is None else int(self.start[state])
+
+    def starting_in(self, kind: str) -> int:
+        """How many start in the "party" or the "movement"."""
+        return int(self.start[list(states_of(self.parameters, kind))].sum())
 
     @property
     def labels(self) -> Sequence[Hashable]:
@@ -73,44 +94,50 @@ class SimulationSetup:
         """The people from whom a connected cluster can grow to hold all the founders."""
         assert self.network is not None
         sizes = np.bincount(self.network.components)
-        if sizes.max() < self.voters + self.members:
+        if sizes.max() < self.placed:
             raise InputError(
-                f"initial.placement = 'cluster' needs {self.voters + self.members} connected people, and the "
+                f"initial.placement = 'cluster' needs {self.placed} connected people, and the "
                 f"largest component has {sizes.max()}"
             )
-        return np.flatnonzero(sizes[self.network.components] >= self.voters + self.members)
+        return np.flatnonzero(sizes[self.network.components] >= self.placed)
+
+    def _hub_groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """States fill the ranking from the last backwards, and people who tie share their chances."""
+        order, ends = self.ranking()
+        starts = np.append(0, ends[:-1])
+        from_here_on = np.cumsum(self.start[::-1])[::-1]
+        reached = ((from_here_on - starts[:, None]) / (ends - starts)[:, None]).clip(0, 1)
+        chances, tie_group = np.unique(-np.diff(reached, append=0) + 0.0, axis=0, return_inverse=True)
+        group = np.zeros(self.size, np.int64)
+        group[order] = np.repeat(tie_group, ends - starts)
+        return group, chances
+
+    def _named_groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those who are named for a state are its group, and the rest are group 0."""
+        group = np.zeros(self.size, np.int64)
+        for state, people in enumerate(self.named):
+            group[people] = state
+        unnamed = self.start - [len(people) for people in self.named]
+        chances = np.eye(len(self.start))
+        chances[0] = unnamed / max(1, unnamed.sum())
+        return group, chances
 
     def start_groups(self) -> tuple[np.ndarray, np.ndarray]:
         """Each person's group, and each group's chance of starting in each compartment.
 
         It is exact except for a cluster, whose founders are taken to be spread evenly.
         """
-        group = np.zeros(self.size, np.int64)
-        if self.placement == "hubs":
-            order, ends = self.ranking()
-            starts = np.append(0, ends[:-1])
-            m, vm = (
-                np.clip((n - starts) / (ends - starts), 0, 1)
-                for n in (self.members, self.members + self.voters)
-            )
-            states, tie_group = np.unique(np.column_stack([1 - vm, vm - m, m]), axis=0, return_inverse=True)
-            group[order] = np.repeat(tie_group, ends - starts)
-        else:
-            group[self.named_voters], group[self.named_members] = 1, 2
-            v, m = self.voters - len(self.named_voters), self.members - len(self.named_members)
-            s = self.size - self.voters - self.members
-            states = np.vstack([np.array([s, v, m]) / max(1, s + v + m), np.eye(3)[1:]])
+        group, chances = self._hub_groups() if self.placement == "hubs" else self._named_groups()
         mixes = class_shares(self.parameters)[None]
         if self.classes is not None:
             mixes = np.eye(mixes.shape[1])
             group = group * len(mixes) + self.classes
-        return group, np.kron(states, mixes)
+        return group, np.kron(chances, mixes)
 
     def start_shares(self) -> np.ndarray:
         """The expected share in each compartment at time 0, from which the mean field starts."""
         if self.classes is None:
-            counts = np.array([self.size - self.voters - self.members, self.voters, self.members])
-            return np.outer(counts / self.size, class_shares(self.parameters)).ravel()
+            return in_compartments(self.parameters, self.start / self.size)
         group, chances = self.start_groups()
         return np.bincount(group, minlength=len(chances)) @ chances / self.size
 
@@ -132,43 +159,67 @@ def _fixed_classes(
     return dataclasses.replace(parameters, p=None, shares=named, renewal=renewal), classes
 
 
-def _named(population: Population, initial: Initial, network: Network | None) -> list[np.ndarray]:
-    """The voters and the members who are given by name or by attribute."""
-    if network is not None and population.state_attribute is not None:
-        for key in given(initial).keys() & {*spellings("voter"), *spellings("member"), "placement"}:
-            raise InputError(f"population.state_attribute says who starts where, so remove initial.{key}")
-        states = attributes.states(network, population.state_attribute, population.state_map)
-        return [np.flatnonzero(states == state).astype(np.uint32) for state in (1, 2)]
-    labels = range(population.size or 0) if network is None else network.labels
+def _by_attribute(
+    population: Population, initial: Initial, network: Network, states: Sequence[str]
+) -> list[np.ndarray]:
+    if keys := sorted(given(initial).keys() - {"founder_influence"}):
+        raise InputError(f"population.state_attribute says who starts where, so remove initial.{keys[0]}")
+    assert population.state_attribute is not None
+    codes = attributes.states(network, population.state_attribute, population.state_map, states)
+    return [np.flatnonzero((codes == state) & (state > 0)).astype(np.uint32) for state in range(len(states))]
+
+
+def _by_name(
+    population: Population, starts: Mapping[str, Start], labels: Sequence[Hashable], states: Sequence[str]
+) -> list[np.ndarray]:
     where = f" in {population.file}" if population.file else ""
-    named = [
-        attributes.positions(key, ids, labels, where)
-        if (ids := getattr(initial, key))
-        else np.empty(0, np.uint32)
-        for key in ("voter_ids", "member_ids")
-    ]
-    for person in np.intersect1d(named[0], named[1]):
-        raise InputError(f"{labels[person]!r} is in both initial.voter_ids and initial.member_ids")
+    named = [np.empty(0, np.uint32) for _ in states]
+    keys: dict[int, str] = {}
+    for state, start in starts.items():
+        if start.way != "ids" or not start.value:
+            continue
+        if state == states[0]:
+            raise InputError(f"{start.key} cannot be given: everyone who is not placed starts in {state}")
+        people = named[states.index(state)] = attributes.positions(start.key, start.value, labels, where)
+        for person in people.tolist():
+            if keys.setdefault(person, start.key) != start.key:
+                raise InputError(f"{labels[person]!r} is in both {keys[person]} and {start.key}")
     return named
 
 
-def _counts(initial: Initial, named: list[np.ndarray], size: int) -> tuple[int, int]:
-    shares = (initial.voter_share, initial.member_share)
-    voters, members = (
-        len(people) + (count or 0) + math.floor((share or 0) * size + 0.5)
-        for count, share, people in zip((initial.voters, initial.members), shares, named, strict=True)
-    )
-    if None not in shares and sum(filter(None, shares)) <= 1:
-        voters = min(voters, size - members)  # two halves may both have been rounded up
-    if voters + members > size:
+def _counts(
+    starts: Mapping[str, Start], named: list[np.ndarray], size: int, states: Sequence[str]
+) -> np.ndarray:
+    """The people in each state. A share becomes the nearest whole number of them."""
+    counts = np.array([len(people) for people in named], object)
+    shares = {states.index(state): start.value for state, start in starts.items() if start.way == "shares"}
+    for state, start in starts.items():
+        if start.way != "ids":
+            counts[states.index(state)] = (
+                start.value if start.way == "counts" else math.floor(start.value * size + 0.5)
+            )
+    asked_first = counts[0]
+    counts[0] = 0
+    if len(shares) == len(starts) and sum(shares.values()) <= 1 + 1e-12:
+        for index in sorted(shares):  # several halves may all have been rounded up
+            counts[index] -= min(1, counts[index], max(0, counts.sum() - size))
+    if counts.sum() > size:
+        asked = [f"{count:,} in {state}" for state, count in zip(states, counts, strict=True) if count]
+        keys = [start.key for start in starts.values()]
         raise InputError(
-            f"[initial] asks for {voters:,} voters and {members:,} members, but there are only {size:,} "
-            "people; lower initial.voters and initial.members, or give shares"
+            f"[initial] asks for {checks.listing(asked, 'and')}, but there are only {size:,} people; lower"
+            f" {checks.listing(keys, 'and')}, or give shares"
         )
-    for key, share, count in zip(("voter_share", "member_share"), shares, (voters, members), strict=True):
-        if share and not count:
-            notices.warning(f"initial.{key} = {share:g} of {size:,} people rounds to nobody.")
-    return voters, members
+    counts[0] = size - counts.sum()
+    first = starts.get(states[0])
+    if first and abs(asked_first - counts[0]) > (len(states) / 2 if first.way == "shares" else 0):
+        raise InputError(
+            f"{first.key} cannot be {first.value}: the other states leave {counts[0]:,} people for it"
+        )
+    for index, share in shares.items():
+        if share and not counts[index]:
+            notices.warning(f"{starts[states[index]].key} = {share:g} of {size:,} people rounds to nobody.")
+    return counts.astype(np.int64)
 
 
 def _is_random(population: Population) -> bool:
@@ -186,14 +237,21 @@ def build_setup(
     """`network` is that of an earlier setup with the same population and seed, to save making it again."""
     changes = list(changes)
     schedule(parameters, changes)
-    population, placement = with_defaults(population), initial.placement or "random"
+    population = with_defaults(population)
+    placement = initial.placement or "random"
     if placement != "random" and population.source == "well-mixed":
         raise InputError(f"initial.placement = {placement!r} needs a graph; the well-mixed network has none")
     network = network or network_of(population, parameters, seeds.generator(seed, seeds.GRAPH))
     size = network.size if network else population.size or 0
     parameters, classes = _fixed_classes(parameters, population, network)
-    named = _named(population, initial, network)
-    voters, members = _counts(initial, named, size)
+    states = parameters.states
+    starts = initial.by_state(states)
+    if network is not None and population.state_attribute is not None:
+        named = _by_attribute(population, initial, network, states)
+    else:
+        named = _by_name(population, starts, range(size) if network is None else network.labels, states)
+    if initial.founder_influence is not None:
+        required_states(parameters, "party", "initial.founder_influence")
     attribute = population.influence_attribute
     setup = SimulationSetup(
         periods=schedule(parameters, changes),
@@ -201,10 +259,8 @@ def build_setup(
         network=network,
         coupling=population.coupling,
         classes=classes,
-        voters=voters,
-        members=members,
-        named_voters=named[0],
-        named_members=named[1],
+        start=_counts(starts, named, size, states),
+        named=tuple(named),
         placement=placement,
         founder_influence=1.0 if initial.founder_influence is None else initial.founder_influence,
         influence=attributes.influence(network, attribute, population) if network and attribute else None,

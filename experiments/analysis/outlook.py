@@ -2,8 +2,12 @@
 
 import enum
 
-from ode.equilibrium.closed_form import NotIsolatedError
-from ode.equilibrium.equilibria import Equilibrium, equilibria
+import numpy as np
+
+from abm.population.setup import SimulationSetup
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import resting_points
+from ode.equilibrium.points import NotIsolatedError, RestingPoint
 from ode.meanfield.basins import critical_core
 from ode.model.parameters import Parameters
 
@@ -27,17 +31,23 @@ class Outlook(enum.Enum):
     NEEDS_VOTERS = "no core of members survives unless it starts with voters too"
 
 
-def isolated_equilibria(parameters: Parameters) -> list[Equilibrium]:
-    """The equilibria, or none if they form a continuum."""
+def isolated_equilibria(
+    setup: SimulationSetup, parameters: Parameters | None = None, start: np.ndarray | None = None
+) -> list[RestingPoint]:
+    """The setup's, or those with other rates or another start. None if they cannot be listed."""
     try:
-        return equilibria(parameters)
-    except NotIsolatedError:
+        return resting_points(
+            parameters or setup.parameters, setup.start_shares() if start is None else start
+        )
+    except InputError:
         return []
 
 
 def outlook(parameters: Parameters) -> Outlook:
-    resting = isolated_equilibria(parameters)
-    if not resting:
+    """For the paper's model, all of whose equilibria are known."""
+    try:
+        resting = resting_points(parameters)
+    except NotIsolatedError:
         return Outlook.CONTINUUM
     if not any(point.kind == "survival" for point in resting):
         voters_last = any(point.stable and point.kind == "member-free" for point in resting)

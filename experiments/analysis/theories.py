@@ -1,18 +1,22 @@
 """The theories that apply to a setup, and the reason when one does not."""
 
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import NARROW_MARGIN, WIDE_MARGIN
+from experiments.analysis.outlook import isolated_equilibria
+from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.equilibrium.equilibria import equilibria
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.trajectory import shares_frame, solve
+from ode.model.states import columns
+from ode.model.structure import is_papers
 
 LABELS = {
     "mean_field": "ODE",
@@ -46,13 +50,13 @@ class Theories:
 
 
 def mean_field_of(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
-    return shares_frame(times, solve(setup.periods, setup.start_shares(), times))
+    return shares_frame(setup.parameters, times, solve(setup.periods, setup.start_shares(), times))
 
 
 def _with_founders(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
     table_of = functools.partial(founders.table_with, influence=setup.founder_influence)
-    start = founders.start_with(setup.start_shares())
-    return shares_frame(times, solve(setup.periods, start, times, table_of))
+    start = founders.start_with(setup.parameters, setup.start_shares())
+    return shares_frame(setup.parameters, times, solve(setup.periods, start, times, table_of))
 
 
 def paths_in(ensemble: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -64,10 +68,11 @@ def paths_in(ensemble: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def noise_band(linear_noise: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def noise_band(linear_noise: pd.DataFrame, states: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """The two edges of its middle 90%, by time and state."""
-    middle = linear_noise[["s", "v", "m"]].to_numpy()
-    reach = Z90 * np.sqrt(linear_noise[["var_s", "var_v", "var_m"]].to_numpy())
+    names = columns(states)
+    middle = linear_noise[names].to_numpy()
+    reach = Z90 * np.sqrt(linear_noise[[f"var_{name}" for name in names]].to_numpy())
     return (middle - reach).clip(0, 1), (middle + reach).clip(0, 1)
 
 
@@ -76,7 +81,7 @@ def ode_omits(setup: SimulationSetup) -> str:
     omitted = []
     if setup.network is not None:
         omitted.append("the graph")
-    if setup.founder_influence != 1 and setup.members:
+    if setup.founder_influence != 1 and setup.founders:
         omitted.append(_FOUNDERS)
     if setup.influence is not None or setup.distribution is not None:
         omitted.append("people's unequal influence")
@@ -89,14 +94,21 @@ def only_founders_differ(setup: SimulationSetup) -> bool:
 
 
 def cloud_margin(setup: SimulationSetup) -> float:
-    """The margin for `in_one_cloud`. It is narrow only if the ODE applies and has one attractor."""
-    if ode_omits(setup) or len(setup.periods) > 1:
-        return WIDE_MARGIN
-    try:
-        attractors = sum(point.stable for point in equilibria(setup.parameters))
-    except InputError:
-        return WIDE_MARGIN
-    return NARROW_MARGIN if attractors == 1 else WIDE_MARGIN
+    """The margin for `in_one_cloud`. It is least where the ODE applies and has one attractor.
+
+    A declared model's fates may part far from 0. Its margin keeps runs as far from the nearest unstable
+    equilibrium, and is infinite where the ODE cannot say where that is.
+    """
+    applies = not ode_omits(setup) and len(setup.periods) == 1
+    resting = isolated_equilibria(setup) if applies else []
+    stable = [point.shares for point in resting if point.stable]
+    if is_papers(setup.parameters):
+        return NARROW_MARGIN if len(stable) == 1 else WIDE_MARGIN
+    if not stable or any("threshold" in (one.response or ()) for one in setup.parameters.transitions):
+        return math.inf
+    unstable = [point.shares for point in resting if not point.stable]
+    gap = min((abs(one - other).max() for one in stable for other in unstable), default=1.0)
+    return WIDE_MARGIN / gap if len(stable) > 1 else WIDE_MARGIN
 
 
 def _broken_assumption(setup: SimulationSetup) -> str | None:
@@ -104,11 +116,7 @@ def _broken_assumption(setup: SimulationSetup) -> str | None:
         return "it gives everyone the same influence, and this scenario has charisma"
     if setup.network is not None and setup.network.directed:
         return "it needs an undirected graph, and this one is directed"
-    if (
-        setup.network is not None
-        and setup.network.weighted
-        and len(np.unique(setup.network.in_adjacency.data)) > 1
-    ):
+    if setup.network is not None and len(np.unique(setup.network.in_adjacency.data)) > 1:
         return "it treats all edges alike, and these have weights"
     if setup.placement == "cluster":
         return "it places founders independently, and these form a cluster"

@@ -9,20 +9,23 @@ import solara
 import solara.lab
 from mesa.visualization import SolaraViz
 
+from abm.population.setup import SimulationSetup
 from abm.settings import NETWORKS
-from experiments.analysis.outlook import outlook
+from experiments.analysis.outlook import isolated_equilibria, outlook
 from experiments.analysis.theories import ode_omits
 from experiments.app import session as sessions
 from experiments.app import views
 from experiments.app.session import LiveModel, Session, SliderSpec
 from experiments.framework.context import Context
-from experiments.report import style, words
+from experiments.report import groups, words
 from experiments.scenario import bundled
 from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
 from ode._support.checks import InputError
 from ode._support.progress import no_progress
-from ode.equilibrium.equilibria import thresholds
+from ode.equilibrium.thresholds import thresholds
+from ode.model.parameters import all_transitions
+from ode.model.structure import can_refill, is_papers, required_states
 
 # Put Mesa's controls first, and hide what this page has no use for: its one tab, its empty card
 # and its count of steps, which one version of Mesa calls the time.
@@ -42,7 +45,8 @@ def _picture(draw: Callable[[LiveModel], bytes]) -> Callable[[LiveModel], Any]:
 
 def _status(model: LiveModel) -> Any:
     counts = ", ".join(
-        f"{count:,} {style.NAMES[state.lower()].lower()}" for state, count in model.counts.items()
+        groups.amount(model.parameters, state, f"{count:,}")
+        for state, count in enumerate(model.counts.values())
     )
     text = f"After {words.span(model.clock, model.setup)}: {counts}."
     return solara.Text(
@@ -54,13 +58,34 @@ VIEWS = [*map(_picture, (views.people, views.trajectory, views.phase_plane)), _s
 
 
 def survival_words(scenario: Settings) -> str:
+    required_states(scenario.parameters, "party", "the chance of lasting")
     with Context(scenario) as context:
         ensemble = context.endings(context.scenario, no_progress)
         setup = context.setup()
+    lasts = "is never empty in" if can_refill(setup.periods, "party") else "lasts"
     return (
-        f"Chance that the party lasts {words.span(scenario.run.until, setup)} among {words.people(setup)}:"
+        f"Chance that the party {lasts} {words.span(scenario.run.until, setup)} among {words.people(setup)}:"
         f" {words.chance(ensemble.survival)}, from {words.plural(ensemble.count, 'run')}."
     )
+
+
+def outlook_words(setup: SimulationSetup) -> tuple[str, str]:
+    """A heading, and a sentence on the mean field."""
+    parameters = setup.parameters
+    when = ", at the starting rates," if len(setup.periods) > 1 else ""
+    if is_papers(parameters):
+        found = thresholds(parameters)
+        numbers = ", ".join(f"{name} = {words.figure(getattr(found, name))}" for name in ("R1", "R2", "R3"))
+        region = f"; region {found.region}" if found.region else ""
+        return numbers + region, f"In the mean field{when} {outlook(parameters).value}."
+    stable = [
+        groups.make_up(parameters, point.shares[1:]) for point in isolated_equilibria(setup) if point.stable
+    ]
+    found_words = (
+        f"these stable equilibria: {'; '.join(stable)}" if stable else "no isolated stable equilibrium"
+    )
+    heading = "; ".join(map(str, all_transitions(parameters)))
+    return heading, f"In the mean field{when} a search found {found_words}."
 
 
 @solara.component
@@ -105,16 +130,9 @@ def _Outlook(session: Session, scenario: Settings) -> None:
         raise_error=False,
         prefer_threaded=True,
     )
-    parameters = session.setup().parameters
-    found = thresholds(parameters)
-    numbers = ", ".join(f"{name} = {words.figure(getattr(found, name))}" for name in ("R1", "R2", "R3"))
-    solara.Text(
-        numbers + (f"; region {found.region}" if found.region else ""),
-        classes=["thresholds"],
-        style={"font-weight": "bold"},
-    )
-    when = ", at the starting rates," if scenario.changes else ""
-    solara.Text(f"In the mean field{when} {outlook(parameters).value}.")
+    heading, sentence = outlook_words(session.setup())
+    solara.Text(heading, classes=["thresholds"], style={"font-weight": "bold"})
+    solara.Text(sentence)
     if omitted := ode_omits(session.setup()):
         solara.Text(f"The mean field leaves out {omitted}.")
     with solara.Row(style={"align-items": "center", "flex-wrap": "wrap", "gap": "12px"}):
@@ -167,7 +185,7 @@ def Page() -> None:
         SolaraViz(
             model,
             components=[(view, 0) for view in VIEWS],
-            model_params={"desk": session},
+            model_params={"session": session},
             name="Groundswell",
         )
     with solara.Sidebar():

@@ -10,7 +10,7 @@ from abm.model import VoterModel
 from abm.population.setup import SimulationSetup
 from abm.settings import SOURCES
 from experiments.analysis.theories import mean_field_of
-from experiments.report import plots, words
+from experiments.report import groups, plots
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings, SetupCache
 
@@ -38,16 +38,17 @@ def _scaled_down(scenario: Settings) -> tuple[Settings, str]:
         return scenario, ""
     full = _founders(scenario)
     counts: dict[str, int] = {}
-    for group, count in (("members", full.members), ("voters", full.voters)):
+    for state, count in zip(full.states[:0:-1], full.start[:0:-1].tolist(), strict=True):
         scaled = max(round(count * MOST_PEOPLE / size), min(count, 1))
-        counts[group] = min(scaled, MOST_PEOPLE - sum(counts.values()))
-    shown = variation.resized(scenario, "size", MOST_PEOPLE)
+        counts[state] = min(scaled, MOST_PEOPLE - sum(counts.values()))
+    shown = variation.with_counts(variation.resized(scenario, "size", MOST_PEOPLE), counts)
+    start = groups.head_count(full.parameters, [counts[state] for state in full.states[1:]])
     notice = (
-        f"The run on show is scaled down from {size:,} people to {MOST_PEOPLE:,}, with"
-        f" {words.plural(counts['members'], 'member')} in place of {full.members:,}, so chance matters more"
-        " in it. The ensemble and the download have the full size."
+        f"The run on show is scaled down from {size:,} people to {MOST_PEOPLE:,}, with {start} in place of"
+        f" {groups.head_count(full.parameters, full.start[1:].tolist())}, so chance matters more in it."
+        " The ensemble and the download have the full size."
     )
-    return shown.replace({f"initial.{group}": count for group, count in counts.items()}), notice
+    return shown, notice
 
 
 class Session:
@@ -90,9 +91,8 @@ class Session:
         for key, value in variation.model_numbers(self.opened).items():
             step = 10.0 ** (math.floor(math.log10(value or 1)) - 2)
             high = 1 if key in ("model.p", "model.sigma") and value <= 1 else float(f"{3 * value or 1:.2g}")
-            sliders.append(
-                SliderSpec(key, key.removeprefix("model.").replace(".", " "), now[key], high, step)
-            )
+            label = key.removeprefix("model.").removeprefix("rates.").replace(".", " ")
+            sliders.append(SliderSpec(key, label, now[key], high, step))
         population = self.scenario.population
         if population.size:
             most = max(MOST_PEOPLE, self.opened.population.size or 0)
@@ -101,11 +101,11 @@ class Session:
         if "degree" in SOURCES[population.source]:
             degree = self.scenario.resolved()["population"]["degree"]
             sliders.append(SliderSpec("population.degree", "contacts", degree, max(30, degree), 1))
-        most = max(50, setup.size // 2, setup.voters, setup.members)
-        return sliders + [
-            SliderSpec(f"initial.{name}", name, getattr(setup, name), most, 1)
-            for name in ("voters", "members")
-        ]
+        most = max(50, setup.size // 2, int(setup.start[1:].max()))
+        for state, count in zip(setup.states[1:], setup.start[1:].tolist(), strict=True):
+            key = variation.start_key(state, "counts")
+            sliders.append(SliderSpec(key, key.rpartition(".")[2], count, most, 1))
+        return sliders
 
     def places(self, setup: SimulationSetup) -> np.ndarray:
         """Where to draw each person: by a layout of the graph, or without one in a sunflower's spiral."""
@@ -120,7 +120,7 @@ class Session:
 
 
 class LiveModel(VoterModel):
-    """A fresh run of the desk's scenario. SolaraViz resets by calling the class again with the same desk."""
+    """A fresh run of the session's scenario. SolaraViz resets by calling the class again with it."""
 
     def __init__(self, session: Session) -> None:
         self.source = session.scenario

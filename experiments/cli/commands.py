@@ -39,6 +39,9 @@ def _argument(help: str, metavar: str, *, required: bool = False) -> inspect.Par
 
 SCENARIO = _argument("A TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO")
 EARLIER = _argument("The results folder or scenario.toml of an earlier run, to repeat it.", "EARLIER")
+OPTIONAL = _argument(
+    "A scenario, whose model is then used, or the results folder of an earlier run, to repeat it.", "SCENARIO"
+)
 NETWORK = _argument("A network file, or a scenario that has a graph.", "FILE", required=True)
 SET = _flag("sets", list[str], "Set a key of the scenario. Repeatable.", "SECTION.KEY=VALUE", "--set")
 CLUSTER = _flag("cluster", str, "Run ensembles on this Dask scheduler.", "ADDRESS")
@@ -75,6 +78,8 @@ def _register_study(study: Study) -> None:
 
     if study.options.takes_network_file:
         source = NETWORK
+    elif study.options.may_take_scenario:
+        source = OPTIONAL
     else:
         source = SCENARIO if study.options.takes_scenario else EARLIER
     flags = [_study_flag(option) for option in declared(study.options) if option.key is None]

@@ -8,13 +8,12 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from abm.io.text import checksum
 from experiments.cli.failures import Failure
 from experiments.framework.execution import ExecutionOptions
 from experiments.framework.options import declared
 from experiments.framework.registry import Study
 from experiments.framework.result import Result
-from experiments.framework.runner import SEED_OPTION, perform, stored_options
+from experiments.framework.runner import GIVEN, SEED_OPTION, earlier_options, perform
 from experiments.scenario import bundled, keys
 from experiments.scenario.reading import is_scenario, load_settings, read_tables, settings_for_network
 from experiments.scenario.settings import Settings
@@ -69,14 +68,19 @@ def _earlier_options(study: Study, source: str, given: dict[str, Any]) -> dict[s
         raise InputError(
             f"`{study.name}` takes no scenario, only its own earlier results, and {source} is not those"
         )
-    stored = stored_options(study.name, tables["study"])
-    recorded = stored.pop("sha256", None)
-    options = declared(study.options)
-    for option in options:
-        if option.input_file and recorded and option.name not in given:
-            checksum(stored.get(option.name, ""), recorded, f"{option.flag} PATH")
-    stored = checks.known_keys("study.", stored, [option.name for option in options])
+    stored = earlier_options(study, tables["study"], given)
+    stored = checks.known_keys("study.", stored, [option.name for option in declared(study.options)])
     return stored | {SEED_OPTION: tables["run"].get("seed")}
+
+
+def _has_scenario(study: Study, source: str | None) -> bool:
+    """Where one is optional, the source may also be the results of a run that had none."""
+    if not (study.options.may_take_scenario and source):
+        return study.options.takes_scenario
+    tables = read_tables(source)[1]
+    if tables["study"].get("command") != study.name or tables["study"].get(GIVEN):
+        return True
+    return not study.options.is_own_model(tables)
 
 
 def _print(result: Result, folder: Path, as_json: bool) -> None:
@@ -95,7 +99,7 @@ def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> No
     source = given["source"]
     options = _flag_values(study, given)
     scenario = None
-    if not study.options.takes_scenario:
+    if not _has_scenario(study, source):
         earlier = _earlier_options(study, source, options) if source else {}
         options = earlier | options | _set_options(study, given["sets"])
     elif study.options.takes_network_file and not is_scenario(source):

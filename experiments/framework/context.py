@@ -9,7 +9,7 @@ from abm.engines.shared import Record
 from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import EnsembleSummary
+from experiments.analysis.summary import EnsembleSummary
 from experiments.framework.progress import Progress
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
@@ -22,6 +22,7 @@ class Context(contextlib.ExitStack):
 
     Attributes:
         scenario: the settings, with the seed among them.
+        scenario_given: whether they are the user's, and not the default that stands in for none.
         seed: the seed of every random stream in the study.
         simulated: whether the workers have been used.
         one_drawn_graph: whether some setup has a random graph that its replicates share.
@@ -32,11 +33,13 @@ class Context(contextlib.ExitStack):
         scenario: Settings,
         workers: Workers | None = None,
         *,
+        scenario_given: bool = True,
         progress: bool = False,
         before_work: Callable[[], None] | None = None,
     ) -> None:
         super().__init__()
         self.scenario = scenario.seeded()
+        self.scenario_given = scenario_given
         self.seed = self.scenario.run.seed or 0
         self.simulated = False
         self.one_drawn_graph = False
@@ -61,7 +64,7 @@ class Context(contextlib.ExitStack):
             progress(done / len(scenarios))
 
     def rates_only(self, keys: Sequence[str]) -> Callable[[Mapping[str, float]], Parameters]:
-        """A quick way to the parameters with these keys of [model] set, which builds no graph."""
+        """A quick way to the parameters with these keys of the model set, which builds no graph."""
         model = dict(self.scenario.tables["model"])
         if self.scenario.population.class_attribute:
             for key in keys:
@@ -69,7 +72,9 @@ class Context(contextlib.ExitStack):
                     raise InputError(f"{key} cannot vary, since population.class_attribute fixes the shares")
             model.pop("p", None)
             model["shares"] = self.setup().parameters.shares
-        bare = Settings({"model": model, "population": {"size": 1}})
+        bare = Settings(
+            {"model": model, "transition": self.scenario.tables["transition"], "population": {"size": 1}}
+        )
         return lambda values: bare.replace(values).parameters
 
     def stage(self, label: str, done: float = 0, step: float = 1, of: float = 1) -> ProgressCallback:
@@ -121,7 +126,7 @@ class Context(contextlib.ExitStack):
     ) -> EnsembleSummary:
         """The ensemble's summary at 0 and `until`, for studies that ask only whether the party lasts."""
         setup = self.setup(scenario)
-        summary = EnsembleSummary(setup.size, np.array([0, scenario.run.until]), scenario.run.replicates)
+        summary = EnsembleSummary(setup, np.array([0, scenario.run.until]), scenario.run.replicates)
         for record in self.ensemble(scenario, progress, setup=setup, stream=stream, ends_only=True):
             summary.add(record)
         return summary

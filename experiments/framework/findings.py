@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ode.model.parameters import Parameters
+
 Tables = dict[str, pd.DataFrame]
 Summary = dict[str, Any]
 Figures = dict[str, tuple[Figure, str]]  # each with its caption
@@ -20,6 +22,7 @@ class Findings:
     tables: Tables
     files: dict[str, str] = field(default_factory=dict)  # further text files, by name
     scenario: dict[str, Any] = field(default_factory=dict)  # for scenario.toml, if the study takes none
+    parameters: Parameters | None = None  # the model to show, if it is not the scenario's
 
 
 def stacked(tables: Mapping[Any, pd.DataFrame], column: str) -> pd.DataFrame:

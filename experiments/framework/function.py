@@ -35,9 +35,14 @@ def _subject(study: Study) -> dict[str, str]:
 def _signature(study: Study) -> inspect.Signature:
     options = declared(study.options)
     first = [*_subject(study), *(one.name for one in options if one.input_file)]
-    keywords: dict[str, Any] = {one.name: None for one in options if not one.input_file}
+    keywords: dict[str, Any] = {"scenario": None} if study.options.may_take_scenario else {}
+    keywords |= {one.name: None for one in options if not one.input_file}
     keywords |= {name: field.default for name, field in _EXECUTION.items()}
-    parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in first]
+    # A scenario's [study] table may name the input file.
+    absent = None if study.options.may_take_scenario else inspect.Parameter.empty
+    parameters = [
+        inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=absent) for name in first
+    ]
     for name, default in keywords.items():
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
     return inspect.Signature(parameters, return_annotation=Result)
@@ -45,6 +50,8 @@ def _signature(study: Study) -> inspect.Signature:
 
 def _docstring(study: Study) -> str:
     meanings = _subject(study)
+    if study.options.may_take_scenario:
+        meanings["scenario"] = "A `Scenario`, whose model is then used. It may be the first argument."
     meanings |= {one.name: one.description for one in declared(study.options)}
     meanings |= {name: field.metadata["help"] for name, field in _EXECUTION.items()}
     arguments = [
@@ -61,7 +68,7 @@ def _settings(study: Study, subject: Any) -> Settings:
         return settings_of(subject)
     if study.options.takes_network_file and isinstance(subject, str | os.PathLike):
         return settings_for_network(subject, {})
-    [name] = _subject(study)
+    [name] = _subject(study) or ["scenario"]
     raise InputError(f"{name}: expected a Scenario, as from Scenario.load, not {checks.shown(subject)}")
 
 
@@ -71,6 +78,20 @@ def _python_names(study: Study) -> dict[str, str]:
     return names | {f"--{name}": name for name in _EXECUTION}
 
 
+def _with_scenario_named(
+    study: Study, arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """An optional scenario may come before the input file, as every other study has it first."""
+    if not (study.options.may_take_scenario and arguments):
+        return arguments, keywords
+    file_named = any(one.input_file and one.name in keywords for one in declared(study.options))
+    if not (file_named or isinstance(arguments[0], Scenario)):
+        return arguments, keywords
+    if "scenario" in keywords:
+        raise InputError("give one scenario and one file of counts")
+    return arguments[1:], keywords | {"scenario": arguments[0]}
+
+
 @functools.cache
 def study_function(name: str) -> Callable[..., Result]:
     study = study_named(name)
@@ -78,12 +99,15 @@ def study_function(name: str) -> Callable[..., Result]:
 
     def function(*arguments: Any, **keywords: Any) -> Result:
         keywords = checks.known_keys("", keywords, signature.parameters)
+        arguments, keywords = _with_scenario_named(study, arguments, keywords)
         given = dict(signature.bind(*arguments, **keywords).arguments)
         execution = ExecutionOptions(**{key: given.pop(key) for key in _EXECUTION if key in given})
         with checks.naming_arguments(_python_names(study)):
             scenario = None
             for subject in _subject(study):
                 scenario = _settings(study, given.pop(subject))
+            if (optional := given.pop("scenario", None)) is not None:
+                scenario = _settings(study, optional)
             return perform(study, scenario, given, execution)
 
     function.__name__ = function.__qualname__ = name

@@ -93,16 +93,23 @@ class StudyOptions:
 
     example: ClassVar[str] = ""  # arguments that end its `--help`
     takes_scenario: ClassVar[bool] = True
+    may_take_scenario: ClassVar[bool] = False  # though it needs none
     takes_network_file: ClassVar[bool] = False  # in place of a scenario
     takes_changes: ClassVar[bool] = True
     simulates: ClassVar[bool] = True  # whether it has --cluster
 
     def completed(self, scenario: Settings) -> Self:
-        """Check the options against each other and the scenario, and fill in defaults that depend on those.
-
-        A study that takes no scenario is given the default one.
-        """
+        """Check the options against each other and the scenario, and fill in defaults that follow."""
         return self
+
+    def completed_alone(self, default: Settings) -> Self:
+        """As `completed`, where no scenario is given."""
+        return self.completed(default)
+
+    @classmethod
+    def is_own_model(cls, tables: Mapping[str, Any]) -> bool:
+        """Whether these tables have no model, or the one that the study writes without a scenario."""
+        return True
 
 
 def _command_line_type(annotation: Any) -> type:

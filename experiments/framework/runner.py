@@ -16,14 +16,17 @@ from experiments.framework.findings import Findings
 from experiments.framework.options import StudyOptions, checked_options, declared, recorded
 from experiments.framework.registry import Study
 from experiments.framework.result import FORMAT, Result, publish, strict, study_id, versions
+from experiments.report.model import model_summary
 from experiments.scenario import bundled
 from experiments.scenario.reading import SCENARIO, load_settings
 from experiments.scenario.settings import GRAPH_FILE, Settings, plain
 from experiments.storage.folder import Folder
 from ode._support.checks import InputError
 from ode._support.notices import NoticeCollector, notices
+from ode.model.schedule import schedule
 
 SEED_OPTION = "rng"  # of a study that takes no scenario
+GIVEN = "scenario"  # true in the [study] table of a study that needs no scenario and was given one
 ONE_DRAWN_GRAPH = (
     "The runs of an ensemble share one randomly drawn graph. Their intervals hold for that graph, and another"
     " seed draws another. Set population.fresh_graph = true to average over the graphs."
@@ -71,22 +74,40 @@ def _study_table(study: Study, options: StudyOptions) -> dict[str, Any]:
     return plain(table)
 
 
+def earlier_options(study: Study, table: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in a [study] table, with a notice if an input file has changed since."""
+    stored = stored_options(study.name, table)
+    if study.options.may_take_scenario:
+        stored.pop(GIVEN, None)
+    for one in declared(study.options):
+        if one.input_file:
+            recorded_sum = stored.pop("sha256", None)
+            if recorded_sum and given.get(one.name) is None:
+                checksum(stored.get(one.name, ""), recorded_sum, f"{one.flag} PATH")
+    return stored
+
+
 def _request(study: Study, scenario: Settings | None, given: Mapping[str, Any]) -> _Request:
     if scenario is None:
         default = load_settings(bundled.DEFAULT)
-        options = checked_options(study.options, given, {}).completed(default)
+        options = checked_options(study.options, given, {}).completed_alone(default)
         scenario = default.replace({"run.seed": getattr(options, SEED_OPTION, None)})
         return _Request(options, scenario, {"study": _study_table(study, options)}, {})
     _check_changes(study, scenario)
-    stored = stored_options(study.name, scenario.tables["study"])
+    stored = earlier_options(study, scenario.tables["study"], given)
     options = checked_options(study.options, given, stored).completed(scenario)
+    table = _study_table(study, options)
+    if study.options.may_take_scenario:
+        table[GIVEN] = True
+        if given.get(SEED_OPTION) is not None or scenario.run.seed is None:
+            scenario = scenario.replace({"run.seed": getattr(options, SEED_OPTION)})
     scenario = scenario.with_checksums()
     files = {}
     if scenario.population.graph is not None:
         from abm.io.export import graphml
 
         files[GRAPH_FILE] = graphml(scenario.population.graph)
-    return _Request(options, scenario, scenario.resolved() | {"study": _study_table(study, options)}, files)
+    return _Request(options, scenario, scenario.resolved() | {"study": table}, files)
 
 
 def _note_execution(execution: ExecutionOptions, context: Context, workers: Workers) -> None:
@@ -128,7 +149,13 @@ def perform(
                 workers.keep_in(folder.work, {"study_id": identity, "seed": seed})
 
         seeded = request.scenario.replace({"run.seed": seed})
-        context = Context(seeded, workers, progress=execution.progress, before_work=keep_checkpoints)
+        context = Context(
+            seeded,
+            workers,
+            scenario_given=scenario is not None,
+            progress=execution.progress,
+            before_work=keep_checkpoints,
+        )
         stack.enter_context(context)
         found = study.part("compute")(request.options, context)
         finding, *details = study.part("describe")(found, context)
@@ -145,6 +172,7 @@ def perform(
             "scenario": scenario.name if scenario else None,
             "finding": finding,
             **found.summary,
+            "model": model_summary(schedule(found.parameters or seeded.parameters, seeded.changes)),
             "details": details,
             "notices": collected.seen,
             "captions": {name: caption for name, (_, caption) in figures.items()},

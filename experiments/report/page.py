@@ -8,6 +8,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from experiments.report.model import diagram
+
 WHOLE_ROWS, FIRST_ROWS = 100, 6  # a longer table shows only its first rows
 
 
@@ -36,4 +38,7 @@ def render(
         rows = [[_cell(value) for value in row] for row in head.itertuples(index=False)]
         shown.append({"name": name, "columns": list(table), "rows": rows, "length": len(table)})
     figures = {name: base64.b64encode(data).decode() for name, data in pictures.items()}
-    return template.render(summary=summary, tables=shown, figures=figures, scenario=scenario, whole=whole)
+    drawn = diagram(summary["model"]) if "model" in summary else None  # a stored result may have none
+    return template.render(
+        summary=summary, tables=shown, figures=figures, diagram=drawn, scenario=scenario, whole=whole
+    )

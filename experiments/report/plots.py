@@ -1,5 +1,6 @@
 """Drawings that several studies and the app share. Each draws on a panel that it is given."""
 
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -8,113 +9,48 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from abm.networks.network import Network
-from experiments.report.style import COLOURS, GREEN, INK, MARKERS, NAMES, RED, literal, share_axis
-from ode.equilibrium.equilibria import Equilibrium
-from ode.meanfield.basins import horizon, separatrix
-from ode.meanfield.trajectory import solve, starting_point
-from ode.model.parameters import Parameters, schedule
-from ode.model.table import by_state
+from experiments.report.style import BLUE, GREY, INK, MARKERS, ORANGE, RED, Look, literal, share_axis
 
-KIND_COLOURS = {"party-free": COLOURS["s"], "member-free": COLOURS["v"], "survival": COLOURS["m"]}
+KIND_COLOURS = {"party-free": GREY, "member-free": ORANGE, "survival": BLUE}
+_BANDS = (("q05", "q95", 0.18, "Middle 90% of runs"), ("q25", "q75", 0.38, "Middle 50%"))
+_THEORIES = {
+    "mean_field": (INK, "--", "Mean field (ODE)"),
+    "pair": (RED, "-.", "Pair approximation"),
+    "founders": (RED, "-.", "ODE with the founders' influence"),
+}
+_POINT_MARKERS = {"fold": "o", "transcritical": "D", "hopf": "*", "border": "s"}
 
 
-def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame], state: str) -> None:
+def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame], look: Look) -> None:
     """One state's median and bands, from an `EnsembleSummary`'s frame, with the theories drawn on top."""
-    rows, colour = spread[spread.state == state], COLOURS[state]
-    for low, high, alpha, label in (
-        ("q05", "q95", 0.18, "Middle 90% of runs"),
-        ("q25", "q75", 0.38, "Middle 50%"),
-    ):
+    rows = spread[spread.state == look.column]
+    for low, high, alpha, label in _BANDS:
         panel.fill_between(
-            rows.time, rows[low], rows[high], color=colour, alpha=alpha, linewidth=0, label=label
+            rows.time, rows[low], rows[high], color=look.colour, alpha=alpha, linewidth=0, label=label
         )
-    panel.plot(rows.time, rows["median"], color=colour, linewidth=2.2, label="Median")
-    for name, ink, line, label in (
-        ("mean_field", INK, "--", "Mean field (ODE)"),
-        ("pair", RED, "-.", "Pair approximation"),
-        ("founders", RED, "-.", "ODE with the founders' influence"),
-    ):
+    panel.plot(rows.time, rows["median"], color=look.colour, linewidth=2.2, label="Median")
+    for name, (ink, line, label) in _THEORIES.items():
         if name in paths:
-            panel.plot(
-                paths[name].time, paths[name][state], line, color=ink, linewidth=1.3, label=label, zorder=4
-            )
+            path = paths[name]
+            panel.plot(path.time, path[look.column], line, color=ink, linewidth=1.3, label=label, zorder=4)
     panel.margins(x=0)
-    share_axis(panel.yaxis, state)
+    share_axis(panel.yaxis, look)
 
 
-def _flow(panel: Any, parameters: Parameters, resting: Sequence[Equilibrium]) -> None:
-    """Trajectories from around the triangle, coloured by where they end."""
-    times = np.append(0, np.geomspace(1e-10, 1, 500) * horizon(parameters))
-    edge = [0.04, 0.1, 0.2, 0.35, 0.55, 0.8]
-    starts = [(0, m) for m in edge] + [(1 - m, m) for m in edge] + [(0.02, 0.01), (0.98, 0.01)]
-    for v, m in starts:
-        path = by_state(solve(schedule(parameters), starting_point(parameters, v, m), times))[:, 1:]
-        end = min(resting, key=lambda point: abs(path[-1] - (point.v, point.m)).sum(), default=None)
-        colour = KIND_COLOURS[end.kind] if end else INK
-        panel.plot(*path.T, color=colour, linewidth=0.7, alpha=0.7)
-        travelled = np.cumsum(np.hypot(*np.diff(path, axis=0).T))
-        if travelled[-1] > 0.05:
-            k = np.searchsorted(travelled, 0.45 * travelled[-1])
-            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
-            panel.annotate("", path[k + 1], path[k], arrowprops=arrow).set_in_layout(False)
-
-
-def phase_plane(panel: Any, parameters: Parameters, resting: Sequence[Equilibrium]) -> None:
-    """The flow, the equilibria, and the basins of survival and of death."""
-    if resting:
-        v = np.linspace(1e-9, 0.98, 22)  # exactly no voters can be a case apart
-        core = separatrix(parameters, v, 2e-3)
-        border = np.where(np.isnan(core), 1 - v, core)
-        dead = [point.kind for point in resting if point.stable and point.kind != "survival"]
-        if (border > 0).any():
-            colour = KIND_COLOURS[dead[-1] if dead else "party-free"]
-            panel.fill_between(v, 0, border, color=colour, alpha=0.22, linewidth=0, label="The party dies")
-        if (border < 1 - v).any():
-            panel.fill_between(
-                v, border, 1 - v, color=COLOURS["m"], alpha=0.1, linewidth=0, label="The party survives"
-            )
-        if (core > 0).any():
-            panel.plot(v, core, color=RED, linewidth=1.5, label="Critical core")
-    panel.plot([0, 1], [1, 0], color=COLOURS["s"], linewidth=0.6)
-    _flow(panel, parameters, resting)
-    for point in resting:
-        face, label = (INK, "Stable equilibrium") if point.stable else ("white", "Unstable equilibrium")
-        panel.plot(
-            point.v, point.m, "o", color=INK, markerfacecolor=face, label=label, clip_on=False, zorder=6
-        )
-    panel.set(xlim=(0, 1), ylim=(0, 1))
-    share_axis(panel.xaxis, "v")
-    share_axis(panel.yaxis, "m")
-
-
-def route(panel: Any, v: Any, m: Any, label: str) -> None:
-    """One path through the phase plane, with a mark at its start."""
-    panel.plot(v, m, color=GREEN, linewidth=2, marker="s", markevery=[0], label=label, zorder=5)
-
-
-def branches(panel: Any, frame: pd.DataFrame, points: Sequence[dict[str, Any]], state: str) -> None:
-    """A bifurcation diagram, from `ode.branches.follow`."""
+def branches(panel: Any, frame: pd.DataFrame, points: Sequence[dict[str, Any]], look: Look) -> None:
+    """A bifurcation diagram, from what `ode.equilibrium.bifurcation.follow` returns."""
     for _, rows in frame.groupby("branch"):
-        kind, stable = rows.kind.iloc[0], rows.stable.iloc[0]
-        style = (
-            {"linestyle": "-", "linewidth": 2.4, "zorder": 3}
-            if stable
-            else {"linestyle": "--", "linewidth": 1.2}
-        )
-        label = f"{kind.capitalize()}, {'stable' if stable else 'unstable'}"
-        panel.plot(rows.value, rows[state], color=KIND_COLOURS[kind], label=label, **style)
+        kind = rows.kind.iloc[0]
+        if rows.stable.iloc[0]:
+            line = {"linestyle": "-", "linewidth": 2.4, "zorder": 3, "label": f"{kind.capitalize()}, stable"}
+        else:
+            line = {"linestyle": "--", "linewidth": 1.2, "label": f"{kind.capitalize()}, unstable"}
+        panel.plot(rows.value, rows[look.column], color=KIND_COLOURS[kind], **line)
     for point in points:
-        marker = {"fold": "o", "transcritical": "D"}.get(point["kind"], "*")
-        panel.plot(
-            point["value"],
-            point[state],
-            marker,
-            color=RED,
-            markersize=5,
-            label=point["kind"].capitalize(),
-            zorder=5,
-        )
-    share_axis(panel.yaxis, state)
+        marker = _POINT_MARKERS[point["kind"]]
+        label = point["kind"].capitalize()
+        panel.plot(point["value"], point[look.column], marker, color=RED, markersize=5, label=label, zorder=5)
+    share_axis(panel.yaxis, look)
 
 
 def layout(network: Network) -> np.ndarray:
@@ -131,41 +67,27 @@ def contact_graph(
     places: np.ndarray,
     compartments: np.ndarray,
     classes: Sequence[Hashable],
+    looks: Sequence[Look],
     *,
     labelled: bool = True,
 ) -> None:
     """People as points, with state as colour and class as shape."""
     if network is not None:
         arcs = network.in_adjacency.tocoo()
-        lines = np.stack([places[arcs.row], places[arcs.col]], axis=1)[
-            (arcs.row < arcs.col) | network.directed
-        ]
-        panel.add_collection(
-            LineCollection(
-                list(lines), colors="#B0B0B0", linewidths=0.5, alpha=min(0.8, 20 / (1 + len(lines)) ** 0.5)
-            )
-        )
+        once = (arcs.row < arcs.col) | network.directed
+        lines = np.stack([places[arcs.row], places[arcs.col]], axis=1)[once]
+        alpha = min(0.8, 20 / (1 + len(lines)) ** 0.5)
+        panel.add_collection(LineCollection(list(lines), colors="#B0B0B0", linewidths=0.5, alpha=alpha))
     area = float(np.clip(7000 / len(places), 5, 90))
-    for k, state in enumerate("svm"):
+    markers = list(itertools.islice(itertools.cycle(MARKERS), len(classes)))
+    for state, look in enumerate(looks):
         if labelled:
-            panel.scatter([], [], color=COLOURS[state], label=NAMES[state])
-        for a in range(len(classes)):
-            chosen = places[compartments == k * len(classes) + a]
-            panel.scatter(
-                *chosen.T,
-                s=area,
-                color=COLOURS[state],
-                marker=MARKERS[a % len(MARKERS)],
-                linewidths=0,
-                zorder=2,
-            )
-    for a, name in enumerate(classes if len(classes) > 1 else ()):
-        panel.scatter(
-            [],
-            [],
-            facecolor="none",
-            edgecolor=INK,
-            marker=MARKERS[a % len(MARKERS)],
-            label=f"Class {literal(name)}",
-        )
+            panel.scatter([], [], color=look.colour, label=look.name)
+        for affinity, marker in enumerate(markers):
+            chosen = places[compartments == state * len(classes) + affinity]
+            panel.scatter(*chosen.T, s=area, color=look.colour, marker=marker, linewidths=0, zorder=2)
+    if len(classes) > 1:
+        for name, marker in zip(classes, markers, strict=True):
+            label = f"Class {literal(name)}"
+            panel.scatter([], [], facecolor="none", edgecolor=INK, marker=marker, label=label)
     panel.set_axis_off()

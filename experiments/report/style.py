@@ -1,22 +1,56 @@
 """The one look of all figures. It is set on each figure, so users' own matplotlib settings are left alone."""
 
 import io
+import itertools
+import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import image, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from experiments.report.groups import state_nouns
+from ode.model.parameters import Parameters
+from ode.model.states import columns
+
 # Okabe and Ito's palette, which stays distinct under colour blindness. States keep their colours everywhere.
-COLOURS = {"s": "#8C8C8C", "v": "#E69F00", "m": "#0072B2"}
-NAMES = {"s": "Susceptibles", "v": "Voters", "m": "Members"}
-INK, GREEN, RED, PURPLE, SKY = "#1A1A1A", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+GREY = "#8C8C8C"
+ORANGE = "#E69F00"
+BLUE = "#0072B2"
+INK = "#1A1A1A"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 SERIES = (GREEN, RED, PURPLE, SKY)  # for whatever is not a state
+_STATE_COLOURS = (GREY, ORANGE, BLUE, GREEN, PURPLE, SKY, "#882255", "#999933")  # the last two are Tol's
+MOST_COLUMNS = 4  # of panels, one for each state
 MARKERS = "os^DvPX*<>ph"
 SHADES = "cividis"
 DPI = 130
+
+
+class Look(NamedTuple):
+    """How figures show one state."""
+
+    state: str
+    column: str  # of its shares
+    name: str
+    colour: str
+
+
+def state_colours(count: int) -> list[str]:
+    return list(itertools.islice(itertools.cycle(_STATE_COLOURS), count))
+
+
+def looks(parameters: Parameters) -> list[Look]:
+    """One for each state, in order."""
+    states = parameters.states
+    nouns = state_nouns(parameters)
+    names = [f"{nouns[state].capitalize()}s" if state in nouns else state for state in states]
+    return list(map(Look, states, columns(states), names, state_colours(len(states))))
 
 
 class _Figure(Figure):
@@ -26,19 +60,31 @@ class _Figure(Figure):
 
 
 def canvas(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **shared: Any
+    rows: int = 1, across: int = 1, *, size: tuple[float, float] | None = None, **shared: Any
 ) -> tuple[Figure, Any]:
     """A figure, and its axes in a flat list."""
     figure = _Figure(
-        size or (7.5 if columns == 1 else 11, 0.8 + 3.5 * rows), layout="constrained", facecolor="white"
+        size or (7.5 if across == 1 else 11, 0.8 + 3.5 * rows), layout="constrained", facecolor="white"
     )
     FigureCanvasAgg(figure)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    axes = list(figure.subplots(rows, across, squeeze=False, **shared).ravel())
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#E8E8E8", linewidth=0.6)
         panel.set_axisbelow(True)
     return figure, axes
+
+
+def grid(count: int, height: float = 3.5) -> tuple[Figure, Any]:
+    """A figure with this many panels, in as few rows as will hold them."""
+    rows = math.ceil(count / MOST_COLUMNS)
+    across = math.ceil(count / rows)
+    figure, panels = canvas(
+        rows, across, size=(min(13, max(7.5, 5.5 * min(across, 2), 3.25 * across)), 0.8 + height * rows)
+    )
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
 
 
 def literal(text: object) -> str:
@@ -52,10 +98,12 @@ def time_label(unit: str) -> str:
 
 def key_label(key: str, unit: str) -> str:
     """A scenario key with its unit."""
-    name = key.split(".")[2 if key.startswith("change.") else 1]
-    rates = ("beta", "phi", "epsilon", "gamma", "mu", "beta_minus_phi", "alpha_beta")
-    units = dict.fromkeys(rates, f"per {unit}") | dict.fromkeys(("until", "at"), f"{unit}s")
-    units |= dict.fromkeys(("size", "voters", "members"), "people") | {"degree": "contacts"}
+    name = key.split(".")[2 if key.startswith(("change.", "transition.")) else 1]
+    rates = ("beta", "phi", "epsilon", "gamma", "mu", "beta_minus_phi", "alpha_beta", "rate")
+    units = dict.fromkeys(rates, f"per {unit}")
+    units |= dict.fromkeys(("until", "at"), f"{unit}s")
+    units |= dict.fromkeys(("size", "voters", "members", "counts"), "people")
+    units["degree"] = "contacts"
     return literal(key) + (f" ({units[name]})" if name in units else "")
 
 
@@ -64,27 +112,29 @@ def percent_axis(axis: Any, label: str) -> None:
     axis.set_label_text(label)
 
 
-def share_axis(axis: Any, state: str) -> None:
-    percent_axis(axis, f"{NAMES[state]} (% of people)")
+def share_axis(axis: Any, look: Look) -> None:
+    percent_axis(axis, f"{look.name} (% of people)")
 
 
 def whole_axis(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=True))
 
 
-def legend(figure: Figure, columns: int = 4, place: Any = "outside lower center") -> None:
+def legend(figure: Figure, across: int = 4, place: Any = "outside lower center") -> None:
     """One legend for all the panels. By default it goes under them, where it cannot cover the data."""
     entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
+        figure.legend(entries.values(), entries.keys(), loc=place, ncols=across, frameon=False)
 
 
 def error_bars(panel: Any, x: Any, value: Any, low: Any, high: Any, **style: Any) -> None:
     value = np.asarray(value, float)
-    reach = np.nan_to_num(np.array([value - np.asarray(low, float), np.asarray(high, float) - value])).clip(0)
+    below = value - np.asarray(low, float)
+    above = np.asarray(high, float) - value
+    reach = np.nan_to_num([below, above]).clip(0)
     panel.errorbar(x, value, reach, **{"fmt": "o", "markersize": 4, "capsize": 2, "linewidth": 1.2} | style)
 
 

@@ -5,6 +5,8 @@ import math
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
 
+TINY = 1e-4
+
 
 def figure(value: float | None, digits: int = 3) -> str:
     if value is None or math.isnan(value):
@@ -14,21 +16,25 @@ def figure(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"
 
 
-def percent(share: float, digits: int = 3) -> str:
-    """Never rounded to 0% or 100% unless it is that. A tiny share is given as a plain number."""
-    if math.isnan(share):
+def share(value: float, digits: int = 3) -> str:
+    """As a percentage, which is never rounded to 0% or 100% unless it is that."""
+    if math.isnan(value):
         return "undefined"
-    if 0 < share < 1e-4:
-        return f"{share:.{digits}g}"
-    digits = next((d for d in range(digits, 9) if float(f"{100 * share:.{d}g}") < 100), digits)
-    return f"{100 * share:.{digits}g}%"
+    digits = next((more for more in range(digits, 9) if float(f"{100 * value:.{more}g}") < 100), digits)
+    return f"{100 * value:.{digits}g}%"
+
+
+def percent(value: float, digits: int = 3) -> str:
+    """As `share`, but a tiny chance is a plain number."""
+    return figure(value, digits) if 0 < value < TINY else share(value, digits)
 
 
 def with_interval(estimate: Estimate, *, shares: bool = True) -> str:
-    say = percent if shares else figure
+    """All three numbers are in one unit, with digits enough to tell the ends apart."""
+    say = share if shares and not 0 < estimate.value < TINY else figure
     if math.isnan(estimate.low):
         return f"{say(estimate.value)} (too few runs for an interval)"
-    digits = next((d for d in range(3, 7) if say(estimate.low, d) != say(estimate.high, d)), 3)
+    digits = next((more for more in range(3, 7) if say(estimate.low, more) != say(estimate.high, more)), 3)
     value, low, high = (say(number, digits) for number in estimate)
     return f"{value} (95% interval {low} to {high})"
 
@@ -51,7 +57,10 @@ def people(setup: SimulationSetup) -> str:
         return f"{setup.size:,} well-mixed people"
     if setup.fresh_graph:
         return f"{setup.size:,} people on a new graph for each run"
-    return (
-        f"{setup.size:,} people with"
-        f" {plural(setup.network.edges, 'arc' if setup.network.directed else 'edge')}"
-    )
+    edges = plural(setup.network.edges, "arc" if setup.network.directed else "edge")
+    return f"{setup.size:,} people with {edges}"
+
+
+def capitalised(sentence: str) -> str:
+    """Unlike `str.capitalize`, it leaves the names in it as they are."""
+    return sentence[:1].upper() + sentence[1:]

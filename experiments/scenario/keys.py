@@ -5,36 +5,39 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from abm.settings import ANY_SOURCE, SOURCES, Initial, Population, keys_of, spellings
+from abm.settings import ANY_SOURCE, SHORTHAND, SOURCES, WAYS, Initial, Population, keys_of
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model.parameters import CLASS_RATES, RATES, Parameters
+from ode.model import paper
+from ode.model.parameters import RATES, Parameters
 
 COMBINED = {"beta_minus_phi": "beta", "alpha_beta": "alpha"}  # as the paper's case study gives them
 SECTIONS = {
-    "model": [*(key.name for key in dataclasses.fields(Parameters)), *COMBINED],
+    "model": [*(key.name for key in dataclasses.fields(Parameters) if key.name != "transitions"), *COMBINED],
     "population": keys_of(Population),
     "initial": keys_of(Initial),
     "run": ["until", "samples", "replicates", "seed", "engine", "keep"],
 }
-CHANGE_KEYS = ["at", *RATES, *COMBINED]
-TOP_LEVEL = [*SECTIONS, "change", "study", "description"]
-_STARTS = [f"initial.{key}" for group in ("voter", "member") for key in spellings(group)]
-_SAME_THING = [
-    _STARTS[:3],
-    _STARTS[3:],
-    ["model.p", "model.shares"],
-    *([f"model.{combined}", f"model.{plain}"] for combined, plain in COMBINED.items()),
-    *(["population.state_attribute", key] for key in (*_STARTS, "initial.placement")),
-]
-_REPLACES = {
-    key: {rival for group in _SAME_THING if key in group for rival in group} - {key}
-    for group in _SAME_THING
-    for key in group
+# Tables that may come several times, in double brackets.
+LISTS = {
+    "change": ["at", *RATES, *COMBINED, "rates"],
+    "transition": ["from", "to", "rate", "by", "across", "response"],
 }
-for _named in ("initial.voter_ids", "initial.member_ids"):
-    _REPLACES[_named].add("initial.placement")
-_REPLACES["population.nodes"] = {"population.sha256.nodes"}
+TOP_LEVEL = [*SECTIONS, *LISTS, "study", "description"]
+
+_STARTS = [f"initial.{key}" for key in (*WAYS, *SHORTHAND["V"].values(), *SHORTHAND["M"].values())]
+# Setting a key removes those that say the same thing another way.
+_RIVALS = {
+    "model.p": ["model.shares"],
+    "model.shares": ["model.p"],
+    "model.beta": ["model.beta_minus_phi"],
+    "model.beta_minus_phi": ["model.beta"],
+    "model.alpha": ["model.alpha_beta"],
+    "model.alpha_beta": ["model.alpha"],
+    "population.nodes": ["population.sha256.nodes"],
+    "population.state_attribute": [*_STARTS, "initial.placement"],
+    "initial.placement": ["population.state_attribute"],
+}
 
 
 def _section_keys(section: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,34 +48,46 @@ def _section_keys(section: str, given: Mapping[str, Any]) -> dict[str, Any]:
     return checks.known_keys(f"{section}.", given, SECTIONS[section])
 
 
+def _list_of_tables(name: str, given: Any) -> list[dict[str, Any]]:
+    if isinstance(given, Mapping):
+        raise InputError(f"each {name} goes under [[{name}]], with double brackets")
+    tables = [checks.table(f"a {name}", table) for table in checks.listed(name, given)]
+    return [checks.known_keys(f"{name}.", table, LISTS[name]) for table in tables]
+
+
 def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with every section and key properly spelled. Unknown ones are refused."""
     for key in checks.table("a scenario", table).keys() - TOP_LEVEL:
-        for section in [name for name, keys in SECTIONS.items() if checks.match(key, keys)]:
-            raise InputError(f"unknown key {key}; did you mean '{section}.{key}'?")
+        if homes := [name for name, keys in SECTIONS.items() if checks.match(key, keys)]:
+            raise InputError(f"unknown key {key}; did you mean '{homes[0]}.{key}'?")
     tidy = copy.deepcopy(checks.known_keys("", table, TOP_LEVEL))
     for section in SECTIONS:
         tidy[section] = _section_keys(section, checks.table(f"[{section}]", tidy.get(section, {})))
-    if isinstance(tidy.get("change"), Mapping):
-        raise InputError("each change goes under [[change]], with double brackets")
-    changes = checks.listed("change", tidy.get("change", []))
-    tidy["change"] = [checks.known_keys("change.", checks.table("a change", c), CHANGE_KEYS) for c in changes]
+    for name in LISTS:
+        tidy[name] = _list_of_tables(name, tidy.get(name, []))
     tidy["study"] = dict(checks.table("[study]", tidy.get("study", {})))
     return tidy
 
 
+def _path(dotted: str) -> list[str]:
+    """The steps of a dotted key. The last is a user's own name, which may have dots in it."""
+    steps = dotted.strip().split(".")
+    depth = 3 if checks.match(steps[0], LISTS) else 2
+    if checks.match(steps[depth - 1] if len(steps) >= depth else "", ["rates"]):
+        depth += 1
+    return dotted.strip().split(".", depth)
+
+
 def proper(dotted: str) -> str:
     """A dotted key under its proper spelling."""
-    section, *path = dotted.strip().split(".", 2)
-    if not path:
-        normalised({section: {}} if checks.match(section, TOP_LEVEL) is None else {})
-        return str(checks.match(section, TOP_LEVEL))
+    section, *path = _path(dotted)
+    if not path and checks.match(section, TOP_LEVEL) is None:
+        normalised({section: {}})  # refuses it, with the section in which it belongs
     [section] = checks.known_keys("", {section: None}, TOP_LEVEL)
-    if section in SECTIONS:
+    if section in SECTIONS and path:
         [path[0]] = _section_keys(section, {path[0]: None})
-    elif section == "change" and len(path) > 1:
-        key, *rest = path[1].split(".", 1)
-        path[1] = ".".join([*checks.known_keys("change.", {key: None}, CHANGE_KEYS), *rest])
+    elif section in LISTS and len(path) > 1:
+        [path[1]] = checks.known_keys(f"{section}.", {path[1]: None}, LISTS[section])
     return ".".join([section, *path])
 
 
@@ -88,42 +103,67 @@ def _drop_other_source(table: dict[str, Any], values: Mapping[str, Any]) -> None
     table["population"] = {key: value for key, value in population.items() if key in kept}
 
 
+def _classes(model: Mapping[str, Any]) -> list[str]:
+    return list(model.get("shares") or ("H", "L"))
+
+
 def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
-    section, *path = dotted.split(".", 2)
+    steps = _path(dotted)
     holder: Any = table
-    if path:
-        holder = table.get(section)
-        if section == "change":
-            if len(path) < 2 or not path[0].isdecimal() or not 1 <= int(path[0]) <= len(holder):
-                raise InputError(
-                    f"{dotted} names no key of the {len(holder)} changes; write as in change.1.at"
-                )
-            holder, path = holder[int(path[0]) - 1], path[1].split(".", 1)
-    key, *entry = path or [section]
-    if not isinstance(holder, dict):
-        raise InputError(f"{section} has no keys under it")
-    if entry:
-        whole = holder.get(key, {})
-        if not isinstance(whole, Mapping):
-            if key not in CLASS_RATES:
-                raise InputError(f"{section}.{key} is a single value, so there is no {dotted}")
-            whole = dict.fromkeys(table["model"].get("shares") or ("H", "L"), whole)
-        holder[key] = holder = dict(whole)
-        key = checks.match(entry[0], holder) or entry[0]
+    if steps[0] in LISTS and len(steps) > 1:
+        name, number, *steps = steps
+        if not steps or not number.isdecimal() or not 1 <= int(number) <= len(table[name]):
+            raise InputError(
+                f"{dotted} names no key of the {len(table[name])} {name}s; write as in"
+                f" {name}.1.{LISTS[name][0]}"
+            )
+        holder = table[name][int(number) - 1]
+    for depth, step in enumerate(steps[:-1]):
+        step = checks.match(step, holder) or step
+        inner = holder.get(step, {})
+        if not isinstance(inner, Mapping):
+            if step not in paper.CLASS_RATES and steps[depth - 1] != "rates":
+                raise InputError(f"{'.'.join(steps[: depth + 1])} is a single value, so there is no {dotted}")
+            inner = dict.fromkeys(_classes(table["model"]), inner)
+        if value is None and not inner:
+            return
+        holder[step] = dict(inner)
+        holder = holder[step]
+    last = checks.match(steps[-1], holder) or steps[-1]
     if value is None:
-        holder.pop(key, None)
+        holder.pop(last, None)
     else:
-        holder[key] = value
+        holder[last] = value
+
+
+def _rivals(key: str, value: Any) -> list[str]:
+    """The keys that setting this one removes."""
+    start = ".".join(_path(key)[:2])
+    if start not in _STARTS:
+        return _RIVALS.get(key, [])
+    name = start.removeprefix("initial.")
+    if name in WAYS:
+        states = _path(key)[2:] or list(checks.table(key, value))
+    else:
+        states = [state for state, keys in SHORTHAND.items() if name in keys.values()]
+    rivals = ["population.state_attribute"]
+    if name.endswith("ids"):
+        rivals.append("initial.placement")
+    for state in states:
+        rivals += [f"initial.{way}.{state}" for way in WAYS]
+        rivals += [f"initial.{other}" for other in SHORTHAND.get(str(state).upper(), {}).values()]
+    return [rival for rival in rivals if rival != key]
 
 
 def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """`table` with each dotted key set, and the other spellings of the same thing removed. None removes."""
-    table, values = normalised(table), {proper(key): value for key, value in values.items()}
+    table = normalised(table)
+    values = {proper(key): value for key, value in values.items()}
     _drop_other_source(table, values)
     if any(not key.startswith(("run.", "study.", "population.sha256")) for key in values):
         table.pop("description", None)  # it may no longer be true
-    for key in [key for key, value in values.items() if value is not None]:
-        for rival in _REPLACES.get(key, ()):
+    for key, value in values.items():
+        for rival in [] if value is None else _rivals(key, value):
             _assign(table, rival, None)
     for key in sorted(values, key=lambda key: key.count(".")):
         _assign(table, key, values[key])

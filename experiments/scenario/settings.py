@@ -16,8 +16,10 @@ from abm.settings import ANY_SOURCE, ENGINES, Initial, Population, given
 from experiments.scenario import keys
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model.parameters import CLASS_RATES, COMMON_RATES, Parameters, schedule
+from ode.model.parameters import RATES, Parameters
+from ode.model.schedule import schedule
 from ode.model.times import MAX_SAMPLES, time_grid
+from ode.model.transition import Transition
 
 GRAPH_FILE = "graph.graphml"  # where a results folder keeps a graph that was given from Python
 
@@ -59,10 +61,6 @@ def _plain_rates(model: Mapping[str, Any]) -> dict[str, Any]:
     if "alpha_beta" in plain:
         beta = checks.number("model.beta, beside model.alpha_beta,", plain.get("beta"), strict=True)
         plain["alpha"] = checks.number("model.alpha_beta", plain.pop("alpha_beta")) / beta
-    if missing := [name for name in (*CLASS_RATES, *COMMON_RATES) if name not in plain]:
-        raise InputError(
-            f"model.{missing[0]} is missing; `groundswell scenarios grassroots` prints a scenario to copy"
-        )
     return plain
 
 
@@ -74,7 +72,7 @@ def _plain_changes(model: Mapping[str, Any], changes: list[dict[str, Any]]) -> t
 
     found = []
     for change in sorted(changes, key=time):
-        assignments = {f"model.{key}": value for key, value in change.items() if key != "at"}
+        assignments = {f"model.{key}": value for key, value in change.items() if key not in ("at", "rates")}
         model = keys.overridden({"model": model}, assignments)["model"]
         named = {key: value for key, value in change.items() if key not in keys.COMBINED}
         derived = {
@@ -97,9 +95,24 @@ def _stand_in_shares(model: Mapping[str, Any], population: Population) -> dict[s
     """Equal shares for the classes that are named, until the data give the real ones."""
     if not population.class_attribute or "p" in model or "shares" in model:
         return {}
-    by_class = [rate for rate in model.values() if isinstance(rate, Mapping)]
+    rates = [
+        *(model.get(name) for name in RATES),
+        *checks.table("model.rates", model.get("rates", {})).values(),
+    ]
+    by_class = [rate for rate in rates if isinstance(rate, Mapping)]
     names = list(by_class[0] if by_class else dict.fromkeys((population.class_map or {}).values()))
     return {"shares": dict.fromkeys(names, 1 / len(names))} if names else {}
+
+
+def _transition(number: int, table: Mapping[str, Any]) -> Transition:
+    for key in ("from", "to", "rate"):
+        if key not in table:
+            raise InputError(f"transition {number} needs `{key}`")
+    optional = {key: value for key, value in table.items() if key not in ("from", "to")}
+    try:
+        return Transition(table["from"], table["to"], **optional)
+    except InputError as error:
+        raise InputError(str(error).replace("the transition", f"transition {number},", 1)) from None
 
 
 class Settings:
@@ -109,6 +122,7 @@ class Settings:
         tables: the sections as they were given, under their proper spellings.
         parameters: the rates at time 0. Where data fix the classes, only a setup has their real shares.
         changes: each [[change]] in order of time, as `schedule` takes it.
+        starts: what [initial] says of each state that it names.
     """
 
     def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario", graph: Any = None) -> None:
@@ -122,10 +136,14 @@ class Settings:
             {key: value for key, value in given(self.population).items() if key != "graph"}
         )
         model = _plain_rates(tables["model"])
-        self.parameters = Parameters(**model, **_stand_in_shares(model, self.population))
+        declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
+        self.parameters = Parameters(
+            **model, transitions=declared, **_stand_in_shares(model, self.population)
+        )
         self.changes = _plain_changes(tables["model"], tables["change"])
         schedule(self.parameters, self.changes)
         self.initial = Initial(**tables["initial"])
+        self.starts = self.initial.by_state(self.parameters.states)
         self.run = RunSettings(**tables["run"])
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
@@ -163,6 +181,7 @@ class Settings:
         tables = {
             "description": self.description,
             "model": self.tables["model"],
+            "transition": self.tables["transition"],
             "population": population,
             "initial": given(self.initial),
             "run": given(self.run),

@@ -7,44 +7,54 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.settings import SOURCES, spellings
+from abm.settings import SHORTHAND, SOURCES
 from experiments.scenario import keys
 from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import RATES
+from ode.model.structure import required_states
 
 
 def resized(scenario: Settings, key: str, value: float) -> Settings:
     """The scenario with another population.size or population.degree, and the same starting shares."""
     population = scenario.population
-    initial = scenario.initial
     if key not in SOURCES[population.source] or not population.size:
         source = population.file or f"the {population.source} network"
         raise InputError(f"--{key}s cannot vary the {key} of {source}; choose a generated population.network")
     values: dict[str, Any] = {f"population.{key}": value}
-    for group in ("voter", "member"):
-        count, share, ids = spellings(group)
-        if getattr(initial, ids):
-            raise InputError(f"--{key}s cannot keep initial.{ids}; give initial.{share} instead")
-        if getattr(initial, count) is not None and key == "size":
-            if getattr(initial, count) > population.size:
-                raise InputError(f"initial.{count} is more than population.size, {population.size}")
-            values[f"initial.{share}"] = getattr(initial, count) / population.size
+    for state, start in scenario.starts.items():
+        if start.way == "ids" and start.value:
+            raise InputError(f"--{key}s cannot keep {start.key}; give a share instead")
+        if start.way == "counts" and key == "size":
+            if start.value > population.size:
+                raise InputError(f"{start.key} is more than population.size, {population.size}")
+            values[start_key(state, "shares")] = start.value / population.size
     return scenario.replace(values)
 
 
+def start_key(state: str, way: str) -> str:
+    """The shortest key that gives a state's start in this way."""
+    return f"initial.{SHORTHAND[state][way]}" if state in SHORTHAND else f"initial.{way}.{state}"
+
+
 def model_numbers(scenario: Settings) -> dict[str, float]:
-    """Each number under [model] that can vary alone, by its key."""
+    """Each number of the model that can vary alone, by its key."""
+    model = scenario.tables["model"]
     names = [*RATES, *keys.COMBINED]
     if not scenario.population.class_attribute:
         names.append("p")
+    rates = {f"model.{name}": value for name, value in model.items() if name in names}
+    rates |= {f"model.rates.{name}": value for name, value in model.get("rates", {}).items()}
+    for number, transition in enumerate(scenario.tables["transition"], start=1):
+        if not isinstance(transition["rate"], str):
+            rates[f"transition.{number}.rate"] = transition["rate"]
     found: dict[str, float] = {}
-    for name, value in scenario.tables["model"].items():
-        if name in names and isinstance(value, Mapping):
-            found |= {f"model.{name}.{label}": number for label, number in value.items()}
-        elif name in names:
-            found[f"model.{name}"] = value
+    for key, value in rates.items():
+        if isinstance(value, Mapping):
+            found |= {f"{key}.{label}": number for label, number in value.items()}
+        else:
+            found[key] = value
     return found
 
 
@@ -69,7 +79,7 @@ def _listed_axis(key: str, values: list[Any]) -> Axis:
 
 def _axis(key: str, spec: Any, listed: bool) -> Axis:
     key = keys.proper(key)
-    if key.split(".")[0] not in (*keys.SECTIONS, "change") or "." not in key:
+    if key.split(".")[0] not in (*keys.SECTIONS, *keys.LISTS) or "." not in key:
         raise InputError(f"--vary needs a key of the scenario, such as model.beta, not {key!r}")
     ranged = isinstance(spec, str) and ":" in spec
     values = (
@@ -102,3 +112,15 @@ def axes(vary: Any, *, listed: bool) -> list[Axis]:
     if len({axis.key for axis in found}) < len(found):
         raise InputError("--vary names the same key twice")
     return found
+
+
+def with_counts(scenario: Settings, counts: Mapping[str, int]) -> Settings:
+    """The scenario with these numbers of people in some states, and the first holding whoever is left."""
+    first = scenario.starts.get(scenario.parameters.states[0])
+    values: dict[str, Any] = {first.key: None} if first else {}
+    return scenario.replace(values | {start_key(state, "counts"): count for state, count in counts.items()})
+
+
+def with_founders(scenario: Settings, count: int) -> Settings:
+    state = required_states(scenario.parameters, "party", "choosing founders")[-1]
+    return with_counts(scenario, {scenario.parameters.states[state]: count})

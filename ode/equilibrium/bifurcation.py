@@ -1,11 +1,13 @@
 """Every branch of equilibria as one parameter moves, and the points where branches meet.
 
-All equilibria can be listed at any value, so no branch can be lost, as it can by continuation. A signature
-of that list changes only at special values, which bisection pins down. The signature includes the turning
-points of the survival equation, so it tells apart two folds that leave the count of equilibria as it was.
+The equilibria are listed afresh at each value, so no branch can be lost, as it can by continuation. A
+signature of that list changes only at special values, which bisection pins down. For the paper's model the
+signature includes the turning points of the survival equation, so it tells apart two folds that leave the
+count of equilibria as it was.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,98 +16,152 @@ import pandas as pd
 
 from ode._support.progress import ProgressCallback
 from ode.equilibrium import closed_form
-from ode.equilibrium.equilibria import equilibria, growth_rates
+from ode.equilibrium.equilibria import resting_points
+from ode.equilibrium.points import RestingPoint
 from ode.model.parameters import Parameters
-from ode.model.table import transitions
+from ode.model.responses import KIND, LEVEL, THRESHOLD
+from ode.model.states import columns
+from ode.model.structure import is_papers
+from ode.model.table import Table, transitions
 
-Family = Callable[[float], Parameters]
-SCAN = 300
+# From a value to the parameters, and the start that sets any total which no transition changes.
+Family = Callable[[float], tuple[Parameters, np.ndarray | None]]
+POINTS_A_STRETCH = 61
+NEUTRAL = 0.03  # of the fastest rate: beside a smooth bifurcation some growth rate is far below this
+
+
+class _Precision(NamedTuple):
+    scan: int  # evenly spaced values, to which half as many are added on a log scale
+    bisection: float  # this and the next are relative
+    same: float  # rounding can split one point into several this near
+    digits: int
+
+
+_CLOSED_FORM = _Precision(300, 1e-11, 2e-8, 9)
+_SEARCH = _Precision(100, 1e-8, 2e-5, 6)
 
 
 class _Signature(NamedTuple):
-    unstable: tuple[tuple[str, int], ...]  # each equilibrium's kind, and its number of growing directions
+    # For each equilibrium: which states it has, and its number of growing directions.
+    points: tuple[tuple[tuple[bool, ...], int], ...]
     turning: tuple[bool, ...]
 
-    def of(self, kind: str) -> list[int]:
-        return [count for found, count in self.unstable if found == kind]
+
+def _occupied(point: RestingPoint) -> tuple[bool, ...]:
+    return tuple((point.shares > 0).tolist())
 
 
-def _signature(parameters: Parameters) -> _Signature:
-    table = transitions(parameters)
-    unstable = [
-        (point.kind, int((growth_rates(table, point._point) > 0).sum())) for point in equilibria(parameters)
+def _signature(family: Family, value: float) -> _Signature:
+    parameters, start = family(value)
+    points = [
+        (_occupied(point), int((point.growth > 0).sum())) for point in resting_points(parameters, start)
     ]
-    return _Signature(tuple(unstable), closed_form.turning_signs(parameters))
+    turning = closed_form.turning_signs(closed_form.papers_rates(parameters)) if is_papers(parameters) else ()
+    return _Signature(tuple(sorted(points)), turning)
 
 
-def _changes(family: Family, low: float, left: _Signature, high: float, right: _Signature) -> Iterator[float]:
-    if left != right:
-        middle = (low + high) / 2
-        if high - low <= 1e-11 * abs(middle):
-            yield middle
-        else:
-            centre = _signature(family(middle))
-            yield from _changes(family, low, left, middle, centre)
-            yield from _changes(family, middle, centre, high, right)
+def _changes(
+    family: Family, low: float, left: _Signature, high: float, right: _Signature, precision: float
+) -> Iterator[float]:
+    if left == right:
+        return
+    middle = (low + high) / 2
+    if high - low <= precision * abs(middle):
+        yield middle
+        return
+    centre = _signature(family, middle)
+    yield from _changes(family, low, left, middle, centre, precision)
+    yield from _changes(family, middle, centre, high, right, precision)
 
 
-def _kind(left: _Signature, right: _Signature) -> str | None:
-    """Branches cross where a state without members changes stability or one branch leaves the simplex."""
-    if left.unstable == right.unstable:
+def _is_on_a_step(table: Table, point: RestingPoint) -> bool:
+    """Whether the pressure of some threshold response is at its level there."""
+    stepped = table.responses[:, KIND] == THRESHOLD
+    pressures = table.weights[stepped] @ point.compartments
+    return bool((abs(pressures / table.responses[stepped, LEVEL] - 1) < 1e-3).any())
+
+
+def _special_point(
+    table: Table, left: list[RestingPoint], right: list[RestingPoint]
+) -> tuple[str, RestingPoint] | None:
+    """What happens between two lists of equilibria at nearly the same value, and to which one."""
+
+    def growing(points: list[RestingPoint]) -> list[tuple[tuple[bool, ...], int]]:
+        return sorted((_occupied(point), int((point.growth > 0).sum())) for point in points)
+
+    def novelty(point: RestingPoint) -> float:
+        other_side = right if any(point is one for one in left) else left
+        return min((abs(point.shares - other.shares).sum() for other in other_side), default=np.inf)
+
+    if growing(left) == growing(right):
         return None
-    gained = {kind: len(right.of(kind)) - len(left.of(kind)) for kind in ("member-free", "survival")}
-    if left.of("party-free") != right.of("party-free") or any(count % 2 for count in gained.values()):
-        return "transcritical"
-    if any(gained.values()):
-        return "fold"
-    return "transcritical" if left.of("member-free") != right.of("member-free") else "hopf"
+    both = [*left, *right]
+    gained = len(right) - len(left)
+    if gained and _is_on_a_step(table, novel := max(both, key=novelty)):
+        return "border", novel
+    neutral = min(both, key=lambda point: abs(point.growth).min(initial=np.inf))
+    if abs(neutral.growth).min(initial=np.inf) > NEUTRAL * table.rate.max():
+        stepped = [point for point in both if _is_on_a_step(table, point)]
+        return ("border", stepped[0]) if stepped else None  # or else the search only lost a branch
+    faces = Counter(_occupied(point) for point in both)
+    odd = any(count % 2 for count in faces.values())
+    if gained and not odd:
+        return "fold", neutral
+    turned = abs(sum(count for _, count in growing(left)) - sum(count for _, count in growing(right)))
+    return ("hopf" if not odd and turned == 2 else "transcritical"), neutral
 
 
-def _points(family: Family, low: float, high: float, report: ProgressCallback) -> list[dict[str, Any]]:
-    first = low or 1e-9 * high  # a rate of exactly 0 is a degenerate model, not a bifurcation
-    grid = np.union1d(np.linspace(first, high, SCAN), np.geomspace(max(first, 1e-6 * high), high, SCAN // 2))
-    values, before = list[float](), _signature(family(grid[0]))
-    for k, (a, b) in enumerate(itertools.pairwise(grid)):
-        after = _signature(family(b))
-        values += _changes(family, a, before, b, after)
+def _points(family: Family, low: float, high: float, progress: ProgressCallback) -> list[dict[str, Any]]:
+    parameters = family(high)[0]
+    precision = _CLOSED_FORM if is_papers(parameters) else _SEARCH
+    grid = np.union1d(
+        np.linspace(low, high, precision.scan), np.geomspace(max(low, 1e-6 * high), high, precision.scan // 2)
+    )
+    values: list[float] = []
+    before = _signature(family, grid[0])
+    for done, (left, right) in enumerate(itertools.pairwise(grid)):
+        after = _signature(family, right)
+        values += _changes(family, left, before, right, after, precision.bisection)
         before = after
-        report(k / len(grid))
+        progress(done / len(grid))
+    gaps = np.flatnonzero(np.diff(values) > precision.same * np.array(values[1:]))
     points = []
-    # Rounding can split one point into several, a few parts in 1e10 apart.
-    for cluster in np.split(
-        np.array(values), np.flatnonzero(np.diff(values) > 2e-8 * np.array(values[1:])) + 1
-    ):
-        if len(cluster):
-            sides = [family(max(first, cluster[0] * (1 - 1e-8))), family(min(high, cluster[-1] * (1 + 1e-8)))]
-            if kind := _kind(*map(_signature, sides)):
-                v, m = _meeting(*sides)
-                points.append({"kind": kind, "value": float(f"{np.median(cluster):.9g}"), "v": v, "m": m})
+    for cluster in np.split(np.array(values), gaps + 1) if values else []:
+        below = max(low, cluster[0] * (1 - precision.same / 2))
+        above = min(high, cluster[-1] * (1 + precision.same / 2))
+        table = transitions(family(below)[0])
+        if special := _special_point(table, resting_points(*family(below)), resting_points(*family(above))):
+            kind, point = special
+            shares = dict(
+                zip(columns(parameters.states)[1:], point.shares[1:].round(4).tolist(), strict=True)
+            )
+            points.append(
+                {"kind": kind, "value": float(f"{np.median(cluster):.{precision.digits}g}")} | shares
+            )
     return points
 
 
-def _meeting(left: Parameters, right: Parameters) -> tuple[float, float]:
-    """Where it happens: at the equilibrium that is nearest to neutral."""
-    found = [
-        (abs(growth_rates(transitions(p), e._point)).min(), e.v, e.m)
-        for p in (left, right)
-        for e in equilibria(p)
-    ]
-    return round(min(found)[1], 4), round(min(found)[2], 4)
-
-
 def follow(
-    family: Family, low: float, high: float, report: ProgressCallback
+    family: Family, low: float, high: float, progress: ProgressCallback
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """The branches, cut into numbered stretches of one stability, and the special points in order."""
-    points = _points(family, low, high, report)
-    cuts = [low or 1e-9 * high, *(point["value"] for point in points), high]
-    rows, stretches = [], dict[object, int]()
-    for piece, (a, b) in enumerate(itertools.pairwise(cuts)):
-        # Values crowd towards the ends, where a fold makes a branch steep.
-        for value in a + (b - a) * ((1 - np.cos(np.linspace(0, np.pi, 61))) / 2).clip(1e-6, 1 - 1e-6):
-            for kind, group in itertools.groupby(equilibria(family(value)), key=lambda point: point.kind):
-                for rank, point in enumerate(group):
-                    branch = stretches.setdefault((piece, kind, rank, point.stable), len(stretches))
-                    rows.append((branch, value, kind, point.s, point.v, point.m, point.stable))
-    frame = pd.DataFrame(rows, columns=["branch", "value", "kind", "s", "v", "m", "stable"])
+    parameters = family(high)[0]
+    # A rate of exactly 0 is a degenerate model, not a bifurcation.
+    low = low or (1e-9 if is_papers(parameters) else 1e-4) * high
+    points = _points(family, low, high, progress)
+    cuts = [low, *(point["value"] for point in points), high]
+    # Values crowd towards the ends, where a fold makes a branch steep.
+    margin = 1e-6 if is_papers(parameters) else 1e-3
+    places = ((1 - np.cos(np.linspace(0, np.pi, POINTS_A_STRETCH))) / 2).clip(margin, 1 - margin)
+    rows = []
+    stretches: dict[object, int] = {}
+    for piece, (left, right) in enumerate(itertools.pairwise(cuts)):
+        for value in left + (right - left) * places:
+            faces: list[tuple[bool, ...]] = []
+            for point in resting_points(*family(value)):
+                rank = faces.count(_occupied(point))
+                faces.append(_occupied(point))
+                branch = stretches.setdefault((piece, faces[-1], rank, point.stable), len(stretches))
+                rows.append((branch, value, point.kind, *point.shares, point.stable))
+    frame = pd.DataFrame(rows, columns=["branch", "value", "kind", *columns(parameters.states), "stable"])
     return frame.sort_values(["branch", "value"], ignore_index=True), points

@@ -1,13 +1,19 @@
-"""Equilibria with their stability, the thresholds R1 to R3, and the five regions."""
+"""Every equilibrium of a model: by the paper's closed forms where they hold, and by search elsewhere."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ode._support.checks import FrozenDict
 from ode.equilibrium import closed_form
-from ode.model.parameters import Parameters, checked, class_rates, class_shares, cross_weight
-from ode.model.table import Table, by_state, jacobian, transitions
+from ode.equilibrium.points import KINDS, RestingPoint, invasion_number, resting_point
+from ode.equilibrium.search import searched
+from ode.model.parameters import Parameters, checked
+from ode.model.start import in_compartments, starting_shares
+from ode.model.structure import is_papers
+from ode.model.table import transitions
 
 
 @dataclass(frozen=True)
@@ -15,9 +21,12 @@ class Equilibrium:
     """A resting point of the mean field.
 
     Attributes:
-        kind: "party-free", "member-free" or "survival".
-        s, v, m: the shares of susceptibles, voters and members.
+        kind: "survival" if the party is there, "member-free" if only others of the movement are, and
+            "party-free" if nobody is. In a model without a party, "survival" is the movement's.
+        s, v, m: the shares in the states S, V and M; NaN for one that the model lacks.
         stable: whether every small disturbance dies away exponentially.
+        shares: the share in each state, by its name.
+        invasion: where the party is absent, the successors of one of its people. Above 1, a few can grow.
     """
 
     kind: str
@@ -25,95 +34,58 @@ class Equilibrium:
     v: float
     m: float
     stable: bool
-    _point: np.ndarray = field(repr=False, compare=False)
+    shares: Mapping[str, float] = field(default_factory=FrozenDict)
+    invasion: float | None = None
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Equilibrium):
+            return NotImplemented
+        return (self.kind, self.stable, self.shares) == (other.kind, other.stable, other.shares)
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.stable, self.shares))
 
 
-@dataclass(frozen=True)
-class Thresholds:
-    """The paper's thresholds, None where undefined. With several classes R1 and R2 are its R1' and R2'."""
+def resting_points(parameters: Parameters, start: np.ndarray | None = None) -> list[RestingPoint]:
+    """In the order of `equilibria`. `start`, by compartment, sets any total that no transition changes."""
+    table = transitions(parameters)
+    if is_papers(parameters):
+        return [resting_point(parameters, table, point) for point in closed_form.all_points(parameters)]
+    found = [resting_point(parameters, table, point) for point in searched(parameters, table, start)]
+    return sorted(
+        found, key=lambda point: (KINDS.index(point.kind), *np.round([point.party, *-point.shares], 9))
+    )
 
-    R1: float | None
-    R2: float | None
-    R3: float | None
-    region: str | None
+
+def as_equilibrium(parameters: Parameters, point: RestingPoint) -> Equilibrium:
+    shares = FrozenDict(zip(parameters.states, point.shares.tolist(), strict=True))
+    s, v, m = (shares.get(state, math.nan) for state in ("S", "V", "M"))
+    return Equilibrium(point.kind, s, v, m, point.stable, shares, invasion_number(parameters, point))
 
 
-def growth_rates(table: Table, point: np.ndarray) -> np.ndarray:
-    """Real parts of the Jacobian's eigenvalues at fixed class sizes, with rounding noise set to 0.
+def resting_points_from(parameters: Parameters, shares: Mapping[str, float] | None) -> list[RestingPoint]:
+    """From a public function's arguments."""
+    start = None if shares is None else in_compartments(parameters, starting_shares(parameters, shares))
+    return resting_points(checked(parameters), start)
 
-    Class sizes either never change or return to the shares at rate mu, so they decide nothing.
+
+def equilibria(parameters: Parameters, *, shares: Mapping[str, float] | None = None) -> list[Equilibrium]:
+    """The equilibria of the mean field.
+
+    For the paper's model the list is complete. For another it comes from a search, which may miss some.
+
+    Args:
+        parameters: the model and its rates.
+        shares: the starting share in each state. They are needed only if no transition changes some total,
+            such as the share of zealots.
+
+    Returns:
+        The party-free ones, then the member-free ones, then those of survival by the party's rising share.
+        Each has `kind`, `stable`, `shares` by state, `s`, `v`, `m` and `invasion`.
+
+    Example:
+        >>> rates = Parameters(beta=0.42, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> [(round(point.m, 3), point.stable) for point in equilibria(rates)]
+        [(0.0, True), (0.112, False), (0.414, True)]
     """
-    count = len(point) // 3
-    full = jacobian(point, 0.0, *table)
-    reduced = full[count:, count:] - np.tile(full[count:, :count], 2)
-    rates = np.linalg.eigvals(reduced).real
-    return np.where(abs(rates) > 1e-14 * table.rate.max(), rates, 0.0)
-
-
-def equilibria(parameters: Parameters) -> list[Equilibrium]:
-    """Every equilibrium of the mean field: party-free, then member-free, then survival by rising m."""
-    table = transitions(checked(parameters))
-    points = {
-        "party-free": [closed_form.party_free(parameters)],
-        "member-free": closed_form.member_free(parameters),
-        "survival": closed_form.survival(parameters),
-    }
-    found = []
-    for kind, group in points.items():
-        for x in group:
-            s, v, m = by_state(x).tolist()
-            found.append(Equilibrium(kind, s, v, m, bool(growth_rates(table, x).max() < 0), x))
-    return found
-
-
-def _ratio(top: float, bottom: float) -> float | None:
-    if bottom:
-        return float(top / bottom)
-    return math.copysign(math.inf, top) if top else None
-
-
-def _voter_threshold(parameters: Parameters) -> float | None:
-    """The largest real eigenvalue of the next-generation matrix, split as the paper splits it."""
-    shares, sigma = class_shares(parameters), cross_weight(parameters)
-    beta, phi, epsilon = class_rates(parameters)[:, shares > 0]
-    shares = shares[shares > 0]
-    gains = shares[:, None] * np.where(np.eye(len(shares)), beta - phi, sigma * beta[:, None])
-    losses = parameters.mu + epsilon + sigma * phi * (1 - shares)
-    if len(shares) == 1:
-        return _ratio(gains[0, 0], losses[0])
-    return float(np.linalg.eigvals(gains / losses).real.max()) if losses.all() else None
-
-
-def activist_threshold(net: float, activism: float, epsilon: float, gamma: float, mu: float) -> float | None:
-    """R3 from beta - phi and alpha * beta: the smaller of the paper's R3a and R3b."""
-    if not (activism and gamma and mu):
-        return None
-    q, r2, r3 = net / activism, gamma / mu, activism / mu
-    radicand = (1 - q) / r2 + 2 / math.sqrt(r3) * (math.sqrt(1 + epsilon / gamma) - 1)
-    if radicand < 0:
-        return None
-    return float(min(r3 * (1 - (1 + q) / r2), math.sqrt(r3) * (1 - math.sqrt(radicand))))
-
-
-def thresholds(parameters: Parameters) -> Thresholds:
-    """R1, R2, R3 and the region. R2 needs R1 > 1; R3 and the region need one class.
-
-    The region comes from the equilibria that exist. The formulas alone mislead where the paper's
-    assumptions (beta > phi, alpha > 1) fail.
-    """
-    r1 = _voter_threshold(checked(parameters))
-    voting = closed_form.member_free(parameters) if r1 is not None and r1 > 1 else []
-    r2 = _ratio(parameters.gamma * by_state(voting[-1])[1], parameters.mu) if voting else None
-    if len(parameters.classes) > 1:
-        return Thresholds(r1, r2, None, None)
-    beta, phi, epsilon = class_rates(parameters)[:, 0]
-    r3 = activist_threshold(beta - phi, parameters.alpha * beta, epsilon, parameters.gamma, parameters.mu)
-    if parameters.mu == 0:  # the paper's regions are drawn in ratios to mu
-        return Thresholds(r1, r2, r3, None)
-    if not closed_form.survival(parameters):
-        region = "II" if voting else "I"
-    elif r2 is None:
-        region = "V"
-    else:
-        region = "III" if r2 > 1 - 1e-12 else "IV"
-    return Thresholds(r1, r2, r3, region)
+    return [as_equilibrium(parameters, point) for point in resting_points_from(parameters, shares)]

@@ -2,25 +2,23 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ode._support import checks
-from ode._support.checks import InputError
-from ode._support.progress import ProgressCallback
+from ode._support.progress import ProgressCallback, no_progress
 from ode.master.absorption import Levels, reached
-from ode.master.chain import (
-    KINDS,
-    Chain,
-    build_chain,
-    class_chances,
-    survival_from_each_state,
-    transient_solution,
-)
-from ode.model.parameters import Parameters, checked
+from ode.master.chain import Chain, build_chain
+from ode.master.transient import EXTINCT, SURVIVING, survival_from_each, transient_solution
+from ode.model.parameters import Parameters
+from ode.model.start import starting_counts
+from ode.model.structure import KINDS, required_states
 from ode.model.times import time_grid
+
+Started = tuple[Chain, np.ndarray]  # the configurations that a start can reach, and its chance of being each
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +30,9 @@ class Extinction:
         mean_time: the mean time to extinction; infinite if it is so, or if it does not fit a float.
         log10_mean_time: its logarithm, which is infinite only if some runs never die out.
         curve: the columns time, extinct and surviving.
-        quasi_stationary: the columns V, M and probability: where long survivors are. None if extinction
-            is immediate or uncertain, or if the distribution settles too slowly to be found.
+        quasi_stationary: the count in each state but the first, and its probability: where long survivors
+            are. None if extinction is immediate or uncertain, or if the distribution settles too slowly to be
+            found.
     """
 
     probability: float
@@ -43,36 +42,28 @@ class Extinction:
     quasi_stationary: pd.DataFrame | None
 
 
-def _silent(share: float) -> None:
-    """Report no progress."""
-
-
-def starting_chain(
-    parameters: Parameters, size: int, voters: int, members: int, of: str
-) -> tuple[Chain, np.ndarray] | None:
-    """The states that this start can reach, and its chance of being each. None if it is extinct already."""
-    chain = build_chain(parameters, size, of)
-    start = class_chances(parameters, chain) * ((chain.voters == voters) & (chain.members == members))
-    kept = reached(chain.moves, start > 0)
-    return (chain.only(kept), start[kept]) if start.any() else None
+def starting_chain(parameters: Parameters, start: np.ndarray, of: str) -> Started | None:
+    """`start` is the count in each state. None if it is extinct already."""
+    chain = build_chain(parameters, int(start.sum()), of)
+    chances = chain.class_chance * (chain.counts == start).all(axis=1)
+    if not chances.any():
+        return None
+    kept = reached(chain.moves, chances > 0)
+    return chain.only(kept), chances[kept]
 
 
 def lifetime(
-    begun: tuple[Chain, np.ndarray] | None, report: ProgressCallback, *, settle: bool
-) -> tuple[float, pd.DataFrame | None]:
+    started: Started | None, progress: ProgressCallback, *, settle: bool
+) -> tuple[float, np.ndarray | None]:
     """The log10 of the mean time and, if asked to `settle`, the quasi-stationary distribution."""
-    if begun is None:
+    if started is None:
         return -math.inf, None
-    chain, start = begun
+    chain, start = started
     if not reached(chain.moves.T, chain.dying > 0).all():
         return math.inf, None
-    levels = Levels(chain, report)
+    levels = Levels(chain, progress)
     spent, life = levels.occupation(start)
-    settled = levels.quasi_stationary(spent) if settle else None
-    if settled is None:
-        return life / math.log(10), None
-    states = pd.DataFrame({"V": chain.voters, "M": chain.members, "probability": settled})
-    return life / math.log(10), states.groupby(["V", "M"], as_index=False).sum()
+    return life / math.log(10), levels.quasi_stationary(spent) if settle else None
 
 
 def from_log10(log: float) -> float:
@@ -80,21 +71,20 @@ def from_log10(log: float) -> float:
 
 
 def solve_extinction(
-    parameters: Parameters,
-    size: int,
-    voters: int,
-    members: int,
-    times: np.ndarray,
-    of: str,
-    report: ProgressCallback,
+    parameters: Parameters, start: np.ndarray, times: np.ndarray, of: str, progress: ProgressCallback
 ) -> Extinction:
-    begun = starting_chain(parameters, size, voters, members, of)
-    log, settled = lifetime(begun, lambda share: report(share / 3), settle=True)
+    started = starting_chain(parameters, start, of)
+    log, settled = lifetime(started, lambda share: progress(share / 3), settle=True)
     chances = np.tile([1.0, 0.0], (len(times), 1))
-    if begun is not None:
-        chances = transient_solution(*begun, times, lambda share: report((1 + 2 * share) / 3)).clip(0, 1)
-    curve = pd.DataFrame({"time": times, "extinct": chances[:, 0], "surviving": chances[:, 1]})
-    return Extinction(float(chances[-1, 0]), from_log10(log), log, curve, settled)
+    distribution = None
+    if started is not None:
+        chances = transient_solution(*started, times, lambda share: progress((1 + 2 * share) / 3)).clip(0, 1)
+    if started is not None and settled is not None:
+        names = list(parameters.states[1:])
+        configurations = pd.DataFrame(started[0].counts[:, 1:], columns=names).assign(probability=settled)
+        distribution = configurations.groupby(names, as_index=False).sum()
+    curve = pd.DataFrame({"time": times, "extinct": chances[:, EXTINCT], "surviving": chances[:, SURVIVING]})
+    return Extinction(float(chances[-1, EXTINCT]), from_log10(log), log, curve, distribution)
 
 
 def exact_extinction(
@@ -103,27 +93,45 @@ def exact_extinction(
     size: int,
     voters: int = 0,
     members: int = 0,
+    counts: Mapping[str, int] | None = None,
     until: float,
     samples: int = 101,
     of: str = "party",
 ) -> Extinction:
-    """Solve the master equation for `size` well-mixed people: up to 600 in one class, some dozens in two.
+    """Solve the master equation for well-mixed people.
 
-    `of` is "party" for M = 0, or "movement" for V + M = 0.
+    Args:
+        parameters: the model and its rates.
+        size: the number of people: up to 600 in three states and one class, and some dozens in two classes.
+        voters: how many start as voters.
+        members: how many start as members.
+        counts: how many start in each state, by its name. The rest are in the first.
+        until: the last time.
+        samples: how many evenly spaced times the curve has, 0 and `until` included.
+        of: "party" or "movement". Extinction is the first time that it is empty, even if it can fill again.
+
+    Returns:
+        Its `probability` by `until`, `mean_time`, `log10_mean_time`, `curve` and `quasi_stationary`.
+
+    Example:
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> round(exact_extinction(rates, size=20, voters=2, members=2, until=100).mean_time, 1)
+        590.3
     """
     size = checks.whole("population.size", size, low=1)
-    voters, members = checks.whole("initial.voters", voters), checks.whole("initial.members", members)
-    if voters + members > size:
-        raise InputError(f"{voters} voters and {members} members are more than the {size} people")
-    times, of = time_grid(until, samples), checks.choice("of", of, KINDS)
-    return solve_extinction(checked(parameters), size, voters, members, times, of, _silent)
+    start = starting_counts(parameters, size, counts, voters, members)
+    return solve_extinction(
+        parameters, start, time_grid(until, samples), checks.choice("of", of, KINDS), no_progress
+    )
 
 
 def survival_by_core(
-    parameters: Parameters, size: int, voters: int, until: float, report: ProgressCallback = _silent
+    parameters: Parameters, start: np.ndarray, until: float, progress: ProgressCallback = no_progress
 ) -> np.ndarray:
-    """The party's chance of lasting to `until` from 0, 1, ... members, up to everyone who is not a voter."""
-    chain = build_chain(parameters, size, "party")
-    weights = class_chances(parameters, chain) * survival_from_each_state(chain, until, report)
-    chosen = chain.voters == voters
-    return np.bincount(chain.members[chosen], weights[chosen], minlength=1).clip(0, 1)
+    """The party's chance of lasting from 0, 1, ... founders, beside the other states' `start`."""
+    chain = build_chain(parameters, int(start.sum()), "party")
+    founders = required_states(parameters, "party", "a core")[-1]
+    others = [state for state in range(1, len(start)) if state != founders]
+    weights = chain.class_chance * survival_from_each(chain, until, progress)
+    chosen = (chain.counts[:, others] == start[others]).all(axis=1)
+    return np.bincount(chain.counts[chosen, founders], weights[chosen], minlength=1).clip(0, 1)

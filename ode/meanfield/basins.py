@@ -1,14 +1,27 @@
 """Which equilibrium a start leads to, and the critical core that divides survival from death."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
-from ode._support import checks
 from ode._support.checks import InputError
-from ode.equilibrium.equilibria import Equilibrium, equilibria, growth_rates
+from ode.equilibrium import closed_form
+from ode.equilibrium.equilibria import resting_points
+from ode.equilibrium.points import RestingPoint, growth_rates
 from ode.meanfield import founders
-from ode.meanfield.trajectory import integrate, starting_point
+from ode.meanfield.trajectory import integrate
+from ode.model.field import drift, jacobian
 from ode.model.parameters import Parameters
-from ode.model.table import Table, by_state, drift, jacobian, transitions
+from ode.model.schedule import schedule
+from ode.model.start import in_compartments, starting_shares
+from ode.model.structure import can_refill, is_papers, required_states
+from ode.model.table import Table, by_state, transitions
+
+ARRIVED = 1e-6  # the distance from an equilibrium at which a path has reached it
+SMALLEST_CORE = 1e-9  # if this survives, any core is taken to
+_LADDER = np.array(
+    [0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1]
+)  # cores to try, as shares of those who are left
 
 
 def horizon(parameters: Parameters) -> float:
@@ -17,87 +30,138 @@ def horizon(parameters: Parameters) -> float:
     return 2000 / (parameters.mu or min(rates[rates > 0], default=1.0))
 
 
-def _settled(table: Table, start: np.ndarray, time: float, tolerance: float = 1e-8) -> np.ndarray:
+def _path(table: Table, start: np.ndarray, times: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
+    """The shares at these times, which are after 0."""
     live = tuple(table.reachable(start > 0))
-    return integrate(
-        drift, start, np.array([0, time]), live, Dfun=jacobian, rtol=tolerance / 30, atol=1e-8 * tolerance
-    )[-1]
+    limits = {"rtol": tolerance / 30, "atol": 1e-8 * tolerance}
+    return integrate(drift, start, np.append(0, times), live, Dfun=jacobian, **limits)[1:]
 
 
-def _repels(table: Table, point: Equilibrium, before: np.ndarray, after: np.ndarray) -> bool:
+def _repels(table: Table, classes: int, point: RestingPoint, before: np.ndarray, after: np.ndarray) -> bool:
     """Whether a path that is near this equilibrium will leave it again."""
-    if growth_rates(table, point._point).max() > 0:
+    if (growth_rates(table, point.compartments, classes) > 0).any():
         return True
-    members_before, members = by_state(before)[2], by_state(after)[2]
-    return point.m == 0 and members > max(members_before, 1e-15)  # as with mu = 0, more slowly than any rate
+    absent = point.compartments == 0
+    return bool(
+        (after > np.maximum(before, 1e-15))[absent].any()
+    )  # as with mu = 0, more slowly than any rate
 
 
 def settling(
-    parameters: Parameters, start: np.ndarray, resting: list[Equilibrium]
-) -> tuple[Equilibrium | None, float]:
+    parameters: Parameters, start: np.ndarray, resting: list[RestingPoint]
+) -> tuple[RestingPoint | None, float]:
     """The equilibrium that the mean field reaches from `start`, if it is seen to, and the time followed."""
     table = transitions(parameters)
     live = table.reachable(start > 0)
-    if not len(live.rate):
-        live = table
-    time = horizon(parameters)
-    before = _settled(table, start, time / 2)
-    for _ in range(6):
+    for longer in range(6 if resting else 0):
+        time = horizon(parameters) * 100**longer
         try:
-            end = _settled(table, start, time)
+            before, end = _path(table, start, np.array([time / 2, time]))
         except InputError:  # an orbit that never rests exhausts the solver
             break
-        nearest = min(resting, key=lambda point: abs(point._point - end).sum())
-        if abs(nearest._point - end).sum() < 1e-6 and not _repels(live, nearest, before, end):
+        distances = [abs(point.compartments - end).sum() for point in resting]
+        nearest = resting[np.argmin(distances)]
+        if min(distances) < ARRIVED and not _repels(live, len(parameters.classes), nearest, before, end):
             return nearest, time
-        before = end
-        time *= 100
     return None, horizon(parameters)
 
 
-def separatrix(
-    parameters: Parameters, voter_shares: np.ndarray, tolerance: float, founder_influence: float = 1.0
-) -> np.ndarray:
-    """The critical share of members at each share of voters; NaN where no core is enough."""
-    resting = equilibria(parameters)
-    alive = [point for point in resting if point.kind == "survival"]
-    cores = np.full(len(voter_shares), np.nan)
-    if not alive:
-        return cores
-    table, time = transitions(parameters), horizon(parameters)
-    # A small core dies only near a state that holds its own and where members dwindle.
-    doomed = any(
-        growth_rates(table, point._point).max() <= 0
-        and parameters.gamma * point.v < parameters.mu * (1 - 1e-12)
-        for point in resting
-    )
-    if founder_influence != 1:
-        table = founders.table_with(parameters, founder_influence)
+class CoreSearch:
+    """Finds the smallest starting share, in the party's last state, from which the party survives."""
 
-    def survives(v: float, m: float) -> bool:
-        start = starting_point(parameters, v, m)
-        if founder_influence != 1:
-            start = founders.start_with(start)
-        return bool(by_state(_settled(table, start, time, tolerance))[2] > alive[0].m / 2)
+    def __init__(self, parameters: Parameters, tolerance: float, founder_influence: float = 1.0) -> None:
+        self._party = list(required_states(parameters, "party", "a critical core"))
+        if can_refill(schedule(parameters), "party"):
+            raise InputError("the party can gain people while it has none, so it needs no core")
+        self._parameters = parameters
+        self._tolerance = tolerance
+        self._charisma = founder_influence != 1
+        self._table = (
+            founders.table_with(parameters, founder_influence) if self._charisma else transitions(parameters)
+        )
+        self._horizon = horizon(parameters)
+        self._resting = resting_points(parameters) if is_papers(parameters) else None
 
-    for index, v in enumerate(voter_shares):
-        ladder = (1 - v) * np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
-        high = next((m for m in ladder if survives(v, m)), None)
+    def _party_share(self, shares: np.ndarray, core: float, times: np.ndarray) -> np.ndarray:
+        shares = shares.copy()
+        shares[self._party[-1]] = core
+        shares[0] = max(0.0, 1 - shares[1:].sum())
+        start = in_compartments(self._parameters, shares)
+        if self._charisma:
+            start = founders.start_with(self._parameters, start)
+        path = by_state(_path(self._table, start, times, self._tolerance), len(shares))
+        return path[:, self._party].sum(axis=1)
+
+    def _by_equilibria(self, resting: list[RestingPoint], shares: np.ndarray, room: float) -> float | None:
+        """Where all equilibria are known, they say what survival is and whether a small core can die."""
+        alive = [point.party for point in resting if point.party]
+        if not alive:
+            return None
+        rates = closed_form.papers_rates(self._parameters)
+        doomed = any(
+            (point.growth <= 0).all()
+            and rates.gamma * point.shares[closed_form.VOTERS] < rates.mu * (1 - 1e-12)
+            for point in resting
+        )
+
+        def survives(core: float) -> bool:
+            return self._party_share(shares, core, np.array([self._horizon]))[-1] > alive[0] / 2
+
+        return self._bisect(survives, room, doomed)
+
+    def _by_trend(self, shares: np.ndarray, room: float) -> float | None:
+        """Elsewhere the party survives if, long after the start, it has stopped falling."""
+        times = self._horizon * np.linspace(0.25, 1, 192)
+
+        def survives(core: float) -> bool:
+            party = self._party_share(shares, core, times)
+            return party[128:].max() > max(1e-13, 0.9 * party[:64].max())
+
+        return self._bisect(survives, room, doomed=not survives(SMALLEST_CORE * room))
+
+    def _bisect(self, survives: Callable[[float], bool], room: float, doomed: bool) -> float | None:
+        high = next((core for core in room * _LADDER if survives(core)), None)
         if high is None:
-            continue
+            return None
         low = 0.0
-        while doomed and high - low > tolerance * high and high > 1e-12:
+        while doomed and high - low > self._tolerance * high and high > 1e-12:
             middle = (low + high) / 2
-            low, high = (low, middle) if survives(v, middle) else (middle, high)
-        cores[index] = high if low else 0.0
-    return cores
+            if survives(middle):
+                high = middle
+            else:
+                low = middle
+        return float(high) if low else 0.0
+
+    def smallest(self, shares: np.ndarray) -> float | None:
+        """Beside these shares of the other states: 0 if any core will do, and None if none is enough."""
+        room = shares[0] + shares[self._party[-1]]
+        if self._resting is None:
+            return self._by_trend(shares, room)
+        return self._by_equilibria(self._resting, shares, room)
 
 
-def critical_core(parameters: Parameters, *, voter_share: float = 0.0) -> float | None:
-    """The smallest starting share of members from which the mean field survives.
+def critical_core(
+    parameters: Parameters, *, voter_share: float = 0.0, shares: Mapping[str, float] | None = None
+) -> float | None:
+    """The smallest starting share of members from which the party survives in the mean field.
 
-    It is 0 where any core will do, and None where none is enough.
+    Args:
+        parameters: the model and its rates. The core is in the last state of its party.
+        voter_share: the starting share of voters.
+        shares: the starting share in each other state, by its name.
+
+    Returns:
+        That share. It is 0 where any core will do, and None where none is enough.
+
+    Example:
+        >>> rates = Parameters(beta=0.42, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> round(critical_core(rates), 4)
+        0.1353
     """
-    share = checks.number("initial.voter_share", voter_share, high=1)
-    core = separatrix(parameters, np.array([share]), 1e-8)[0]
-    return None if np.isnan(core) else float(core)
+    others = starting_shares(parameters, shares, voter_share)
+    founders_state = required_states(parameters, "party", "a critical core")[-1]
+    if others[founders_state]:
+        raise InputError(
+            f"`shares` cannot give {parameters.states[founders_state]}, since that share is the answer"
+        )
+    return CoreSearch(parameters, 1e-8).smallest(others)

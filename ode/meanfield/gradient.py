@@ -159,7 +159,9 @@ def shares_and_gradient(
     nudges[5:] = [[-v, v, 0], [-m, 0, m]]
     start = np.concatenate([[[1 - v - m, v, m]], nudges[free]])
     rates = np.concatenate([[parts.sum(axis=0)], parts[free]])
-    path = _solve(start, np.array(times, dtype=float), np.array(table[:3]), rates)
+    path = _solve(
+        start, np.array(times, dtype=float), np.array([table.source, table.target, table.catalyst]), rates
+    )
     if not np.isfinite(path[-1]).all():
         raise InputError("the equations cannot be integrated: the rates or times are too extreme")
     return path[:, 0], path[:, 1:]

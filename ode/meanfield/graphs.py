@@ -17,13 +17,18 @@ from scipy.optimize import brentq
 
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.meanfield.trajectory import piecewise, shares_frame, starting_point
-from ode.model.parameters import Parameters, Schedule, checked, class_rates, class_shares, schedule
+from ode.equilibrium.closed_form import papers_rates
+from ode.meanfield.trajectory import piecewise, shares_frame
+from ode.model.parameters import Parameters, class_shares
+from ode.model.schedule import Schedule, naming_changes, schedule
+from ode.model.start import in_compartments, starting_shares
+from ode.model.structure import is_linear, is_papers
 from ode.model.table import Table, transitions
 from ode.model.times import time_grid
 
 METHODS = ("degree", "pair")
 MOST_BINS = 30
+NONLINEAR = "the theories of graphs add up each contact's effect, and this model has a nonlinear response"
 _SEED = 1e-12  # a share of voters so small that they do not meet
 MOST_WORK = 1.5e9  # equations times evaluations: about half a minute
 
@@ -39,7 +44,8 @@ class Mixing(NamedTuple):
 
 def mixing(adjacency: sparse.csr_array, coupling: str, group: np.ndarray, chances: np.ndarray) -> Mixing:
     """Each person starts in a compartment by the `chances` of their `group`. Types keep groups apart."""
-    size, degrees = len(group), np.diff(adjacency.indptr)
+    size = len(group)
+    degrees = np.diff(adjacency.indptr)
     groups = np.count_nonzero(np.bincount(group))
     bins = int(np.clip(120 // (groups * chances.shape[1]), 6, MOST_BINS))
     cuts = np.flatnonzero(np.bincount(degrees))
@@ -49,8 +55,9 @@ def mixing(adjacency: sparse.csr_array, coupling: str, group: np.ndarray, chance
     people = np.bincount(cell)
     used = np.flatnonzero(people)
     if len(used) * chances.shape[1] > 1000:
-        raise InputError("there are too many classes for the theories of graphs")
-    kind, count = (np.cumsum(people > 0) - 1)[cell].astype(np.int16), len(used)
+        raise InputError("there are too many states and classes for the theories of graphs")
+    kind = (np.cumsum(people > 0) - 1)[cell].astype(np.int16)
+    count = len(used)
     edges: np.ndarray = np.zeros(count * count)
     for low in range(0, size, 200_000):  # in pieces, to keep memory small beside the graph's
         high = min(size, low + 200_000)
@@ -75,10 +82,11 @@ class _Theory:
     """The equations. Their variables are people by type and compartment, then, for pairs, edges likewise."""
 
     def __init__(self, graph: Mixing, table: Table, method: str) -> None:
-        self.graph, self.pairs = graph, method == "pair"
-        width = graph.start.shape[1]
-        spontaneous, renewal, contact = table.moving().dense(width)
-        own, unit = spontaneous + renewal, np.eye(width)
+        self.graph = graph
+        self.pairs = method == "pair"
+        spontaneous, renewal, contact = table.moving().dense()
+        own = spontaneous + renewal
+        unit = np.eye(table.width)
         self.own = own - unit * own.sum(axis=1)
         self.contact = contact - unit[:, None] * contact.sum(axis=2, keepdims=True)
         self.fastest = own.sum(axis=1).max() + contact.max() * (graph.gain * graph.degree).max()
@@ -109,6 +117,9 @@ def _independent(graph: Mixing, x: np.ndarray, method: str) -> np.ndarray:
 
 
 def solve_graph(periods: Schedule, graph: Mixing, times: np.ndarray, method: str) -> pd.DataFrame:
+    if not is_linear(periods):
+        raise InputError(NONLINEAR)
+
     def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
         theory = _Theory(graph, table, method)
         if (4 * theory.fastest * (stops[-1] - stops[0]) + len(stops)) * (len(y) + 3000) > MOST_WORK:
@@ -119,7 +130,7 @@ def solve_graph(periods: Schedule, graph: Mixing, times: np.ndarray, method: str
         advance, periods, graph.start.sum(axis=0), _independent(graph, graph.start, method), times
     )
     people = path[:, : graph.start.size].reshape(-1, *graph.start.shape).sum(axis=1)
-    return shares_frame(times, people.clip(0, 1))
+    return shares_frame(periods[0][1], times, people.clip(0, 1))
 
 
 def _growth_rate(theory: _Theory, y: np.ndarray, rare: np.ndarray) -> float:
@@ -148,9 +159,14 @@ def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float
     Near the party-free state the equations are homogeneous, though not linear, in the variables that
     involve a voter. So their growth rate is found by power iteration.
     """
-    beta, phi, epsilon = class_rates(parameters)
-    types, classes = len(graph.degree), len(beta)
-    sizes = graph.start.reshape(types, 3, classes).sum(axis=1)
+    if not is_papers(parameters):
+        raise InputError(
+            "the invasion threshold is a factor on beta, so it belongs to the paper's model alone"
+        )
+    beta, phi, epsilon, *_ = papers_rates(parameters)
+    types = len(graph.degree)
+    classes = len(beta)
+    sizes = graph.start.reshape(types, -1, classes).sum(axis=1)
     if parameters.renewal != "inherit" and parameters.mu:
         sizes = np.outer(sizes.sum(axis=1), class_shares(parameters))
     base = _independent(graph, np.kron([1, 0, 0], sizes), method)
@@ -177,7 +193,8 @@ def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float
     for _ in range(12):
         if growth(high) > 0:
             break
-        low, high = high, 2 * high
+        low = high
+        high *= 2
     else:
         return None
     while growth(low) > 0 and low > 1e-9 * high:
@@ -189,13 +206,14 @@ def _from_networkx(graph: Any, coupling: str, start: np.ndarray) -> Mixing:
     import networkx as nx
 
     if not isinstance(graph, nx.Graph) or graph.is_directed() or not len(graph):
-        raise InputError("these theories need an undirected networkx graph with people in it")
+        raise InputError("`graph` must be an undirected networkx graph with people in it")
     adjacency = nx.to_scipy_sparse_array(graph, weight=None, format="csr")
     adjacency = (sparse.triu(adjacency, 1) + sparse.tril(adjacency, -1)).tocsr()
     coupling = checks.choice("population.coupling", coupling, ("share", "edge"))
     return mixing(adjacency, coupling, np.zeros(len(graph), np.int64), start[None])
 
 
+@naming_changes
 def graph_mean_field(
     parameters: Parameters,
     graph: Any,
@@ -204,25 +222,60 @@ def graph_mean_field(
     coupling: str = "share",
     voter_share: float = 0.0,
     member_share: float = 0.0,
+    shares: Mapping[str, float] | None = None,
     until: float,
     samples: int = 101,
     changes: Iterable[Mapping[str, Any]] = (),
 ) -> pd.DataFrame:
-    """Like `mean_field`, for an undirected networkx graph with unweighted edges and random founders.
+    """Like `mean_field`, on a graph with founders placed at random.
 
-    `method` is "pair" for the pair approximation, or "degree" for the degree-based mean field.
+    Args:
+        parameters: a model without nonlinear responses, and its rates.
+        graph: an undirected networkx graph. Its edges count alike.
+        method: "pair" for the pair approximation, or "degree" for the degree-based mean field.
+        coupling: "share" or "edge".
+        voter_share: the starting share of voters.
+        member_share: the starting share of members.
+        shares: the starting share in each state, by its name. The rest are in the first.
+        until: the last time.
+        samples: how many evenly spaced times to give, 0 and `until` included.
+        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+
+    Returns:
+        The columns of `mean_field`.
+
+    Example:
+        >>> import networkx as nx
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> list(graph_mean_field(rates, nx.karate_club_graph(), member_share=0.1, until=10))
+        ['time', 's', 'v', 'm']
     """
-    periods, times = schedule(parameters, changes), time_grid(until, samples)
-    types = _from_networkx(graph, coupling, starting_point(parameters, voter_share, member_share))
-    return solve_graph(periods, types, times, checks.choice("method", method, METHODS))
+    start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
+    method = checks.choice("method", method, METHODS)
+    types = _from_networkx(graph, coupling, start)
+    return solve_graph(schedule(parameters, changes), types, time_grid(until, samples), method)
 
 
 def invasion_threshold(
     parameters: Parameters, graph: Any, *, method: str = "pair", coupling: str = "share"
 ) -> float | None:
-    """The factor on every beta at which voters begin to spread on this graph, by one of the two theories.
+    """The factor on every beta at which voters begin to spread on a graph.
 
-    Below 1 means that they spread already. None means that no factor up to some thousands is enough.
+    Args:
+        parameters: the rates of the paper's model.
+        graph: an undirected networkx graph. Its edges count alike.
+        method: "pair" for the pair approximation, or "degree" for the degree-based mean field.
+        coupling: "share" or "edge".
+
+    Returns:
+        That factor. Below 1 means that they spread already, and None that no factor up to some thousands is
+        enough.
+
+    Example:
+        >>> import networkx as nx
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> round(invasion_threshold(rates, nx.cycle_graph(9), method="degree"), 3)
+        0.75
     """
-    types = _from_networkx(graph, coupling, starting_point(checked(parameters), 0, 0))
+    types = _from_networkx(graph, coupling, in_compartments(parameters, starting_shares(parameters, None)))
     return invasion_factor(parameters, types, checks.choice("method", method, METHODS))

@@ -1,5 +1,6 @@
 """Van Kampen's expansion for a well-mixed population: the linear noise, and the 1/N shift of the mean."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,26 +11,58 @@ from scipy import linalg
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.jit import compiled
-from ode.equilibrium.equilibria import Equilibrium, equilibria
-from ode.meanfield.trajectory import integrate, piecewise, shares_frame, starting_point
-from ode.model.parameters import Parameters, Schedule, class_shares, schedule
-from ode.model.table import Table, by_state, drift, jacobian, transitions
+from ode.equilibrium.equilibria import Equilibrium, as_equilibrium, resting_points_from
+from ode.equilibrium.points import jumps
+from ode.meanfield.trajectory import integrate, piecewise, shares_frame
+from ode.model.field import catalysts, drift, jacobian
+from ode.model.parameters import Parameters, class_shares
+from ode.model.responses import KIND, THRESHOLD
+from ode.model.schedule import Schedule, naming_changes, schedule
+from ode.model.start import in_compartments, starting_shares
+from ode.model.states import columns, covariance_column
+from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
 
 
 @compiled
-def _diffusion(
-    x: np.ndarray, source: np.ndarray, target: np.ndarray, catalyst: np.ndarray, rate: np.ndarray
+def diffusion(
+    x: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    catalyst: np.ndarray,
+    rate: np.ndarray,
+    weights: np.ndarray,
+    responses: np.ndarray,
 ) -> np.ndarray:
+    """N times the covariance that events add in a unit of time."""
+    factors = catalysts(x, weights, responses)
     matrix = np.zeros((len(x), len(x)))
-    for r in range(len(rate)):
-        i, j = source[r], target[r]
-        flow = rate[r] * x[i] * (x[catalyst[r]] if catalyst[r] >= 0 else 1.0)
-        matrix[i, i] += flow
-        matrix[j, j] += flow
-        matrix[i, j] -= flow
-        matrix[j, i] -= flow
+    for row in range(len(rate)):
+        old = source[row]
+        new = target[row]
+        flow = rate[row] * x[old] * (factors[catalyst[row], 0] if catalyst[row] >= 0 else 1.0)
+        matrix[old, old] += flow
+        matrix[new, new] += flow
+        matrix[old, new] -= flow
+        matrix[new, old] -= flow
     return matrix
+
+
+@compiled
+def _extra_flow(
+    x: np.ndarray, covariance: np.ndarray, source: int, weights: np.ndarray, slope: float, curvature: float
+) -> float:
+    """N times what the mean of x[source] * f(pressure) has over its value at the mean.
+
+    The two factors vary together, f is curved, and nobody is their own contact.
+    """
+    together = 0.0
+    variance = 0.0
+    for contact in range(len(x)):
+        together += weights[contact] * covariance[source, contact]
+        for other in range(len(x) if curvature else 0):
+            variance += weights[contact] * covariance[contact, other] * weights[other]
+    return slope * (together - x[source] * weights[source]) + curvature * x[source] * variance / 2
 
 
 @compiled
@@ -40,91 +73,154 @@ def _slope(
     target: np.ndarray,
     catalyst: np.ndarray,
     rate: np.ndarray,
-    n: int,
+    weights: np.ndarray,
+    responses: np.ndarray,
 ) -> np.ndarray:
-    """y is the shares, then N times the shift of their mean, then N times their covariance."""
-    x, shift, covariance = y[:n], y[n : 2 * n], y[2 * n :].reshape(n, n)
-    matrix, noise = (
-        jacobian(x, time, source, target, catalyst, rate),
-        _diffusion(x, source, target, catalyst, rate),
-    )
-    change, field = np.zeros(len(y)), drift(x, time, source, target, catalyst, rate)
-    for i in range(n):
+    """y is the shares, N times their mean's shift, N times their covariance, and time spent on thresholds."""
+    width = weights.shape[1]
+    x = y[:width]
+    shift = y[width : 2 * width]
+    covariance = y[2 * width : -1].reshape(width, width)
+    field = drift(x, time, source, target, catalyst, rate, weights, responses)
+    matrix = jacobian(x, time, source, target, catalyst, rate, weights, responses)
+    noise = diffusion(x, source, target, catalyst, rate, weights, responses)
+    change = np.zeros(len(y))
+    for i in range(width):
         change[i] = field[i]
-        for j in range(n):
-            change[n + i] += matrix[i, j] * shift[j]
+        for j in range(width):
+            change[width + i] += matrix[i, j] * shift[j]
             total = noise[i, j]
-            for k in range(n):
+            for k in range(width):
                 total += matrix[i, k] * covariance[k, j] + covariance[i, k] * matrix[j, k]
-            change[2 * n + i * n + j] = total
-    for r in range(len(rate)):
-        if catalyst[r] >= 0:  # the mean of a product exceeds the product of the means by their covariance
-            extra = rate[r] * covariance[source[r], catalyst[r]]
-            change[n + source[r]] -= extra
-            change[n + target[r]] += extra
+            change[2 * width + i * width + j] = total
+    factors = catalysts(x, weights, responses)
+    for row in range(len(rate)):
+        old = source[row]
+        cause = catalyst[row]
+        extra = 0.0
+        if cause >= width and responses[cause - width, KIND] == THRESHOLD:
+            change[-1] += rate[row] * x[old] * factors[cause, 1]
+        elif cause >= width:
+            extra = _extra_flow(
+                x, covariance, old, weights[cause - width], factors[cause, 1], factors[cause, 2]
+            )
+        elif cause >= 0:
+            extra = covariance[old, cause] - (x[old] if cause == old else 0.0)
+        change[width + old] -= rate[row] * extra
+        change[width + target[row]] += rate[row] * extra
     return change
 
 
 def _class_draw(parameters: Parameters, x: np.ndarray) -> np.ndarray:
     """N times the covariance that comes of drawing each person's class."""
     shares = class_shares(parameters)
-    return np.kron(np.diag(by_state(x)), np.diag(shares) - np.outer(shares, shares))
+    return np.kron(np.diag(by_state(x, len(parameters.states))), np.diag(shares) - np.outer(shares, shares))
 
 
-def _of_totals(covariance: np.ndarray) -> np.ndarray:
-    return by_state(by_state(covariance).swapaxes(-1, -2))
+def _of_totals(covariance: np.ndarray, states: int) -> np.ndarray:
+    return by_state(by_state(covariance, states).swapaxes(-1, -2), states)
 
 
 def expansion(periods: Schedule, start: np.ndarray, times: np.ndarray, size: int) -> pd.DataFrame:
-    n = len(start)
-    # A full numerical Jacobian grows as the fourth power of the classes. Its diagonal only costs more steps.
-    band = {"ml": 0, "mu": 0} if n > 30 else {}
+    """The table of `linear_noise`, from the shares by compartment at the `start`."""
+    parameters = periods[0][1]
+    names = columns(parameters.states)
+    width = len(start)
+    # A full numerical Jacobian grows as the fourth power of the width. Its diagonal only costs more steps.
+    band = {"ml": 0, "mu": 0} if width > 30 else {}
 
     def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        return integrate(_slope, y, stops, (*table, n), rtol=1e-8, atol=1e-13, **band)
+        return integrate(_slope, y, stops, tuple(table), rtol=1e-8, atol=1e-13, **band)
 
-    first = np.concatenate([start, np.zeros(n), _class_draw(periods[0][1], start).ravel()])
+    first = np.concatenate([start, np.zeros(width), _class_draw(parameters, start).ravel(), [0]])
     path = piecewise(advance, periods, start, first, times)
-    frame, shift = shares_frame(times, path[:, :n].clip(0, 1)), by_state(path[:, n : 2 * n]) / size
-    covariance = _of_totals(path[:, 2 * n :].reshape(-1, n, n)) / size
-    return frame.assign(
-        **{f"{state}_corrected": frame[state] + shift[:, k] for k, state in enumerate("svm")},
-        **{f"var_{state}": covariance[:, k, k].clip(0) for k, state in enumerate("svm")},
-        cov_vm=covariance[:, 1, 2],
-    )
+    frame = shares_frame(parameters, times, path[:, :width].clip(0, 1))
+    shift = by_state(path[:, width : 2 * width], len(names)) / size
+    shift[path[:, -1] > 1e-9] = np.nan  # a step has no curvature to expand in
+    covariance = _of_totals(path[:, 2 * width : -1].reshape(-1, width, width), len(names)) / size
+    added = {f"{name}_corrected": frame[name] + shift[:, k] for k, name in enumerate(names)}
+    added |= {f"var_{name}": covariance[:, k, k].clip(0) for k, name in enumerate(names)}
+    for j, k in itertools.combinations(range(1, len(names)), 2):
+        added[covariance_column(names[j], names[k])] = covariance[:, j, k]
+    return pd.concat([frame, pd.DataFrame(added)], axis=1)
 
 
+@naming_changes
 def linear_noise(
     parameters: Parameters,
     *,
     size: int,
     voter_share: float = 0.0,
     member_share: float = 0.0,
+    shares: Mapping[str, float] | None = None,
     until: float,
     samples: int = 101,
     changes: Iterable[Mapping[str, Any]] = (),
 ) -> pd.DataFrame:
-    """The mean field with its corrections for `size` well-mixed people, whose classes are drawn at random.
+    """The mean field with its corrections for well-mixed people, whose classes are drawn at random.
 
-    Beside time, s, v and m come the means to order 1/N (`s_corrected`, `v_corrected`, `m_corrected`) and
-    the covariance of the shares (`var_s`, `var_v`, `var_m`, `cov_vm`). They hold while runs stay in one
-    cloud, far from extinction.
+    They hold while runs stay in one cloud, far from extinction.
+
+    Args:
+        parameters: the model and its rates.
+        size: the number of people.
+        voter_share: the starting share of voters.
+        member_share: the starting share of members.
+        shares: the starting share in each state, by its name. The rest are in the first.
+        until: the last time.
+        samples: how many evenly spaced times to give, 0 and `until` included.
+        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+
+    Returns:
+        The columns of `mean_field`, the means to order 1/N (as `m_corrected`) and the covariance of the
+        shares (as `var_m` and `cov_vm`). The means are NaN once the path has met a threshold response's step.
+
+    Example:
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> noise = linear_noise(rates, size=1000, voter_share=0.1, member_share=0.1, until=1000)
+        >>> round(1000 * float(noise.var_m.iloc[-1]), 3)
+        0.493
     """
-    periods, times = schedule(parameters, changes), time_grid(until, samples)
-    start = starting_point(parameters, voter_share, member_share)
-    return expansion(periods, start, times, checks.whole("population.size", size, low=1))
+    start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
+    size = checks.whole("population.size", size, low=1)
+    return expansion(schedule(parameters, changes), start, time_grid(until, samples), size)
 
 
 def stationary_noise(parameters: Parameters, *, at: Equilibrium | None = None) -> np.ndarray:
-    """N times the covariance of (v, m) at a stable equilibrium: by default, the one with the most members."""
-    stable = [point for point in equilibria(parameters) if point.stable]
-    if not stable or (at is not None and at not in stable):
-        raise InputError("stationary noise exists only at a stable equilibrium of these parameters")
-    x, table = (at or stable[-1])._point, transitions(parameters).moving()
-    matrix, unit = jacobian(x, 0.0, *table), np.eye(len(x))
-    moves = linalg.orth((unit[table.target] - unit[table.source]).T)
+    """The linear noise at a stable equilibrium.
+
+    Args:
+        parameters: the model and its rates.
+        at: one of their `equilibria`. The default is the stable one with the largest party.
+
+    Returns:
+        N times the covariance of the shares in each state but the first, which for the paper's model are v
+        and m.
+
+    Example:
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> stationary_noise(rates).round(3).tolist()
+        [[0.256, -0.25], [-0.25, 0.493]]
+    """
+    shares = at.shares if isinstance(at, Equilibrium) and set(at.shares) == set(parameters.states) else None
+    stable = [point for point in resting_points_from(parameters, shares) if point.stable]
+    if at is not None:
+        stable = [point for point in stable if _is_at(as_equilibrium(parameters, point), at)]
+    if not stable:
+        raise InputError("stationary noise exists only at a stable equilibrium of these parameters; see `at`")
+    x = stable[-1].compartments
+    table = transitions(parameters).moving()
+    matrix = jacobian(x, 0.0, *table)
+    moves = linalg.orth(jumps(table).T)
     restoring = moves.T @ matrix @ moves
-    spread = linalg.solve_continuous_lyapunov(restoring, -moves.T @ _diffusion(x, *table) @ moves)
+    spread = linalg.solve_continuous_lyapunov(restoring, -moves.T @ diffusion(x, *table) @ moves)
     # Class sizes that renewal never changes keep their first draw, and shift the equilibrium with it.
-    kept = unit - moves @ linalg.solve(restoring, moves.T @ matrix)
-    return _of_totals(moves @ spread @ moves.T + kept @ _class_draw(parameters, x) @ kept.T)[1:, 1:]
+    kept = np.eye(len(x)) - moves @ linalg.solve(restoring, moves.T @ matrix)
+    covariance = moves @ spread @ moves.T + kept @ _class_draw(parameters, x) @ kept.T
+    return _of_totals(covariance, len(parameters.states))[1:, 1:]
+
+
+def _is_at(found: Equilibrium, asked: object) -> bool:
+    if not isinstance(asked, Equilibrium) or found.shares.keys() != asked.shares.keys():
+        return False
+    return all(abs(share - asked.shares[state]) < 1e-9 for state, share in found.shares.items())

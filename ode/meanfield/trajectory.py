@@ -9,23 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import ODEintWarning, odeint
 
-from ode._support import checks
 from ode._support.checks import InputError
-from ode.model.parameters import Parameters, Schedule, class_shares, schedule
-from ode.model.table import Table, by_state, drift, jacobian, transitions
+from ode.model.field import drift, jacobian
+from ode.model.parameters import Parameters
+from ode.model.schedule import Schedule, naming_changes, schedule
+from ode.model.start import in_compartments, starting_shares
+from ode.model.states import columns
+from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
 
 SHORTEST_SPAN = 1e-100  # the solver squares its steps, and returns NaN where that underflows
 _TOO_EXTREME = "the equations cannot be integrated: the rates or times are too extreme"
-
-
-def starting_point(parameters: Parameters, voter_share: float, member_share: float) -> np.ndarray:
-    """The share in each compartment, when state and class are independent."""
-    v = checks.number("initial.voter_share", voter_share, high=1)
-    m = checks.number("initial.member_share", member_share, high=1)
-    if v + m > 1 + 1e-12:
-        raise InputError(f"initial.voter_share and initial.member_share sum to {v + m:g}, more than everyone")
-    return np.outer([max(0.0, 1 - v - m), v, m], class_shares(parameters)).ravel()
 
 
 def integrate(
@@ -67,7 +61,8 @@ def piecewise(
     Rows that can never fire from the shares `start` are left out. Otherwise rounding could seed a
     party without members with 1e-17 of one, which would then grow.
     """
-    occupied, rows = start > 0, [y[None]]
+    occupied = start > 0
+    rows = [y[None]]
     ends = [min(at, times[-1]) for at, _ in periods[1:]] + [times[-1]]
     for (since, parameters), end in zip(periods, ends, strict=True):
         if since < end:
@@ -92,31 +87,66 @@ def solve(
 ) -> np.ndarray:
     """The share in each compartment at each time."""
 
+    states = len(periods[0][1].states)
+
     def advance(table: Table, x: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        # Members can fall to a minute share and recover, so theirs is followed in relative terms.
-        floor = np.repeat([1e-15, 1e-18, 1e-60], len(x) // 3)
-        floor[x == 0] = 1e-18
-        return integrate(drift, x, stops, tuple(table), Dfun=jacobian, atol=floor)
+        return integrate(drift, x, stops, tuple(table), Dfun=jacobian, atol=_negligible(table, x, states))
 
     return piecewise(advance, periods, start, start, times, table_of).clip(0, 1)
 
 
-def shares_frame(times: np.ndarray, path: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame({"time": times} | dict(zip("svm", by_state(path).T, strict=True)))
+def _negligible(table: Table, x: np.ndarray, states: int) -> np.ndarray:
+    """The solver's absolute tolerance, by compartment.
+
+    A state that only its own people can fill may fall to a minute share and recover, so it is followed in
+    relative terms.
+    """
+    state_of = np.arange(table.width) // (table.width // states)
+    tolerance = np.where(state_of == 0, 1e-15, 1e-18)
+    for state in range(1, states):
+        inside = state_of == state
+        if not inside[table.target[table.can_fire(~inside)]].any():
+            tolerance[inside] = 1e-60
+    return np.where(x == 0, 1e-18, tolerance)
 
 
+def shares_frame(parameters: Parameters, times: np.ndarray, path: np.ndarray) -> pd.DataFrame:
+    """From shares by time and compartment."""
+    names = columns(parameters.states)
+    return pd.DataFrame({"time": times} | dict(zip(names, by_state(path, len(names)).T, strict=True)))
+
+
+@naming_changes
 def mean_field(
     parameters: Parameters,
     *,
     voter_share: float = 0.0,
     member_share: float = 0.0,
+    shares: Mapping[str, float] | None = None,
     until: float,
     samples: int = 101,
     changes: Iterable[Mapping[str, Any]] = (),
 ) -> pd.DataFrame:
-    """Solve the paper's ODE. Returns the columns time, s, v and m, as shares of the population.
+    """Solve the model's ODE.
 
-    `changes` lists new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+    Args:
+        parameters: the model and its rates.
+        voter_share: the starting share of voters.
+        member_share: the starting share of members.
+        shares: the starting share in each state, by its name. The rest are in the first.
+        until: the last time.
+        samples: how many evenly spaced times to give, 0 and `until` included.
+        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+
+    Returns:
+        The time, and the share in each state under its name in lower case, as in s, v and m.
+
+    Example:
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> path = mean_field(rates, voter_share=0.1, member_share=0.1, until=50)
+        >>> round(float(path.m.iloc[-1]), 3)
+        0.328
     """
-    periods, times = schedule(parameters, changes), time_grid(until, samples)
-    return shares_frame(times, solve(periods, starting_point(parameters, voter_share, member_share), times))
+    start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
+    times = time_grid(until, samples)
+    return shares_frame(parameters, times, solve(schedule(parameters, changes), start, times))

@@ -1,7 +1,6 @@
-"""The model's rates, validated, and their changes over time."""
+"""A model and its rates, validated."""
 
-import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,45 +8,86 @@ import numpy as np
 
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
+from ode.model import expression, paper
+from ode.model.states import checked_states
+from ode.model.transition import Transition, state_list
 
-CLASS_RATES = ("beta", "phi", "epsilon")
-COMMON_RATES = ("alpha", "gamma", "mu")
-RATES = (*CLASS_RATES, *COMMON_RATES, "sigma")
-MAX_CLASSES = 80  # a person's class and state share one byte
+RATES = (*paper.RATES, "mu", "sigma")  # those that are keys of [model] themselves
+MAX_CLASSES = 80
+MAX_TRANSITIONS = 64
+Rate = float | Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The paper's parameters, for any number of affinity classes.
+    """A model with its rates: the paper's, the paper's with more, or one of your own.
 
-    Attributes:
+    The paper's transitions are present when its rates, `beta` to `gamma`, are given.
+
+    Args:
         beta: rate at which voters win susceptibles over; one number, or one for each class.
         phi: rate at which susceptibles win voters back; one number, or one for each class.
         epsilon: rate at which voters lapse by themselves; one number, or one for each class.
         alpha: how many times more persuasive a member is than a voter.
         gamma: rate at which members recruit voters.
-        mu: rate at which people leave and are replaced by susceptibles.
+        mu: rate at which people leave, and newcomers in the first state replace them. The paper's model needs
+            it, and elsewhere it is 0 if not given.
         p: share of class H in the two classes H and L.
         shares: share of each named class, in place of `p`.
         sigma: weight of a contact from another class; 1 if not given.
         renewal: a newcomer's class is drawn from the shares ("redraw") or is the leaver's ("inherit").
             The default is "inherit" where a network fixes people's classes, and "redraw" elsewhere.
         time_unit: the unit that the rates are per. It only labels output.
+        states: their names. With the paper's rates they begin with S, V and M.
+        party: the states that make up the party. The default is M, if there is one.
+        movement: those that make up the movement. The default is all but the first.
+        rates: further rates by name, each one number or one for each class.
+        transitions: further changes of state, each a `Transition`.
+
+    Example:
+        >>> resigning = Parameters(
+        ...     beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05,
+        ...     rates={"delta": 0.03}, transitions=[Transition("M", "S", rate="delta")],
+        ... )
+        >>> resigning.states
+        ('S', 'V', 'M')
     """
 
-    beta: float | Mapping[str, float]
-    phi: float | Mapping[str, float]
-    epsilon: float | Mapping[str, float]
-    alpha: float
-    gamma: float
-    mu: float
+    beta: Rate | None = None
+    phi: Rate | None = None
+    epsilon: Rate | None = None
+    alpha: float | None = None
+    gamma: float | None = None
+    mu: float = None  # type: ignore[assignment]  # a number once it is validated
     p: float | None = None
     shares: Mapping[str, float] | None = None
     sigma: float | None = None
     renewal: str | None = None
     time_unit: str = "year"
+    states: Sequence[str] = paper.STATES
+    party: Sequence[str] | None = None
+    movement: Sequence[str] | None = None
+    rates: Mapping[str, Rate] | None = None
+    transitions: Sequence[Transition] = ()
 
     def __post_init__(self) -> None:
+        self._check_classes()
+        self._check_states()
+        self._check_transitions()
+        self._check_papers_rates()
+        self._check_named_rates()
+        checks.set_frozen(self, time_unit=checks.choice("model.time_unit", self.time_unit, ("year", "day")))
+        if self.transitions or self.rates:
+            _check_expressions(self)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The names of the affinity classes."""
+        if self.shares is not None:
+            return tuple(self.shares)
+        return ("all",) if self.p is None else ("H", "L")
+
+    def _check_classes(self) -> None:
         if self.p is not None and self.shares is not None:
             raise InputError("give model.p or model.shares, not both")
         if self.p is not None:
@@ -62,37 +102,88 @@ class Parameters:
             checks.set_frozen(
                 self, renewal=checks.choice("model.renewal", self.renewal, ("redraw", "inherit"))
             )
-        checks.set_frozen(
-            self,
-            time_unit=checks.choice("model.time_unit", self.time_unit, ("year", "day")),
-            **{name: self._checked_rate(name) for name in CLASS_RATES},
-            **{name: checks.number(f"model.{name}", getattr(self, name)) for name in COMMON_RATES},
-        )
 
-    @property
-    def classes(self) -> tuple[str, ...]:
-        """The names of the affinity classes."""
-        if self.shares is not None:
-            return tuple(self.shares)
-        return ("all",) if self.p is None else ("H", "L")
+    def _check_states(self) -> None:
+        if self.states != paper.STATES:
+            checks.set_frozen(self, states=checked_states(self.states, self.classes))
+        for name in ("party", "movement"):
+            if (given := getattr(self, name)) is not None:
+                key = f"model.{name}"
+                group = state_list(
+                    key, [checks.choice(key, one, self.states) for one in state_list(key, given)]
+                )
+                if self.states[0] in group:
+                    raise InputError(
+                        f"{key} cannot hold the first state, {self.states[0]}, which newcomers take"
+                    )
+                checks.set_frozen(self, **{name: group})
 
-    def _checked_rate(self, name: str) -> float | FrozenDict:
-        value = getattr(self, name)
+    def _check_transitions(self) -> None:
+        transitions = checks.listed("transitions", self.transitions)
+        if len(transitions) > MAX_TRANSITIONS:
+            raise InputError(f"there are {len(transitions)} transitions; the limit is {MAX_TRANSITIONS}")
+        for number, transition in enumerate(transitions, start=1):
+            if not isinstance(transition, Transition):
+                raise InputError(
+                    f"each of `transitions` must be an ode.Transition, not {checks.shown(transition)}"
+                )
+            for state in (transition.source, transition.target, *(transition.by or ())):
+                if state not in self.states:
+                    hint = checks.suggestion(state, self.states)
+                    raise InputError(
+                        f"transition {number} ({transition}): {state!r} is not in model.states; {hint}"
+                    )
+        checks.set_frozen(self, transitions=transitions)
+
+    def _check_papers_rates(self) -> None:
+        if self.transitions and all(getattr(self, name) is None for name in paper.RATES):
+            checks.set_frozen(self, mu=checks.number("model.mu", 0 if self.mu is None else self.mu))
+            return
+        for name in (*paper.RATES, "mu"):
+            if getattr(self, name) is None:
+                raise InputError(
+                    f"model.{name} is missing. The paper's model needs all of {', '.join(paper.RATES)} and"
+                    " mu;"
+                    " another needs its transitions, with their rates under model.rates. `groundswell"
+                    " scenarios` has both kinds to copy"
+                )
+        if self.states[: len(paper.STATES)] != paper.STATES:
+            raise InputError("with the paper's rates, model.states must begin with S, V and M")
+        for name in paper.CLASS_RATES:
+            checks.set_frozen(self, **{name: self._checked_rate(f"model.{name}", getattr(self, name))})
+        for name in ("alpha", "gamma", "mu"):
+            checks.set_frozen(self, **{name: checks.number(f"model.{name}", getattr(self, name))})
+
+    def _check_named_rates(self) -> None:
+        if self.rates is None:
+            return
+        checked = {}
+        for name, value in checks.table("model.rates", self.rates).items():
+            if not (isinstance(name, str) and name.isidentifier() and expression.names_in(name) == [name]):
+                raise InputError(
+                    f"{name!r} in model.rates must be letters, digits and underscores, from a letter"
+                )
+            if name in ("mu", "sigma") or (name in paper.RATES and has_papers_rates(self)):
+                raise InputError(f"model.rates.{name} would hide model.{name}; rename it")
+            checked[name] = self._checked_rate(f"model.rates.{name}", value)
+        checks.set_frozen(self, rates=FrozenDict(checked) or None)
+
+    def _checked_rate(self, key: str, value: Any) -> float | FrozenDict:
         if not isinstance(value, Mapping):
-            return checks.number(f"model.{name}", value)
+            return checks.number(key, value)
         if self.p is None and self.shares is None:
-            raise InputError(f"model.{name} is given by class, so give model.p or model.shares too")
-        given = checks.known_keys(f"model.{name}.", value, self.classes)
+            raise InputError(f"{key} is given by class, so give model.p or model.shares too")
+        given = checks.known_keys(f"{key}.", value, self.classes)
         if missing := [label for label in self.classes if label not in given]:
-            raise InputError(f"model.{name} has no value for class {missing[0]!r}")
-        return FrozenDict({a: checks.number(f"model.{name}.{a}", given[a]) for a in self.classes})
+            raise InputError(f"{key} has no value for class {missing[0]!r}")
+        return FrozenDict({label: checks.number(f"{key}.{label}", given[label]) for label in self.classes})
 
 
 def _checked_shares(given: Any) -> FrozenDict:
-    shares = {
-        checks.text("a class name in model.shares", name): checks.number(f"model.shares.{name}", x, high=1)
-        for name, x in checks.table("model.shares", given).items()
-    }
+    shares = {}
+    for name, share in checks.table("model.shares", given).items():
+        label = checks.text("a class name in model.shares", name)
+        shares[label] = checks.number(f"model.shares.{name}", share, high=1)
     if len(shares) > MAX_CLASSES:
         raise InputError(f"model.shares names {len(shares)} classes; the limit is {MAX_CLASSES}")
     if abs(sum(shares.values()) - 1) > 1e-6:
@@ -100,10 +191,45 @@ def _checked_shares(given: Any) -> FrozenDict:
     return FrozenDict(shares)
 
 
+def _check_expression(what: str, written: float | str, values: Mapping[str, np.ndarray]) -> None:
+    for name in expression.names_in(written):
+        if name not in values:
+            hint = checks.suggestion(name, values)
+            raise InputError(f"{what} uses {name!r}, which is not under model.rates; {hint}")
+    for value in np.atleast_1d(expression.evaluate(written, values)).tolist():
+        checks.number(f"{what}, {written!r},", value)
+
+
+def _check_expressions(parameters: Parameters) -> None:
+    """Every name is known, every value is a rate, and every declared rate is used."""
+    values = rate_values(parameters)
+    used = {"sigma"} if has_papers_rates(parameters) else set()
+    for number, transition in enumerate(parameters.transitions, start=1):
+        for what, written in (("its rate", transition.rate), ("`across`", transition.across)):
+            if written is not None:
+                _check_expression(f"transition {number} ({transition}): {what}", written, values)
+                used.update(expression.names_in(written))
+    declared = {name: f"model.rates.{name}" for name in parameters.rates or {}}
+    if parameters.sigma is not None:
+        declared["sigma"] = "model.sigma"
+    for name, key in declared.items():
+        if name not in used:
+            raise InputError(f"{key} is declared, but no transition uses it")
+
+
 def checked(parameters: Any) -> Parameters:
     if not isinstance(parameters, Parameters):
         raise InputError(f"parameters must be an ode.Parameters, not {checks.shown(parameters)}")
     return parameters
+
+
+def has_papers_rates(parameters: Parameters) -> bool:
+    return parameters.beta is not None
+
+
+def all_transitions(parameters: Parameters) -> tuple[Transition, ...]:
+    """The paper's, if its rates are given, and then those declared. Renewal is not among them."""
+    return (*(paper.TRANSITIONS if has_papers_rates(parameters) else ()), *parameters.transitions)
 
 
 def class_shares(parameters: Parameters) -> np.ndarray:
@@ -113,39 +239,13 @@ def class_shares(parameters: Parameters) -> np.ndarray:
     return np.ones(1) if parameters.p is None else np.array([parameters.p, 1 - parameters.p])
 
 
-def class_rates(parameters: Parameters) -> np.ndarray:
-    """Rows beta, phi and epsilon, with a column for each class."""
-    rates = [getattr(parameters, name) for name in CLASS_RATES]
-    return np.array([[r[a] if isinstance(r, Mapping) else r for a in parameters.classes] for r in rates])
-
-
-def cross_weight(parameters: Parameters) -> float:
-    return 1.0 if parameters.sigma is None else parameters.sigma
-
-
-Schedule = tuple[tuple[float, Parameters], ...]
-
-
-def schedule(parameters: Parameters, changes: Iterable[Mapping[str, Any]] = ()) -> Schedule:
-    """The parameters in force from each time on. A change keeps the rates that it does not name."""
-    dated = []
-    for change in checks.listed("changes", changes):
-        rates = checks.known_keys("change.", checks.table("a change", change), ("at", *RATES))
-        if "at" not in rates or len(rates) < 2:
-            raise InputError("a change needs a time, `at`, and at least one rate")
-        dated.append((checks.number("change.at", rates.pop("at"), strict=True), rates))
-    periods = [(0.0, checked(parameters))]
-    for at, rates in sorted(dated, key=lambda pair: pair[0]):
-        since, before = periods[-1]
-        if at == since:
-            raise InputError(f"two changes have at = {at:g}; merge them")
-        try:
-            for name in set(CLASS_RATES) & set(rates):
-                if isinstance(rates[name], Mapping) and len(before.classes) > 1:
-                    kept = class_rates(before)[CLASS_RATES.index(name)]
-                    named = checks.known_keys(f"change.{name}.", rates[name], before.classes)
-                    rates[name] = dict(zip(before.classes, kept, strict=True)) | named
-            periods.append((at, dataclasses.replace(before, **rates)))
-        except InputError as error:
-            raise InputError(f"in the change at {at:g}, {error}") from None
-    return tuple(periods)
+def rate_values(parameters: Parameters) -> dict[str, np.ndarray]:
+    """Each name that an expression may use, with its value in each class."""
+    rates = {name: getattr(parameters, name) for name in RATES} | dict(parameters.rates or {})
+    rates["sigma"] = 1.0 if parameters.sigma is None else parameters.sigma
+    classes = parameters.classes
+    return {
+        name: np.array([rate[label] if isinstance(rate, Mapping) else rate for label in classes])
+        for name, rate in rates.items()
+        if rate is not None
+    }

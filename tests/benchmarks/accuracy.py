@@ -14,8 +14,8 @@ from experiments.analysis.theories import theories
 from experiments.scenario.public import settings_of
 from experiments.studies.converge.errors import distance
 from ode import exact_extinction, linear_noise
-from ode.master.chain import transient_solution
 from ode.master.extinction import starting_chain
+from ode.master.transient import transient_solution
 
 RATES = scenario().parameters
 
@@ -36,13 +36,13 @@ def slopes():
 
 
 def correction():
-    chain, start = starting_chain(RATES, 400, 40, 40, "movement")
+    chain, start = starting_chain(RATES, np.array([320, 40, 40]), "movement")
     exact = transient_solution(
         chain,
         start,
         np.linspace(0, 100, 101),
         lambda share: None,
-        np.array([chain.voters, chain.members]) / 400,
+        chain.counts[:, 1:].T / 400,
     )[:, 2:]
     theory = linear_noise(RATES, size=400, voter_share=0.1, member_share=0.1, until=100)
     plain, corrected = (

@@ -33,9 +33,7 @@ def _rules(p):
 
 
 def _start(setup, rng):
-    return rng.permutation(
-        np.repeat([0, 1, 2], [setup.size - setup.voters - setup.members, setup.voters, setup.members])
-    )
+    return rng.permutation(np.repeat([0, 1, 2], setup.start))
 
 
 def eon(setup, until, replicates):
@@ -95,7 +93,7 @@ def gillespie(setup, until, replicates):
         solver.add_reaction(rate, [a], [b])
     for a, b, c, rate in meetings:
         solver.add_reaction(rate / setup.size, [a, c], [b, c])
-    start = {"S": setup.size - setup.voters - setup.members, "V": setup.voters, "M": setup.members}
+    start = dict(zip(setup.states, setup.start.tolist(), strict=True))
     for seed in range(replicates):
         began = time.perf_counter()
         result = solver.run(start, tmax=until, nb_steps=100, rng=seed)

@@ -112,7 +112,10 @@ def test_scaling_down_keeps_a_founder_and_the_ensemble_has_the_full_size():
     from experiments.app.page import survival_words
 
     session = Session(load_settings("green-ny-1999"))
-    assert LiveModel(session).counts["M"] == 1 and "1 member in place of 10" in session.notice
+    assert (
+        LiveModel(session).counts["M"] == 1
+        and "1 member in place of 730 voters and 10 members" in session.notice
+    )
     assert "among 100,000 well-mixed people: 100%" in survival_words(session.scenario)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from experiments import Scenario, fit, run
 from experiments.studies.fit import noise
+from experiments.studies.fit.model import PAPERS
 from experiments.studies.fit.periods import problem_for
 from experiments.studies.fit.search import fit_problem
 from experiments.studies.fit.series import read_series
@@ -107,7 +108,7 @@ def test_the_partys_own_covariance_is_that_of_its_runs():
     rng = np.random.default_rng(1)
     runs = np.array([calibration.gillespie(*TRUTH.values(), 200, 200, 2000, times, rng) for _ in range(4000)])
     shares = np.hstack([runs[:, 1], runs.sum(axis=1)]) / 2000
-    own, by_phi = noise.demographic(np.array(list(WHOLE_TRUTH.values())), times, 2000)
+    own, by_phi = noise.demographic(PAPERS, np.array(list(WHOLE_TRUTH.values())), times, 2000)
     expected = own + calibration.PHI / 0.45 * by_phi
     error = np.sqrt((np.outer(expected.diagonal(), expected.diagonal()) + expected**2) / len(runs))
     assert (abs(np.cov(shares.T) - expected) <= 4 * error + 1e-20).all()

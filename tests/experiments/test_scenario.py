@@ -14,7 +14,7 @@ from tests.reference import base, group, scenario, two_track
 @pytest.mark.parametrize("name", bundled.scenario_texts())
 def test_bundled_scenarios_load_and_survive_being_written(name):
     loaded = Scenario.load(name)
-    assert Scenario(tomllib.loads(loaded.to_toml())) == loaded and settings_of(loaded).setup().members > 0
+    assert Scenario(tomllib.loads(loaded.to_toml())) == loaded and settings_of(loaded).setup().placed > 0
 
 
 def test_bundled_rates_and_sizes():
@@ -29,8 +29,8 @@ def test_bundled_rates_and_sizes():
 
 
 def test_setting_a_key_replaces_its_other_spellings():
-    assert settings_of(scenario("two-track", initial__members=7)).setup().members == 7
-    assert settings_of(scenario("karate-club", initial__member_ids=[5])).setup().named_members.tolist() == [5]
+    assert settings_of(scenario("two-track", initial__members=7)).setup().founders == 7
+    assert settings_of(scenario("karate-club", initial__member_ids=[5])).setup().named[2].tolist() == [5]
     assert scenario("two-track", model__shares={"H": 0.3, "L": 0.7}).parameters.p is None
     assert scenario("two-track", model__phi__h=1).parameters.phi == {"H": 1, "L": 0.1875}
     ring = scenario(population__network="watts-strogatz", population__rewire=0.5, population__degree=4)

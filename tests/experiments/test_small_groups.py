@@ -13,7 +13,7 @@ from experiments.analysis.statistics import proportion_bounds
 from experiments.studies.extinction.lifetimes import bounded_mean
 from experiments.studies.extinction.rare import Rare
 from ode.master.extinction import starting_chain
-from ode.model.parameters import schedule
+from ode.model.schedule import schedule
 from tests.reference import Z, base, group, scenario
 
 
@@ -32,7 +32,8 @@ def repeats_off(result, chance):
 
 def deviation_of_lifetime(size, of):
     """The exact standard deviation of the time to extinction, from a tenth voters and a tenth members."""
-    chain, start = starting_chain(base(), size, size // 10, size // 10, of)
+    tenth = size // 10
+    chain, start = starting_chain(base(), np.array([size - 2 * tenth, tenth, tenth]), of)
     leaving = np.diag(chain.moves.sum(axis=1) + chain.dying) - chain.moves.toarray()
     means = np.linalg.solve(leaving, np.ones(len(start)))
     return math.sqrt(2 * start @ np.linalg.solve(leaving, means) - (start @ means) ** 2)

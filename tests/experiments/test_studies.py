@@ -6,7 +6,7 @@ from abm.engines.shared import Record
 from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
 from experiments import analyze, bifurcation, converge, paper, run, sensitivity, sweep
-from experiments.analysis.statistics import EnsembleSummary
+from experiments.analysis.summary import EnsembleSummary
 from experiments.scenario.public import settings_of
 from experiments.studies.paper.plot import appendix_curves
 from ode import exact_extinction, mean_field, thresholds
@@ -15,7 +15,7 @@ from tests.reference import Z, base, group, scenario
 
 def test_streamed_summaries_equal_those_of_the_whole():
     counts = np.random.default_rng(1).integers(0, 50, (9000, 40, 3))
-    spread = EnsembleSummary(49, np.arange(40.0), len(counts))
+    spread = EnsembleSummary(settings_of(group(49, 5, 5)).setup(), np.arange(40.0), len(counts))
     for part in np.array_split(counts, 7):
         spread.add(Record(part, np.full((len(part), 2), np.inf), np.ones(len(part), int)))
     frame, flat = spread.frame(), counts.reshape(9000, -1) / 49

@@ -6,7 +6,7 @@ import pytest
 from abm import simulate
 from ode import exact_extinction, line_extinction
 from ode.master.chain import build_chain
-from ode.master.extinction import lifetime, starting_chain, survival_by_core
+from ode.master.extinction import starting_chain, survival_by_core
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 
@@ -32,7 +32,7 @@ def test_a_rare_extinction_and_the_smallest_core():
     assert exact_extinction(base(), size=100, voters=25, members=50, until=100).probability == pytest.approx(
         7.561639e-9, rel=1e-6, abs=0
     )
-    survival = survival_by_core(base(beta=0.42), 100, 0, 200)
+    survival = survival_by_core(base(beta=0.42), np.array([100, 0, 0]), 200)
     assert (
         1 - survival[[10, 20]] == pytest.approx([0.736857, 0.254856], abs=1e-6)
         and np.argmax(survival >= 0.95) == 33
@@ -57,9 +57,7 @@ def test_a_long_horizon_decays_at_the_quasi_stationary_rate():
     assert math.log(found.curve.surviving[2] / found.curve.surviving[1]) == pytest.approx(
         5e4 * rates[slowest].real, rel=1e-8
     )
-    settled = found.quasi_stationary.set_index(["V", "M"]).probability[
-        list(zip(chain.voters, chain.members, strict=True))
-    ]
+    settled = found.quasi_stationary.set_index(["V", "M"]).probability[list(map(tuple, chain.counts[:, 1:]))]
     assert np.allclose(settled, vectors[:, slowest].real / vectors[:, slowest].real.sum(), atol=1e-9)
 
 
@@ -68,7 +66,7 @@ def test_the_quasi_stationary_distribution_does_not_depend_on_the_start():
     """One member almost never founds the large party, but in the long run only large parties are left."""
     rates = base(beta=0.01, phi=0, epsilon=2, alpha=78, gamma=1.5, mu=0.1)
     lone, many = (
-        lifetime(starting_chain(rates, 320, 0, members, "party"), lambda share: None, settle=True)[1]
+        exact_extinction(rates, size=320, members=members, until=1e-3, samples=2).quasi_stationary
         for members in (1, 160)
     )
     assert lone.M @ lone.probability == pytest.approx(many.M @ many.probability)
@@ -84,7 +82,7 @@ def test_two_classes_match_the_law_of_individuals(renewal, of, needed):
     )
     found = exact_extinction(two_track(renewal=renewal), size=4, voters=1, members=1, until=20, of=of)
     assert found.probability == pytest.approx(expected, rel=1e-9)
-    chain, start = starting_chain(two_track(renewal=renewal), 4, 1, 1, of)
+    chain, start = starting_chain(two_track(renewal=renewal), np.array([2, 1, 1]), of)
     leaving = np.diag(chain.moves.sum(axis=1) + chain.dying) - chain.moves.toarray()
     assert found.mean_time == pytest.approx(
         np.linalg.solve(leaving.T, start).sum(), rel=1e-9

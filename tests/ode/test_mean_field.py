@@ -11,7 +11,9 @@ from scipy.optimize import approx_fprime, fsolve
 from experiments import Scenario
 from experiments.scenario import case_study
 from ode import Parameters, critical_core, equilibria, mean_field, thresholds
-from ode.model.table import drift, jacobian, transitions
+from ode.equilibrium.equilibria import resting_points
+from ode.model.field import drift, jacobian
+from ode.model.table import transitions
 from tests.reference import base, two_track
 
 
@@ -163,7 +165,10 @@ def test_identical_classes_that_mix_fully_are_one_class(beta, phi, epsilon, alph
 def test_a_root_finder_finds_no_equilibrium_that_is_missing(beta, sigma, gamma):
     rates = two_track(beta, sigma=sigma, gamma=gamma)
     listed = equilibria(rates)
-    assert all(abs(drift(point._point, 0.0, *transitions(rates))).max() < 1e-10 for point in listed)
+    assert all(
+        abs(drift(point.compartments, 0.0, *transitions(rates))).max() < 1e-10
+        for point in resting_points(rates)
+    )
     for start in np.random.default_rng(1).dirichlet(np.ones(5), 20):
         root, _, status, _ = fsolve(lambda y: two_tracks(0, y, rates), start, full_output=True, xtol=1e-12)
         if status == 1 and root.min() > -1e-10:
@@ -183,7 +188,8 @@ def test_every_rate_may_be_zero(values, classes):
     )
     if rates.mu:
         assert all(
-            abs(drift(point._point, 0.0, *transitions(rates))).max() < 1e-10 for point in equilibria(rates)
+            abs(drift(point.compartments, 0.0, *transitions(rates))).max() < 1e-10
+            for point in resting_points(rates)
         )
 
 

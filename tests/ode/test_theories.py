@@ -5,8 +5,8 @@ import pytest
 from abm import simulate
 from experiments.studies.converge.errors import distance
 from ode import graph_mean_field, invasion_threshold, linear_noise, mean_field, stationary_noise
-from ode.master.chain import transient_solution
 from ode.master.extinction import starting_chain
+from ode.master.transient import transient_solution
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 TENTHS = {"voter_share": 0.1, "member_share": 0.1}
@@ -51,13 +51,13 @@ def test_simulated_covariance_matches_the_linear_noise(rates, until):
 
 @pytest.mark.slow
 def test_the_corrected_mean_is_five_times_nearer_the_exact_one():
-    chain, start = starting_chain(base(), 400, 40, 40, "movement")
+    chain, start = starting_chain(base(), np.array([320, 40, 40]), "movement")
     exact = transient_solution(
         chain,
         start,
         np.linspace(0, 100, 101),
         lambda share: None,
-        np.array([chain.voters, chain.members]) / 400,
+        chain.counts[:, 1:].T / 400,
     )[:, 2:]
     theory = linear_noise(base(), size=400, until=100, **TENTHS)
     assert 5 * distance(theory[["v_corrected", "m_corrected"]].to_numpy(), exact) < distance(

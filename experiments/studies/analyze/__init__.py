@@ -1,6 +1,6 @@
 """Thresholds, region, equilibria and the phase plane.
 
-They are those of the scenario's mean field.
+They are those of the scenario's mean field. A declared model has invasion numbers in place of thresholds.
 
 Example:
     >>> from experiments import Scenario, analyze

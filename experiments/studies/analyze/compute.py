@@ -7,41 +7,80 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.analysis.outlook import Outlook, isolated_equilibria, outlook
+from abm.population.setup import SimulationSetup
+from experiments.analysis.outlook import Outlook, outlook
 from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.studies.analyze import Options
-from ode.equilibrium.equilibria import Thresholds, thresholds
-from ode.meanfield.basins import critical_core, horizon, settling
-
-COLUMNS = ["kind", "s", "v", "m", "stable"]
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import resting_points
+from ode.equilibrium.points import NotIsolatedError, RestingPoint, invasion_number
+from ode.equilibrium.thresholds import Thresholds, thresholds
+from ode.meanfield.basins import CoreSearch, horizon, settling
+from ode.model.parameters import Parameters
+from ode.model.states import columns
+from ode.model.structure import is_papers
 
 
 @dataclass(kw_only=True)
 class AnalyzeFindings(Findings):
     thresholds: Thresholds
-    outlook: Outlook
-    destination: Any  # the equilibrium that the scenario's start leads to, or None
+    outlook: Outlook | None  # for the paper's model
+    resting: list[RestingPoint]  # empty if they form a continuum
+    destination: RestingPoint | None  # where the scenario's start leads
+    no_core: str | None  # why no critical core was looked for
+
+
+def _resting(setup: SimulationSetup) -> tuple[list[RestingPoint], bool]:
+    """The equilibria, and whether they form a continuum instead."""
+    try:
+        return resting_points(setup.parameters, setup.start_shares()), False
+    except NotIsolatedError:
+        return [], True
+
+
+def _row(parameters: Parameters, point: RestingPoint) -> dict[str, Any]:
+    shares = point.shares.tolist()
+    return {
+        "kind": point.kind,
+        **dict(zip(columns(parameters.states), shares, strict=True)),
+        "stable": point.stable,
+        "invasion": invasion_number(parameters, point),
+        "shares": dict(zip(parameters.states, shares, strict=True)),
+    }
 
 
 def compute(options: Options, context: Context) -> AnalyzeFindings:
     setup = context.setup()
     parameters = setup.parameters
     found = thresholds(parameters)
-    resting = isolated_equilibria(parameters)
+    resting, continuum = _resting(setup)
+    destination, followed = settling(parameters, setup.start_shares(), resting)
     core = None
-    destination = None
-    followed = horizon(parameters)
-    if resting:
-        core = critical_core(parameters, voter_share=setup.voters / setup.size)
-        destination, followed = settling(parameters, setup.start_shares(), resting)
-    rows = [{name: getattr(point, name) for name in COLUMNS} for point in resting]
-    times = np.append(0, np.geomspace(1e-10 * horizon(parameters), followed, 2000))
+    no_core = None
+    if not continuum:
+        try:
+            core = CoreSearch(parameters, 1e-8).smallest(setup.start / setup.size)
+        except InputError as error:
+            no_core = str(error)
+    if destination is None and not is_papers(parameters):  # an orbit may go on for ever
+        followed = context.scenario.run.until
+    times = np.append(0, np.geomspace(min(1e-10 * horizon(parameters), followed / 10), followed, 2000))
+    rows = [_row(parameters, point) for point in resting]
+    summary = dataclasses.asdict(found) | {
+        "equilibria": rows,
+        "from_search": not is_papers(parameters),
+        "continuum": continuum,
+        "critical_core": core,
+    }
+    table = pd.DataFrame(rows, columns=["kind", *columns(setup.states), "stable", "invasion"])
     return AnalyzeFindings(
-        summary=dataclasses.asdict(found) | {"equilibria": rows, "critical_core": core},
-        tables={"equilibria": pd.DataFrame(rows, columns=COLUMNS), "mean_field": mean_field_of(setup, times)},
+        summary=summary,
+        tables={"equilibria": table.astype({"invasion": float}), "mean_field": mean_field_of(setup, times)},
         thresholds=found,
-        outlook=outlook(parameters),
+        outlook=outlook(parameters) if is_papers(parameters) else None,
+        resting=resting,
         destination=destination,
+        no_core=no_core,
     )

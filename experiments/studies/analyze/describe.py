@@ -6,9 +6,13 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import Outlook
 from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.studies.analyze.compute import AnalyzeFindings
-from ode.equilibrium.equilibria import Thresholds
+from ode.equilibrium.points import RestingPoint
+from ode.equilibrium.search import CONTINUUM
+from ode.equilibrium.thresholds import Thresholds
+from ode.model.parameters import Parameters
+from ode.model.structure import founder_state
 
 _CORE_MEANINGS = {
     "I": "no core can sustain itself here",
@@ -60,31 +64,88 @@ def _meanings(found: Thresholds, several: bool) -> list[str]:
     return lines
 
 
-def _finding(found: AnalyzeFindings, setup: SimulationSetup) -> str:
-    region = found.thresholds.region
-    finding = f"In the mean field {found.outlook.value}"
-    if region == "III" and found.outlook is Outlook.ANY_CORE_WITH_VOTERS:
-        finding += ". Once there are voters, this is the paper's region III."
+def _papers_finding(region: str | None, outlook: Outlook) -> str:
+    finding = f"In the mean field {outlook.value}"
+    if region == "III" and outlook is Outlook.ANY_CORE_WITH_VOTERS:
+        return f"{finding}. Once there are voters, this is the paper's region III."
+    return f"{finding} (region {region})." if region else f"{finding}."
+
+
+def _searched_finding(found: AnalyzeFindings) -> str:
+    if found.summary["continuum"]:
+        return f"In the mean field, {CONTINUUM}."
+    count = len(found.resting)
+    stable = sum(point.stable for point in found.resting)
+    if count == 0:
+        listed = "no equilibrium"
+    elif count == 1:
+        listed = f"one equilibrium, which is {'stable' if stable else 'not stable'}"
     else:
-        finding += f" (region {region})." if region else "."
-    if omitted := ode_omits(setup):
-        finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
-    return finding
+        listed = f"{count} equilibria, of which {stable or 'none'} {'are' if stable > 1 else 'is'} stable"
+    return f"A search of the mean field found {listed}. The list may be incomplete."
+
+
+def _equilibrium_words(parameters: Parameters, point: RestingPoint, invasion: float | None) -> str:
+    if point.stable:
+        stability = "Stable"
+    elif (point.growth > 0).any():
+        stability = "Unstable"
+    else:
+        stability = "Neutral, to first order"
+    said = f"{stability}: {groups.make_up(parameters, point.shares[1:])}."
+    if invasion is None:
+        return said
+    said += f" The party is absent, and its invasion number is {words.figure(invasion)}"
+    if math.isclose(invasion, 1, rel_tol=1e-9):
+        return f"{said}."
+    return f"{said}, so a few of its people {'grow' if invasion > 1 else 'do not grow'} there."
+
+
+def _destination_lines(found: AnalyzeFindings, parameters: Parameters) -> list[str]:
+    if end := found.destination:
+        which = f"the {end.kind} equilibrium," if found.outlook else "the equilibrium"
+        shares = groups.make_up(parameters, end.shares[1:])
+        return [f"From this scenario's start it settles at {which} with {shares}."]
+    if found.summary["continuum"]:
+        return []
+    return ["From this scenario's start it was not seen to settle at any equilibrium."]
+
+
+def _core_lines(found: AnalyzeFindings, setup: SimulationSetup) -> list[str]:
+    core = found.summary["critical_core"]
+    if found.no_core:
+        return [f"The critical core is left out: {found.no_core}."]
+    if found.summary["continuum"] or (found.outlook and not core):
+        return []
+    state = founder_state(setup.parameters) or 0
+    beside = "With these starting voters" if found.outlook else "Beside the other states as they start,"
+    if core:
+        people = groups.amount(setup.parameters, state, words.figure(core * setup.size))
+        return [
+            f"{beside} the critical core is {words.share(core)} of the people, or {people}; the scenario has"
+            f" {setup.founders:,}."
+        ]
+    founders = groups.people_in(setup.parameters, [state])
+    if core is None:
+        return [f"{beside} no core of {founders} that was tried keeps the party alive."]
+    return [f"{beside} even a tiny core of {founders} keeps the party alive."]
 
 
 def describe(found: AnalyzeFindings, context: Context) -> list[str]:
     setup = context.setup()
-    lines = [_finding(found, setup), *_meanings(found.thresholds, len(setup.parameters.classes) > 1)]
-    if end := found.destination:
-        lines.append(
-            f"From this scenario's start it settles at the {end.kind} equilibrium, with "
-            f"{words.percent(end.v)} voters and {words.percent(end.m)} members."
-        )
-    elif found.outlook is not Outlook.CONTINUUM:
-        lines.append("From this scenario's start it was not seen to settle at any equilibrium.")
-    if core := found.summary["critical_core"]:
-        lines.append(
-            f"With these starting voters the critical core is {words.percent(core)} of the people, or "
-            f"{words.figure(core * setup.size)} members; the scenario has {setup.members:,}."
-        )
-    return lines
+    parameters = setup.parameters
+    if found.outlook:
+        finding = _papers_finding(found.thresholds.region, found.outlook)
+        lines = _meanings(found.thresholds, len(parameters.classes) > 1)
+    else:
+        finding = _searched_finding(found)
+        lines = [
+            _equilibrium_words(parameters, point, row["invasion"])
+            for point, row in zip(found.resting, found.summary["equilibria"], strict=True)
+        ]
+    if omitted := ode_omits(setup):
+        finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
+    lines += [*_destination_lines(found, parameters), *_core_lines(found, setup)]
+    if not found.outlook:
+        lines.append("R1 to R3 and the regions are left out: they belong to the paper's model alone.")
+    return [finding, *lines]

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
     from experiments.scenario.variation import Axis
 
+_KEYS = ("model.", "transition.", "initial.shares.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
@@ -39,9 +41,11 @@ class Options(StudyOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
-        if not self.vary or len(self.vary) > 1 or not self.vary[0].key.startswith("model."):
+        if not self.vary or len(self.vary) > 1 or not self.vary[0].key.startswith(_KEYS):
             raise InputError(
-                "`bifurcation` needs one key of [model] and its range, as in --vary model.beta=0.3:0.7"
+                "`bifurcation` needs one key of [model] and its range, as in --vary model.beta=0.3:0.7. It"
+                " also"
+                " takes a number of a [[transition]], or a share of zealots under initial.shares"
             )
         for end in self.vary[0].values:
             scenario.replace({self.vary[0].key: end})

@@ -7,6 +7,7 @@ import pandas as pd
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import plots, style, words
+from ode.model.structure import is_papers
 
 
 def _draw_endings(panel: Any, endings: pd.DataFrame, state: str, span: str) -> None:
@@ -21,11 +22,13 @@ def _draw_endings(panel: Any, endings: pd.DataFrame, state: str, span: str) -> N
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
-    figure, panels = style.canvas(1, 2, size=(11, 5))
-    for state, panel in zip("mv", panels, strict=True):
-        plots.branches(panel, tables["branches"], summary["points"], state)
+    looks = style.looks(setup.parameters)[:0:-1]
+    figure, panels = style.grid(len(looks), height=4.2)
+    for look, panel in zip(looks, panels, strict=True):
+        plots.branches(panel, tables["branches"], summary["points"], look)
         panel.set_xlabel(style.key_label(summary["key"], setup.parameters.time_unit))
         if "agents" in tables:
-            _draw_endings(panel, tables["agents"], state, words.span(context.scenario.run.until, setup))
+            _draw_endings(panel, tables["agents"], look.column, words.span(context.scenario.run.until, setup))
     style.legend(figure)
-    return {"bifurcation": (figure, "Every equilibrium of the mean field. Solid branches are stable.")}
+    which = "Every equilibrium of" if is_papers(setup.parameters) else "The equilibria found in"
+    return {"bifurcation": (figure, f"{which} the mean field. Solid branches are stable.")}

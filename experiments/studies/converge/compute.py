@@ -10,22 +10,21 @@ import pandas as pd
 
 from abm import seeds
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import EnsembleSummary, Estimate, proportion
-from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, ode_omits, theories
+from experiments.analysis.statistics import Estimate, proportion
+from experiments.analysis.summary import EnsembleSummary
+from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
-from experiments.report import words
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings
 from experiments.studies.converge import Options
 from experiments.studies.converge.errors import Errors, distance, log_slope
+from experiments.studies.converge.fates import count_fates, farthest_fate
 from experiments.studies.converge.tolerance import UNKNOWN, Floor, by_linear_noise, floor_of, interpolated
-from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
-from ode.equilibrium.equilibria import Equilibrium, equilibria
 from ode.meanfield import graphs
-from ode.meanfield.basins import settling
-from ode.model.table import by_state
+from ode.model.states import columns
+from ode.model.structure import is_papers
 
 ENDLESS = 10**9  # people, among whom rounding changes no share
 SHOWN = 4  # ensembles kept for the figure
@@ -51,48 +50,17 @@ class ConvergeFindings(Findings):
     floor: Floor | None
 
 
-def _resting(setup: SimulationSetup) -> list[Equilibrium]:
-    try:
-        return equilibria(setup.periods[-1][1])
-    except InputError:
-        return []
-
-
-def _fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
-    """How the runs end: extinct or alive and, where the ODE applies, in which of its basins."""
-    resting = _resting(setup)
-    has_basins = not ode_omits(setup) and sum(point.stable for point in resting) > 1
-    fates: Counter[str] = Counter()
-    for ending, count in errors.endings.items():
-        _, v, m = by_state(np.array(ending))
-        fate = "alive" if m else "extinct, with voters left" if v else "extinct"
-        if m and has_basins:
-            end = settling(setup.periods[-1][1], np.array(ending) / sum(ending), resting)[0]
-            if end is not None and end.m:
-                fate = f"heading for {words.percent(end.m)} members"
-            elif end is not None:
-                fate = "alive but heading for extinction"
-        fates[fate] += count
-    return fates
-
-
-def _farthest_fate(setup: SimulationSetup, field: np.ndarray) -> float:
-    """How far from the ODE a run would be if it went straight to extinction or to another attractor."""
-    places = [(0.0, 0.0), *((point.v, point.m) for point in _resting(setup) if point.stable)]
-    return max(distance(field, np.array(place)) for place in places)
-
-
-def _predictions(theory: Theories, errors: Errors) -> dict[str, float]:
+def _predictions(theory: Theories, errors: Errors, names: list[str]) -> dict[str, float]:
     """What each theory expects the error to be, and how far its path is from the ensemble's mean."""
     row = {"mean_field_distance": distance(errors.field, errors.mean)}
     if (noise := theory.paths.get("linear_noise")) is not None:
-        corrected = noise[["v_corrected", "m_corrected"]].to_numpy()
-        row["linear_noise_spread"] = math.sqrt((noise.var_v + noise.var_m).mean())
+        corrected = noise[[f"{name}_corrected" for name in names]].to_numpy()
+        row["linear_noise_spread"] = math.sqrt(noise[[f"var_{name}" for name in names]].sum(axis=1).mean())
         row["corrected_bias"] = distance(corrected, errors.field)
         row["corrected_distance"] = distance(corrected, errors.mean)
     for method in (*graphs.METHODS, "founders"):
         if method in theory.paths:
-            path = theory.paths[method][["v", "m"]].to_numpy()
+            path = theory.paths[method][names].to_numpy()
             row[f"{method}_bias"] = distance(path, errors.field)
             row[f"{method}_distance"] = distance(path, errors.mean)
     return row
@@ -102,18 +70,20 @@ def _measure(context: Context, scenario: Settings, index: int, progress: Progres
     run = scenario.run
     setup = context.setup(scenario)
     theory = theories(setup, run.times)
-    errors = Errors(setup.size, theory.paths["mean_field"], run.replicates)
-    ensemble = EnsembleSummary(setup.size, run.times, run.replicates, cloud_margin(setup))
+    names = columns(setup.states)[1:]
+    errors = Errors(setup.size, theory.paths["mean_field"][names].to_numpy(), run.replicates)
+    ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
     for record in context.ensemble(scenario, progress, setup=setup, stream=(index,)):
         errors.add(record)
         ensemble.add(record)
-    unseen = 0.0 if ensemble.one_cloud()[-1] else _farthest_fate(setup, errors.field)
+    unseen = 0.0 if ensemble.one_cloud()[-1] else farthest_fate(setup, errors.field)
     rng = seeds.generator(context.seed, seeds.ANALYSIS, index)
     row: dict[str, Any] = {"size": setup.size}
     for name, estimate in errors.estimates(rng, unseen).items():
         row |= estimate.columns(name)
     row["mean_noise"] = row["spread"] / math.sqrt(run.replicates)
-    return Point(row | _predictions(theory, errors), ensemble.frame(), theory, _fates(setup, errors), setup)
+    row |= _predictions(theory, errors, names)
+    return Point(row, ensemble.frame(), theory, count_fates(setup, errors), setup)
 
 
 def _enough(context: Context, key: str, table: pd.DataFrame, tolerance: float) -> Estimate:
@@ -143,7 +113,7 @@ def _on_the_last_graph(last: Point) -> Summary:
     found: Summary = {}
     if methods:
         found["nearest_theory"] = min(("mean_field", *methods), key=lambda name: last.row[f"{name}_distance"])
-    if (mixing := last.theory.mixing) is not None:
+    if (mixing := last.theory.mixing) is not None and is_papers(last.setup.parameters):
         parameters = last.setup.parameters
         found["invasion_factor"] = {
             method: graphs.invasion_factor(parameters, mixing, method) for method in methods
@@ -156,12 +126,12 @@ def _ensemble_table(key: str, points: list[Point]) -> pd.DataFrame:
     frames = {}
     for index in np.linspace(0, len(points) - 1, SHOWN).round().astype(int):
         point = points[index]
-        columns = {
-            TABLE_NAMES[name]: path[["s", "v", "m"]].to_numpy().ravel()
+        paths = {
+            TABLE_NAMES[name]: path[columns(point.setup.states)].to_numpy().ravel()
             for name, path in point.theory.paths.items()
         }
-        columns.pop("linear_noise", None)  # its mean is the ODE's
-        frames[point.row[key]] = point.ensemble.assign(**columns)
+        paths.pop("linear_noise", None)  # its mean is the ODE's
+        frames[point.row[key]] = point.ensemble.assign(**paths)
     return stacked(frames, key)
 
 

@@ -111,10 +111,14 @@ def _theory_lines(found: ConvergeFindings) -> list[str]:
     row = found.last.row
     lines = []
     if "linear_noise_spread" in row:
+        if math.isnan(row["corrected_bias"]):
+            correction = "; the 1/N correction is left out, since the ODE meets the step of a threshold"
+        else:
+            correction = f", where the 1/N correction predicts {words.figure(row['corrected_bias'])}"
         lines.append(
             f"At {row['size']:,} people the spread is {words.figure(row['spread'])}, where the linear noise"
-            f" predicts {words.figure(row['linear_noise_spread'])}. The bias is {_estimate(row, 'bias')},"
-            f" where the 1/N correction predicts {words.figure(row['corrected_bias'])}."
+            f" predicts {words.figure(row['linear_noise_spread'])}. The bias is {_estimate(row, 'bias')}"
+            f"{correction}."
         )
     if omitted := ode_omits(found.last.setup):
         lines.append(f"The ODE leaves out {omitted}.")

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from abm.engines.shared import Record
@@ -19,9 +18,10 @@ FEWEST_RUNS = 20  # resampling fewer gives intervals that miss too often
 class Errors:
     """Sums over replicates, dealt in turn into groups. Resampling groups needs no memory for replicates."""
 
-    def __init__(self, size: int, field: pd.DataFrame, replicates: int) -> None:
+    def __init__(self, size: int, field: np.ndarray, replicates: int) -> None:
+        """`field` is the ODE's share, by time, of each state but the first."""
         self.size = size
-        self.field = field[["v", "m"]].to_numpy()
+        self.field = field
         self.count = 0
         groups = min(GROUPS, replicates)
         self.runs = np.zeros(groups)
@@ -30,7 +30,7 @@ class Errors:
         self.endings: Counter[tuple[float, ...]] = Counter()  # final compartment shares, to two digits
 
     def add(self, record: Record) -> None:
-        gaps = by_state(record.counts)[:, :, 1:] / self.size - self.field
+        gaps = by_state(record.counts, 1 + self.field.shape[1])[:, :, 1:] / self.size - self.field
         group = (self.count + np.arange(len(gaps))) % len(self.runs)
         self.count += len(gaps)
         np.add.at(self.runs, group, 1)  # one at a time, so that batching cannot change the rounding
@@ -40,7 +40,7 @@ class Errors:
 
     @property
     def mean(self) -> np.ndarray:
-        """The ensemble's mean (v, m) at each time."""
+        """The ensemble's mean, in the shape of `field`."""
         return self.field + self.sums.sum(axis=0) / self.count
 
     def _resampled(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -97,7 +97,7 @@ class Errors:
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> float:
-    """The root mean square, over time, of the distance between two paths of (v, m)."""
+    """The root mean square, over time, of the distance between two paths of shares."""
     return float(np.sqrt(((first - second) ** 2).sum(axis=1).mean()))
 
 

@@ -9,6 +9,7 @@ from experiments.analysis.theories import paths_in
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import plots, style, words
+from ode.model.parameters import Parameters
 
 _PREDICTIONS = {
     "linear_noise_spread": ("Spread by linear noise", style.GREEN, "--"),
@@ -59,13 +60,16 @@ def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figu
     )
 
 
-def _ensemble_figure(key: str, ensembles: pd.DataFrame, unit: str) -> tuple[Figure, str]:
-    columns = ensembles[key].nunique()
-    figure, panels = style.canvas(2, columns, size=(11, 6), sharex=True, sharey="row")
+def _ensemble_figure(key: str, ensembles: pd.DataFrame, parameters: Parameters) -> tuple[Figure, str]:
+    looks = style.looks(parameters)[1:]
+    across = ensembles[key].nunique()
+    figure, panels = style.canvas(
+        len(looks), across, size=(11, 1.2 + 2.4 * len(looks)), sharex=True, sharey="row"
+    )
     for column, (value, rows) in enumerate(ensembles.groupby(key)):
-        for state, panel in zip("vm", panels[column::columns], strict=True):
-            plots.ensemble(panel, rows, paths_in(rows), state)
-            panel.set_xlabel(style.time_label(unit))
+        for look, panel in zip(looks, panels[column::across], strict=True):
+            plots.ensemble(panel, rows, paths_in(rows), look)
+            panel.set_xlabel(style.time_label(parameters.time_unit))
             panel.label_outer()
         panels[column].set_title(f"{key.capitalize()} {words.figure(value)}")
     style.legend(figure, 5)
@@ -76,5 +80,5 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     key = "degree" if "degree" in tables["errors"] else "size"
     return {
         "error": _error_figure(key, tables["errors"], summary["tolerance"]),
-        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario.parameters.time_unit),
+        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario.parameters),
     }

@@ -9,7 +9,9 @@ from scipy.optimize import brentq
 
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
+from experiments.analysis.summary import fateful_states
 from ode.meanfield.noise import expansion
+from ode.model.states import columns
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 CLEARANCE = 5  # standard deviations from extinction, at which the linear noise is trusted
@@ -56,8 +58,10 @@ def by_linear_noise(setup: SimulationSetup, times: np.ndarray, tolerance: float,
     `setup` is well-mixed, and so large that rounding leaves its starting shares as they are.
     """
     theory = expansion(setup.periods, setup.start_shares(), times, 1)
-    variance = (theory.var_v + theory.var_m).mean()
-    shift = ((theory.v_corrected - theory.v) ** 2 + (theory.m_corrected - theory.m) ** 2).mean()
+    names = columns(setup.states)
+    variance = theory[[f"var_{name}" for name in names[1:]]].sum(axis=1).mean()
+    shifts = [theory[f"{name}_corrected"] - theory[name] for name in names[1:]]
+    shift = np.square(shifts).sum(axis=0).mean()
 
     def excess(size: float) -> float:
         return variance / size + shift / size**2 - tolerance**2
@@ -65,12 +69,13 @@ def by_linear_noise(setup: SimulationSetup, times: np.ndarray, tolerance: float,
     if not excess(largest) > 0 > excess(1e18):
         return math.nan
     size = math.exp(brentq(lambda log: excess(math.exp(log)), math.log(largest), math.log(1e18)))
-    fateful = "m" if setup.members else "v"
-    # A share within the tolerance of 0 for good cannot spoil the answer by dying out.
-    matters = theory[fateful][::-1].cummax()[::-1] > tolerance
-    clear = theory[fateful] >= CLEARANCE * np.sqrt(theory[f"var_{fateful}"] / size)
-    shift_is_small = shift / size**2 < 0.1 * tolerance**2
-    return size if (clear | ~matters).all() and shift_is_small else math.nan
+    for name in (names[state] for state in fateful_states(setup)):
+        # A share within the tolerance of 0 for good cannot spoil the answer by dying out.
+        matters = theory[name][::-1].cummax()[::-1] > tolerance
+        clear = theory[name] >= CLEARANCE * np.sqrt(theory[f"var_{name}"] / size)
+        if not (clear | ~matters).all():
+            return math.nan
+    return size if shift / size**2 < 0.1 * tolerance**2 else math.nan
 
 
 class Floor(NamedTuple):

@@ -35,9 +35,12 @@ class Options(StudyOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
-        if scenario.population.state_attribute or scenario.initial.member_ids:
-            raise InputError(
-                "`core` chooses the members, so it cannot honour initial.member_ids or"
-                " population.state_attribute"
-            )
+        from ode.model.structure import required_states
+
+        state = required_states(scenario.parameters, "party", "`core`")[-1]
+        start = scenario.starts.get(scenario.parameters.states[state])
+        if scenario.population.state_attribute:
+            raise InputError("`core` chooses the founders, so it cannot honour population.state_attribute")
+        if start and start.way == "ids" and start.value:
+            raise InputError(f"`core` chooses the founders, so it cannot honour {start.key}")
         return self

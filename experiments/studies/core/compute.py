@@ -13,30 +13,20 @@ from experiments.analysis.statistics import Estimate
 from experiments.analysis.theories import Theories, only_founders_differ, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
+from experiments.scenario.variation import with_founders
 from experiments.studies.core import Options
-from ode.equilibrium.closed_form import NotIsolatedError
+from ode._support.checks import InputError
 from ode.master.extinction import survival_by_core
-from ode.meanfield.basins import separatrix
+from ode.meanfield.basins import CoreSearch
 
 PLACEMENTS = {"random": "placed at random", "hubs": "on hubs", "cluster": "in a cluster"}
-AROUND = (
-    0.2,
-    0.4,
-    0.6,
-    0.7,
-    0.8,
-    0.9,
-    1.1,
-    1.2,
-    1.35,
-    1.5,
-    2,
-)  # times the answer: cores that fill in its curve
+# Times the answer: the cores that fill in its curve.
+AROUND = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1.1, 1.2, 1.35, 1.5, 2)
 
 
 @dataclass(kw_only=True)
 class CoreFindings(Findings):
-    setup: SimulationSetup  # with one member
+    setup: SimulationSetup  # with one founder
     not_exact: str | None  # why the master equation was not used
     no_threshold: str | None  # why the ODE has none
     theory: Theories | None  # on a graph, from the core that was found
@@ -48,7 +38,7 @@ def _search(context: Context, placement: str, most: int, wanted: float) -> pd.Da
 
     def enough(members: int) -> bool:
         if members not in tried:
-            variant = context.scenario.replace({"initial.members": members, "initial.placement": placement})
+            variant = with_founders(context.scenario, members).replace({"initial.placement": placement})
             progress = context.stage(f"Trying cores {PLACEMENTS[placement]}", min(len(tried), 23), 1, 24)
             stream = (list(PLACEMENTS).index(placement), members)
             tried[members] = context.endings(variant, progress, stream).survival
@@ -73,22 +63,21 @@ def _search(context: Context, placement: str, most: int, wanted: float) -> pd.Da
 
 
 def _simulated_curves(context: Context, setup: SimulationSetup, wanted: float) -> dict[str, pd.DataFrame]:
+    others = setup.placed - setup.founders
     room = {"random": setup.size}
-    if setup.network and not context.scenario.initial.voter_ids:
+    if setup.network and not context.scenario.initial.names_people:
         room["hubs"] = setup.size
         room["cluster"] = int(np.bincount(setup.network.components).max())
     return {
-        placement: _search(context, placement, people - setup.voters, wanted)
+        placement: _search(context, placement, people - others, wanted)
         for placement, people in room.items()
-        if people > setup.voters
+        if people > others
     }
 
 
 def _exact_curve(context: Context, setup: SimulationSetup) -> pd.DataFrame:
     progress = context.stage("Solving the master equation")
-    chances = survival_by_core(
-        setup.parameters, setup.size, setup.voters, context.scenario.run.until, progress
-    )
+    chances = survival_by_core(setup.parameters, setup.start, context.scenario.run.until, progress)
     return pd.DataFrame(
         {"members": range(len(chances)), "survival": chances, "low": chances, "high": chances}
     )[1:]
@@ -105,8 +94,7 @@ def _answer(rows: pd.DataFrame, wanted: float, exact: bool) -> dict[str, Any]:
 
 
 def _threshold(setup: SimulationSetup, founder_influence: float) -> float | None:
-    share = separatrix(setup.parameters, np.array([setup.voters / setup.size]), 1e-8, founder_influence)[0]
-    return None if np.isnan(share) else float(share)
+    return CoreSearch(setup.parameters, 1e-8, founder_influence).smallest(setup.start / setup.size)
 
 
 def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
@@ -116,7 +104,7 @@ def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
         return found, "it is for rates that stay the same"
     try:
         found["mean_field_share"] = _threshold(setup, 1.0)
-    except NotIsolatedError as error:
+    except InputError as error:
         return found, str(error)
     if only_founders_differ(setup):
         found["founders_mean_field_share"] = _threshold(setup, setup.founder_influence)
@@ -125,7 +113,7 @@ def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
 
 def compute(options: Options, context: Context) -> CoreFindings:
     scenario = context.scenario
-    setup = context.setup(scenario.replace({"initial.members": 1}))
+    setup = context.setup(with_founders(scenario, 1))
     not_exact = why_not_exact(setup, "party", asked=False)
     if not_exact:
         curves = _simulated_curves(context, setup, options.survival)
@@ -138,7 +126,7 @@ def compute(options: Options, context: Context) -> CoreFindings:
     limits, no_threshold = _thresholds(setup)
     theory = None
     if setup.network and answer["members"]:
-        founded = context.setup(scenario.replace({"initial.members": answer["members"]}))
+        founded = context.setup(with_founders(scenario, answer["members"]))
         theory = theories(founded, np.array([0, scenario.run.until]), ("pair",))
     table = stacked(curves, "placement")
     return CoreFindings(

@@ -8,12 +8,17 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.scenario.settings import Settings
 from experiments.studies.core.compute import PLACEMENTS, CoreFindings
+from ode.model.states import columns
+from ode.model.structure import founder_state
 
 
-def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exact: bool) -> str:
+def _answer_words(found: CoreFindings, answer: dict[str, Any], rows: pd.DataFrame) -> str:
+    parameters = found.setup.parameters
+    wanted = found.summary["survival"]
+    exact = found.summary["exact"]
     if answer["members"] is None:
         best = rows.loc[rows.survival.idxmax()]
         chance = (
@@ -25,8 +30,8 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exa
             "no core is enough" if exact or rows.high.max() < wanted else "no core was shown to be enough"
         )
         which = "the best" if exact else "the best tried"
-        return f"{verdict}: {which}, {words.plural(int(best.members), 'member')}, gives {chance}"
-    needed = words.plural(answer["members"], "founding member")
+        return f"{verdict}: {which}, {groups.founders(parameters, int(best.members))}, gives {chance}"
+    needed = groups.founders(parameters, answer["members"], "founding")
     if exact:
         return f"it takes {needed}"
     if answer["low"] == answer["high"]:
@@ -42,10 +47,10 @@ def _answer_words(answer: dict[str, Any], rows: pd.DataFrame, wanted: float, exa
 def _threshold_words(theory: str, share: float | None, setup: SimulationSetup) -> str:
     if not share:
         return f"In the {theory} {'no' if share is None else 'any'} core survives in the long run."
-    return (
-        f"In the {theory} the threshold is sharp, at {words.percent(share)} of the people, or"
-        f" {words.figure(share * setup.size)} members."
+    people = groups.amount(
+        setup.parameters, founder_state(setup.parameters) or 0, words.figure(share * setup.size)
     )
+    return f"In the {theory} the threshold is sharp, at {words.share(share)} of the people, or {people}."
 
 
 def _theory_lines(found: CoreFindings) -> list[str]:
@@ -62,11 +67,16 @@ def _theory_lines(found: CoreFindings) -> list[str]:
         name = f"ODE, which leaves out {omitted}," if omitted else "ODE"
         lines.append(_threshold_words(name, found.summary["mean_field_share"], setup))
     if found.theory and "pair" in found.theory.paths:
-        pair = words.percent(found.theory.paths["pair"].m.iloc[-1])
-        field = words.percent(found.theory.paths["mean_field"].m.iloc[-1])
+        state = founder_state(setup.parameters) or 0
+        ends = {
+            name: words.share(path[columns(setup.states)[state]].iloc[-1])
+            for name, path in found.theory.paths.items()
+        }
+        founders = groups.founders(setup.parameters, found.summary["members"], "founding")
         lines.append(
-            f"From {words.plural(found.summary['members'], 'founding member')} the pair approximation, which"
-            f" follows the graph, has {pair} members at the end, and the ODE {field}."
+            f"From {founders} the pair approximation, which follows the graph, has"
+            f" {groups.amount(setup.parameters, state, ends['pair'])} at the end, and the ODE"
+            f" {ends['mean_field']}."
         )
     elif found.theory:
         lines += found.theory.left_out
@@ -78,10 +88,12 @@ def _method_lines(found: CoreFindings, scenario: Settings) -> list[str]:
         return ["The chances are exact, from the master equation."]
     runs = words.plural(scenario.run.replicates, "run")
     lines = [f"Each core tried had {runs}, since {found.not_exact.split(';')[0]}."]
-    if found.setup.network and scenario.initial.voter_ids:
-        lines.append("Hubs and clusters are left out: the voters are given by name.")
+    if found.setup.network and any(map(len, found.setup.named)):
+        lines.append("Hubs and clusters are left out: some people are placed by name.")
     elif found.setup.network and "cluster" not in found.summary["placements"]:
-        lines.append("Clustered founders are left out: no component can hold them beside the voters.")
+        lines.append(
+            "Clustered founders are left out: no component can hold them beside the others who are placed."
+        )
     return lines
 
 
@@ -90,13 +102,12 @@ def describe(found: CoreFindings, context: Context) -> list[str]:
     wanted = found.summary["survival"]
     said = {}
     for placement, rows in found.tables["core"].groupby("placement", sort=False):
-        said[placement] = _answer_words(
-            found.summary["placements"][placement], rows, wanted, not found.not_exact
-        )
+        said[placement] = _answer_words(found, found.summary["placements"][placement], rows)
     where = f"with founders {PLACEMENTS[setup.placement]}, " if setup.network else ""
     finding = (
         f"For a {words.percent(wanted)} chance of lasting {words.span(context.scenario.run.until, setup)}"
         f" among {words.people(setup)}, {where}{said.pop(setup.placement)}."
     )
     others = [f"With founders {PLACEMENTS[placement]}, {answer}." for placement, answer in said.items()]
+    others += groups.refill_note(setup.periods, "party")
     return [finding, *others, *_theory_lines(found), *_method_lines(found, context.scenario)]

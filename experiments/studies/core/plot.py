@@ -4,7 +4,9 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import style, words
+from experiments.report import groups, style, words
+from experiments.scenario.variation import with_founders
+from ode.model.structure import founder_state
 
 _LABELS = {"random": "Random founders", "hubs": "On hubs", "cluster": "In a cluster"}
 
@@ -18,7 +20,7 @@ def _fitting_threshold(summary: Summary, setup: SimulationSetup) -> float | None
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
-    setup = context.setup(context.scenario.replace({"initial.members": 1}))
+    setup = context.setup(with_founders(context.scenario, 1))
     table = tables["core"]
     threshold = _fitting_threshold(summary, setup)
     needed = max(answer["members"] or setup.size for answer in summary["placements"].values())
@@ -35,8 +37,9 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     if threshold is not None:
         theory = LABELS["founders" if ode_omits(setup) else "mean_field"]
         step = [0, threshold, threshold, shown], [0, 0, 1, 1]
-        panel.plot(*step, "--", color=style.COLOURS["m"], label=f"{theory}, in the long run")
-    panel.set(xlabel="Founding members (people)", ylim=(-0.02, 1.02))
+        panel.plot(*step, "--", color=style.BLUE, label=f"{theory}, in the long run")
+    founders = groups.people_in(setup.parameters, [founder_state(setup.parameters) or 0])
+    panel.set(xlabel=f"Founders ({founders})", ylim=(-0.02, 1.02))
     style.whole_axis(panel.xaxis)
     style.percent_axis(panel.yaxis, f"Chance of lasting {words.span(context.scenario.run.until, setup)} (%)")
     style.legend(figure, 3)

@@ -40,7 +40,7 @@ class Options(StudyOptions):
     example = "--set population.size=50 --set initial.voters=5 --set initial.members=5"
 
     of: str = option(
-        "What dies out: the party (no members) or the movement (no voters either).",
+        "What dies out: the party (in the paper, no members) or the movement (no voters either).",
         partial(checks.choice, options=("party", "movement")),
         default="party",
         metavar="KIND",
@@ -64,6 +64,9 @@ class Options(StudyOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
+        from ode.model.structure import required_states
+
+        required_states(scenario.parameters, self.of, "`extinction` without --of movement")
         if "splitting" not in (self.method or ()):
             if self.particles or self.repeats:
                 raise InputError("--particles and --repeats need --method splitting")

@@ -8,24 +8,32 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.exact import why_not_exact
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.studies.extinction import growth, rare
 from experiments.studies.extinction.compute import Answers, ExtinctionFindings
 from experiments.studies.extinction.fates import Exact, Lines, extinct_at_start
 from experiments.studies.extinction.lifetimes import Simulated
 from ode._support.notices import notices
+from ode.model.structure import can_refill, is_papers
+
+
+def _dying(setup: SimulationSetup, of: str) -> str:
+    return "is ever empty" if can_refill(setup.periods, of) else "dies out"
 
 
 def headline(setup: SimulationSetup, of: str, until: float, answer: str) -> str:
     return (
-        f"Among {words.people(setup)}, the chance that the {of} dies out within {words.span(until, setup)}"
-        f" is {answer}."
+        f"Among {words.people(setup)}, the chance that the {of} {_dying(setup, of)} within"
+        f" {words.span(until, setup)} is {answer}."
     )
 
 
 def stillborn(setup: SimulationSetup, of: str) -> str:
-    missing = "members" if of == "party" else "voters or members"
-    return f"Among {words.people(setup)} there are no {missing} at the start, so the {of} is extinct already."
+    missing = groups.people_of(setup.parameters, of, "or")
+    verdict = (
+        "empty at time 0, though it can fill later" if can_refill(setup.periods, of) else "extinct already"
+    )
+    return f"Among {words.people(setup)} there are no {missing} at the start, so the {of} is {verdict}."
 
 
 def _time(log10: float, setup: SimulationSetup) -> str:
@@ -89,10 +97,11 @@ def splitting_detail(found: rare.Rare, *, exact_applies: bool) -> str:
     return f"{doubt}: {reason}; {advice}."
 
 
-def simulation_detail(runs: Simulated, setup: SimulationSetup) -> str:
+def simulation_detail(runs: Simulated, setup: SimulationSetup, of: str) -> str:
+    died = "were empty at some time" if can_refill(setup.periods, of) else "died out"
     count = len(runs.times)
     chance = (
-        f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} died out, so the chance is"
+        f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} {died}, so the chance is"
         f" {words.chance(runs.chance)}."
     )
     if runs.mean_time:
@@ -118,7 +127,7 @@ def _line_chance(chance: float, single: float) -> str:
 
 
 def branching_detail(lines: Lines, setup: SimulationSetup) -> str:
-    counts = {"voter": setup.voters, "member": setup.members}
+    counts = dict(zip(("voter", "member"), setup.start[1:].tolist(), strict=True))
     founders = " and ".join(words.plural(count, noun) for noun, count in counts.items() if count)
     said = (
         f"In an unlimited population of susceptibles, a movement founded by {founders} would die out sooner"
@@ -127,7 +136,7 @@ def branching_detail(lines: Lines, setup: SimulationSetup) -> str:
     if lines.settled_voters is not None:
         said += (
             f" Had voters first settled at {words.percent(lines.settled_voters)} of that population, a party"
-            f" of {words.plural(setup.members, 'member')} would with chance"
+            f" of {words.plural(setup.founders, 'member')} would with chance"
             f" {_line_chance(lines.chances.party, lines.single.party)}."
         )
     return said
@@ -155,13 +164,13 @@ def growth_details(table: pd.DataFrame, setup: SimulationSetup) -> list[str]:
     if not details:
         details.append("Fewer than two sizes have a mean time to compare, so there is no rate of growth.")
     for size, rows in table[~table["size"].isin(known["size"])].groupby("size"):
-        details.append(f"Size {size:,} is left out of the comparison: {_why_left_out(rows.iloc[0])}.")
+        details.append(f"Size {size:,} is left out of the comparison: {_why_left_out(rows.iloc[0], setup)}.")
     return details
 
 
-def _why_left_out(row: pd.Series) -> str:
+def _why_left_out(row: pd.Series, setup: SimulationSetup) -> str:
     if row.founders_lost:
-        start = f"{words.plural(row.voters, 'voter')} and {words.plural(row.members, 'member')}"
+        start = groups.head_count(setup.parameters, row[growth.start_columns(setup.parameters)].tolist())
         return f"its founders round to {start}"
     if row.log10_mean_time == -math.inf:
         return "extinction is there from the start"
@@ -186,7 +195,7 @@ def _finding(found: Answers) -> str:
 
 def _details(found: Answers, no_exact: str | None) -> list[str]:
     """`no_exact` is why the exact method was not chosen, if the choice was left open."""
-    details = []
+    details = groups.refill_note(found.setup.periods, found.of)
     if found.by_size is not None:
         details += growth_details(found.by_size, found.setup)
     if found.exact:
@@ -197,9 +206,11 @@ def _details(found: Answers, no_exact: str | None) -> list[str]:
         applies = not found.exact and not why_not_exact(found.setup, found.of, asked=True)
         details.append(splitting_detail(found.rare, exact_applies=applies))
     if found.runs:
-        details.append(simulation_detail(found.runs, found.setup))
+        details.append(simulation_detail(found.runs, found.setup, found.of))
     if found.lines:
         details.append(branching_detail(found.lines, found.setup))
+    elif not is_papers(found.setup.parameters):
+        details.append("The branching process is left out: it is worked out for the paper's model alone.")
     return details
 
 

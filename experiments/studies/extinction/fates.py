@@ -11,7 +11,8 @@ from ode._support.progress import ProgressCallback
 from ode.equilibrium import closed_form
 from ode.master.branching import LineExtinction, line_extinction
 from ode.master.extinction import Extinction, solve_extinction, starting_chain
-from ode.model.table import by_state, transitions
+from ode.model.structure import is_papers
+from ode.model.table import transitions
 
 SMALLEST_EXACT = 1e-280  # the solver does not follow smaller chances closely
 AGES = 270  # the log10 of a mean time from which its rate of decay is such a chance
@@ -32,11 +33,11 @@ class Lines(NamedTuple):
 
 
 def extinct_at_start(setup: SimulationSetup, of: str) -> bool:
-    return not setup.members and (of == "party" or not setup.voters)
+    return not setup.starting_in(of)
 
 
 def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, progress: ProgressCallback) -> Exact:
-    start = (setup.parameters, setup.size, setup.voters, setup.members)
+    start = (setup.parameters, setup.start)
     solution = solve_extinction(*start, times, of, progress)
     possible = solution.probability > 0 or solution.log10_mean_time < math.inf
     if not possible and (begun := starting_chain(*start, of)):
@@ -48,15 +49,16 @@ def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, progress: Pro
 
 
 def founders_lines(setup: SimulationSetup) -> Lines | None:
-    """None unless a few well-mixed founders of equal influence live under steady rates."""
-    few = 0 < setup.voters + setup.members <= setup.size / 10
-    if not (few and setup.countable and len(setup.periods) == 1):
+    """None unless a few well-mixed founders of equal influence follow the paper's model, unchanging."""
+    few = 0 < setup.placed <= setup.size / 10
+    if not (few and is_papers(setup.parameters) and setup.countable and len(setup.periods) == 1):
         return None
     try:
-        equilibria = closed_form.member_free(setup.parameters)
+        equilibria = closed_form.member_free(closed_form.papers_rates(setup.parameters))
     except InputError:  # too many to list
         return None
-    chances = line_extinction(setup.parameters, voters=setup.voters, members=setup.members)
-    single = line_extinction(setup.parameters, voters=min(1, setup.voters), members=min(1, setup.members))
-    settled = float(by_state(equilibria[-1])[1]) if equilibria and setup.members else None
+    _, voters, members = setup.start.tolist()
+    chances = line_extinction(setup.parameters, voters=voters, members=members)
+    single = line_extinction(setup.parameters, voters=min(1, voters), members=min(1, members))
+    settled = float(equilibria[-1][closed_form.VOTERS].sum()) if equilibria and members else None
     return Lines(chances, single, settled)

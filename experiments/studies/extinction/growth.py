@@ -11,9 +11,15 @@ from experiments.framework.context import Context
 from experiments.scenario.settings import Settings
 from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
 from ode.master.extinction import from_log10, lifetime, starting_chain
+from ode.model.parameters import Parameters
+from ode.model.states import columns
 
 COLUMNS = ["size", "method", "mean_time", "log10_mean_time", "log10_low", "log10_high"]
-FOUNDER_COLUMNS = ["voters", "members", "founders_lost"]
+
+
+def start_columns(parameters: Parameters) -> list[str]:
+    """For the starting count in each state but the first."""
+    return [f"start_{name}" for name in columns(parameters.states)[1:]]
 
 
 def _simulated_cells(runs: Simulated) -> tuple[float, ...]:
@@ -32,18 +38,20 @@ def mean_times(
     for k, variant in enumerate(variants):
         setup = context.setup(variant)
         progress = context.stage("Mean time by size", k, 1, len(variants))
-        voters_lost = variant.initial.voter_share and not setup.voters
-        members_lost = variant.initial.member_share and not setup.members
-        founders = (setup.voters, setup.members, bool(voters_lost or members_lost))
+        shares = {state for state, start in variant.starts.items() if start.way == "shares" and start.value}
+        lost = any(not setup.start[setup.states.index(state)] for state in shares - {setup.states[0]})
+        founders = (*setup.start[1:], lost)
         used = methods or ["simulation" if why_not_exact(setup, of, asked=False) else "exact"]
         if "exact" in used:
-            begun = starting_chain(setup.parameters, setup.size, setup.voters, setup.members, of)
+            begun = starting_chain(setup.parameters, setup.start, of)
             log = lifetime(begun, progress, settle=False)[0]
             rows.append((setup.size, "exact", from_log10(log), log, log, log, *founders))
         if "simulation" in used:
             runs = simulate_extinction(context, variant, of, progress, (1, k))
             rows.append((setup.size, "simulation", *_simulated_cells(runs), *founders))
-    return pd.DataFrame(rows, columns=COLUMNS + FOUNDER_COLUMNS)
+    return pd.DataFrame(
+        rows, columns=[*COLUMNS, *start_columns(context.scenario.parameters), "founders_lost"]
+    )
 
 
 def comparable(table: pd.DataFrame) -> pd.DataFrame:

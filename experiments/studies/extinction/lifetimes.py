@@ -14,8 +14,8 @@ from experiments.analysis.statistics import Estimate, proportion, proportion_bou
 from experiments.framework.context import Context
 from experiments.scenario.settings import Settings
 from ode._support.progress import ProgressCallback
-from ode.master.chain import KINDS
 from ode.model.parameters import Parameters, class_shares
+from ode.model.structure import KINDS, possible_states, states_of
 from ode.model.table import by_state
 
 PROBES = 5  # runs from each of the strongest starts
@@ -50,7 +50,7 @@ class Simulated:
 
     times: np.ndarray
     until: float
-    survivors: pd.DataFrame  # the share of the living runs at each (V, M)
+    survivors: pd.DataFrame  # the share of the living runs at each count of the states but the first
     ceiling: float  # on the mean life of a run that outlasts all of these; infinite if none is known
 
     @property
@@ -103,20 +103,29 @@ def _rare_classes(parameters: Parameters, replicates: int) -> list[Parameters]:
     return found
 
 
-def _strongest_starts(setup: SimulationSetup, until: float, replicates: int) -> list[SimulationSetup]:
-    """The setup under its last rates, with everyone taking part. Without members there can never be any."""
+def _strongest_starts(
+    setup: SimulationSetup, of: str, until: float, replicates: int
+) -> list[SimulationSetup]:
+    """The setup under its last rates, with everyone in the states that can have people: in all, or in one."""
     last = [parameters for at, parameters in setup.periods if at < until][-1]
-    nobody = np.empty(0, np.uint32)
     unnamed = dataclasses.replace(
         setup,
         periods=((0.0, last),),
-        named_voters=nobody,
-        named_members=nobody,
+        named=tuple(people[:0] for people in setup.named),
         placement="random",
         founder_influence=max(1.0, setup.founder_influence),
     )
-    voters = (setup.size // 2, 0) if setup.members else (setup.size,)
-    starts = [dataclasses.replace(unnamed, voters=count, members=setup.size - count) for count in voters]
+    living = states_of(last, of)
+    possible = np.flatnonzero(possible_states(setup.periods, setup.start > 0)[1:]) + 1
+    inside = [state for state in possible if state in living]
+    mixes = [[*(state for state in possible if state not in inside), *inside], inside]
+    mixes += [[state] for state in inside]
+    starts = []
+    for mix in dict.fromkeys(map(tuple, mixes)):
+        start = np.zeros_like(setup.start)
+        start[list(mix)] = setup.size // len(mix)
+        start[mix[-1]] += setup.size % len(mix)
+        starts.append(dataclasses.replace(unnamed, start=start))
     if setup.classes is None or last.renewal != "inherit":
         for parameters in _rare_classes(last, replicates):
             starts.append(dataclasses.replace(starts[0], periods=((0.0, parameters),), classes=None))
@@ -136,7 +145,7 @@ def _ceiling(context: Context, scenario: Settings, of: str, longest: float, stre
     probe = scenario.replace({"run.until": min(until, PROBE_REACH * longest), "run.replicates": PROBES})
     progress = context.stage("Looking for long survivors")
     further = 0.0
-    for k, start in enumerate(_strongest_starts(setup, until, scenario.run.replicates)):
+    for k, start in enumerate(_strongest_starts(setup, of, until, scenario.run.replicates)):
         for record in context.ensemble(probe, progress, setup=start, stream=(2, k, *stream), ends_only=True):
             further = max(further, float(record.ends[:, KINDS.index(of)].max()))
         if further == math.inf:
@@ -148,13 +157,14 @@ def _ceiling(context: Context, scenario: Settings, of: str, longest: float, stre
 def simulate_extinction(
     context: Context, scenario: Settings, of: str, progress: ProgressCallback, stream: tuple[int, ...]
 ) -> Simulated:
+    states = scenario.parameters.states
     batches = []
     finals = []
     for record in context.ensemble(scenario, progress, stream=stream, ends_only=True):
         batches.append(record.ends[:, KINDS.index(of)])
-        finals.append(by_state(record.counts[np.isinf(batches[-1]), -1])[:, 1:])
+        finals.append(by_state(record.counts[np.isinf(batches[-1]), -1], len(states))[:, 1:])
     times = np.concatenate(batches)
-    states, runs = np.unique(np.concatenate(finals), axis=0, return_counts=True)
-    survivors = pd.DataFrame({"V": states[:, 0], "M": states[:, 1], "probability": runs / max(1, runs.sum())})
+    counts, runs = np.unique(np.concatenate(finals), axis=0, return_counts=True)
+    survivors = pd.DataFrame(counts, columns=list(states[1:])).assign(probability=runs / max(1, runs.sum()))
     ceiling = _ceiling(context, scenario, of, float(times.max()), stream)
     return Simulated(times, scenario.run.until, survivors, ceiling)

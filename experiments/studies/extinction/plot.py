@@ -1,5 +1,7 @@
 """The figures of `extinction`."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,6 +10,8 @@ from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import style, words
+from experiments.report.phase_plane import plane_states
+from ode.model.parameters import Parameters
 
 QUASI_STATIONARY = (
     "The quasi-stationary distribution: where a run is, given that it has survived, in the limit of a long"
@@ -15,9 +19,15 @@ QUASI_STATIONARY = (
 )
 
 
-def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit: str) -> tuple[Figure, str]:
+def curve_figure(
+    curve: pd.DataFrame, splitting: Estimate | None, summary: Summary, unit: str
+) -> tuple[Figure, str]:
     """Survival on a linear scale, and extinction on a logarithmic one, where rare events show."""
     figure, (alive, dead) = style.canvas(1, 2)
+    of = summary["of"]
+    living, died = (
+        ("was never empty", "has been empty") if summary["can_refill"] else ("is alive", "has died out")
+    )
     if "simulated" in curve:
         low = curve.simulated_low
         high = curve.simulated_high
@@ -46,9 +56,9 @@ def curve_figure(curve: pd.DataFrame, splitting: Estimate | None, of: str, unit:
     if "simulated" in curve:
         finals += [1 - curve.simulated.iloc[-1], 1 - curve.simulated_low.iloc[-1]]
     dead.set_ylim(max(1e-300, min([0.1, *(p for p in finals if p > 0)]) / 1e4), 1.5)
-    dead.set(yscale="log", ylabel=f"Chance that the {of} has died out")
+    dead.set(yscale="log", ylabel=f"Chance that the {of} {died}")
     alive.set_ylim(-0.02, 1.02)
-    style.percent_axis(alive.yaxis, f"Chance that the {of} is alive (%)")
+    style.percent_axis(alive.yaxis, f"Chance that the {of} {living} (%)")
     for panel in (alive, dead):
         panel.set(xlabel=style.time_label(unit), xlim=(0, 1.02 * curve.time.iloc[-1]))
     style.legend(figure)
@@ -66,28 +76,37 @@ def _curve_caption(curve: pd.DataFrame, splitting: Estimate | None) -> str:
     return " ".join(sentences)
 
 
-def distribution_figure(states: pd.DataFrame, caption: str) -> tuple[Figure, str]:
-    """A distribution over (V, M), with its two margins."""
-    figure, (joint, margins) = style.canvas(1, 2)
-    states = states[states.probability > 1e-5 * states.probability.max()]
-    edges = []
-    for state in "vm":
-        counts = states[state.upper()]
-        width = max(1, (counts.max() - counts.min()) // (20 if len(states) < 2000 else 150))
-        edges.append(np.arange(counts.min() - 0.5, counts.max() + width, width))
-        heights = np.histogram(counts, edges[-1], weights=states.probability)[0] / width
-        margins.stairs(
-            heights, edges[-1], color=style.COLOURS[state], linewidth=1.8, label=style.NAMES[state]
-        )
-    heights = np.histogram2d(states.V, states.M, edges, weights=states.probability)[0].T
-    mesh = joint.pcolormesh(*edges, np.ma.masked_equal(heights, 0), cmap=style.SHADES)
-    figure.colorbar(mesh, label="Probability of the cell")
-    joint.set(xlabel="Voters (people)", ylabel="Members (people)")
+def _edges(counts: pd.Series) -> np.ndarray:
+    width = max(1, (counts.max() - counts.min()) // (20 if len(counts) < 2000 else 150))
+    return np.arange(counts.min() - 0.5, counts.max() + width, width)
+
+
+def _draw_joint(panel: Any, table: pd.DataFrame, across: style.Look, up: style.Look) -> None:
+    edges = [_edges(table[across.state]), _edges(table[up.state])]
+    heights = np.histogram2d(table[across.state], table[up.state], edges, weights=table.probability)[0].T
+    mesh = panel.pcolormesh(*edges, np.ma.masked_equal(heights, 0), cmap=style.SHADES)
+    panel.figure.colorbar(mesh, label="Probability of the cell")
+    panel.set(xlabel=f"{across.name} (people)", ylabel=f"{up.name} (people)")
+    style.whole_axis(panel.xaxis)
+    style.whole_axis(panel.yaxis)
+
+
+def distribution_figure(table: pd.DataFrame, parameters: Parameters) -> Figure:
+    """The distribution of each state's count but the first's, and of two together where there are two."""
+    looks = style.looks(parameters)
+    table = table[table.probability > 1e-5 * table.probability.max()]
+    figure, panels = style.canvas(1, 2 if len(looks) > 2 else 1)
+    margins = panels[-1]
+    for look in looks[1:]:
+        edges = _edges(table[look.state])
+        heights = np.histogram(table[look.state], edges, weights=table.probability)[0] / np.diff(edges)
+        margins.stairs(heights, edges, color=look.colour, linewidth=1.8, label=look.name)
     margins.set(xlabel="People", ylabel="Probability of each count")
-    for axis in (joint.xaxis, joint.yaxis, margins.xaxis):
-        style.whole_axis(axis)
+    style.whole_axis(margins.xaxis)
+    if len(looks) > 2:
+        _draw_joint(panels[0], table, *(looks[state] for state in plane_states(parameters)))
     style.legend(figure)
-    return figure, caption
+    return figure
 
 
 def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
@@ -125,19 +144,23 @@ def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
-    unit = context.scenario.parameters.time_unit
+    parameters = context.scenario.parameters
+    unit = parameters.time_unit
     rare = None
     if (splitting := summary["splitting"]) and not splitting["withheld"]:
         rare = Estimate(splitting["probability"], splitting["low"], splitting["high"])
     figures = {}
     if rare or summary["exact"] or summary["simulation"]:
-        figures["survival"] = curve_figure(tables["survival"], rare, summary["of"], unit)
+        figures["survival"] = curve_figure(tables["survival"], rare, summary, unit)
     if "quasi_stationary" in tables:
-        figures["quasi_stationary"] = distribution_figure(tables["quasi_stationary"], QUASI_STATIONARY)
+        figures["quasi_stationary"] = (
+            distribution_figure(tables["quasi_stationary"], parameters),
+            QUASI_STATIONARY,
+        )
     if "survivors" in tables:
         runs = words.plural(summary["simulation"]["censored"], "run")
-        caption = f"Voters and members at the end, in the {runs} that survived."
-        figures["survivors"] = distribution_figure(tables["survivors"], caption)
+        caption = f"The counts at the end, in the {runs} that survived."
+        figures["survivors"] = distribution_figure(tables["survivors"], parameters), caption
     if "mean_times" in tables:
         figures["mean_times"] = growth_figure(tables["mean_times"], unit)
     return figures

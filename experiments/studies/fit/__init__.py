@@ -1,6 +1,7 @@
 """Which parameters explain a series of membership counts.
 
-It fits the one-class ODE. docs/fitting.md describes the file and the method.
+It fits the paper's one-class ODE, or that of a scenario, which may come first, as in
+`fit(scenario, data=...)`. docs/fitting.md describes the file and the method.
 
 Example:
     >>> from experiments import fit
@@ -10,8 +11,10 @@ Example:
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -24,6 +27,7 @@ from ode._support.checks import InputError
 if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
 
+TARGET_SHARE = 0.31  # the paper's
 _POSITIVE = ("beta_minus_phi", "gamma", "member_share")
 
 
@@ -33,19 +37,13 @@ def _data(flag: str, data: Any) -> str:
 
 
 def _fixed(flag: str, fix: Any) -> dict[str, float] | None:
-    from ode.meanfield.gradient import NAMES
-
-    fixed = {}
-    for name, value in checks.known_keys(f"{flag} ", checks.table(flag, fix), NAMES).items():
-        high = 1 if "share" in name else math.inf
-        fixed[name] = checks.number(f"{flag} {name}", value, high=high, strict=name in _POSITIVE)
-    return fixed or None
+    """The names are checked once the model is known."""
+    pairs = checks.table(flag, fix).items()
+    return {checks.text(flag, name): checks.number(f"{flag} {name}", value) for name, value in pairs} or None
 
 
 def _freed(flag: str, free: Any) -> list[str] | None:
-    from ode.meanfield.gradient import NAMES
-
-    return sorted({checks.choice(flag, name, NAMES) for name in checks.several(flag, free)}) or None
+    return sorted({checks.text(flag, name) for name in checks.several(flag, free)}) or None
 
 
 def _times(flag: str, split: Any) -> list[str] | None:
@@ -67,6 +65,8 @@ def _one_of(*choices: str) -> Check:
 class Options(StudyOptions):
     example = "--data california --split 2004-11"
     takes_scenario = False
+    may_take_scenario = True
+    takes_changes = False
     simulates = False
 
     data: str | None = option(
@@ -81,14 +81,18 @@ class Options(StudyOptions):
     target_share: float = option(
         "The share of voters whom the party could reach.",
         partial(checks.number, high=1),
-        default=0.31,
+        default=TARGET_SHARE,
         metavar="X",
     )
     fix: dict[str, float] | None = option(
         "Hold a parameter at a value.", _fixed, metavar="NAME=VALUE", pairs=True
     )
     free: list[str] | None = option(
-        "Also estimate mu, the one parameter held by default.", _freed, metavar="NAME", repeatable=True
+        "Also estimate mu, which is held by default. With a scenario: the rates to estimate, or a further"
+        " starting share.",
+        _freed,
+        metavar="NAME",
+        repeatable=True,
     )
     split: list[str] | None = option(
         "Fit before and after this time apart.", _times, metavar="TIME", repeatable=True
@@ -97,7 +101,9 @@ class Options(StudyOptions):
         "Seeded starting points of the search.", partial(checks.whole, low=1), default=24, metavar="N"
     )
     time_unit: str | None = option(
-        "year or day. Default: day for dates, year for numbers.", _one_of("day", "year"), metavar="UNIT"
+        "year or day. Default: day for dates, year for numbers. With a scenario: the unit of numeric times.",
+        _one_of("day", "year"),
+        metavar="UNIT",
     )
     date_order: str | None = option(
         "dmy, mdy or ymd, where the dates do not settle it.", _one_of("dmy", "mdy", "ymd"), metavar="ORDER"
@@ -116,6 +122,23 @@ class Options(StudyOptions):
     def completed(self, scenario: Settings) -> Self:
         if self.data is None:
             raise InputError("`fit` needs --data FILE; try the bundled example, --data california")
-        if both := sorted(set(self.fix or ()) & set(self.free or ())):
-            raise InputError(f"{both[0]} cannot be both fixed and free")
         return self
+
+    def completed_alone(self, default: Settings) -> Self:
+        from ode.meanfield.gradient import NAMES
+
+        fix = {}
+        for name, value in checks.known_keys("--fix ", self.fix or {}, NAMES).items():
+            high = 1 if "share" in name else math.inf
+            fix[name] = checks.number(f"--fix {name}", value, high=high, strict=name in _POSITIVE)
+        free = sorted({checks.choice("--free", name, NAMES) for name in self.free or ()})
+        if both := sorted(set(fix) & set(free)):
+            raise InputError(f"{both[0]} cannot be both fixed and free")
+        return dataclasses.replace(self, fix=fix or None, free=free or None).completed(default)
+
+    @classmethod
+    def is_own_model(cls, tables: Mapping[str, Any]) -> bool:
+        model = tables["model"]
+        return not tables["transition"] and (
+            not model or ("beta_minus_phi" in model and model.get("phi") == 0)
+        )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,27 +11,26 @@ from abm import seeds
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
-from experiments.studies.fit import Options
+from experiments.studies.fit import TARGET_SHARE, Options
+from experiments.studies.fit.model import PAPERS, Model
 from experiments.studies.fit.periods import (
     Fall,
     Period,
     curve,
-    fitted_scenario,
+    has_electorate,
     period_rows,
     problem_for,
+    relative_miss,
+    scenario_population,
     steepest_fall,
     summarise,
     target_population,
 )
+from experiments.studies.fit.scenario_model import for_scenario
 from experiments.studies.fit.search import Fitted, fit_problem
 from experiments.studies.fit.series import Series, read_series
-from ode.meanfield.gradient import NAMES, shares_and_gradient
+from ode._support.checks import InputError
 
-DESCRIPTION = (
-    "The best fit to the counts, with phi taken as 0. Runs of it show the party's own randomness only. They"
-    " leave out the uncertainty of the parameters and of the start, so their spread is too narrow for a"
-    " forecast."
-)
 CURVE_POINTS = 300
 
 
@@ -39,12 +39,22 @@ class FitFindings(Findings):
     options: Options
     periods: list[Period]
     falls: list[Fall]
+    relative_miss: float  # in the worst period
+    has_electorate: bool
+
+
+class _Choice(NamedTuple):
+    """The model, and what --fix and --free say of its values."""
+
+    model: Model
+    fixed: dict[str, float]
+    freed: list[str]
 
 
 def _parameter_table(fits: list[Fitted]) -> pd.DataFrame:
     rows = []
     for k, fitted in enumerate(fits, start=1):
-        for name, value in zip(NAMES, fitted.values, strict=True):
+        for name, value in zip(fitted.model.names, fitted.values, strict=True):
             free = name in fitted.intervals
             estimate = fitted.intervals.get(name, Estimate(value, math.nan, math.nan))
             rows.append(
@@ -64,14 +74,35 @@ def _parameter_table(fits: list[Fitted]) -> pd.DataFrame:
 def _fitted_line(series: Series, period: Period, target: float) -> pd.DataFrame:
     """The best fit between the counts, at times since the period's first."""
     elapsed = np.linspace(0, period.problem.span, CURVE_POINTS)
-    counts = target * shares_and_gradient(period.fitted.values, [], elapsed)[0]
-    return pd.DataFrame({"elapsed": elapsed, "members": counts[:, 2], "votes": counts[:, 1:].sum(axis=1)})
+    members, votes = target * period.fitted.counted(elapsed)
+    return pd.DataFrame({"elapsed": elapsed, "members": members, "votes": votes})
 
 
-def _fit_periods(options: Options, context: Context, series: Series, target: float) -> list[Period]:
+def _choice(options: Options, context: Context) -> _Choice:
+    fix = options.fix or {}
+    free = options.free or []
+    if context.scenario_given:
+        return _Choice(*for_scenario(context.scenario, context.setup(), fix, free))
+    return _Choice(PAPERS, fix, free)
+
+
+def _target(options: Options, context: Context, series: Series) -> float:
+    if has_electorate(series, options.electorate) or not context.scenario_given:
+        return target_population(series, options.electorate, options.target_share)
+    if options.target_share not in (TARGET_SHARE, 1):
+        raise InputError(
+            "--target-share is a share of the electorate, and there is none; give --electorate N, or remove"
+            " it to use the scenario's population"
+        )
+    return scenario_population(series, context.setup().size)
+
+
+def _fit_periods(
+    options: Options, context: Context, choice: _Choice, series: Series, target: float
+) -> list[Period]:
     splits = [series.time_of(time, options.date_order) for time in options.split or []]
     spans = period_rows(series, splits)
-    problems = [problem_for(series, rows, target, options.fix or {}, options.free or []) for rows in spans]
+    problems = [problem_for(series, rows, target, choice.fixed, choice.freed, choice.model) for rows in spans]
     periods = []
     for index, (rows, problem) in enumerate(zip(spans, problems, strict=True)):
         rng = seeds.generator(context.seed, seeds.ANALYSIS, index)
@@ -81,6 +112,7 @@ def _fit_periods(options: Options, context: Context, series: Series, target: flo
 
 
 def compute(options: Options, context: Context) -> FitFindings:
+    choice = _choice(options, context)
     series = read_series(
         str(options.data),
         options.column or {},
@@ -89,9 +121,10 @@ def compute(options: Options, context: Context) -> FitFindings:
         decimal=options.decimal,
         encoding=options.encoding,
         sheet=options.sheet,
+        model_unit=context.scenario.parameters.time_unit if context.scenario_given else None,
     )
-    target = target_population(series, options.electorate, options.target_share)
-    periods = _fit_periods(options, context, series, target)
+    target = _target(options, context, series)
+    periods = _fit_periods(options, context, choice, series, target)
     curves = {}
     lines = {}
     summaries = []
@@ -100,9 +133,9 @@ def compute(options: Options, context: Context) -> FitFindings:
         curves[number] = curve(series, period, target)
         lines[number] = _fitted_line(series, period, target)
         summaries.append(summarise(period.fitted, curves[number], target))
-        scenario = fitted_scenario(period, target, series.unit, DESCRIPTION).replace(
-            {"run.seed": context.seed}
-        )
+        size = max(1, round(target))
+        scenario = choice.model.scenario(period.fitted.values, size, period.problem.span, series.unit)
+        scenario = scenario.replace({"run.seed": context.seed})
         files["fitted.toml" if len(periods) == 1 else f"fitted-{number}.toml"] = scenario.to_toml()
     tables = {
         "parameters": _parameter_table([period.fitted for period in periods]),
@@ -123,8 +156,11 @@ def compute(options: Options, context: Context) -> FitFindings:
         summary=summary,
         tables=tables,
         files=files,
-        scenario=scenario.resolved(),
+        scenario={} if context.scenario_given else scenario.resolved(),
+        parameters=periods[-1].fitted.parameters,
         options=options,
         periods=periods,
         falls=falls,
+        relative_miss=max(map(relative_miss, periods)),
+        has_electorate=has_electorate(series, options.electorate),
     )

@@ -1,16 +1,22 @@
 """What `fit` says. Nothing here fits or estimates."""
 
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.studies.fit.compute import FitFindings
+from experiments.studies.fit.model import PAPERS
 from experiments.studies.fit.periods import Fall, Period
 from experiments.studies.fit.problem import LINEAR_UP_TO, MOST_COUNTS
 from experiments.studies.fit.search import SPARE_COUNTS, Fitted
 from ode._support import checks
 from ode._support.notices import notices
-from ode.equilibrium.equilibria import thresholds
-from ode.meanfield.gradient import NAMES, with_phi_zero
+from ode.equilibrium.thresholds import thresholds
+from ode.model import expression
+from ode.model.parameters import Parameters
+from ode.model.responses import KIND, THRESHOLD
+from ode.model.structure import states_of
+from ode.model.table import transitions
 
+POOR_FIT = 0.2  # a relative miss beyond this is more than counts are likely to err by
 SCOPE = (
     "The intervals allow for rounding, for the party's own randomness among well-mixed people, and for errors"
     " of counting, which may grow with the count, persist from row to row, and differ between members and"
@@ -19,11 +25,18 @@ SCOPE = (
 )
 
 
+def opening(text: str) -> str:
+    """With a capital, and the states' names as they are."""
+    return text[0].upper() + text[1:]
+
+
 def finding(fits: list[Fitted], rmse: float) -> str:
-    miss = f"The best fit misses the counts of members by {words.figure(rmse)} (root mean square)"
+    names = fits[0].model.names
+    party = groups.people_of(fits[0].parameters, "party")
+    miss = f"The best fit misses the counts of {party} by {words.figure(rmse)} (root mean square)"
     if not any(fitted.intervals for fitted in fits):
         return f"{miss}. Every parameter is held, so nothing was estimated."
-    loose = [name for name in NAMES if any(name in fitted.undetermined for fitted in fits)]
+    loose = [name for name in names if any(name in fitted.undetermined for fitted in fits)]
     estimated = [fitted for fitted in fits if fitted.regions and not fitted.rates_held]
     if not all(fitted.region_determined for fitted in estimated):
         loose.append("the region")
@@ -31,19 +44,26 @@ def finding(fits: list[Fitted], rmse: float) -> str:
         where = " in at least one period" if len(fits) > 1 else ""
         return f"{miss}, but{where} the data do not determine {checks.listing(loose)}."
     region = " and the region" if estimated else ""
-    given = ", given the held values" if len(fits[0].intervals) < len(NAMES) else ""
+    given = ", given the held values" if len(fits[0].intervals) < len(names) else ""
     return f"{miss}, and the data determine every free parameter{region}{given}."
 
 
-def fall_warning(fall: Fall, *, mu_free: bool) -> str:
-    mu = "the fitted mu" if mu_free else "mu"
-    advice = "" if mu_free else " Try --free mu, in place of holding it."
-    return (
-        f"Members fell {fall.share:.1%} from {fall.since} to {fall.until} by the counts, faster than {mu}"
-        f" allows ({fall.allowed:.1%}). The model's members never resign, so the fit takes the excess for an"
-        " error of counting. If it is real, the model does not describe these counts and no interval holds."
-        f"{advice}"
+def fall_warning(fall: Fall, fitted: Fitted) -> str:
+    party = groups.people_of(fitted.parameters, "party")
+    fell = f"{opening(party)} fell {fall.share:.1%} from {fall.since} to {fall.until} by the counts"
+    doubt = (
+        "the fit takes the excess for an error of counting. If it is real, the model does not describe these"
+        " counts and no interval holds."
     )
+    if not fall.by_renewal_alone:
+        rates = "held" if fitted.rates_held else "fitted"
+        allowed = f"anyone can leave the party at the {rates} rates ({fall.allowed:.1%})"
+        return f"{fell}, faster than {allowed}, so {doubt}"
+    mu_free = "mu" in fitted.intervals
+    mu = "the fitted mu" if mu_free else "mu"
+    staying = "The model's members never resign" if party == "members" else "Only renewal takes them away"
+    advice = "" if mu_free else " Try --free mu, in place of holding it."
+    return f"{fell}, faster than {mu} allows ({fall.allowed:.1%}). {staying}, so {doubt}{advice}"
 
 
 def _withheld(period: Period) -> str:
@@ -54,9 +74,10 @@ def _withheld(period: Period) -> str:
             " counts than parameters, so add counts or use --fix"
         )
     if period.fitted.withheld == "beta may be below phi":
+        other = "" if period.fitted.model is PAPERS else ", and if not, --free beta"
         return (
             "no interval is given: the fit assumes that beta exceeds phi, as the paper does, and the counts"
-            " do not show that it does. If you know so, give --fix beta_minus_phi"
+            f" do not show that it does. If you know so, give --fix beta_minus_phi{other}"
         )
     return (
         f"no interval is given: at the best fit the party's own randomness exceeds {LINEAR_UP_TO:.0%} of a"
@@ -65,7 +86,7 @@ def _withheld(period: Period) -> str:
 
 
 def _region(fitted: Fitted) -> str:
-    best = thresholds(with_phi_zero(fitted.values)).region
+    best = thresholds(fitted.parameters).region
     if best is None:
         return "there is no region, since the regions are drawn in ratios to mu, which is 0"
     if fitted.rates_held:
@@ -91,7 +112,8 @@ def period_lines(period: Period, since: str, until: str) -> list[str]:
         lines.append(_withheld(period))
     elif fitted.undetermined:
         lines.append(f"the data do not determine {checks.listing(fitted.undetermined)}")
-    lines.append(_region(fitted))
+    if fitted.model.has_regions:
+        lines.append(_region(fitted))
     if period.problem.left_out:
         lines.append(
             f"the fit uses at most {MOST_COUNTS} counts of a series, evenly chosen, and leaves out"
@@ -100,38 +122,90 @@ def period_lines(period: Period, since: str, until: str) -> list[str]:
     return [f"From {since} to {until}, {line}." for line in lines]
 
 
-def assumptions(fits: list[Fitted], unit: str, target: float, share: float, files: list[str]) -> list[str]:
+def _held(found: FitFindings) -> list[str]:
+    fitted = found.periods[0].fitted
     held = [
         f"{name} = {words.figure(value)}"
-        for name, value in zip(NAMES, fits[0].values, strict=True)
-        if name not in fits[0].intervals
+        for name, value in zip(fitted.model.names, fitted.values, strict=True)
+        if name not in fitted.intervals
     ]
-    lines = []
-    if held:
-        where = " in every period" if len(fits) > 1 else ""
-        lines.append(f"Held{where}, and taken as exact: {', '.join(held)}.")
-    if any(fitted.intervals and not fitted.withheld for fitted in fits):
+    if not held:
+        return []
+    where = " in every period" if len(found.periods) > 1 else ""
+    line = f"Held{where}, and taken as exact: {', '.join(held)}."
+    if fitted.model is PAPERS:
+        return [line]
+    but = ", but for those of --fix" if found.options.fix else ""
+    return [f"{line} The values are the scenario's{but}; --free NAME estimates one."]
+
+
+def _population(found: FitFindings, context: Context) -> str:
+    target = found.summary["target_population"]
+    if not found.has_electorate:
+        return f"No electorate is given, so the population is the whole of the scenario's, {target:,.0f}."
+    share = words.percent(found.options.target_share)
+    line = f"The target population is {target:,.0f}, or {share} of the electorate"
+    if context.scenario_given and context.setup().size != round(target):
+        return f"{line}, in place of the scenario's {context.setup().size:,} people."
+    return f"{line}."
+
+
+def _of_the_scenario(found: FitFindings, context: Context) -> list[str]:
+    """How the counts are read, and what the fit leaves out of the scenario."""
+    setup = context.setup()
+    fitted = found.periods[-1].fitted
+    parameters = fitted.parameters
+    reading = f"The counts of members are taken as the party, {_states(parameters, 'party')}"
+    if "votes" in found.tables["fit"]:
+        reading += f", and the votes as the movement, {_states(parameters, 'movement')}"
+    lines = [f"{reading}. The scenario's time 0 is the first count."]
+    if any(not expression.names_in(one.rate) for one in parameters.transitions):
+        lines.append(
+            "Rates that are written as numbers are held. To estimate one, name it under model.rates."
+        )
+    left_out = []
+    if setup.network is not None:
+        left_out.append("the graph, with who starts where on it")
+    if setup.charisma:
+        left_out.append("differences in influence")
+    if left_out:
+        lines.append(
+            f"The ODE is that of well-mixed people of equal influence. It leaves out"
+            f" {', and '.join(left_out)}, so runs of the fitted scenario may stray from the fit."
+        )
+    if (transitions(parameters).responses[:, KIND] == THRESHOLD).any() and not fitted.withheld:
+        lines.append("The intervals do not allow for chance in the time at which a threshold is crossed.")
+    return lines
+
+
+def _states(parameters: Parameters, kind: str) -> str:
+    return " + ".join(parameters.states[state] for state in states_of(parameters, kind))
+
+
+def assumptions(found: FitFindings, context: Context) -> list[str]:
+    lines = _held(found)
+    if context.scenario_given:
+        lines += _of_the_scenario(found, context)
+    if any(period.fitted.intervals and not period.fitted.withheld for period in found.periods):
         lines.append(SCOPE)
-    lines.append(
-        f"Rates are per {unit}. The target population is {target:,.0f}, or {words.percent(share)} of the"
-        " electorate."
-    )
-    lines.append(
-        f"`groundswell run` takes {' or '.join(files)}: the best fit alone, without its uncertainty, and with"
-        " phi taken as 0."
-    )
+    lines.append(f"Rates are per {found.summary['time_unit']}. {_population(found, context)}")
+    phi = "" if context.scenario_given else ", and with phi taken as 0"
+    files = " or ".join(found.files)
+    lines.append(f"`groundswell run` takes {files}: the best fit alone, without its uncertainty{phi}.")
     return lines
 
 
 def describe(found: FitFindings, context: Context) -> list[str]:
-    for fall in found.falls:
-        notices.warning(fall_warning(fall, mu_free="mu" in (found.options.free or [])))
-    summary = found.summary
     fits = [period.fitted for period in found.periods]
-    lines = [finding(fits, summary["rmse_members"])]
-    for period, numbers in zip(found.periods, summary["periods"], strict=True):
+    for fall in found.falls:
+        notices.warning(fall_warning(fall, fits[0]))
+    if context.scenario_given and found.relative_miss > POOR_FIT:
+        notices.warning(
+            f"The best fit misses a series of counts by {found.relative_miss:.0%} of its size. Unless they"
+            " are that rough, the model or a held value is wrong and no interval holds. See the figure, and"
+            " --free."
+        )
+    lines = [finding(fits, found.summary["rmse_members"])]
+    for period, numbers in zip(found.periods, found.summary["periods"], strict=True):
         lines += period_lines(period, numbers["from"], numbers["to"])
-    target = summary["target_population"]
-    return lines + assumptions(
-        fits, summary["time_unit"], target, found.options.target_share, list(found.files)
-    )
+    return lines + assumptions(found, context)

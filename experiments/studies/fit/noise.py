@@ -11,52 +11,66 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from ode.meanfield.gradient import basis, shares_and_gradient
-from ode.model.table import jacobian
+from experiments.studies.fit.model import Model
+from ode.meanfield.noise import diffusion
+from ode.model.field import jacobian
+from ode.model.table import transitions
 
-OBSERVED = np.array([[0, 1], [1, 1]])  # members and votes, from (v, m)
 TYPICAL_ERROR = 0.2  # the mean of the exponential prior on a series' relative error
 LOG_SPREAD = 3.0  # the prior's deviation for a log parameter, which matters only if the data leave it open
 SWEEPS = 160
 WARM_UP = 30
 
 
-def demographic(values: np.ndarray, times: np.ndarray, size: float) -> np.ndarray:
+def _over_steps(slopes: np.ndarray, sources: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How each step carries a deviation on, and the covariance that each of its `sources` adds meanwhile.
+
+    In a short step the Lyapunov equation has constant coefficients, so an exponential solves it (Van Loan).
+    That overflows at stiff rates, so it is taken over a fraction of the step, which is then doubled.
+    """
+    width = slopes.shape[-1]
+    doublings = math.ceil(math.log2(max(1.0, (abs(slopes).sum(axis=-1).max(axis=-1) * steps).max())))
+    joint = np.zeros((*sources.shape[:2], 2 * width, 2 * width))
+    joint[..., :width, :width] = slopes[:, None]
+    joint[..., :width, width:] = sources
+    joint[..., width:, width:] = -slopes[:, None].swapaxes(-1, -2)
+    joint = linalg.expm(joint * steps[:, None, None, None] / 2.0**doublings)
+    carries = joint[:, :1, :width, :width]
+    gains = joint[..., :width, width:] @ carries.swapaxes(-1, -2)
+    for _ in range(doublings):
+        gains = gains + carries @ gains @ carries.swapaxes(-1, -2)
+        carries = carries @ carries
+    return carries[:, 0], gains
+
+
+def demographic(model: Model, values: np.ndarray, times: np.ndarray, size: float) -> np.ndarray:
     """The linear-noise covariance between all counts of one run, members first, as shares.
 
-    Returns two matrices: that at phi = 0, and what phi adds if it equals beta - phi. The ODE hides phi.
+    Returns two matrices: that at these values, and that of the model's `hidden_noise`.
     """
-    table, unit_rates = basis()
-    rate = values[:5] @ unit_rates
+    table = transitions(model.parameters(values)).moving()
     cuts = max(2, math.ceil(120 / len(times)))
     grid = np.interp(np.arange(2 * cuts * (len(times) - 1) + 1) / (2 * cuts), np.arange(len(times)), times)
-    middles = shares_and_gradient(values, [], grid)[0][1::2].clip(0)
-    steps = np.diff(grid[::2])[:, None, None]
+    middles = model.path(values, [], grid)[0][1::2].clip(0)
 
-    slopes = np.array([jacobian(x, 0.0, *table[:3], rate) for x in middles])
+    # The first compartment takes up the difference.
+    slopes = np.array([jacobian(x, 0.0, *table) for x in middles])
     slopes = slopes[:, 1:, 1:] - slopes[:, 1:, :1]
-    jumps = (np.eye(3)[table.target] - np.eye(3)[table.source])[:, 1:]
-    flows = rate * middles[:, table.source] * np.where(table.catalyst >= 0, middles[:, table.catalyst], 1)
-    # Over a short step the Lyapunov equation has constant coefficients, so one exponential solves it.
-    lyapunov = np.zeros((len(middles), 6, 6))
-    lyapunov[:, :4, :4] = np.kron(slopes, np.eye(2)) + np.kron(np.eye(2), slopes)
-    lyapunov[:, :4, 4] = np.einsum("tr,ri,rj->tij", flows, jumps, jumps).reshape(-1, 4)
-    lyapunov[:, 0, 5] = 2 * values[0] * middles[:, 0] * middles[:, 1]
-    gains = linalg.expm(lyapunov * steps)[:, :4, 4:].swapaxes(1, 2).reshape(-1, 2, 2, 2)
-    carries = linalg.expm(slopes * steps)
+    own = np.array([diffusion(x, *table)[1:, 1:] for x in middles])
+    sources = np.stack([own, model.hidden_noise(values, middles)], axis=1)
+    carries, gains = _over_steps(slopes, sources, np.diff(grid[::2]))
 
+    variance = np.zeros_like(sources[0])
+    with_earlier = np.zeros((len(times), 2, slopes.shape[-1], 2))  # by earlier time, part, share and series
     blocks = np.zeros((len(times), len(times), 2, 2, 2))  # by later time, earlier time and part
     for later in range(1, len(times)):
-        variance = blocks[later - 1, later - 1]
-        carry = np.eye(2)
         for k in range((later - 1) * cuts, later * cuts):
             variance = carries[k] @ variance @ carries[k].T + gains[k]
-            carry = carries[k] @ carry
-        blocks[later, :later] = carry @ blocks[later - 1, :later]
+            with_earlier[:later] = carries[k] @ with_earlier[:later]
+        with_earlier[later] = variance @ model.observed.T
+        blocks[later] = model.observed @ with_earlier
         blocks[:later, later] = blocks[later, :later].swapaxes(-1, -2)
-        blocks[later, later] = variance
-    counts = (OBSERVED @ blocks @ OBSERVED.T).transpose(2, 3, 0, 4, 1)
-    return counts.reshape(2, 2 * len(times), 2 * len(times)) / size
+    return blocks.transpose(2, 3, 0, 4, 1).reshape(2, 2 * len(times), 2 * len(times)) / size
 
 
 def rounding(counts: np.ndarray) -> float:
@@ -133,22 +147,24 @@ def mean_covariance(
     slopes: np.ndarray,
     series: list[Counting],
     certain: np.ndarray,
-    by_phi: np.ndarray,
+    hidden: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The posterior mean of the counts' covariance, by Metropolis sampling about the best fit.
 
-    `certain` is the covariance that is there in any case. `by_phi` is added up to ten times over.
+    `certain` is the covariance that is there in any case. `hidden` is added up to ten times over.
     """
     columns = np.column_stack([slopes, residuals])
     ends = np.cumsum([len(one.relative) for one in series])
     places = [slice(end - len(one.relative), end) for one, end in zip(series, ends, strict=True)]
-    state = np.full(4 * len(series) + 1, 0.5)  # the arguments of each `Counting.covariance`, then phi's
+    state = np.full(
+        4 * len(series) + 1, 0.5
+    )  # the arguments of each `Counting.covariance`, then the hidden part's
     for k, place in enumerate(places):
         state[4 * k] = math.log(min(1.0, residuals[place].std() / series[k].typical) + 1e-4)
 
     def judge(state: np.ndarray) -> tuple[float, np.ndarray]:
-        covariance = certain + 10 ** (3 * state[-1] - 2) * by_phi
+        covariance = certain + 10 ** (3 * state[-1] - 2) * hidden
         prior = 0.0
         for k, place in enumerate(places):
             covariance[place, place] += series[k].covariance(*state[4 * k : 4 * k + 4].tolist())

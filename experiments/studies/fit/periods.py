@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,15 +11,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments.scenario import case_study
-from experiments.scenario.settings import Settings
+from experiments.studies.fit.model import PAPERS, Model
 from experiments.studies.fit.problem import Problem
 from experiments.studies.fit.search import Fitted
-from experiments.studies.fit.series import DAYS, Series
+from experiments.studies.fit.series import Series
+from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
-from ode.equilibrium.equilibria import thresholds
-from ode.meanfield.gradient import NAMES, RATE_NAMES, shares_and_gradient, with_phi_zero
+from ode.equilibrium.thresholds import thresholds
+from ode.model.field import catalysts
+from ode.model.parameters import Parameters
+from ode.model.schedule import schedule
+from ode.model.structure import can_refill, compartments_of, states_of
+from ode.model.table import RENEWAL, transitions
 
 
 class Fall(NamedTuple):
@@ -27,6 +31,7 @@ class Fall(NamedTuple):
     until: str
     share: float
     allowed: float
+    by_renewal_alone: bool  # whether that is the only way out of the party
 
 
 @dataclass
@@ -36,9 +41,22 @@ class Period:
     fitted: Fitted
 
 
+def has_electorate(series: Series, electorate: float | None) -> bool:
+    return electorate is not None or not np.isnan(series.electorate).all()
+
+
+def scenario_population(series: Series, size: int) -> float:
+    if (most := np.nanmax([series.members, series.votes])) > size:
+        raise InputError(
+            f"a count of {most:,.0f} exceeds the scenario's population of {size:,}; raise population.size, or"
+            " give --electorate"
+        )
+    return float(size)
+
+
 def target_population(series: Series, electorate: float | None, share: float) -> float:
     """The paper's target population: a share of the electorate's mean over the whole series."""
-    if electorate is None and np.isnan(series.electorate).all():
+    if not has_electorate(series, electorate):
         raise InputError("the counts need a population: give --electorate N, or --column electorate=NAME")
     target = share * (float(np.nanmean(series.electorate)) if electorate is None else electorate)
     if (most := np.nanmax([series.members, series.votes])) >= target:
@@ -58,11 +76,6 @@ def period_rows(series: Series, splits: list[float]) -> list[np.ndarray]:
         if len(counted) < 3:
             where = " in each period of --split" if splits else ""
             raise InputError(f"a fit needs at least 3 counts of members{where}, not {len(counted)}")
-        if not series.members[counted[0]]:
-            raise InputError(
-                f"there are no members at {series.labels[counted[0]]}, and none can arise in this model;"
-                " start later"
-            )
         if rows[0] < counted[0]:
             notices.warning(
                 f"A fit starts at a count of members, so the one from {series.labels[counted[0]]} leaves out"
@@ -72,27 +85,44 @@ def period_rows(series: Series, splits: list[float]) -> list[np.ndarray]:
     return spans
 
 
+def _can_arise(model: Model, values: np.ndarray, free: list[int]) -> bool:
+    """Whether an empty party can gain someone. A free rate is never quite 0."""
+    positive = values.copy()
+    positive[free] = positive[free].clip(1e-12)
+    return can_refill(schedule(model.parameters(positive)), "party")
+
+
 def problem_for(
-    series: Series, rows: np.ndarray, target: float, fixed: Mapping[str, float], freed: list[str]
+    series: Series,
+    rows: np.ndarray,
+    target: float,
+    fixed: Mapping[str, float],
+    freed: Sequence[str],
+    model: Model = PAPERS,
 ) -> Problem:
-    """Everything is estimated but `mu` and what is fixed. The first row is only a guess at the start."""
+    """The first row is only a guess at the start."""
     counts = np.array([series.members[rows], series.votes[rows]])
-    members, votes = counts[:, 0] / target
-    days = DAYS[series.unit]
-    held = {"mu": float(case_study.MU) * days, **fixed}
-    if held.get("voter_share", 0) + held.get("member_share", members) > 1 - 1e-9:
-        named = " and ".join(name for name in NAMES[5:] if name in fixed)
-        raise InputError(f"with --fix {named}, the voters and members leave no room for anyone else")
-    guesses = {"member_share": members, "voter_share": votes - members if votes > members else 0.0}
-    free = [k for k, name in enumerate(NAMES) if name not in held or name in freed]
-    values = np.array([(guesses | held).get(name, 0.0) for name in NAMES])
-    return Problem(series.times[rows] - series.times[rows[0]], counts, target, values, free, days)
+    values, free = model.first_values(counts / target, series.unit, fixed, freed)
+    if not counts[0, 0] and not _can_arise(model, values, free):
+        raise InputError(
+            f"there are no members at {series.labels[rows[0]]}, and none can arise in this model; start later"
+        )
+    held = [k for k in (*model.others, *model.party) if k not in free]
+    guessed = [k for k in model.party if k in free]
+    if values[held].sum() + values[guessed].sum() > model.most_placed:
+        named = checks.listing([model.names[k] for k in held if values[k]] or ["the counts"], "and")
+        raise InputError(
+            f"with {named} as given, the start leaves no room for anyone else; see --fix and --free"
+        )
+    return Problem(
+        model, series.times[rows] - series.times[rows[0]], counts, target, values, free, series.unit
+    )
 
 
 def _scatter(series: Series, period: Period) -> float:
     """How far apart independent errors may put two log counts of members; 0 if too few rows tell."""
     elapsed = series.times[period.rows] - series.times[period.rows[0]]
-    fitted = period.problem.size * shares_and_gradient(period.fitted.values, [], elapsed)[0][:, 2]
+    fitted = period.problem.size * period.fitted.counted(elapsed)[0]
     errors = np.log(series.members[period.rows].clip(0.5) / fitted.clip(0.5))
     errors = errors[~np.isnan(errors)]
     if len(errors) < 10:
@@ -102,39 +132,68 @@ def _scatter(series: Series, period: Period) -> float:
     return float(2 * deviation * stats.norm.isf(0.05 / len(errors)))
 
 
+def fastest_exit(parameters: Parameters) -> tuple[float, bool]:
+    """A bound on the rate at which anyone leaves the party, and whether renewal is the only way out."""
+    inside = compartments_of(parameters, states_of(parameters, "party"))
+    table = transitions(parameters).moving()
+    exits = table.rows(inside[table.source] & ~inside[table.target])
+    # Each response is at its highest when everyone is in the compartment that weighs most.
+    highest = np.max(
+        [catalysts(x, table.weights, table.responses)[:, 0] for x in np.eye(table.width)], axis=0
+    )
+    fastest = 0.0
+    for compartment in np.flatnonzero(inside):
+        own = exits.rows(exits.source == compartment)
+        linear = own.rows((own.catalyst >= 0) & ~own.nonlinear)
+        curved = own.rows(own.nonlinear)
+        by_contact = np.bincount(linear.catalyst, linear.rate).max(initial=0)
+        by_response = curved.rate @ highest[curved.catalyst]
+        fastest = max(fastest, own.rate[own.catalyst < 0].sum() + by_contact + by_response)
+    return float(fastest), bool((exits.catalyst == RENEWAL).all())
+
+
 def steepest_fall(series: Series, period: Period) -> Fall | None:
-    """Members never resign, so only chance or a miscount makes their number fall faster than mu."""
+    """Only chance or a miscount makes the party fall faster than its people can leave it."""
     rows = period.rows[~np.isnan(series.members[period.rows])]
-    mu = period.fitted.values[NAMES.index("mu")]
-    level = np.log(series.members[rows].clip(0.5)) + mu * (series.times[rows] - series.times[rows[0]])
+    leaving, by_renewal_alone = fastest_exit(period.fitted.parameters)
+    level = np.log(series.members[rows].clip(0.5)) + leaving * (series.times[rows] - series.times[rows[0]])
     end = int((np.maximum.accumulate(level) - level).argmax())
     first = rows[level[: end + 1].argmax()]
     last = rows[end]
-    allowed = -math.expm1(-mu * (series.times[last] - series.times[first]))
+    allowed = -math.expm1(-leaving * (series.times[last] - series.times[first]))
     before = series.members[first]
     lost = before - series.members[last]
-    chance = 3 * math.sqrt(before * allowed * (1 - allowed))  # each member is replaced independently
+    chance = 3 * math.sqrt(before * allowed * (1 - allowed))  # each member leaves independently
     miscount = -math.expm1(-_scatter(series, period)) * (1 - allowed)
     if lost <= (allowed + max(miscount, 1e-3)) * before + chance:
         return None
-    return Fall(series.labels[first], series.labels[last], lost / before, allowed)
+    return Fall(series.labels[first], series.labels[last], lost / before, allowed, by_renewal_alone)
+
+
+def relative_miss(period: Period) -> float:
+    """The root mean square miss over that of the counts, in the series for which that is larger."""
+    problem = period.problem
+    misses = period.fitted.counted(problem.times)[problem.known] - problem.seen
+    squares = np.bincount(problem.series, misses**2)
+    sizes = np.bincount(problem.series, problem.seen**2).clip(problem.size**-2)
+    return math.sqrt((squares / sizes).max())
 
 
 def curve(series: Series, period: Period, target: float) -> pd.DataFrame:
     """The counts beside the best fit."""
     elapsed = series.times[period.rows] - series.times[period.rows[0]]
-    path = shares_and_gradient(period.fitted.values, [], elapsed)[0]
+    members, votes = target * period.fitted.counted(elapsed)
     table = pd.DataFrame(
         {
             "time": [series.labels[k] for k in period.rows],
             "elapsed": elapsed,
             "members": series.members[period.rows],
-            "fitted_members": target * path[:, 2],
+            "fitted_members": members,
         }
     )
     table["residual"] = table.members - table.fitted_members
     if not np.isnan(series.votes).all():
-        table = table.assign(votes=series.votes[period.rows], fitted_votes=target * path[:, 1:].sum(axis=1))
+        table = table.assign(votes=series.votes[period.rows], fitted_votes=votes)
     return table
 
 
@@ -143,27 +202,13 @@ def summarise(fitted: Fitted, table: pd.DataFrame, target: float) -> dict[str, A
     return {
         "from": table.time.iloc[0],
         "to": table.time.iloc[-1],
-        "parameters": dict(zip(NAMES, fitted.values, strict=True)),
+        "parameters": dict(zip(fitted.model.names, fitted.values, strict=True)),
         "intervals": {name: estimate[1:] for name, estimate in fitted.intervals.items()},
         "undetermined": fitted.undetermined,
         "withheld": fitted.withheld,
         "rmse": rmse / target,
         "rmse_members": rmse,
-        **dataclasses.asdict(thresholds(with_phi_zero(fitted.values))),
-        "regions": fitted.regions,
+        **dataclasses.asdict(thresholds(fitted.parameters)),
+        "regions": fitted.regions if fitted.model.has_regions else None,
         "region_determined": fitted.region_determined,
     }
-
-
-def fitted_scenario(period: Period, target: float, unit: str, description: str) -> Settings:
-    values = dict(zip(NAMES, period.fitted.values, strict=True))
-    model = {name: values.pop(name) for name in RATE_NAMES} | {"phi": 0, "time_unit": unit}
-    return Settings(
-        {
-            "description": description,
-            "model": model,
-            "population": {"size": max(1, round(target))},
-            "initial": values,
-            "run": {"until": period.problem.span, "replicates": 10},
-        }
-    )

@@ -1,4 +1,4 @@
-"""Generalised least squares for the one-class ODE: the counts, their weights and one local search."""
+"""Generalised least squares for a model's ODE: the counts, their weights and one local search."""
 
 import contextlib
 from collections.abc import Callable
@@ -9,15 +9,13 @@ from scipy import linalg
 from scipy.optimize import least_squares
 
 from experiments.studies.fit import noise
+from experiments.studies.fit.model import Model
 from ode._support.checks import InputError
-from ode.meanfield.gradient import NAMES, shares_and_gradient
 
-RATE_BOUNDS = (1e-9, 20.0)  # per day: wider than all of the paper's estimates
 MOST_COUNTS = 150  # of each series, since weighing them costs the cube of their number
 LINEAR_UP_TO = 0.5  # the party's own deviation over its count, beyond which the linear noise fails
 SOLVER_ERROR = 1e-5
-VOTERS = NAMES.index("voter_share")
-MEMBERS = NAMES.index("member_share")
+LEAST_SHARE = 1e-12
 Pull = Callable[[np.ndarray], float]
 
 
@@ -29,18 +27,20 @@ class Point(NamedTuple):
 class Problem:
     """Counts of members and of votes, each NaN where unknown, from time 0, among `size` people.
 
-    The search runs over the logarithms of the `free` ones of `values`, which are in the order of NAMES.
+    The search runs over the logarithms of the `free` ones of `values`, which are the `model`'s.
     """
 
     def __init__(
         self,
+        model: Model,
         times: np.ndarray,
         counts: np.ndarray,
         size: float,
         values: np.ndarray,
         free: list[int],
-        days: float,
+        unit: str,
     ) -> None:
+        self.model = model
         self.span = times[-1]
         self.size = size
         self.values = values
@@ -53,10 +53,16 @@ class Problem:
         self.seen = counts[known] / size
         self.series = np.nonzero(known)[0]  # of each count: 0 for members and 1 for votes
 
-        room = 1.0 if VOTERS in free else 1 - values[VOTERS]
-        fewest = min(values[MEMBERS], room) / 100
-        limits = [np.array(RATE_BOUNDS) * days] * 5 + [(1e-8, 1 - fewest), (fewest, room - fewest)]
-        self.bounds = np.log(np.array(limits)[free].reshape(-1, 2)).T
+        room = 1 - values[[k for k in model.others if k not in free]].sum()
+        fewest = min(max(values[model.party].sum(), LEAST_SHARE), room) / 100
+        limits = np.empty((len(values), 2))
+        limits[: model.rate_count] = model.rate_bounds(unit)
+        limits[model.others] = 1e-8, 1 - fewest
+        limits[model.party] = fewest, room - fewest
+        self.bounds = np.log(limits[free]).T
+        starts = [*model.party, *model.others]  # in the order in which they take their room
+        self._free_starts = [k for k in starts if k in free]
+        self._room = 1 - values[[k for k in starts if k not in free]].sum()
         self.found: list[Point] = []  # wherever a search ended
 
         # Until there are residuals to judge by, the weights are halfway from constant to proportional.
@@ -68,23 +74,34 @@ class Problem:
     def best(self) -> Point:
         return min(self.found, key=lambda point: point.cost)
 
-    def full(self, logs: np.ndarray) -> np.ndarray:
+    def _within_everyone(self, logs: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """All the values, and which of the starting shares were cut down to whoever is left."""
         values = self.values.copy()
         values[self.free] = np.exp(logs)
-        values[VOTERS] = min(values[VOTERS], 1 - values[MEMBERS])
-        return values
+        room = self._room
+        cut = []
+        for k in self._free_starts:
+            if values[k] >= room:
+                values[k] = room
+                cut.append(k)
+            room = max(LEAST_SHARE, room - values[k])
+        return values, cut
+
+    def full(self, logs: np.ndarray) -> np.ndarray:
+        return self._within_everyone(logs)[0]
 
     def misses(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fitted less counted shares, and their derivatives."""
-        values = self.full(logs)
-        path, gradient = shares_and_gradient(values, self.free, self.times)
-        if VOTERS in self.free and values[VOTERS] == 1 - values[MEMBERS]:  # voters are whoever is left
-            by_voters = gradient[:, self.free.index(VOTERS)]
-            if MEMBERS in self.free:
-                gradient[:, -1] -= by_voters * values[MEMBERS] / values[VOTERS]
-            by_voters[:] = 0
-        fitted = (noise.OBSERVED @ path[:, 1:].T)[self.known]
-        slopes = (gradient[:, :, 1:] @ noise.OBSERVED.T).transpose(2, 0, 1)[self.known]
+        values, cut = self._within_everyone(logs)
+        path, gradient = self.model.path(values, self.free, self.times)
+        for k in reversed(cut):
+            by_cut = gradient[:, self.free.index(k)]
+            for earlier in self._free_starts[: self._free_starts.index(k)]:
+                gradient[:, self.free.index(earlier)] -= by_cut * values[earlier] / values[k]
+            by_cut[:] = 0
+        observed = self.model.observed
+        fitted = (observed @ path[:, 1:].T)[self.known]
+        slopes = (gradient[:, :, 1:] @ observed.T).transpose(2, 0, 1)[self.known]
         return fitted - self.seen, slopes
 
     def residuals(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +121,8 @@ class Problem:
         level = (self.seen + misses).clip(1 / self.size)
         known = self.known.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
-            own, by_phi = noise.demographic(self.full(logs), self.times, self.size)[:, known][:, :, known]
+            parts = noise.demographic(self.model, self.full(logs), self.times, self.size)
+        own, hidden = parts[:, known][:, :, known]
         if not (own.diagonal() <= (LINEAR_UP_TO * level) ** 2).all():
             return False
         series = []
@@ -113,7 +131,7 @@ class Problem:
             rows = self.series == k
             series.append(noise.Counting(self.times[self.known[k]], level[rows]))
             floor[rows] += noise.rounding(self.seen[rows] * self.size) / self.size**2
-        covariance = noise.mean_covariance(misses, slopes, series, own + np.diag(floor), by_phi, rng)
+        covariance = noise.mean_covariance(misses, slopes, series, own + np.diag(floor), hidden, rng)
         root = linalg.cholesky(covariance, lower=True)
         self.weights = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
         self.found = [self.point(point.logs) for point in self.found]

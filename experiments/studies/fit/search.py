@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from experiments.analysis.statistics import Estimate
-from experiments.studies.fit.problem import MEMBERS, VOTERS, Problem
+from experiments.studies.fit.model import Model
+from experiments.studies.fit.problem import Problem
 from ode._support.progress import ProgressCallback
-from ode.equilibrium.equilibria import activist_threshold, thresholds
-from ode.meanfield.gradient import NAMES, RATE_NAMES, with_phi_zero
+from ode.equilibrium.thresholds import activist_threshold, thresholds
+from ode.model.parameters import Parameters, has_papers_rates
 
 # The covariance is a posterior mean, so errors follow a law like Student's scaled to variance 1. Two
 # deviations hold 95% of that at any degrees of freedom.
@@ -25,30 +26,39 @@ Withheld = Literal["few counts", "small party", "beta may be below phi"]
 
 @dataclass
 class Fitted:
-    values: np.ndarray  # in the order of NAMES
+    model: Model
+    values: np.ndarray  # in the order of the model's names
     intervals: dict[str, Estimate]  # of the free ones; an end that the data do not close is the range's own
     regions: list[str]  # of every fit found that the data accept
     withheld: Withheld | None = None  # if so, every interval is open
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.model.parameters(self.values)
+
+    def counted(self, times: np.ndarray) -> np.ndarray:
+        """The party's share at each time, and the movement's."""
+        return self.model.observed @ self.model.path(self.values, [], times)[0][:, 1:].T
 
     @property
     def undetermined(self) -> list[str]:
         return [
             name
             for name, (_, low, high) in self.intervals.items()
-            if high > DETERMINED_WITHIN * low or high == _top(name)
+            if high > DETERMINED_WITHIN * low or high == _top(self.model, name)
         ]
 
     @property
     def rates_held(self) -> bool:
-        return not self.intervals.keys() & RATE_NAMES
+        return not self.intervals.keys() & self.model.rates
 
     @property
     def region_determined(self) -> bool:
         return len(self.regions) == 1 and (self.rates_held or not self.withheld)
 
 
-def _top(name: str) -> float:
-    return math.inf if name in RATE_NAMES else 1.0
+def _top(model: Model, name: str) -> float:
+    return math.inf if name in model.rates else 1.0
 
 
 def _profile(problem: Problem, k: int, side: int, rise: float) -> None:
@@ -96,10 +106,10 @@ def _profile(problem: Problem, k: int, side: int, rise: float) -> None:
             outside = point
 
 
-def _borders(values: np.ndarray) -> np.ndarray:
+def _borders(model: Model, values: np.ndarray) -> np.ndarray:
     """Three numbers whose signs are those of R1 - 1, R2 - 1 and R3 - 1."""
-    net, _, epsilon, gamma, mu = values[:5]
-    r3 = activist_threshold(*values[:5])
+    net, activism, epsilon, gamma, mu = model.papers_rates(values)
+    r3 = activist_threshold(net, activism, epsilon, gamma, mu)
     recruiting = net / (mu + epsilon) * (1 - mu / gamma)
     return np.arcsinh([math.log(net / (mu + epsilon)), recruiting - 1, -1 if r3 is None else r3 - 1])
 
@@ -107,12 +117,12 @@ def _borders(values: np.ndarray) -> np.ndarray:
 def _cross_borders(problem: Problem) -> None:
     """Look on purpose for an acceptable fit across each border, since profiles may pass them by."""
     least, best = problem.best
-    for k, side in enumerate(np.sign(_borders(problem.full(best)))):
+    for k, side in enumerate(np.sign(_borders(problem.model, problem.full(best)))):
         logs = best
         for strength in (10, 300):
 
             def pull(values: np.ndarray, k: int = k, side: float = side, strength: float = strength) -> float:
-                return strength * max(0.0, side * _borders(values)[k] + 0.005)
+                return strength * max(0.0, side * _borders(problem.model, values)[k] + 0.005)
 
             cost, logs = problem.search(logs, pull=pull, steps=40)
             if cost > least + 3 * REGION_RISE:  # a harder pull only costs more
@@ -120,48 +130,67 @@ def _cross_borders(problem: Problem) -> None:
 
 
 def _first_guess(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    rates = np.array([*[(0.02, 300)] * 4, (0.02, 2)]) / problem.span
-    voters = problem.values[VOTERS]
-    members = problem.values[MEMBERS]
+    model = problem.model
+    values = problem.values
+    members = values[model.party].sum()
     room = max(1e-8, 1 - members)
-    shares = [(voters / 2, voters) if voters else (1e-4 * room, room / 2), (members, members)]
-    return rng.uniform(*np.log(np.vstack([rates, shares])[problem.free]).T)
+    ranges = np.empty((len(values), 2))
+    ranges[: model.rate_count] = model.likely_rates(problem.span)
+    for k in model.others:
+        ranges[k] = (values[k] / 2, values[k]) if values[k] else (1e-4 * room, room / 2)
+    for k in model.party:
+        ranges[k] = values[k] or max(members, 1 / problem.size) / 10
+    low, high = np.log(ranges[problem.free]).T
+    return rng.uniform(low, high)
 
 
 def _regions(problem: Problem, points: list[np.ndarray]) -> list[str]:
-    found = {thresholds(with_phi_zero(problem.full(logs))).region for logs in points}
+    if not problem.model.has_regions:
+        return []
+    found = {thresholds(problem.model.parameters(problem.full(logs))).region for logs in points}
     return sorted(region for region in found if region)
 
 
 def _without_intervals(problem: Problem, reason: Withheld) -> Fitted:
+    model = problem.model
     best = problem.search(problem.best.logs, steps=300).logs
     values = problem.full(best)
-    intervals = {NAMES[k]: Estimate(values[k], 0.0, _top(NAMES[k])) for k in problem.free}
-    return Fitted(values, intervals, _regions(problem, [point.logs for point in problem.found]), reason)
+    intervals = {model.names[k]: Estimate(values[k], 0.0, _top(model, model.names[k])) for k in problem.free}
+    regions = _regions(problem, [point.logs for point in problem.found])
+    return Fitted(model, values, intervals, regions, reason)
 
 
 def _with_intervals(problem: Problem) -> Fitted:
+    model = problem.model
     least, best = problem.best
     values = problem.full(best)
     accepted = np.array([problem.full(logs) for cost, logs in problem.found if cost <= least + INTERVAL_RISE])
+    fills_up = accepted[:, model.rate_count :].sum(axis=1).max() > 0.999
     intervals = {}
     for index, (floor, ceiling) in zip(problem.free, np.exp(problem.bounds.T), strict=True):
-        name = NAMES[index]
+        name = model.names[index]
         low = float(accepted[:, index].min())
         high = float(accepted[:, index].max())
         if low < 1.001 * floor:
             low = 0.0
-        if high > 0.999 * ceiling or (index == VOTERS and accepted[:, VOTERS:].sum(axis=1).max() > 0.999):
-            high = _top(name)
+        if high > 0.999 * ceiling or (index in model.others and fills_up):
+            high = _top(model, name)
         intervals[name] = Estimate(values[index], low, high)
     plausible = [logs for cost, logs in problem.found if cost <= least + REGION_RISE]
-    return Fitted(values, intervals, _regions(problem, plausible))
+    return Fitted(model, values, intervals, _regions(problem, plausible))
+
+
+def _has_borders(problem: Problem) -> bool:
+    model = problem.model
+    return model.has_regions and model.parameters(problem.full(problem.best.logs)).mu > 0
 
 
 def fit_problem(
     problem: Problem, starts: int, rng: np.random.Generator, progress: ProgressCallback
 ) -> Fitted:
     count = len(problem.free)
+    if count and problem.model.suggests_values:
+        problem.search(np.log(problem.values[problem.free].clip(np.exp(problem.bounds[0]))), steps=40)
     for k in range(starts if count else 1):
         problem.search(_first_guess(problem, rng), steps=40)
         progress(0.3 * (k + 1) / starts)
@@ -177,7 +206,7 @@ def fit_problem(
             problem.search(point.logs)
     for _ in range(3):  # a profile can find a better fit, which moves every interval
         before = problem.search(problem.best.logs, steps=100).cost
-        if problem.values[NAMES.index("mu")] > 0:
+        if _has_borders(problem):
             _cross_borders(problem)
         for done, (k, side) in enumerate(itertools.product(range(count), (-1, 1))):
             _profile(problem, k, side, INTERVAL_RISE)
@@ -186,6 +215,7 @@ def fit_problem(
             break
     fitted = _with_intervals(problem)
     # The search keeps beta above phi. If the data lean on that bound, the other rates make up for it.
-    if "beta_minus_phi" in fitted.intervals and not fitted.intervals["beta_minus_phi"].low:
+    net = fitted.intervals.get("beta_minus_phi")
+    if net and not net.low and has_papers_rates(fitted.parameters):
         return _without_intervals(problem, "beta may be below phi")
     return fitted

@@ -1,5 +1,6 @@
 """A table of membership counts through time, as `fit` needs it."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -39,6 +40,11 @@ class Series:
     electorate: np.ndarray
     unit: str
     origin: date | None
+    scale: float = 1.0  # how many of `unit` make one of the times as written, if they are numbers
+
+    def in_unit(self, unit: str) -> "Series":
+        scale = DAYS[self.unit] / DAYS[unit]
+        return dataclasses.replace(self, times=self.times * scale, unit=unit, scale=self.scale * scale)
 
     def time_of(self, text: Any, order: str | None) -> float:
         """A time that the user names, as for --split."""
@@ -47,7 +53,7 @@ class Series:
                 [day] = values.dates([str(text)], order, "--date-order")
                 return (day - self.origin).days / DAYS[self.unit]
             [time] = values.numbers([str(text)], None, "--decimal")
-            return float(time)
+            return float(time) * self.scale
         except values.Unreadable as error:
             raise InputError(f"--split: {error}") from None
 
@@ -135,10 +141,14 @@ def _dated_times(table: Table, column: int, unit: str, order: str | None) -> _Ti
     return _Times(elapsed / DAYS[unit], [str(day) for day in days], unit, origin)
 
 
-def _numeric_times(table: Table, column: int, unit: str | None, decimal: str | None) -> _Times:
+def _numeric_times(
+    table: Table, column: int, unit: str | None, decimal: str | None, usual: str | None
+) -> _Times:
     times = table.convert(column, lambda words: values.numbers(words, decimal, "--decimal"))
     if unit is None and re.search(r"(?i)\bdays?\b", table.name(column)):
         unit = "day"
+    if unit is None and usual:
+        unit = "year" if re.search(r"(?i)\byears?\b", table.name(column)) else usual
     span = np.ptp(times)
     if unit is None and span > _MOST_YEARS:
         cause = f"the times span {span:g}, which is long for years; give --time-unit day or year"
@@ -146,14 +156,20 @@ def _numeric_times(table: Table, column: int, unit: str | None, decimal: str | N
     return _Times(times, [f"{time:.10g}" for time in times], unit or "year", None)
 
 
-def _times(table: Table, column: int, unit: str | None, order: str | None, decimal: str | None) -> _Times:
+def _times(
+    table: Table, column: int, unit: str | None, order: str | None, decimal: str | None, usual: str | None
+) -> _Times:
     texts = table.text(column)
     mostly_numbers = sum(map(values.is_number, texts)) > len(texts) / 2
     if not mostly_numbers or all(map(_DATE_LIKE_NUMBER.fullmatch, texts)):
-        return _dated_times(table, column, unit or "day", order)
+        if usual and unit not in (None, usual):
+            raise InputError(
+                f"dates are converted to the scenario's model.time_unit, {usual}; remove --time-unit"
+            )
+        return _dated_times(table, column, unit or usual or "day", order)
     if order:
         raise at(table.path, None, "--date-order applies to dates, and these times are numbers")
-    return _numeric_times(table, column, unit, decimal)
+    return _numeric_times(table, column, unit, decimal, usual)
 
 
 def _rows_in_order(table: Table, when: _Times) -> np.ndarray:
@@ -177,11 +193,13 @@ def read_series(
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
+    model_unit: str | None = None,
 ) -> Series:
+    """Times are converted to any `model_unit`. `unit` is then only that of the file's numbers."""
     content = bundled.COUNTS.get(path) or load(path, read_bytes(path), encoding, "--")
     table = _with_header(parse_table(path, content, sheet, "--"))
     found = _columns(table, columns)
-    when = _times(table, found["time"], unit, order, decimal)
+    when = _times(table, found["time"], unit, order, decimal, model_unit)
     members = _counts(table, found.get("members"), decimal)
     votes = _counts(table, found.get("votes"), decimal)
     electorate = _counts(table, found.get("electorate"), decimal)
@@ -190,7 +208,7 @@ def read_series(
     if no_count.any():
         notices.warning(f"{path}: {no_count.sum()} of the rows have no count, and are left out.")
     rows = rows[~no_count[rows]]
-    return Series(
+    series = Series(
         times=when.times[rows],
         labels=[when.labels[row] for row in rows],
         members=members[rows],
@@ -199,3 +217,4 @@ def read_series(
         unit=when.unit,
         origin=when.origin,
     )
+    return series.in_unit(model_unit or series.unit)

@@ -39,7 +39,15 @@ def _degree_figure(degrees: pd.DataFrame) -> Figure:
 def _drawing(graph: Network) -> Figure:
     figure, [panel] = style.canvas(size=(7.5, 6.5))
     places = plots.layout(graph)
-    plots.contact_graph(panel, graph, places, np.zeros(graph.size), ["all"], labelled=False)
+    plots.contact_graph(
+        panel,
+        graph,
+        places,
+        np.zeros(graph.size),
+        ["all"],
+        [style.Look("", "", "", style.GREY)],
+        labelled=False,
+    )
     if graph.size <= LARGEST_LABELLED:
         for label, place in zip(graph.labels, places, strict=True):
             text = str(label)[:24]

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.analysis.statistics import EnsembleSummary
+from experiments.analysis.summary import EnsembleSummary
 from experiments.analysis.theories import cloud_margin, mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
@@ -15,6 +15,7 @@ from experiments.studies.paper import Options
 from experiments.studies.paper.table6 import side_by_side, table_6
 from ode._support.progress import ProgressCallback
 from ode.equilibrium.bifurcation import follow
+from ode.model.states import columns
 
 # The bundled scenario, key and range of each of the paper's bifurcation diagrams.
 DIAGRAMS = {
@@ -27,18 +28,18 @@ DIAGRAMS = {
 def _diagram(name: str, progress: ProgressCallback) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     source, key, low, high = DIAGRAMS[name]
     scenario = load_settings(source)
-    return follow(lambda value: scenario.replace({key: value}).parameters, low, high, progress)
+    return follow(lambda value: (scenario.replace({key: value}).parameters, None), low, high, progress)
 
 
 def _period(context: Context, scenario: Settings, index: int) -> pd.DataFrame:
     setup = context.setup(scenario)
     run = scenario.run
-    ensemble = EnsembleSummary(setup.size, run.times, run.replicates, cloud_margin(setup))
+    ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
     progress = context.stage("The twelve periods", index, 1, len(case_study.PERIODS))
     for record in context.ensemble(scenario, progress, setup=setup, stream=(index,)):
         ensemble.add(record)
     field = mean_field_of(setup, run.times)
-    return ensemble.frame().assign(mean_field=field[["s", "v", "m"]].to_numpy().ravel())
+    return ensemble.frame().assign(mean_field=field[columns(setup.states)].to_numpy().ravel())
 
 
 def compute(options: Options, context: Context) -> Findings:

@@ -14,17 +14,28 @@ from experiments.report import plots, style
 from experiments.report.regions import draw_borders
 from experiments.scenario import case_study
 from experiments.scenario.reading import load_settings
-from ode.model.parameters import Parameters, class_rates
+from ode.equilibrium.closed_form import papers_rates
+from ode.model.parameters import Parameters
 
 Diagram = tuple[pd.DataFrame, list[dict[str, Any]]]
 _X = r"$x = \alpha\beta/(\mu+\epsilon)$ (no unit)"
 _Y = r"$y = \gamma/\mu$ (no unit)"
+_SHADES = {
+    "I": (style.GREY, 0.3),
+    "II": (style.ORANGE, 0.3),
+    "III": (style.BLUE, 0.4),
+    "IV": (style.BLUE, 0.22),
+    "V": (style.BLUE, 0.1),
+}
+_BASE = load_settings("grassroots").parameters
+_, _VOTERS, _MEMBERS = style.looks(_BASE)
 
 
 def _ratios(base: Parameters) -> tuple[float, float]:
     """The appendix's q and r."""
-    beta, phi, epsilon = class_rates(base)[:, 0]
-    return (beta - phi) / (base.alpha * beta), base.mu / (base.mu + epsilon)
+    rates = papers_rates(base)
+    [beta] = rates.beta
+    return (beta - rates.phi[0]) / (rates.alpha * beta), rates.mu / (rates.mu + rates.epsilon[0])
 
 
 def appendix_curves(q: float, r: float, x: np.ndarray) -> dict[str, np.ndarray]:
@@ -43,18 +54,17 @@ def regions(base: Parameters) -> tuple[Figure, str]:
     q, r = _ratios(base)
     figure, [panel] = style.canvas(size=(7.5, 5.5))
 
+    alpha = papers_rates(base).alpha
+
     def family(x: float, y: float) -> Parameters:
-        beta = x * base.mu / r / base.alpha
-        return dataclasses.replace(base, beta=beta, phi=beta * (1 - q * base.alpha), gamma=y * base.mu)
+        beta = x * base.mu / r / alpha
+        return dataclasses.replace(base, beta=beta, phi=beta * (1 - q * alpha), gamma=y * base.mu)
 
     x = np.linspace(0.2, 5, 110)
     y = np.linspace(0.5, 10, 110)
     found = draw_borders([panel], family, x, y)
-    shades = {"I": ("s", 0.3), "II": ("v", 0.3), "III": ("m", 0.4), "IV": ("m", 0.22), "V": ("m", 0.1)}
-    for region, (state, alpha) in shades.items():
-        panel.contourf(
-            x, y, 1.0 * (found == region), [0.5, 1.5], colors=[style.COLOURS[state]], alpha=alpha, zorder=0
-        )
+    for region, (colour, opacity) in _SHADES.items():
+        panel.contourf(x, y, 1.0 * (found == region), [0.5, 1.5], colors=[colour], alpha=opacity, zorder=0)
     panel.set(xlabel=_X, ylabel=_Y)
     panel.grid(False)
     style.legend(figure)
@@ -81,7 +91,7 @@ def threshold_curves(base: Parameters) -> tuple[Figure, str]:
         curves["+"],
         top,
         x < meeting,
-        color=style.COLOURS["m"],
+        color=style.BLUE,
         alpha=0.12,
         linewidth=0,
         label="Two survival equilibria",
@@ -97,8 +107,8 @@ def threshold_curves(base: Parameters) -> tuple[Figure, str]:
 
 def one_track(frame: pd.DataFrame, points: list[dict[str, Any]]) -> tuple[Figure, str]:
     figure, panels = style.canvas(1, 2)
-    for state, panel in zip("mv", panels, strict=True):
-        plots.branches(panel, frame, points, state)
+    for look, panel in zip((_MEMBERS, _VOTERS), panels, strict=True):
+        plots.branches(panel, frame, points, look)
         panel.set_xlabel(r"$\beta$ (per year)")
     style.legend(figure)
     return figure, "The one-track backward bifurcation, which reaches below R1 = 1."
@@ -109,7 +119,7 @@ def two_track(beta: Diagram, gamma: Diagram) -> tuple[Figure, str]:
     for panel, diagram, symbol in zip(
         panels, (beta, beta, gamma), (r"\beta_H", r"\beta_H", r"\gamma"), strict=True
     ):
-        plots.branches(panel, *diagram, "m")
+        plots.branches(panel, *diagram, _MEMBERS)
         panel.set_xlabel(f"${symbol}$ (per year)")
     close = pd.DataFrame(beta[1][-3:])
     margin = (close.value.max() - close.value.min()) / 2
@@ -128,16 +138,16 @@ def two_track(beta: Diagram, gamma: Diagram) -> tuple[Figure, str]:
     )
 
 
-def periods(ensembles: pd.DataFrame, state: str, summary: Summary) -> tuple[Figure, str]:
+def periods(ensembles: pd.DataFrame, look: style.Look, summary: Summary) -> tuple[Figure, str]:
     figure, panels = style.canvas(3, 4, size=(12, 8))
     for panel, period in zip(panels, case_study.PERIODS, strict=True):
         rows = ensembles[ensembles.period == period.name]
-        plots.ensemble(panel, rows, paths_in(rows), state)
+        plots.ensemble(panel, rows, paths_in(rows), look)
         panel.set_title(f"{period.state}, {period.first} to {period.last}", fontsize=10)
         panel.set_xlabel(style.time_label("day"))
     style.legend(figure)
     runs = f"{summary['replicates']:,} runs of {summary['size']:,} people"
-    return figure, f"{style.NAMES[state]} in the twelve periods of Table 5: the ODE over {runs}."
+    return figure, f"{look.name} in the twelve periods of Table 5: the ODE over {runs}."
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
@@ -145,12 +155,11 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
         branches = tables["branches"][tables["branches"].diagram == name]
         return branches, [point for point in summary["points"] if point["diagram"] == name]
 
-    base = load_settings("grassroots").parameters
     return {
-        "regions": regions(base),
+        "regions": regions(_BASE),
         "one_track": one_track(*diagram("one_track")),
-        "threshold_curves": threshold_curves(base),
+        "threshold_curves": threshold_curves(_BASE),
         "two_track": two_track(diagram("two_track_beta"), diagram("two_track_gamma")),
-        "case_study_members": periods(tables["case_study"], "m", summary),
-        "case_study_voters": periods(tables["case_study"], "v", summary),
+        "case_study_members": periods(tables["case_study"], _MEMBERS, summary),
+        "case_study_voters": periods(tables["case_study"], _VOTERS, summary),
     }

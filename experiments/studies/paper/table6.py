@@ -10,7 +10,9 @@ import pandas as pd
 
 from experiments.scenario import case_study
 from experiments.scenario.case_study import Period
-from ode.equilibrium.equilibria import equilibria, thresholds
+from ode.equilibrium.closed_form import papers_rates
+from ode.equilibrium.equilibria import equilibria
+from ode.equilibrium.thresholds import thresholds
 from ode.meanfield.gradient import with_phi_zero
 
 _RATES = ("beta_minus_phi", "alpha_beta", "epsilon", "gamma")
@@ -30,7 +32,7 @@ def _entries(rates: tuple[float, ...]) -> dict[str, Any]:
     found = thresholds(parameters)
     stable = [point for point in equilibria(parameters) if point.stable]
     # Table 6 prints a dash for a negative R2, which it takes from the formula even where no E2 exists.
-    r2 = parameters.gamma / parameters.mu * (1 - 1 / found.R1) if found.R1 else None
+    r2 = papers_rates(parameters).gamma / parameters.mu * (1 - 1 / found.R1) if found.R1 else None
     return {
         "R1": found.R1,
         "R2": r2,

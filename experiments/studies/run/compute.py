@@ -5,16 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.engines.shared import MOVEMENT, PARTY
-from abm.ensemble import trajectories
+from abm.ensemble import table_bytes, trajectories
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import EnsembleSummary, final_share, proportion_bounds
+from experiments.analysis.statistics import proportion_bounds
+from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, noise_band, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
+from experiments.report import groups
 from experiments.scenario.settings import RunSettings
 from experiments.studies.run import Options
 from ode._support import checks
+from ode.model.states import columns
+from ode.model.structure import KINDS, can_refill, states_of
 
 KEPT_ROWS = 5_000_000
 
@@ -32,11 +35,13 @@ def _people(setup: SimulationSetup, outcomes: np.ndarray, replicates: int) -> tu
     from abm.io.export import graphml
 
     assert setup.network is not None
-    columns: dict[str, np.ndarray] = {}
-    for name, hits in (("voter", outcomes[:, 1]), ("member", outcomes[:, 2])):
+    nouns = groups.state_nouns(setup.parameters)
+    chances: dict[str, np.ndarray] = {}
+    for state, hits in zip(setup.states[1:], outcomes.T[1:], strict=True):
+        name = nouns.get(state, state.lower())
         low, high = proportion_bounds(hits, replicates)
-        columns |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
-    table = pd.DataFrame(columns)
+        chances |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
+    table = pd.DataFrame(chances)
     graph = setup.network.to_networkx()
     for label, row in zip(setup.labels, table.to_dict("records"), strict=True):
         graph.nodes[label].update(row)
@@ -47,19 +52,23 @@ def _people(setup: SimulationSetup, outcomes: np.ndarray, replicates: int) -> tu
 def _room_for_trajectories(run: RunSettings, setup: SimulationSetup) -> np.ndarray:
     wanted = max(1, KEPT_ROWS // run.samples) if run.keep is None else run.keep
     runs = min(run.replicates, wanted)
-    classes = len(setup.parameters.classes)
-    checks.fits_in_memory("trajectories.csv", runs * run.samples * (50 + 50 * classes), "lower run.keep")
-    return np.zeros((runs, run.samples, 3 * classes), np.int64)
+    checks.fits_in_memory("trajectories.csv", table_bytes(setup, runs * run.samples), "lower run.keep")
+    return np.zeros((runs, run.samples, len(setup.states) * len(setup.parameters.classes)), np.int64)
 
 
-def _summary(context: Context, ensemble: EnsembleSummary, tables: Tables) -> Summary:
+def _summary(context: Context, setup: SimulationSetup, ensemble: EnsembleSummary, tables: Tables) -> Summary:
     final = {}
-    for state in "svm":
+    for state in columns(setup.states):
         final[state] = final_share(tables["ensemble"], state).named("mean")
         final[state]["mean_field"] = tables["mean_field"][state].iloc[-1]
     within_band = None
     if "linear_noise" in tables:
-        within_band = ensemble.share_within(*noise_band(tables["linear_noise"])).min()
+        within_band = ensemble.share_within(*noise_band(tables["linear_noise"], setup.states)).min()
+    extinction: Summary = dict.fromkeys(KINDS)
+    for index, kind in enumerate(KINDS):
+        if states_of(setup.parameters, kind):
+            extinction[kind] = ensemble.extinction(index).named("probability")
+            extinction[kind]["can_refill"] = can_refill(setup.periods, kind)
     return {
         "size": ensemble.size,
         "replicates": ensemble.count,
@@ -67,10 +76,7 @@ def _summary(context: Context, ensemble: EnsembleSummary, tables: Tables) -> Sum
         "events": ensemble.events,
         "seconds": context.seconds,
         "final": final,
-        "extinction": {
-            "party": ensemble.extinction(PARTY).named("probability"),
-            "movement": ensemble.extinction(MOVEMENT).named("probability"),
-        },
+        "extinction": extinction,
         "within_noise_band": within_band,
     }
 
@@ -79,9 +85,9 @@ def compute(options: Options, context: Context) -> RunFindings:
     run = context.scenario.run
     setup = context.setup()
     kept = _room_for_trajectories(run, setup)
-    ensemble = EnsembleSummary(setup.size, run.times, run.replicates, cloud_margin(setup))
+    ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
     theory = theories(setup, run.times, ("pair",))
-    outcomes = np.zeros((setup.size, 3), np.int64) if options.people else None
+    outcomes = np.zeros((setup.size, len(setup.states)), np.int64) if options.people else None
     for record in context.ensemble(
         context.scenario, context.stage("Simulating"), setup=setup, outcomes=outcomes
     ):
@@ -90,14 +96,14 @@ def compute(options: Options, context: Context) -> RunFindings:
         ensemble.add(record)
 
     tables = {
-        "trajectories": trajectories(kept, run.times, setup.parameters.classes),
+        "trajectories": trajectories(kept, run.times, setup.parameters),
         "ensemble": ensemble.frame(),
     }
     tables |= {TABLE_NAMES[name]: path for name, path in theory.paths.items()}
     files = {}
     if outcomes is not None:
         tables["people"], files["people.graphml"] = _people(setup, outcomes, ensemble.count)
-    summary = _summary(context, ensemble, tables)
+    summary = _summary(context, setup, ensemble, tables)
     return RunFindings(
         summary=summary,
         tables=tables,

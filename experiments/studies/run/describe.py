@@ -1,30 +1,34 @@
 """The sentences of `run`."""
 
-from abm.engines.shared import MOVEMENT, PARTY
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import final_share
+from experiments.analysis.summary import final_share
 from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories, ode_omits
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.studies.run.compute import RunFindings
+from ode.model.states import columns
+from ode.model.structure import KINDS, founder_state
 
 
 def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
     """What the theories have at the end. The one that applies comes first."""
-    ode = words.percent(theory.paths["mean_field"][state].iloc[-1])
+    ode = words.share(theory.paths["mean_field"][state].iloc[-1])
     if not ode_omits(setup):
         return f"the mean field has {ode}"
     said = f"the mean field, which leaves out {ode_omits(setup)}, has {ode}"
     if name := theory.beyond_ode:
-        return f"the {LABELS[name]} has {words.percent(theory.paths[name][state].iloc[-1])}, and {said}"
+        return f"the {LABELS[name]} has {words.share(theory.paths[name][state].iloc[-1])}, and {said}"
     return said
 
 
 def _caveats(found: RunFindings) -> list[str]:
     ensemble = found.ensemble
     lines = list(found.theory.left_out)
-    if not found.setup.members:
-        lines.append("The party starts with no members, so it is extinct from the start.")
+    party = found.summary["extinction"]["party"]
+    can_die = party is not None and not party["can_refill"]
+    if can_die and not found.setup.starting_in("party"):
+        nobody = groups.people_of(found.setup.parameters, "party", "or")
+        lines.append(f"The party starts with no {nobody}, so it is extinct from the start.")
     if ensemble.count > 1 and not ensemble.one_cloud()[-1]:
         lines.append(
             "The averages' intervals allow for an outcome too rare to have come up in"
@@ -36,7 +40,7 @@ def _caveats(found: RunFindings) -> list[str]:
             "The linear noise's 90% band is not drawn: for one state it holds only"
             f" {words.percent(within, 2)} of these runs' values."
         )
-    if 0 < ensemble.survivors < ensemble.count:
+    if can_die and 0 < ensemble.survivors < ensemble.count:
         lines.append("The averages mix living and dead parties, so they need not look like any one run.")
     if found.kept < ensemble.count:
         runs = words.plural(found.kept, "run")
@@ -44,19 +48,47 @@ def _caveats(found: RunFindings) -> list[str]:
     return lines
 
 
+def _average(found: RunFindings, state: int, whole: str = "") -> str:
+    setup = found.setup
+    column = columns(setup.states)[state]
+    mean = words.with_interval(final_share(found.tables["ensemble"], column))
+    people = groups.people_in(setup.parameters, [state])
+    return f"{people} average {mean}{whole}; {_theory_words(setup, found.theory, column)}."
+
+
+def _party_words(found: RunFindings) -> str:
+    party = found.summary["extinction"]["party"]
+    if party is None:
+        return ""
+    runs = words.plural(found.ensemble.count, "run")
+    verb = "has people" if party["can_refill"] else "is alive"
+    return f"the party {verb} in {found.ensemble.with_party:,} of {runs}, and "
+
+
+def _extinction_lines(found: RunFindings) -> list[str]:
+    lines = []
+    for index, kind in enumerate(KINDS):
+        if extinction := found.summary["extinction"][kind]:
+            nobody = groups.people_of(found.setup.parameters, kind, "or")
+            chance = words.chance(found.ensemble.extinction(index))
+            if extinction["can_refill"]:
+                lines.append(
+                    f"The chance that the {kind} is ever empty (no {nobody}) is {chance}. It can fill again."
+                )
+            else:
+                lines.append(f"The chance of {kind} extinction (no {nobody}) is {chance}.")
+    return lines
+
+
 def describe(found: RunFindings, context: Context) -> list[str]:
     setup = found.setup
-    ensemble = found.ensemble
-    voters = words.with_interval(final_share(found.tables["ensemble"], "v"))
-    members = words.with_interval(final_share(found.tables["ensemble"], "m"))
+    main = founder_state(setup.parameters) or len(setup.states) - 1
+    others = [_average(found, state) for state in range(1, len(setup.states)) if state != main]
     lines = [
-        f"After {words.span(context.scenario.run.until, setup)} the party is alive in"
-        f" {ensemble.survivors:,} of {words.plural(ensemble.count, 'run')}, and members average {members} of"
-        f" {words.people(setup)}; {_theory_words(setup, found.theory, 'm')}.",
-        f"Voters average {voters}; {_theory_words(setup, found.theory, 'v')}.",
-        f"The chance of party extinction (no members) is {words.chance(ensemble.extinction(PARTY))}.",
-        "The chance of movement extinction (no voters either) is"
-        f" {words.chance(ensemble.extinction(MOVEMENT))}.",
+        f"After {words.span(context.scenario.run.until, setup)} {_party_words(found)}"
+        + _average(found, main, f" of {words.people(setup)}"),
+        *map(words.capitalised, others),
+        *_extinction_lines(found),
         *_caveats(found),
     ]
     if context.scenario.description:

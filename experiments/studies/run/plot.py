@@ -1,5 +1,6 @@
 """The figures of `run`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,16 +13,14 @@ from experiments.report import plots, style, words
 SINGLE_RUNS = 3
 
 
-def _draw_single_runs(panel: Any, runs: pd.DataFrame, state: str, size: int) -> None:
+def _draw_single_runs(panel: Any, runs: pd.DataFrame, look: style.Look, size: int) -> None:
     for _, rows in runs[runs.replicate < SINGLE_RUNS].groupby("replicate"):
-        shares = rows[state.upper()] / size
-        panel.plot(
-            rows.time, shares, color=style.COLOURS[state], linewidth=0.5, alpha=0.9, label="Single runs"
-        )
+        shares = rows[look.state] / size
+        panel.plot(rows.time, shares, color=look.colour, linewidth=0.5, alpha=0.9, label="Single runs")
 
 
-def _draw_noise_band(panel: Any, noise: pd.DataFrame, index: int) -> None:
-    for edge in noise_band(noise):
+def _draw_noise_band(panel: Any, noise: pd.DataFrame, states: Sequence[str], index: int) -> None:
+    for edge in noise_band(noise, states):
         panel.plot(
             noise.time, edge[:, index], ":", color=style.INK, linewidth=1, label="Linear noise, 90% band"
         )
@@ -31,12 +30,12 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
     changes = [at for at, _ in setup.periods[1:] if at < context.scenario.run.until]
-    figure, panels = style.canvas(1, 3)
-    for index, (state, panel) in enumerate(zip("svm", panels, strict=True)):
-        plots.ensemble(panel, tables["ensemble"], paths, state)
-        _draw_single_runs(panel, tables["trajectories"], state, setup.size)
+    figure, panels = style.grid(len(setup.states))
+    for index, (look, panel) in enumerate(zip(style.looks(setup.parameters), panels, strict=True)):
+        plots.ensemble(panel, tables["ensemble"], paths, look)
+        _draw_single_runs(panel, tables["trajectories"], look, setup.size)
         if (summary["within_noise_band"] or 0) >= LEAST_WITHIN_BAND:
-            _draw_noise_band(panel, tables["linear_noise"], index)
+            _draw_noise_band(panel, tables["linear_noise"], setup.states, index)
         for time in changes:
             panel.axvline(time, color=style.PURPLE, linewidth=1, label="Rates change")
         panel.set_xlabel(style.time_label(setup.parameters.time_unit))

@@ -14,7 +14,6 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from experiments.framework.options import StudyOptions, axis_texts, option, ranges
@@ -25,12 +24,29 @@ if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
     from experiments.scenario.variation import Axis
 
-OUTCOMES = {
-    "members": "the ODE's final members",
-    "voters": "the ODE's final voters",
-    "survival": "the simulated chance of survival",
-}
-_KEYS_OF_THE_ODE = ("model.", "initial.voter", "initial.member", "run.until", "population.size")
+OUTCOMES = ("members", "voters", "survival")  # and each state, by its name
+_KEYS_OF_THE_ODE = (
+    "model.",
+    "transition.",
+    "initial.voter",
+    "initial.member",
+    "initial.counts.",
+    "initial.shares.",
+    "run.until",
+    "population.size",
+)
+
+
+def _checked_outcome(outcome: str, scenario: Settings) -> str:
+    from ode.model.structure import required_states
+
+    states = scenario.parameters.states
+    outcome = outcome if outcome in states else checks.choice("--outcome", outcome, (*OUTCOMES, *states))
+    if outcome == "voters" and "V" not in states:
+        raise InputError(f"--outcome voters means the state V; choose from {checks.listing(list(states))}")
+    if outcome in ("members", "survival"):
+        required_states(scenario.parameters, "party", f"--outcome {outcome}, unlike a state's name,")
+    return outcome
 
 
 def _power_of_two(flag: str, value: Any) -> int:
@@ -64,8 +80,8 @@ class Options(StudyOptions):
         record=axis_texts,
     )
     outcome: str = option(
-        "members or voters in the ODE at run.until, or simulated survival.",
-        partial(checks.choice, options=OUTCOMES),
+        "members (the party), voters or a state, in the ODE at run.until; or simulated survival.",
+        checks.text,
         default="members",
         metavar="NAME",
     )
@@ -76,7 +92,8 @@ class Options(StudyOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
-        simulated = self.outcome == "survival"
+        outcome = _checked_outcome(self.outcome, scenario)
+        simulated = outcome == "survival"
         if simulated:
             checks.whole(
                 "run.replicates, for the noise in the chance of survival,", scenario.run.replicates, low=2
@@ -87,4 +104,5 @@ class Options(StudyOptions):
         for axis in vary:
             if not simulated and not axis.key.startswith(_KEYS_OF_THE_ODE):
                 raise InputError(f"the ODE does not depend on {axis.key}; use --outcome survival")
-        return dataclasses.replace(self, vary=vary, points=self.points or (128 if simulated else 1024))
+        points = self.points or (128 if simulated else 1024)
+        return dataclasses.replace(self, vary=vary, outcome=outcome, points=points)

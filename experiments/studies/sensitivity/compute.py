@@ -1,12 +1,14 @@
 """The numbers of `sensitivity`."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from abm import seeds
+from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
 from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
@@ -16,12 +18,14 @@ from experiments.scenario.settings import Settings
 from experiments.scenario.variation import Axis
 from experiments.studies.sensitivity import Options
 from experiments.studies.sensitivity.sobol import design, index_table
-from ode.equilibrium.equilibria import thresholds
+from ode.equilibrium.thresholds import thresholds
 from ode.model.parameters import Parameters
+from ode.model.start import in_compartments
+from ode.model.states import columns
+from ode.model.structure import is_papers, states_of
 
-QUANTITIES = ("R1", "R2", "R3", "members")
 NUDGE = 1e-6
-_WHOLE_KEYS = ("population.size", "initial.voters", "initial.members")
+_WHOLE_KEYS = ("population.size", "initial.voters", "initial.members", "initial.counts.")
 
 
 @dataclass(kw_only=True)
@@ -30,27 +34,47 @@ class SensitivityFindings(Findings):
     points: int
 
 
-def _quantities(parameters: Parameters) -> np.ndarray:
-    found = thresholds(parameters)
-    lasting = [point.m for point in isolated_equilibria(parameters) if point.stable and point.m]
-    return np.array([found.R1, found.R2, found.R3, max(lasting, default=None)], float)
+def outcome_states(parameters: Parameters, outcome: str) -> Sequence[int]:
+    """The states whose total is the outcome."""
+    if outcome in parameters.states:
+        return [parameters.states.index(outcome)]
+    return states_of(parameters, "party") if outcome == "members" else [parameters.states.index("V")]
+
+
+def _quantities(setup: SimulationSetup, parameters: Parameters, outcome: str) -> pd.Series:
+    """The paper's thresholds, and the party at the stable equilibrium where it is largest.
+
+    In place of thresholds, a declared model has the outcome's largest stable share, if that is a state.
+    """
+    start = in_compartments(parameters, setup.start / setup.size)
+    stable = [point for point in isolated_equilibria(setup, parameters, start) if point.stable]
+    found: dict[str, float | None] = {}
+    if is_papers(parameters):
+        found = dataclasses.asdict(thresholds(parameters))
+        del found["region"]
+    elif outcome in parameters.states:
+        [state] = outcome_states(parameters, outcome)
+        found[outcome] = max((point.shares[state] for point in stable), default=None)
+    if states_of(parameters, "party"):
+        found["members"] = max((point.party for point in stable if point.party), default=None)
+    return pd.Series(found, dtype=float)
 
 
 def _elasticities(
-    rates: Callable[[Mapping[str, float]], Parameters], values: Mapping[str, float]
+    quantities: Callable[[Mapping[str, float]], pd.Series], values: Mapping[str, float]
 ) -> pd.DataFrame:
     """d log(quantity) / d log(parameter), by central differences. Undefined where the quantity is."""
-    middle = _quantities(rates({}))
+    middle = quantities({})
     rows = []
     for key, value in values.items():
         up = 1 if key == "model.p" and value * (1 + NUDGE) > 1 else 1 + NUDGE
-        high = _quantities(rates({key: value * up}))
-        low = _quantities(rates({key: value * (1 - NUDGE)}))
+        high = quantities({key: value * up})
+        low = quantities({key: value * (1 - NUDGE)})
         with np.errstate(all="ignore"):
             slopes = ((high - low) / (up - 1 + NUDGE) / middle).round(6) + 0.0  # adding 0 turns -0 into 0
         slopes[~np.isfinite(slopes)] = np.nan
-        rows.append({"key": key, "value": value} | dict(zip(QUANTITIES, slopes, strict=True)))
-    return pd.DataFrame(rows)
+        rows.append({"key": key, "value": value} | slopes.to_dict())
+    return pd.DataFrame(rows, columns=["key", "value", *middle.index])
 
 
 def _check_corners(context: Context, axes: list[Axis]) -> None:
@@ -71,7 +95,8 @@ def _outcome(context: Context, variant: Settings, outcome: str, done: int, total
         return chance, chance * (1 - chance) / (context.scenario.run.replicates - 1)
     field = mean_field_of(context.setup(variant), np.array([0, variant.run.until]))
     progress(1)
-    return field["m" if outcome == "members" else "v"].iloc[-1], 0.0
+    shares = field[columns(variant.parameters.states)].to_numpy()[-1]
+    return shares[list(outcome_states(variant.parameters, outcome))].sum(), 0.0
 
 
 def _sobol(context: Context, axes: list[Axis], outcome: str, points: int) -> pd.DataFrame:
@@ -82,7 +107,7 @@ def _sobol(context: Context, axes: list[Axis], outcome: str, points: int) -> pd.
     for done, place in enumerate(np.ndindex(outputs.shape)):
         pairs = zip(axes, matrices[place].tolist(), strict=True)
         variant = context.scenario.replace(
-            {axis.key: round(x) if axis.key in _WHOLE_KEYS else x for axis, x in pairs}
+            {axis.key: round(x) if axis.key.startswith(_WHOLE_KEYS) else x for axis, x in pairs}
         )
         outputs[place], noise[place] = _outcome(context, variant, outcome, done, outputs.size)
     return index_table(axes, outputs, noise, rng)
@@ -92,7 +117,12 @@ def compute(options: Options, context: Context) -> SensitivityFindings:
     assert options.vary and options.points
     _check_corners(context, options.vary)
     rates = context.rates_only([axis.key for axis in options.vary])
-    elasticities = _elasticities(rates, variation.model_numbers(context.scenario))
+    setup = context.setup()
+
+    def quantities(values: Mapping[str, float]) -> pd.Series:
+        return _quantities(setup, rates(values), options.outcome)
+
+    elasticities = _elasticities(quantities, variation.model_numbers(context.scenario))
     sobol = _sobol(context, options.vary, options.outcome, options.points)
     return SensitivityFindings(
         summary={
@@ -101,6 +131,6 @@ def compute(options: Options, context: Context) -> SensitivityFindings:
             "sobol": sobol.to_dict("records"),
         },
         tables={"elasticities": elasticities, "sobol": sobol},
-        quantities=dict(zip(QUANTITIES, _quantities(rates({})), strict=True)),
+        quantities=quantities({}).to_dict(),
         points=options.points,
     )

@@ -6,16 +6,16 @@ import pandas as pd
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
-from experiments.report import words
-from experiments.studies.sensitivity import OUTCOMES
+from experiments.report import groups, words
 from experiments.studies.sensitivity.compute import SensitivityFindings
+from experiments.studies.sensitivity.names import outcome_name, quantity_name
 from experiments.studies.sensitivity.sobol import FEWEST_POINTS
 from ode._support import checks
+from ode.model.structure import is_papers
 
 
-def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> str:
+def _elasticity_words(name: str, label: str, value: float, elasticities: pd.DataFrame) -> str:
     """An elasticity is relative, so for a negative quantity a positive one means a fall."""
-    label = name.replace("members", "The surviving membership")
     slopes = elasticities.set_index("key")[name].dropna() * np.sign(value)
     if not len(slopes):
         return f"{label} has no elasticity at these rates, where it is undefined, 0 or infinite."
@@ -36,10 +36,10 @@ def _elasticity_words(name: str, value: float, elasticities: pd.DataFrame) -> st
 def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
     top = sobol.loc[sobol.total.idxmax()]
     if len(sobol) == 1:
-        return f"Only {top.key} varies, so it explains all the variance of {OUTCOMES[outcome]}."
+        return f"Only {top.key} varies, so it explains all the variance of {outcome}."
     if sobol.total_low.isna().any():
         return (
-            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]},"
+            f"Over these ranges {top.key} has the largest total Sobol index for {outcome},"
             f" {words.figure(top.total)}, but the design is too small for intervals, so that may be chance;"
             f" raise --points to at least {max(FEWEST_POINTS, 2 * points)}."
         )
@@ -47,28 +47,34 @@ def _ranking_words(sobol: pd.DataFrame, outcome: str, points: int) -> str:
     rivals = list(sobol.key[(sobol.total_high >= top.total_low) & (sobol.key != top.key)])
     if rivals:
         return (
-            f"Over these ranges {top.key} has the largest total Sobol index for {OUTCOMES[outcome]}, {index}."
+            f"Over these ranges {top.key} has the largest total Sobol index for {outcome}, {index}."
             f" Within the intervals, {checks.listing(rivals)} may matter as much."
         )
-    return (
-        f"Over these ranges {top.key} matters most for {OUTCOMES[outcome]}: its total Sobol index is {index}."
-    )
+    return f"Over these ranges {top.key} matters most for {outcome}: its total Sobol index is {index}."
 
 
 def describe(found: SensitivityFindings, context: Context) -> list[str]:
-    outcome = found.summary["outcome"]
+    parameters = context.scenario.parameters
+    outcome = outcome_name(parameters, found.summary["outcome"])
     sobol = found.tables["sobol"]
     if sobol.total.notna().all():
         finding = _ranking_words(sobol, outcome, found.points)
     else:
-        finding = (
-            f"Over these ranges there is no measurable change in {OUTCOMES[outcome]}, so no Sobol index."
-        )
+        finding = f"Over these ranges there is no measurable change in {outcome}, so no Sobol index."
     if omitted := ode_omits(context.setup()):
-        subject = "The elasticities" if outcome == "survival" else "These indices and elasticities"
+        subject = (
+            "The elasticities" if found.summary["outcome"] == "survival" else "These indices and elasticities"
+        )
         finding += f" {subject} are the ODE's, which leaves out {omitted}."
     elasticities = found.tables["elasticities"]
-    return [
-        finding,
-        *(_elasticity_words(name, value, elasticities) for name, value in found.quantities.items()),
-    ]
+    lines = [finding]
+    for name, value in found.quantities.items():
+        lines.append(_elasticity_words(name, quantity_name(parameters, name), value, elasticities))
+    if found.summary["outcome"] == "survival":
+        lines += groups.refill_note(context.setup().periods, "party")
+    if not is_papers(parameters):
+        lines.append(
+            "The elasticities are at equilibria that a search found. R1 to R3 belong to the paper's model"
+            " alone."
+        )
+    return lines

@@ -8,17 +8,18 @@ import pandas as pd
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import style
-from experiments.studies.sensitivity import OUTCOMES
+from experiments.studies.sensitivity.names import outcome_name, quantity_name
+from ode.model.parameters import Parameters
 
 
-def _draw_elasticities(panel: Any, table: pd.DataFrame) -> None:
+def _draw_elasticities(panel: Any, table: pd.DataFrame, parameters: Parameters) -> None:
     names = list(table.drop(columns=["key", "value"]))
-    colours = dict(zip(names, style.SERIES, strict=False)) | {"members": style.COLOURS["m"]}
+    colours = dict(zip(names, style.SERIES, strict=False)) | {"members": style.BLUE}
     shown = [name for name in names if table[name].notna().any()]
     for index, name in enumerate(shown):
         height = 0.8 / len(shown)
         places = np.arange(len(table)) + (index + 0.5) * height - 0.4
-        label = name.replace("members", "Surviving members")
+        label = quantity_name(parameters, name)
         panel.barh(places, table[name], height, color=colours[name], label=label)
     panel.set_xlabel("Elasticity (relative change over relative rise)")
 
@@ -31,15 +32,16 @@ def _draw_indices(panel: Any, table: pd.DataFrame, outcome: str) -> None:
         places = np.arange(len(table)) + shift
         panel.hlines(places, table[f"{name}_low"], table[f"{name}_high"], color=colour)
         panel.plot(table[name], places, marker, color=colour, label=label)
-    panel.set_xlabel(f"Share of the variance of {OUTCOMES[outcome]}")
+    panel.set_xlabel(f"Share of the variance of {outcome}")
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     elasticities = tables["elasticities"]
     sobol = tables["sobol"]
     figure, (left, right) = style.canvas(1, 2, size=(11, 2.2 + 0.5 * max(len(elasticities), len(sobol))))
-    _draw_elasticities(left, elasticities)
-    _draw_indices(right, sobol, summary["outcome"])
+    parameters = context.scenario.parameters
+    _draw_elasticities(left, elasticities, parameters)
+    _draw_indices(right, sobol, outcome_name(parameters, summary["outcome"]))
     for panel, table in ((left, elasticities), (right, sobol)):
         panel.set_yticks(range(len(table)), [style.literal(key) for key in table.key])
         panel.set_ylim(len(table) - 0.5, -0.5)

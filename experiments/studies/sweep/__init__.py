@@ -91,11 +91,16 @@ class Options(StudyOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
+        from ode.model.structure import required_states
+
         if not self.vary or len(self.vary) > 2:
             raise InputError("`sweep` needs one or two keys, as in --vary model.beta=0.3:0.7:21")
+        required_states(scenario.parameters, "party", "`sweep`, for its chance of survival,")
         if math.prod(len(axis.values) for axis in self.vary) > MOST_POINTS:
             raise InputError(f"--vary asks for more than the limit of {MOST_POINTS:,} points")
         for axis in self.vary:
+            if axis.key in ("model.states", "model.party"):
+                raise InputError(f"`sweep` compares the same states at each point, so {axis.key} cannot vary")
             if axis.key in ("run.samples", "run.keep"):
                 raise InputError(f"`sweep` records only how runs end, so {axis.key} would change nothing")
         return self

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import EnsembleSummary, Estimate, final_share, proportion_among
+from experiments.analysis.statistics import Estimate, proportion_among
+from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.theories import cloud_margin, mean_field_of, ode_omits
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
+from experiments.report import groups
 from experiments.scenario.settings import Settings
 from experiments.studies.sweep import Options
+from ode.model.states import columns
 
 SAMPLES = 21  # enough to see whether the runs keep together on the way
 
@@ -21,6 +24,7 @@ SAMPLES = 21  # enough to see whether the runs keep together on the way
 class SweepFindings(Findings):
     chances: list[Estimate]  # of survival at each point, with intervals that hold for all points at once
     omissions: set[str]  # what the ODE leaves out, at any point
+    refills: list[str]  # the note that the party can fill again, if it can at any point
     measures: dict[str, dict[str, float]]  # the size and degree of each network, if that is what varies
 
 
@@ -34,7 +38,7 @@ def _measures(variant: Settings, setup: SimulationSetup) -> dict[str, float]:
 def _simulate(context: Context, variant: Settings, index: int, count: int) -> EnsembleSummary:
     recorded = variant.replace({"run.samples": SAMPLES})
     setup = context.setup(variant)
-    ensemble = EnsembleSummary(setup.size, recorded.run.times, recorded.run.replicates, cloud_margin(setup))
+    ensemble = EnsembleSummary(setup, recorded.run.times, recorded.run.replicates, cloud_margin(setup))
     progress = context.stage("Simulating", index, 1, count)
     for record in context.ensemble(recorded, progress, setup=setup, stream=(index,)):
         ensemble.add(record)
@@ -50,10 +54,12 @@ def compute(options: Options, context: Context) -> SweepFindings:
     variants = [context.scenario.replace(point) for point in points]
     fields = []
     omissions = set()
+    refills: list[str] = []
     measures = {}
     for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
         fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
         omissions.add(ode_omits(setup))
+        refills = refills or groups.refill_note(setup.periods, "party")
         if "population.network" in point:
             measures[str(point["population.network"])] = _measures(variant, setup)
     rows = []
@@ -62,7 +68,7 @@ def compute(options: Options, context: Context) -> SweepFindings:
         ensemble = _simulate(context, variant, index, len(variants))
         frame = ensemble.frame()
         row = points[index] | ensemble.survival.columns("survival")
-        for state in "svm":
+        for state in columns(variant.parameters.states):
             row |= final_share(frame, state).columns(state)
             row[f"{state}_mean_field"] = fields[index][state]
         rows.append(row)
@@ -72,5 +78,6 @@ def compute(options: Options, context: Context) -> SweepFindings:
         tables={"sweep": pd.DataFrame(rows)},
         chances=chances,
         omissions=omissions,
+        refills=refills,
         measures=measures,
     )

@@ -1,10 +1,12 @@
 """The sentences of `sweep`."""
 
 from experiments.framework.context import Context
-from experiments.report import words
+from experiments.report import groups, words
 from experiments.studies.sweep.compute import SweepFindings
 from ode._support import checks
 from ode._support.notices import notices
+from ode.model.states import columns
+from ode.model.structure import states_of
 
 
 def _note_unequal_networks(found: SweepFindings) -> None:
@@ -34,10 +36,14 @@ def describe(found: SweepFindings, context: Context) -> list[str]:
         verdict = f"was the same at every point: {_chance_at(found, 0)}, for one"
     else:
         verdict = f"runs from {_chance_at(found, lowest)} to {_chance_at(found, highest)}"
+    parameters = context.scenario.parameters
+    party = table[[columns(parameters.states)[state] for state in states_of(parameters, "party")]].sum(axis=1)
     lines = [
         f"The party's chance of lasting to the end {verdict}.",
-        f"Over the {len(table):,} points, the mean final share of members runs from"
-        f" {words.percent(table.m.min())} to {words.percent(table.m.max())}.",
+        *found.refills,
+        f"Over the {len(table):,} points, the mean final share of {groups.people_of(parameters, 'party')}"
+        " runs"
+        f" from {words.share(party.min())} to {words.share(party.max())}.",
         f"The finding's intervals are widened to hold at all {len(table):,} points at once, since it picks"
         " the extremes. Those in sweep.csv and the figure are for each point alone.",
     ]

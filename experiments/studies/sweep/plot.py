@@ -11,12 +11,16 @@ from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import style
 from experiments.report.regions import draw_borders
 from experiments.scenario.variation import Axis
+from ode.model.parameters import Parameters
+from ode.model.structure import is_papers
 
-_TITLES = {
-    "survival": "Chance of survival (%)",
-    "v": "Final voters (% of people)",
-    "m": "Final members (% of people)",
-}
+
+def _outcomes(parameters: Parameters) -> list[tuple[style.Look, str]]:
+    """What each panel shows, with its title."""
+    outcomes = [(style.Look("", "survival", "Survival", style.GREEN), "Chance of survival (%)")]
+    return outcomes + [
+        (look, f"{look.name} at the end (% of people)") for look in style.looks(parameters)[1:]
+    ]
 
 
 def _places(panel_axis: Any, axis: Axis, unit: str) -> np.ndarray:
@@ -29,9 +33,11 @@ def _places(panel_axis: Any, axis: Axis, unit: str) -> np.ndarray:
     return np.arange(len(axis.values), dtype=float)
 
 
-def _lines(table: pd.DataFrame, axis: Axis, unit: str) -> tuple[Figure, str]:
-    figure, panels = style.canvas(1, 3)
-    for panel, (name, title) in zip(panels, _TITLES.items(), strict=True):
+def _lines(table: pd.DataFrame, axis: Axis, parameters: Parameters) -> tuple[Figure, str]:
+    unit = parameters.time_unit
+    figure, panels = style.grid(len(parameters.states))
+    for panel, (look, title) in zip(panels, _outcomes(parameters), strict=True):
+        name = look.column
         x = _places(panel.xaxis, axis, unit)
         style.error_bars(
             panel,
@@ -39,9 +45,9 @@ def _lines(table: pd.DataFrame, axis: Axis, unit: str) -> tuple[Figure, str]:
             table[name],
             table[f"{name}_low"],
             table[f"{name}_high"],
-            color=style.COLOURS.get(name, style.GREEN),
+            color=look.colour,
             fmt="o-" if axis.numeric else "o",
-            label=style.NAMES.get(name, "Survival"),
+            label=look.name,
         )
         if name != "survival":
             line = "--" if axis.numeric else "x"
@@ -49,15 +55,17 @@ def _lines(table: pd.DataFrame, axis: Axis, unit: str) -> tuple[Figure, str]:
         style.percent_axis(panel.yaxis, title)
     panels[0].set_ylim(-0.02, 1.02)
     style.legend(figure)
-    caption = (
-        "Means over the runs at the end, with 95% intervals. The shares include runs in which the party died."
-    )
+    caption = "Means over all runs at the end, whether or not the party lasted, with 95% intervals."
     return figure, caption
 
 
-def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], unit: str) -> tuple[Figure, str]:
-    figure, panels = style.canvas(1, 3, size=(13, 5))
-    for panel, (name, title) in zip(panels, _TITLES.items(), strict=True):
+def _maps(context: Context, table: pd.DataFrame, axes: list[Axis]) -> tuple[Figure, str]:
+    parameters = context.scenario.parameters
+    unit = parameters.time_unit
+    figure, panels = style.grid(len(parameters.states), height=4.2)
+    figure.set_figwidth(13)
+    for panel, (look, title) in zip(panels, _outcomes(parameters), strict=True):
+        name = look.column
         x = _places(panel.xaxis, axes[0], unit)
         y = _places(panel.yaxis, axes[1], unit)
         cells = 100 * table[name].to_numpy().reshape(len(x), len(y)).T
@@ -65,7 +73,7 @@ def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], unit: str) ->
         mesh = panel.pcolormesh(x, y, cells, shading="nearest", cmap=style.SHADES, vmin=0, vmax=top)
         figure.colorbar(mesh, label=title, location="top")
     caption = "Means over the runs at the end; sweep.csv has their intervals."
-    if all(axis.key.startswith("model.") and axis.numeric for axis in axes):
+    if is_papers(parameters) and all(axis.key.startswith("model.") and axis.numeric for axis in axes):
         across, up = (axis.key for axis in axes)
         rates = context.rates_only([across, up])
         grid = [np.linspace(axis.values[0], axis.values[-1], 45) for axis in axes]
@@ -77,7 +85,6 @@ def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], unit: str) ->
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     axes = [Axis(key, values, "") for key, values in zip(summary["keys"], summary["values"], strict=True)]
-    unit = context.scenario.parameters.time_unit
     if len(axes) == 1:
-        return {"sweep": _lines(tables["sweep"], axes[0], unit)}
-    return {"sweep": _maps(context, tables["sweep"], axes, unit)}
+        return {"sweep": _lines(tables["sweep"], axes[0], context.scenario.parameters)}
+    return {"sweep": _maps(context, tables["sweep"], axes)}

@@ -16,8 +16,9 @@ from experiments.studies.extinction.growth import growth, mean_times
 from experiments.studies.extinction.lifetimes import simulate_extinction
 from experiments.studies.extinction.rare import Rare
 from ode import exact_extinction
-from ode.master.chain import KINDS, transient_solution
 from ode.master.extinction import starting_chain
+from ode.master.transient import transient_solution
+from ode.model.structure import KINDS
 from tests.benchmarks.calibration.coverage import covers, tally
 from tests.benchmarks.calibration.extinction_laws import GroupedLaw, grouped_graph
 from tests.reference import BASE, exact_law, group
@@ -43,7 +44,7 @@ def _silent(share):
 
 def _start(scenario):
     setup = settings_of(scenario).setup()
-    return {"size": setup.size, "voters": setup.voters, "members": setup.members}
+    return {"size": setup.size, "counts": dict(zip(setup.states, setup.start.tolist(), strict=True))}
 
 
 def _exact(scenario, of, samples=2):
@@ -52,7 +53,7 @@ def _exact(scenario, of, samples=2):
 
 
 def _mixed(name, scenario, of):
-    begun = starting_chain(scenario.parameters, **_start(scenario), of=of)
+    begun = starting_chain(scenario.parameters, settings_of(scenario).setup().start, of)
     return Case(
         name,
         scenario,

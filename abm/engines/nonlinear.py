@@ -1,0 +1,113 @@
+"""Transitions with a response, for engines that follow individual people.
+
+Such a rate depends on a person's whole neighbourhood, so no single arc can stand for it. It is proposed at a
+bound, its value under the greatest pressure that anyone can be under, and only then is the neighbourhood
+read.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.engines.contacts import MIXED, Contacts
+from abm.engines.shared import influence_of
+from ode._support.jit import inlined, kernel
+from ode.model.responses import respond
+from ode.model.table import Table
+
+UNMOVED = -1
+
+
+class NonlinearRows(NamedTuple):
+    """In order of their source."""
+
+    first: np.ndarray  # compartment c is the source of rows first[c] to first[c + 1] - 1
+    target: np.ndarray
+    responses: np.ndarray
+    # By set of rates, and row:
+    rate: np.ndarray
+    weights: np.ndarray  # and by the contact's compartment
+    top_weight: np.ndarray
+
+
+def nonlinear_rows_of(tables: list[Table]) -> NonlinearRows:
+    """From the table of each set of rates."""
+    table = tables[0]
+    rates = np.array([one.rate for one in tables])
+    used = np.flatnonzero(table.nonlinear & rates.any(axis=0))
+    used = used[np.argsort(table.source[used], kind="stable")]
+    response = table.catalyst[used] - table.width
+    weights = np.array([one.weights[response] for one in tables])
+    return NonlinearRows(
+        first=np.searchsorted(table.source[used], np.arange(table.width + 1)),
+        target=table.target[used],
+        responses=table.responses[response],
+        rate=np.ascontiguousarray(rates[:, used]),
+        weights=weights,
+        top_weight=weights.max(axis=2),
+    )
+
+
+@kernel
+def compartment_bound(rows: NonlinearRows, rate_set: int, compartment: int, top_pressure: float) -> float:
+    """On the total of these rates, for anyone in the compartment."""
+    bound = 0.0
+    for row in range(rows.first[compartment], rows.first[compartment + 1]):
+        pressure = rows.top_weight[rate_set, row] * top_pressure
+        bound += rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
+    return bound
+
+
+@kernel
+def overall_bound(rows: NonlinearRows, rate_set: int, top_pressure: float) -> float:
+    bound = 0.0
+    for compartment in range(len(rows.first) - 1):
+        bound = max(bound, compartment_bound(rows, rate_set, compartment, top_pressure))
+    return bound
+
+
+@inlined
+def _pressure(
+    contacts: Contacts,
+    weights: np.ndarray,
+    compartment: np.ndarray,
+    influence: np.ndarray,
+    mass: np.ndarray,
+    person: int,
+) -> float:
+    pressure = 0.0
+    if contacts.mode == MIXED:
+        for theirs in range(len(weights)):
+            own = influence_of(influence, person) if theirs == compartment[person] else 0.0
+            pressure += weights[theirs] * (mass[theirs] - own)
+        return pressure / contacts.size
+    inward = contacts.inward
+    for arc in range(inward.first[person], inward.first[person + 1]):
+        contact = inward.other[arc]
+        strength = inward.weight[arc] if len(inward.weight) else 1.0
+        pressure += weights[compartment[contact]] * strength * influence_of(influence, contact)
+    return pressure * contacts.scale[person]
+
+
+@inlined
+def nonlinear_target(
+    contacts: Contacts,
+    rows: NonlinearRows,
+    rate_set: int,
+    compartment: np.ndarray,
+    influence: np.ndarray,
+    mass: np.ndarray,
+    person: int,
+    mark: float,
+) -> int:
+    """Where a person goes, or UNMOVED, for a `mark` that is uniform below a bound on their total rate.
+
+    `mass` is the total influence in each compartment. Only well-mixed people need it.
+    """
+    old = compartment[person]
+    for row in range(rows.first[old], rows.first[old + 1]):
+        pressure = _pressure(contacts, rows.weights[rate_set, row], compartment, influence, mass, person)
+        mark -= rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
+        if mark < 0:
+            return rows.target[row]
+    return UNMOVED

@@ -1,0 +1,170 @@
+"""An ensemble's summary, which takes replicates a batch at a time."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from abm.engines.shared import PARTY, Record
+from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate, bounded_mean_bounds, proportion
+from ode._support import checks
+from ode.model.states import columns
+from ode.model.structure import changing_states, possible_states, states_of
+from ode.model.table import by_state
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+# Standard deviations between a state's count and 0, past which a different fate is too rare to move a mean:
+# in general, and where the only other fate is extinction by chance. docs/calibration.md tests both.
+WIDE_MARGIN = 8.0
+NARROW_MARGIN = 4.0
+
+
+def fateful_states(setup: SimulationSetup) -> list[int]:
+    """Those on which a run's fate hangs: the party's or, if it can have nobody, all others but the first."""
+    possible = np.flatnonzero(possible_states(setup.periods, setup.start > 0)).tolist()
+    party = [state for state in states_of(setup.parameters, "party") if state in possible]
+    return party or [state for state in possible if state]
+
+
+def in_one_cloud(mean: np.ndarray, deviation: np.ndarray, margin: float, *, fateful: bool) -> np.ndarray:
+    """By time, whether the runs have so far kept too close together for any to take another course.
+
+    `mean` and `deviation` are of one state's count, which must stay `margin` standard deviations above 0.
+    A `fateful` count must also be recorded often enough for a wider
+    moment to have shown.
+    """
+    clear = mean / margin > deviation
+    clear[0] = True
+    if fateful:
+        steps = abs(np.diff(mean, prepend=mean[0]))
+        clear &= steps <= max(np.ptp(mean) / 3, mean.max() / 20)
+    return np.logical_and.accumulate(clear)
+
+
+class EnsembleSummary:
+    """The exact distribution of each state's count at each time, as a histogram of the values that occur.
+
+    Its size stops growing with the replicates once they have covered those values.
+    """
+
+    def __init__(
+        self, setup: SimulationSetup, times: np.ndarray, replicates: int, margin: float = math.inf
+    ) -> None:
+        """`margin` is that of `in_one_cloud`."""
+        size = setup.size
+        self._setup = setup
+        self._states = len(setup.states)
+        self._party = list(states_of(setup.parameters, "party"))
+        self._margin = margin
+        distinct = min(replicates, size + 1, 30 * math.sqrt(size))
+        needed = 67 * self._states * len(times) * distinct
+        checks.fits_in_memory("summarising the ensemble", needed, "lower run.samples")
+        self.size = size
+        self.times = times
+        self.count = 0
+        self.events = 0
+        self.extinct = np.zeros(2, np.int64)  # by PARTY and MOVEMENT
+        self.with_party = 0  # runs that have one at the end, even after it was empty
+        self._offsets = np.arange(self._states * len(times)) * (size + 1)
+        self._keys = np.empty(0, np.int64)  # each is a cell of (time, state), and a count seen there
+        self._hits = np.empty(0, np.int64)
+        self._waiting: list[np.ndarray] = []
+
+    def add(self, record: Record) -> None:
+        self.count += len(record.events)
+        self.events += int(record.events.sum())
+        self.extinct += np.isfinite(record.ends).sum(axis=0)
+        counts = by_state(record.counts, self._states)
+        self.with_party += int(counts[:, -1, self._party].any(axis=1).sum())
+        self._waiting.append((counts.reshape(len(counts), -1) + self._offsets).ravel())
+        if sum(map(len, self._waiting)) > max(500_000, len(self._keys)):
+            self._merge()
+
+    def extinction(self, kind: int) -> Estimate:
+        """The chance of PARTY or MOVEMENT extinction by the end."""
+        return proportion(int(self.extinct[kind]), self.count)
+
+    @property
+    def survivors(self) -> int:
+        return self.count - int(self.extinct[PARTY])
+
+    @property
+    def survival(self) -> Estimate:
+        """The party's chance of lasting to the end."""
+        return proportion(self.survivors, self.count)
+
+    def _merge(self) -> None:
+        if self._waiting:
+            keys, hits = np.unique(np.concatenate(self._waiting), return_counts=True)
+            self._keys, back = np.unique(np.append(self._keys, keys), return_inverse=True)
+            self._hits = np.bincount(back, np.append(self._hits, hits)).astype(np.int64)
+            self._waiting = []
+
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean count and the sum of squared deviations, by time and state."""
+        self._merge()
+        cell, values = np.divmod(self._keys, self.size + 1)
+        mean = np.bincount(cell, values * self._hits) / self.count
+        squares = np.bincount(cell, (values - mean[cell]) ** 2 * self._hits)
+        return mean.reshape(-1, self._states), squares.reshape(-1, self._states)
+
+    def _possible(self) -> np.ndarray:
+        return possible_states(self._setup.periods, self._setup.start > 0)
+
+    def one_cloud(self) -> np.ndarray:
+        """`in_one_cloud` for each state but the first that can ever have people."""
+        mean, squares = self._moments()
+        deviation = np.sqrt(squares / max(1, self.count - 1))
+        fateful = fateful_states(self._setup)
+        together = np.ones(len(self.times), bool)
+        for state in np.flatnonzero(self._possible()[1:]) + 1:
+            together &= in_one_cloud(
+                mean[:, state], deviation[:, state], self._margin, fateful=state in fateful
+            )
+        return together
+
+    def share_within(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """By state, the share of the values after time 0 that lie within these shares, to half a person."""
+        self._merge()
+        cell, values = np.divmod(self._keys, self.size + 1)
+        least = low.ravel()[cell] * self.size - 0.5
+        most = high.ravel()[cell] * self.size + 0.5
+        inside = (values >= least) & (values <= most)
+        return np.bincount(cell, self._hits * inside).reshape(-1, self._states)[1:].mean(axis=0) / self.count
+
+    def _mean_bounds(self, mean: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An unseen run may be anywhere, unless the runs are in one cloud: then it may be a person off."""
+        changing = changing_states(self._setup.periods, self._setup.start > 0)
+        reach = np.outer(np.where(self.one_cloud(), 1.0, self.size), changing)
+        reach[0] = 0  # every run starts from the same counts
+        lowest = (mean - reach).clip(0)
+        highest = (mean + reach).clip(max=self.size)
+        low, high = bounded_mean_bounds(mean, squares, self.count, lowest, highest)
+        return low.clip(0), high.clip(max=self.size)
+
+    def frame(self) -> pd.DataFrame:
+        """A row for each time and state: the mean share with its interval, its spread and its quantiles."""
+        mean, squares = self._moments()
+        low, high = self._mean_bounds(mean, squares)
+        deviation = np.sqrt(squares / (self.count - 1)) if self.count > 1 else squares * np.nan
+        found = {"mean": mean, "mean_low": low, "mean_high": high, "sd": deviation}
+        found = {name: column.ravel() for name, column in found.items()}
+        values = self._keys % (self.size + 1)
+        passed = np.cumsum(self._hits)
+        before = np.arange(mean.size) * self.count
+        for name, quantile in QUANTILES.items():
+            rank, part = divmod(quantile * (self.count - 1), 1)
+            low = values[np.searchsorted(passed, before + rank, "right")]
+            high = values[np.searchsorted(passed, before + math.ceil(rank + part), "right")]
+            found[name] = low + part * (high - low)
+        labels = {
+            "time": np.repeat(self.times, self._states),
+            "state": np.tile(columns(self._setup.states), len(self.times)),
+        }
+        return pd.DataFrame(labels | {name: column / self.size for name, column in found.items()})
+
+
+def final_share(frame: pd.DataFrame, state: str) -> Estimate:
+    """From a frame of `EnsembleSummary`."""
+    return Estimate(*frame[frame.state == state].iloc[-1][["mean", "mean_low", "mean_high"]])

@@ -1,0 +1,70 @@
+"""What sentences call the people in a model's states."""
+
+from collections.abc import Iterable, Sequence
+
+from experiments.report import words
+from ode._support import checks
+from ode.model import paper
+from ode.model.parameters import Parameters
+from ode.model.schedule import Schedule
+from ode.model.structure import can_refill, founder_state, states_of
+
+_NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
+
+
+def state_nouns(parameters: Parameters) -> dict[str, str]:
+    """The paper's words hold wherever the states begin as its own do."""
+    return _NOUNS if tuple(parameters.states[: len(_NOUNS)]) == paper.STATES else {}
+
+
+def people_in(parameters: Parameters, states: Sequence[int], joint: str = "and") -> str:
+    """As in "voters and members", or "people in A and Z"."""
+    names = [parameters.states[state] for state in states]
+    nouns = state_nouns(parameters)
+    if all(name in nouns for name in names):
+        return checks.listing([f"{nouns[name]}s" for name in names], joint)
+    return f"people in {checks.listing(names, joint)}"
+
+
+def people_of(parameters: Parameters, kind: str, joint: str = "and") -> str:
+    """Those of the "party" or the "movement"."""
+    return people_in(parameters, states_of(parameters, kind), joint)
+
+
+def founders(parameters: Parameters, count: int, adjective: str = "") -> str:
+    """As in "3 founding members", or "3 founders in B"."""
+    state = parameters.states[founder_state(parameters) or -1]
+    if noun := state_nouns(parameters).get(state):
+        return words.plural(count, f"{adjective} {noun}".strip())
+    return f"{words.plural(count, 'founder')} in {state}"
+
+
+def amount(parameters: Parameters, state: int, number: str) -> str:
+    """As in "12% voters", or "12% in B"."""
+    name = parameters.states[state]
+    noun = state_nouns(parameters).get(name)
+    return f"{number} {noun}s" if noun else f"{number} in {name}"
+
+
+def make_up(parameters: Parameters, shares: Iterable[float]) -> str:
+    """From the share in each state but the first."""
+    parts = [amount(parameters, state, words.share(share)) for state, share in enumerate(shares, start=1)]
+    return checks.listing(parts, "and")
+
+
+def head_count(parameters: Parameters, counts: Sequence[int]) -> str:
+    """From the people in each state but the first."""
+    nouns = state_nouns(parameters)
+    parts = []
+    for state, count in zip(parameters.states[1:], counts, strict=True):
+        parts.append(words.plural(count, nouns[state]) if state in nouns else f"{count:,} in {state}")
+    return checks.listing(parts, "and")
+
+
+def refill_note(periods: Schedule, kind: str) -> list[str]:
+    if not can_refill(periods, kind):
+        return []
+    return [
+        f"The {kind} can fill again after it is empty. Its extinction here is only the first time that it is"
+        " empty, and to last is never to be empty."
+    ]

@@ -1,0 +1,90 @@
+"""What --free and --fix call the rates and starting shares of a scenario."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from experiments.report.groups import state_nouns
+from experiments.scenario.keys import COMBINED
+from ode._support import checks
+from ode._support.checks import InputError
+from ode.model import paper
+from ode.model.parameters import Parameters, has_papers_rates
+
+_PLAIN = ("beta", "phi", "alpha")  # the one-class ODE depends on these only through COMBINED
+
+
+def _combinations(parameters: Parameters) -> dict[str, float]:
+    """Those of the paper's that are one number for every class."""
+    beta = parameters.beta
+    phi = parameters.phi
+    found = {}
+    if isinstance(beta, float) and isinstance(phi, float):
+        found["beta_minus_phi"] = beta - phi
+    if isinstance(beta, float) and parameters.alpha is not None:
+        found["alpha_beta"] = parameters.alpha * beta
+    return found
+
+
+def every_rate(parameters: Parameters) -> dict[str, Any]:
+    """Each rate under each of its spellings, as one number or as one for each class."""
+    rates: dict[str, Any] = _combinations(parameters)
+    if has_papers_rates(parameters):
+        rates |= {name: getattr(parameters, name) for name in paper.RATES}
+    rates["mu"] = parameters.mu
+    if has_papers_rates(parameters) and len(parameters.classes) > 1:
+        rates["sigma"] = 1.0
+    if parameters.sigma is not None:
+        rates["sigma"] = parameters.sigma
+    for name, value in (parameters.rates or {}).items():
+        if name in rates or name in share_names(parameters):
+            raise InputError(f"`fit` has its own use for the name {name}; rename model.rates.{name}")
+        rates[name] = value
+    return rates
+
+
+def share_names(parameters: Parameters) -> list[str]:
+    """For each state but the first, as in "member_share" or "B_share"."""
+    nouns = state_nouns(parameters)
+    return [f"{nouns.get(state, state)}_share" for state in parameters.states[1:]]
+
+
+def flattened(rates: Mapping[str, Any]) -> dict[str, float]:
+    """A rate by class becomes several, as in "beta.H"."""
+    flat: dict[str, float] = {}
+    for name, value in rates.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{name}.{label}": number for label, number in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def stem(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def meant(flag: str, name: str, parameters: Parameters) -> list[str]:
+    """The values that a user's name stands for: that of a rate by class stands for every class's."""
+    rates = every_rate(parameters)
+    flat = [*flattened(rates), *share_names(parameters)]
+    proper = checks.choice(flag, name, dict.fromkeys([*rates, *flat]))
+    return [one for one in flat if proper in (one, stem(one))]
+
+
+def spelled_rates(parameters: Parameters, named: Iterable[str]) -> dict[str, Any]:
+    """The rates under one spelling each: the paper's combinations, unless their parts are `named`."""
+    rates = every_rate(parameters)
+    stems = {stem(name) for name in named}
+    plain = bool(stems & set(_PLAIN)) or rates.get("beta_minus_phi", 0) <= 0
+    for combined in _combinations(parameters):
+        part = COMBINED[combined]
+        if {combined, part} <= stems:
+            raise InputError(f"--fix and --free can name {part} or {combined}, not both")
+        del rates[combined if plain and combined not in stems else part]
+    return rates
+
+
+def usual_rates(parameters: Parameters, names: Sequence[str]) -> list[str]:
+    """Those that are estimated unless --free names some: the model's own, or else the paper's usual four."""
+    wanted = parameters.rates or {*COMBINED, *paper.RATES} - {"phi"}
+    return [name for name in names if stem(name) in wanted]

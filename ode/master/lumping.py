@@ -1,0 +1,62 @@
+"""Counting a state's classes together, where nothing can tell them apart. The chain stays exact."""
+
+import numpy as np
+
+from ode.model.parameters import Parameters
+from ode.model.table import Table, transitions
+
+_SILENT = -3  # as a catalyst: a compartment for which another speaks
+
+
+def _columns(merged: np.ndarray, classes: int) -> np.ndarray:
+    """Each compartment's column, when the classes of the `merged` states share one."""
+    opens_column = np.ones((len(merged), classes), bool)
+    opens_column[merged, 1:] = False
+    return np.cumsum(opens_column) - 1
+
+
+def _alike(table: Table, column: np.ndarray, compartments: np.ndarray) -> bool:
+    """Whether people in these compartments change alike, and change others alike."""
+    if np.isin(table.source[table.nonlinear], compartments).any():
+        return False
+    if (table.weights[:, compartments] != table.weights[:, compartments[:1]]).any():
+        return False
+    rows = table.rows(~table.nonlinear & (column[table.source] != column[table.target]))
+    cause = np.where(rows.catalyst < 0, table.width, rows.catalyst)
+    for own, other in ((rows.source, cause), (cause, rows.source)):
+        chosen = np.isin(own, compartments)
+        rates = np.zeros((len(compartments), table.width + 1, table.width))
+        places = own[chosen] - compartments[0], other[chosen], column[rows.target[chosen]]
+        np.add.at(rates, places, rows.rate[chosen])
+        if not np.allclose(rates, rates[0], rtol=1e-14, atol=0):
+            return False
+    return True
+
+
+def lumped(parameters: Parameters) -> tuple[Table, np.ndarray]:
+    """The moving rows over the fewest columns that this finds, and each column's state."""
+    table = transitions(parameters).moving()
+    classes = len(parameters.classes)
+    by_state = np.arange(table.width).reshape(-1, classes)
+    merged = np.ones(len(by_state), bool)
+    while True:
+        column = _columns(merged, classes)
+        still = merged & [_alike(table, column, compartments) for compartments in by_state]
+        if (still == merged).all():
+            break
+        merged = still
+    # One compartment speaks for each column. A response keeps its place after the columns.
+    speakers = np.unique(column, return_index=True)[1]
+    catalyst_of = np.full(table.width + len(table.weights), _SILENT)
+    catalyst_of[speakers] = np.arange(len(speakers))
+    catalyst_of[table.width :] = len(speakers) + np.arange(len(table.weights))
+    catalyst = np.where(table.catalyst < 0, table.catalyst, catalyst_of[table.catalyst])
+    smaller = Table(
+        column[table.source],
+        column[table.target],
+        catalyst,
+        table.rate,
+        table.weights[:, speakers],
+        table.responses,
+    )
+    return smaller.rows(np.isin(table.source, speakers) & (catalyst != _SILENT)).moving(), speakers // classes

@@ -1,0 +1,60 @@
+"""A model in writing: each transition's rate for one person, and the ODEs that follow from them."""
+
+import re
+
+from ode.model.parameters import Parameters, all_transitions
+from ode.model.transition import Transition
+
+
+def _factor(written: float | str) -> str:
+    if not isinstance(written, str):
+        return f"{written:.12g}"
+    return f"({written})" if re.search(r"[-+/]", written) else written
+
+
+def _pressure(transition: Transition, several_classes: bool) -> str:
+    terms = []
+    for state in transition.by or ():
+        if several_classes and transition.across is not None:
+            terms += [f"{state}[a]", f"{_factor(transition.across)} * ({state} - {state}[a])"]
+        else:
+            terms.append(state)
+    return terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
+
+
+def personal_rate(transition: Transition, several_classes: bool) -> str:
+    """In the mean field, where a state's name stands for its share. X[a] is the part of that in class a."""
+    rate = _factor(transition.rate)
+    if transition.by is None:
+        return rate
+    pressure = _pressure(transition, several_classes)
+    response = {name: _factor(value) for name, value in (transition.response or {}).items()}
+    if "power" in response:
+        return f"{rate} * {pressure}^{response['power']}"
+    if "hill" in response:
+        raised = f"{pressure}^{response['hill']}"
+        return f"{rate} * {raised} / ({response['half']}^{response['hill']} + {raised})"
+    if "threshold" in response:
+        return f"{rate} * ({pressure} >= {response['threshold']})"
+    return f"{rate} * {pressure}"
+
+
+def equations(parameters: Parameters, *, renewal: bool) -> list[str]:
+    """One for each state, with the terms in mu if there is `renewal`."""
+    several_classes = len(parameters.classes) > 1
+    own = "[a]" if several_classes else ""
+    terms: dict[str, list[str]] = {state: [] for state in parameters.states}
+    for transition in all_transitions(parameters):
+        flow = f"{personal_rate(transition, several_classes)} * {transition.source}{own}"
+        terms[transition.source].append(f"- {flow}")
+        terms[transition.target].append(f"+ {flow}")
+    if renewal:
+        first, *others = parameters.states
+        terms[first].append(f"+ mu * ({'share[a]' if several_classes else '1'} - {first}{own})")
+        for state in others:
+            terms[state].append(f"- mu * {state}{own}")
+    lines = []
+    for state, signed in terms.items():
+        gains_first = " ".join(sorted(signed, key=lambda term: term[0] == "-"))
+        lines.append(f"d{state}{own}/dt = {gains_first.removeprefix('+ ') or '0'}")
+    return lines

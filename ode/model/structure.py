@@ -1,0 +1,108 @@
+"""What a shortcut may assume of a model, derived from its transitions. States are given by their places."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from ode._support.checks import InputError
+from ode.model import paper
+from ode.model.parameters import Parameters, class_shares, has_papers_rates
+from ode.model.schedule import Schedule
+from ode.model.table import RENEWAL, by_state, transitions
+
+KINDS = ("party", "movement")
+
+
+def states_of(parameters: Parameters, kind: str) -> tuple[int, ...]:
+    """The states of the "party" or the "movement". A model may have no party."""
+    states = parameters.states
+    if kind == "movement":
+        names = parameters.movement or states[1:]
+    else:
+        names = parameters.party or [state for state in states[1:] if state == "M"]
+    return tuple(states.index(name) for name in names)
+
+
+def required_states(parameters: Parameters, kind: str, purpose: str) -> tuple[int, ...]:
+    """As `states_of`, for a `purpose` that cannot do without them."""
+    if found := states_of(parameters, kind):
+        return found
+    raise InputError(f'{purpose} needs to know the party; set model.party, as in ["{parameters.states[-1]}"]')
+
+
+def founder_state(parameters: Parameters) -> int | None:
+    """The last state of the party, which a core and the founders' influence concern."""
+    party = states_of(parameters, "party")
+    return party[-1] if party else None
+
+
+def compartments_of(parameters: Parameters, states: Sequence[int]) -> np.ndarray:
+    """Which compartments belong to these states."""
+    return np.repeat(np.isin(np.arange(len(parameters.states)), states), len(parameters.classes))
+
+
+def is_papers(parameters: Parameters) -> bool:
+    """Whether this is the paper's model and no more, so that its closed forms hold."""
+    return (
+        has_papers_rates(parameters)
+        and not parameters.transitions
+        and parameters.states == paper.STATES
+        and parameters.party in (None, ("M",))
+        and set(parameters.movement or "VM") == {"V", "M"}
+    )
+
+
+def is_linear(periods: Schedule) -> bool:
+    """Whether no row with a response has a positive rate in any period."""
+    return not any(transitions(parameters).moving().nonlinear.any() for _, parameters in periods)
+
+
+def can_refill(periods: Schedule, kind: str) -> bool:
+    """Whether the "party" or the "movement" can gain someone while it is empty."""
+    for _, parameters in periods:
+        inside = compartments_of(parameters, states_of(parameters, kind))
+        table = transitions(parameters)
+        if inside[table.target[table.can_fire(~inside)]].any():
+            return True
+    return False
+
+
+def first_state_is_inert(periods: Schedule) -> bool:
+    """Whether nobody changes state while everyone is in the first."""
+    for _, parameters in periods:
+        first = compartments_of(parameters, [0])
+        if (transitions(parameters).closure(first) != first).any():
+            return False
+    return True
+
+
+def possible_states(periods: Schedule, occupied: np.ndarray) -> np.ndarray:
+    """Which states can ever hold people, if only the `occupied` ones do at the start."""
+    compartments = np.outer(occupied, class_shares(periods[0][1]) > 0).ravel()
+    for _, parameters in periods:
+        compartments = transitions(parameters).closure(compartments)
+    return by_state(compartments, len(occupied)) > 0
+
+
+def changing_states(periods: Schedule, occupied: np.ndarray) -> np.ndarray:
+    """Which states' counts can ever change, if only the `occupied` ones hold people at the start."""
+    classes = len(periods[0][1].classes)
+    possible = np.repeat(possible_states(periods, occupied), classes)
+    changing = np.zeros(len(occupied), bool)
+    for _, parameters in periods:
+        table = transitions(parameters)
+        ends = np.array([table.source, table.target])[:, table.can_fire(possible)] // classes
+        changing[ends[:, ends[0] != ends[1]]] = True
+    return changing
+
+
+def can_lapse(periods: Schedule, state: int) -> bool:
+    """Whether someone in this state can come to be in the first without being replaced."""
+    parameters = periods[0][1]
+    moves = np.zeros((len(parameters.states),) * 2)
+    for later in {parameters for _, parameters in periods}:
+        table = transitions(later).moving()
+        kept = table.rows(table.catalyst != RENEWAL)
+        moves[kept.source // len(parameters.classes), kept.target // len(parameters.classes)] = 1
+    return 0 in breadth_first_order(moves, state, return_predecessors=False)
