@@ -79,10 +79,10 @@ class VoterModel(mesa.Model):
             AGENT_BYTES * setup.size,
             "use the compiled simulate",
         )
-        self._state = ModelState(setup, engine, seeds.key(seed, seeds.REPLICATES))
+        self._model_state = ModelState(setup, engine, seeds.key(seed, seeds.REPLICATES))
         self._spans = 0  # of dt, so far
         self._last_id = 0
-        self._state.agents = [agent_class(self, index) for index in range(setup.size)]
+        self._model_state.agents = [agent_class(self, index) for index in range(setup.size)]
         reporters = {state: functools.partial(_count, state) for state in setup.states}
         self.datacollector = mesa.DataCollector({"clock": "clock", **reporters})
         self.datacollector.collect(self)
@@ -90,18 +90,18 @@ class VoterModel(mesa.Model):
     @property
     def parameters(self) -> Parameters:
         """The rates in force now."""
-        _, parameters = self._state.setup.periods[self._state.period_now()]
+        _, parameters = self._model_state.setup.periods[self._model_state.period_now()]
         return parameters
 
     @property
     def clock(self) -> float:
         """The continuous time reached. Mesa's own `steps` and `time` count calls of `step`."""
-        return self._state.clock
+        return self._model_state.clock
 
     @property
     def counts(self) -> dict[str, int]:
         """The number of people in each state, by its name."""
-        return dict(zip(self._state.state_names, self._state.counts, strict=True))
+        return dict(zip(self._model_state.state_names, self._model_state.counts, strict=True))
 
     def step(self) -> None:
         """Let `dt` pass, then call each agent's `step` if a subclass defines one, then collect data.

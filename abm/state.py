@@ -9,6 +9,7 @@ from abm.engines.agents import ContactSampler
 from abm.engines.compiled import Compiled
 from abm.engines.contacts import MIXED, Contacts
 from abm.engines.draws import pick, uniform
+from abm.engines.nonlinear import nonlinear_rows_of
 from abm.engines.people import draw_influence, influence_law_of, starting_people
 from abm.engines.rates import rate_tables_of
 from abm.engines.shared import FIRST, KERNELS
@@ -24,7 +25,8 @@ class ModelState:
         self.engine = engine
         self.classes = setup.parameters.classes
         self.state_names = setup.states
-        self.rates = rate_tables_of(setup, Contacts(MIXED, setup.size))
+        self.nonlinear = nonlinear_rows_of(setup)
+        self.rates = rate_tables_of(setup, Contacts(MIXED, setup.size), self.nonlinear)
         self.sampler: Compiled | ContactSampler | None = None  # the engine's, made on first use
         self._rng = key  # the kernels' kind of generator, for the start and for newcomers
         self._influence_law = influence_law_of(setup)
@@ -83,4 +85,4 @@ class ModelState:
 
 def state_of(model: object) -> ModelState:
     """The live state of a `VoterModel`. An attribute would be public for good."""
-    return vars(model)["_state"]
+    return vars(model)["_model_state"]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from abm.engines.nonlinear import overall_bound
+from abm.engines.nonlinear import NonlinearRows, overall_bound
 from abm.engines.rates import RateTables
 from abm.population.setup import SimulationSetup
 from ode.model.responses import respond
@@ -32,6 +32,7 @@ class AgentPopulation(Protocol):
     influence: np.ndarray
     influence_ceiling: float
     rates: RateTables
+    nonlinear: NonlinearRows | None
     period: int
     clock: float
 
@@ -88,8 +89,8 @@ def _bounds(population: AgentPopulation, sampler: ContactSampler) -> np.ndarray:
     bounds[RENEWAL] = rates.mu[rate_set]
     bounds[SPONTANEOUS] = rates.spontaneous[rate_set].sum(axis=1).max()
     bounds[CONTACT] = rates.contact[rate_set].max() * ceiling
-    if len(rates.nonlinear.target):
-        bounds[NONLINEAR] = overall_bound(rates.nonlinear, rate_set, sampler.top_pressure * ceiling)
+    if population.nonlinear is not None:
+        bounds[NONLINEAR] = overall_bound(population.nonlinear, rate_set, sampler.top_pressure * ceiling)
     return bounds
 
 
@@ -114,7 +115,8 @@ def _nonlinear_change(
     population: AgentPopulation, sampler: ContactSampler, person: int, mark: float
 ) -> tuple[int, int] | None:
     """The new state, if the mark falls in a row's rate, and a contact drawn by their part in its pressure."""
-    rows = population.rates.nonlinear
+    rows = population.nonlinear
+    assert rows is not None
     rate_set = population.rates.rate_set[population.period]
     old = population.compartments[person]
     for row in range(rows.first[old], rows.first[old + 1]):

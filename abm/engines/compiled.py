@@ -5,6 +5,7 @@ import numpy as np
 from abm.engines import counts, driver
 from abm.engines.contacts import contacts_of
 from abm.engines.dense import blank_proposals
+from abm.engines.nonlinear import nonlinear_rows_of
 from abm.engines.people import blank_people, initial_conditions_of
 from abm.engines.rates import rate_tables_of
 from abm.engines.shared import Batch, Record, Snapshots, Timeline, blank_record
@@ -23,11 +24,13 @@ class Compiled:
         self._counted = setup.countable and not individuals
         if self._counted:
             self._reactions = counts.reactions_of(setup)
+            self._responses = counts.responses_of(setup)
             self._counts = counts.blank_workspace(self._reactions)
         else:
             self._people = driver.PeopleWorkspace(blank_people(setup), blank_proposals())
             contacts = contacts_of(setup)
-            rates = rate_tables_of(setup, contacts)
+            self._nonlinear = nonlinear_rows_of(setup)
+            rates = rate_tables_of(setup, contacts, self._nonlinear)
             self._process = driver.Process(contacts, rates, initial_conditions_of(setup))
 
     def blank_snapshots(self, count: int) -> Snapshots:
@@ -58,7 +61,7 @@ class Compiled:
         if outcomes is None:
             outcomes = np.empty((0, len(self.setup.states)), np.int64)
         if self._counted:
-            counts.run(self._reactions, self._counts, batch, record, snapshots.states)
+            counts.run(self._reactions, self._counts, batch, record, snapshots.states, self._responses)
         else:
-            driver.run(self._process, self._people, batch, record, snapshots, outcomes)
+            driver.run(self._process, self._nonlinear, self._people, batch, record, snapshots, outcomes)
         return record

@@ -38,10 +38,10 @@ from ode.model.structure import first_state_is_inert
 from ode.model.table import Table, transitions
 
 LONGEST_BLOCK = 1024
-# The columns of Reactions.rows. OWN is 1 if the person is among the catalysts, and so must be left out of
-# them. JOINED and MOBILISED are what an event adds to the party and the movement, and CHANGED to the events.
-SOURCE, TARGET, CATALYST, OWN, JOINED, MOBILISED, CHANGED, RESPONSE = range(8)
-LINEAR = -1  # as RESPONSE
+# The columns of Reactions.rows. Those between CATALYST and RESPONSE are 1 where they hold, and else 0.
+# OWN is that the person is among the catalysts, and so must be left out of them.
+SOURCE, TARGET, CATALYST, OWN, LEAVES_PARTY, LEAVES_MOVEMENT, CHANGES_STATE, RESPONSE = range(8)
+LINEAR = 2**16 - 1  # as RESPONSE
 UNCUT = -1  # in place of the proposal at which a block was cut short
 
 
@@ -53,7 +53,6 @@ class Reactions(NamedTuple):
     rate: np.ndarray  # over N
     weights: np.ndarray  # by response and compartment, over N
     redraw: np.ndarray  # see `redraw_rate`
-    responses: np.ndarray
     membership: np.ndarray
     inert: bool  # whether nothing changes anyone's state while nobody is active
     shares: np.ndarray  # of the classes
@@ -73,13 +72,13 @@ class CountsWorkspace(NamedTuple):
 
 
 def _rows(table: Table, membership: np.ndarray, classes: int) -> np.ndarray:
-    rows = np.empty((len(table.rate), 8), np.int16)
+    rows = np.empty((len(table.rate), 8), np.uint16)
     rows[:, SOURCE] = table.source
     rows[:, TARGET] = table.target
     rows[:, CATALYST] = np.where((table.catalyst < 0) | table.nonlinear, table.width, table.catalyst)
     rows[:, OWN] = table.catalyst == table.source
-    rows[:, [JOINED, MOBILISED]] = membership[table.target] - membership[table.source]
-    rows[:, CHANGED] = table.source // classes != table.target // classes
+    rows[:, [LEAVES_PARTY, LEAVES_MOVEMENT]] = membership[table.target] < membership[table.source]
+    rows[:, CHANGES_STATE] = table.source // classes != table.target // classes
     rows[:, RESPONSE] = np.where(table.nonlinear, table.catalyst - table.width, LINEAR)
     return rows
 
@@ -97,12 +96,17 @@ def reactions_of(setup: SimulationSetup) -> Reactions:
         rate=np.ascontiguousarray(rates[:, used] / setup.size),
         weights=np.array([table.weights for table in tables]) / setup.size,
         redraw=np.array([redraw_rate(parameters) for parameters in rate_sets]),
-        responses=tables[0].responses,
         membership=membership,
         inert=first_state_is_inert(setup.periods),
         shares=shares,
         start=setup.start,
     )
+
+
+def responses_of(setup: SimulationSetup) -> np.ndarray | None:
+    """Apart from `Reactions`, since Numba drops the code for what is None only if that is an argument."""
+    responses = transitions(setup.parameters).responses
+    return responses if len(responses) else None
 
 
 def blank_workspace(reactions: Reactions) -> CountsWorkspace:
@@ -126,18 +130,22 @@ def blank_workspace(reactions: Reactions) -> CountsWorkspace:
 
 
 @inlined
-def _response(reactions: Reactions, rate_set: int, row: int, counts: np.ndarray) -> float:
+def _response(
+    reactions: Reactions, responses: np.ndarray, rate_set: int, row: int, counts: np.ndarray
+) -> float:
     """f(P) for a person whom this nonlinear row would move. It never falls as any count rises."""
     response = reactions.rows[row, RESPONSE]
     pressure = 0.0
     for compartment in range(len(reactions.membership)):
         others = counts[compartment] - (compartment == reactions.rows[row, SOURCE])
         pressure += reactions.weights[rate_set, response, compartment] * others
-    return respond(reactions.responses[response], pressure)
+    return respond(responses[response], pressure)
 
 
 @inlined
-def _bound_rates(reactions: Reactions, rate_set: int, workspace: CountsWorkspace) -> float:
+def _bound_rates(
+    reactions: Reactions, rate_set: int, workspace: CountsWorkspace, responses: np.ndarray | None
+) -> float:
     """Set the ceilings and the bounds that follow from them, and return the total bound."""
     ceilings = workspace.ceilings
     rows = reactions.rows
@@ -148,8 +156,8 @@ def _bound_rates(reactions: Reactions, rate_set: int, workspace: CountsWorkspace
     bound = 0.0
     for row in range(len(rows)):
         most = reactions.rate[rate_set, row] * (ceilings[rows[row, SOURCE]] * ceilings[rows[row, CATALYST]])
-        if rows[row, RESPONSE] != LINEAR:
-            most *= _response(reactions, rate_set, row, ceilings)
+        if responses is not None and rows[row, RESPONSE] != LINEAR:
+            most *= _response(reactions, responses, rate_set, row, ceilings)
         bound += most
         workspace.bounds[row + 1] = bound
     return bound
@@ -177,8 +185,16 @@ def _draw_proposals(rate: np.ndarray, workspace: CountsWorkspace, count: int, bo
 
 
 @inlined
+def _leaves_an_empty_group(reactions: Reactions, row: int, counts: np.ndarray) -> bool:
+    """Whether this row takes people out of the party, or the movement, and that is empty."""
+    party, movement = totals(counts, reactions.membership)
+    rows = reactions.rows
+    return (party == 0 and rows[row, LEAVES_PARTY] > 0) or (movement == 0 and rows[row, LEAVES_MOVEMENT] > 0)
+
+
+@inlined
 def _apply_proposals(
-    reactions: Reactions, rate_set: int, workspace: CountsWorkspace, count: int
+    reactions: Reactions, rate_set: int, workspace: CountsWorkspace, count: int, responses: np.ndarray | None
 ) -> tuple[int, int]:
     """Returns the events, and the proposal at which a ceiling or an extinction cut the block short.
 
@@ -186,27 +202,23 @@ def _apply_proposals(
     """
     counts = workspace.counts
     rows = reactions.rows
-    party, movement = totals(counts, reactions.membership)
     events = 0
     for k in range(count):
         row = np.uint64(workspace.rows[k])
-        old = np.uint16(rows[row, SOURCE])
-        new = np.uint16(rows[row, TARGET])
-        pairs = counts[old] * (counts[np.uint16(rows[row, CATALYST])] - rows[row, OWN])
-        if rows[row, RESPONSE] == LINEAR:
-            accepted = np.int64(np.int64(workspace.words[k]) < pairs)
-        else:
-            accepted = np.int64(workspace.marks[k] < pairs * _response(reactions, rate_set, row, counts))
-        counts[old] -= accepted
+        old = rows[row, SOURCE]
+        new = rows[row, TARGET]
+        pairs = counts[old] * (counts[rows[row, CATALYST]] - np.int64(rows[row, OWN]))
+        accepted = np.int64(np.int64(workspace.words[k]) < pairs)
+        if responses is not None and rows[row, RESPONSE] != LINEAR:
+            factor = _response(reactions, responses, rate_set, row, counts)
+            accepted = np.int64(workspace.marks[k] < pairs * factor)
+        remaining = counts[old] - accepted
+        counts[old] = remaining
         counts[new] += accepted
-        joined = rows[row, JOINED] * accepted
-        mobilised = rows[row, MOBILISED] * accepted
-        party += joined
-        movement += mobilised
-        events += rows[row, CHANGED] * accepted
+        events += np.int64(rows[row, CHANGES_STATE]) & accepted
         if counts[new] > workspace.ceilings[new]:
             return events, k
-        if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
+        if remaining == 0 and _leaves_an_empty_group(reactions, row, counts):
             return events, k
     return events, UNCUT
 
@@ -220,6 +232,7 @@ def advance(
     end: float,
     ends: np.ndarray,
     control: np.ndarray,
+    responses: np.ndarray | None,
 ) -> int:
     """Run from `now` to `end`, and return the number of events."""
     rng = workspace.rng
@@ -232,10 +245,10 @@ def advance(
         if reactions.inert and nobody_is_active(workspace.counts, classes, size):
             renew_classes(rng, workspace.counts, reactions.shares, reactions.redraw[rate_set] * (end - now))
             break
-        bound = _bound_rates(reactions, rate_set, workspace)
+        bound = _bound_rates(reactions, rate_set, workspace, responses)
         count, inside, later = arrivals(rng, length, bound, now, end)
         _draw_proposals(rate, workspace, count, bound)
-        block_events, cut = _apply_proposals(reactions, rate_set, workspace, count)
+        block_events, cut = _apply_proposals(reactions, rate_set, workspace, count, responses)
         events += block_events
         used_up = count == length
         if cut != UNCUT:
@@ -262,7 +275,12 @@ def populate(reactions: Reactions, workspace: CountsWorkspace) -> None:
 
 @kernel
 def run(
-    reactions: Reactions, workspace: CountsWorkspace, batch: Batch, record: Record, snapshots: np.ndarray
+    reactions: Reactions,
+    workspace: CountsWorkspace,
+    batch: Batch,
+    record: Record,
+    snapshots: np.ndarray,
+    responses: np.ndarray | None,
 ) -> None:
     """Fill `record`. If `snapshots` has rows, it receives each replicate's counts at the end."""
     timeline = batch.timeline
@@ -281,7 +299,9 @@ def run(
         note_extinction(ends, party, movement, now)
         for stop, end in enumerate(timeline.stops):
             rate_set = reactions.rate_set[timeline.period[stop]]
-            record.events[replicate] += advance(reactions, rate_set, workspace, now, end, ends, batch.control)
+            record.events[replicate] += advance(
+                reactions, rate_set, workspace, now, end, ends, batch.control, responses
+            )
             now = end
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:

@@ -13,13 +13,14 @@ from numpy import uint64
 
 from abm.engines.contacts import EDGE, HALF_WORD, MIXED, Adjacency, Contacts
 from abm.engines.draws import arrivals, fill, order_statistic, scaled, uniform
-from abm.engines.nonlinear import UNMOVED, nonlinear_target
+from abm.engines.nonlinear import UNMOVED, NonlinearRows, nonlinear_target
 from abm.engines.people import People
 from abm.engines.rates import BINS, RESPONDS, UNDECIDED, RateTables, outcome
-from abm.engines.shared import change_in_totals, note_extinction, totals
+from abm.engines.shared import MOVEMENT, PARTY, change_in_totals, note_extinction, totals
 from ode._support.jit import inlined, kernel
 
 BLOCK = 1024
+FEW_COMPARTMENTS = 12  # up to this, a vector pass for each is faster than counting one proposal at a time
 
 
 class Proposals(NamedTuple):
@@ -33,7 +34,6 @@ class Proposals(NamedTuple):
     contact: np.ndarray  # a person or nobody; until the last pass, all ones if there is an arc and else 0
     before: np.ndarray  # the person's compartment
     after: np.ndarray
-    number: np.ndarray  # of each proposal that moved someone, in order
 
 
 def blank_proposals() -> Proposals:
@@ -42,7 +42,6 @@ def blank_proposals() -> Proposals:
         person=np.zeros(BLOCK, np.uint32),
         arc=np.zeros(BLOCK, np.uint32),
         contact=np.zeros(BLOCK, np.uint32),
-        number=np.zeros(BLOCK, np.uint16),
         before=np.zeros(BLOCK, np.uint8),
         after=np.zeros(BLOCK, np.uint8),
     )
@@ -134,49 +133,96 @@ def _draw_pairs(contacts: Contacts, arc_share: float, block: Proposals, count: i
 
 
 @inlined
-def _apply_proposals(
-    contacts: Contacts, rates: RateTables, rate_set: int, people: People, block: Proposals, count: int
+def _apply_decided(
+    lookup: np.ndarray, stride: int, compartment: np.ndarray, block: Proposals, first: int, count: int
 ) -> int:
-    """Returns how many moved someone."""
-    compartment = people.compartment
-    lookup = rates.lookup[rate_set]
-    stride = uint64(len(rates.membership) + 1)
-    moves = uint64(0)
-    for k in range(count):
+    """Apply proposals from `first` on, and return the first that the look-up table leaves undecided."""
+    for k in range(uint64(first), uint64(count)):
         person = block.person[k]
-        bin_number = block.words[k] & uint64(BINS - 1)
         old = compartment[person]
         seen = compartment[block.contact[k]]
-        new = lookup[(old * stride + seen) * uint64(BINS) + bin_number]
+        new = lookup[(old * stride + seen) * uint64(BINS) + (block.words[k] & uint64(BINS - 1))]
         if new == UNDECIDED:
-            mark = (bin_number + uniform(people.rng)) / BINS
-            new = np.uint8(outcome(rates, rate_set, np.int64(old), np.int64(seen), mark))
-            if new == RESPONDS:
-                mark = uniform(people.rng) * rates.responding[rate_set, old]
-                target = nonlinear_target(
-                    contacts,
-                    rates.nonlinear,
-                    rate_set,
-                    compartment,
-                    people.influence,
-                    people.mass,
-                    person,
-                    mark,
-                )
-                new = old if target == UNMOVED else np.uint8(target)
+            return np.int64(k)
         compartment[person] = new
         block.before[k] = old
         block.after[k] = new
-    for k in range(count):  # a sum stands in for a branch, which could not be predicted
-        block.number[moves] = k
-        moves += uint64(block.before[k] != block.after[k])
-    return np.int64(moves)
+    return count
+
+
+@inlined
+def _apply_proposals(
+    contacts: Contacts,
+    rates: RateTables,
+    nonlinear: NonlinearRows | None,
+    rate_set: int,
+    people: People,
+    block: Proposals,
+    count: int,
+) -> None:
+    compartment = people.compartment
+    lookup = rates.lookup[rate_set]
+    stride = uint64(len(rates.membership) + 1)
+    k = -1
+    while True:
+        k = _apply_decided(lookup, stride, compartment, block, k + 1, count)
+        if k == count:
+            return
+        person = np.int64(block.person[k])
+        old = np.int64(compartment[person])
+        mark = ((block.words[k] & uint64(BINS - 1)) + uniform(people.rng)) / BINS
+        new = outcome(rates, rate_set, old, np.int64(compartment[block.contact[k]]), mark)
+        if nonlinear is not None and new == RESPONDS:
+            mark = uniform(people.rng) * rates.responding[rate_set, old]
+            target = nonlinear_target(
+                contacts, nonlinear, rate_set, compartment, people.influence, people.mass, person, mark
+            )
+            new = old if target == UNMOVED else target
+        compartment[person] = new
+        block.before[k] = old
+        block.after[k] = new
+
+
+@inlined
+def _count_moves(rates: RateTables, counts: np.ndarray, block: Proposals, count: int) -> tuple[int, int, int]:
+    """Update the counts. Returns the events, and bounds on how many left the party and the movement.
+
+    Sums of 16 bits let the compiler use the widest vectors.
+    """
+    first_active = np.uint8(rates.classes)
+    events = np.uint16(0)
+    for k in range(count):
+        moved = block.before[k] != block.after[k]
+        events = np.uint16(
+            events + (moved & ((block.before[k] >= first_active) | (block.after[k] >= first_active)))
+        )
+    if len(counts) > FEW_COMPARTMENTS:
+        for k in range(count):
+            counts[block.before[k]] -= 1
+            counts[block.after[k]] += 1
+        return np.int64(events), np.int64(events), np.int64(events)
+    left_party = 0
+    left_movement = 0
+    for compartment in range(1, len(counts)):
+        gains = np.uint16(0)
+        losses = np.uint16(0)
+        for k in range(count):
+            was_in = block.before[k] == np.uint8(compartment)
+            is_in = block.after[k] == np.uint8(compartment)
+            gains = np.uint16(gains + (is_in > was_in))
+            losses = np.uint16(losses + (is_in < was_in))
+        counts[compartment] += np.int64(gains) - np.int64(losses)
+        counts[0] -= np.int64(gains) - np.int64(losses)
+        left_party += np.int64(losses) * rates.membership[compartment, PARTY]
+        left_movement += np.int64(losses) * rates.membership[compartment, MOVEMENT]
+    return np.int64(events), left_party, left_movement
 
 
 @kernel
 def advance_dense(
     contacts: Contacts,
     rates: RateTables,
+    nonlinear: NonlinearRows | None,
     rate_set: int,
     people: People,
     block: Proposals,
@@ -192,23 +238,19 @@ def advance_dense(
         return later, 0
     fill(rng, block.words, 2 * count)
     _draw_pairs(contacts, rates.arc_rate[rate_set] / rate, block, count)
-    moves = _apply_proposals(contacts, rates, rate_set, people, block, count)
-
+    _apply_proposals(contacts, rates, nonlinear, rate_set, people, block, count)
     party, movement = totals(people.counts, rates.membership)
-    events = 0
-    dated = 0  # the proposals after this many are uniform over the time that is left
-    for move in range(moves):
-        k = block.number[move]
-        old = block.before[k]
-        new = block.after[k]
-        people.counts[old] -= 1
-        people.counts[new] += 1
-        events += max(old, new) >= rates.classes  # else only a class has changed
-        joined, mobilised = change_in_totals(old, new, rates.membership)
-        party += joined
-        movement += mobilised
-        if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
-            now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
-            note_extinction(ends, party, movement, now)
-            dated = k + 1
+    events, left_party, left_movement = _count_moves(rates, people.counts, block, count)
+    party_at_risk = ends[PARTY] == np.inf and party <= left_party
+    if party_at_risk or (ends[MOVEMENT] == np.inf and movement <= left_movement):
+        # An extinction may lie in the block, so replay it and draw the time of that proposal.
+        dated = 0  # the proposals after this many are uniform over the time that is left
+        for k in range(count):
+            joined, mobilised = change_in_totals(block.before[k], block.after[k], rates.membership)
+            party += joined
+            movement += mobilised
+            if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
+                now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
+                note_extinction(ends, party, movement, now)
+                dated = k + 1
     return later, events

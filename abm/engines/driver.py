@@ -7,6 +7,7 @@ import numpy as np
 from abm.engines.contacts import MIXED, Contacts
 from abm.engines.dense import Proposals, advance_dense
 from abm.engines.draws import reseed
+from abm.engines.nonlinear import NonlinearRows
 from abm.engines.people import LISTED, STALE, InitialConditions, People, populate
 from abm.engines.rates import AWAKE, RateTables
 from abm.engines.shared import (
@@ -49,11 +50,11 @@ class PeopleWorkspace(NamedTuple):
 @inlined
 def _wants_sparse(contacts: Contacts, rates: RateTables, rate_set: int, people: People) -> bool:
     """The process is Markov, so a choice made from the current state keeps it exact and reproducible."""
-    if len(people.influence) or (contacts.mode == MIXED and len(rates.nonlinear.target)):
-        return True  # the dense kernel keeps no influence, and no counts within a block
     responding = 0.0
     for bound in rates.responding[rate_set]:
         responding = max(responding, bound)
+    if len(people.influence) or (contacts.mode == MIXED and responding > 0):
+        return True  # the dense kernel keeps no influence, and no counts within a block
     each = rates.redraw[rate_set] + rates.first_spontaneous[rate_set] + responding
     sparse_rate = (each + rates.first_contact[rate_set] * contacts.inward.top_reach) * contacts.size
     for compartment in range(rates.classes, len(people.counts)):
@@ -79,6 +80,7 @@ def _restore(people: People, snapshots: Snapshots, replicate: int) -> None:
 @kernel
 def run(
     process: Process,
+    nonlinear: NonlinearRows | None,
     workspace: PeopleWorkspace,
     batch: Batch,
     record: Record,
@@ -119,11 +121,15 @@ def run(
                 elif _wants_sparse(contacts, rates, rate_set, people):
                     if people.active.status[LISTED] == STALE:
                         list_active(people, classes)
-                    now, events = advance_sparse(contacts, rates, rate_set, initial, people, now, end, ends)
+                    now, events = advance_sparse(
+                        contacts, rates, nonlinear, rate_set, initial, people, now, end, ends
+                    )
                     kernel_events[SPARSE] += events
                 else:
                     people.active.status[LISTED] = STALE
-                    now, events = advance_dense(contacts, rates, rate_set, people, proposals, now, end, ends)
+                    now, events = advance_dense(
+                        contacts, rates, nonlinear, rate_set, people, proposals, now, end, ends
+                    )
                     kernel_events[DENSE] += events
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:

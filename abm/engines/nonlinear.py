@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.contacts import MIXED, Contacts
-from abm.engines.shared import influence_of
+from abm.engines.shared import distinct_rates, influence_of
+from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
 from ode.model.responses import respond
-from ode.model.table import Table
+from ode.model.table import transitions
 
 UNMOVED = -1
 
@@ -30,11 +31,16 @@ class NonlinearRows(NamedTuple):
     top_weight: np.ndarray
 
 
-def nonlinear_rows_of(tables: list[Table]) -> NonlinearRows:
-    """From the table of each set of rates."""
+def nonlinear_rows_of(setup: SimulationSetup) -> NonlinearRows | None:
+    """Kernels take these as an argument of their own, so that for None Numba compiles no code for them."""
+    if not any(one.response for one in setup.parameters.transitions):
+        return None
+    tables = [transitions(parameters) for parameters in distinct_rates(setup.periods)[0]]
     table = tables[0]
     rates = np.array([one.rate for one in tables])
     used = np.flatnonzero(table.nonlinear & rates.any(axis=0))
+    if not len(used):
+        return None
     used = used[np.argsort(table.source[used], kind="stable")]
     response = table.catalyst[used] - table.width
     weights = np.array([one.weights[response] for one in tables])

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.contacts import EDGE, Contacts
-from abm.engines.nonlinear import NonlinearRows, compartment_bound, nonlinear_rows_of
+from abm.engines.nonlinear import NonlinearRows, compartment_bound
 from abm.engines.shared import FIRST, distinct_rates, membership_of, redraw_rate
 from abm.population.setup import SimulationSetup
 from ode._support import checks
-from ode._support.jit import kernel
+from ode._support.jit import inlined, kernel
 from ode.model.parameters import Parameters
 from ode.model.structure import first_state_is_inert
 from ode.model.table import RENEWAL, SPONTANEOUS, Table, transitions
@@ -17,6 +17,7 @@ from ode.model.table import RENEWAL, SPONTANEOUS, Table, transitions
 BINS = 256
 UNDECIDED = 255  # in the look-up table: the outcome changes within this bin, or is RESPONDS
 RESPONDS = 254  # as an outcome: it is for the nonlinear rows to decide
+SEVERAL = -1
 AWAKE, ASLEEP = range(2)  # an active person is asleep while known to have no out-neighbour in the first state
 
 
@@ -27,12 +28,12 @@ class RateTables(NamedTuple):
     classes: int
     membership: np.ndarray  # see `membership_of`
     inert: bool  # whether nothing changes anyone's state while nobody is active
-    nonlinear: NonlinearRows
     spontaneous: np.ndarray  # by compartment and target
     renewal: np.ndarray  # by compartment and target
     mu: np.ndarray
     contact: np.ndarray  # by compartment and the contact's
     induced: np.ndarray  # the same, parted by the state to which the contact sends a person
+    result: np.ndarray  # the compartment to which it does, or SEVERAL
     # For the dense kernel:
     responding: np.ndarray  # by compartment: a bound on the nonlinear rates, where nobody has charisma
     person_rate: np.ndarray  # proposals that begin with a person, per person
@@ -48,7 +49,7 @@ class RateTables(NamedTuple):
     first_contact: np.ndarray  # the greatest rate at which one changes another
 
 
-@kernel
+@inlined
 def outcome(rates: RateTables, rate_set: int, old: int, seen: int, mark: float) -> int:
     """Where a proposal leaves a person in `old` who meets one in `seen`, given a uniform `mark`."""
     nobody = len(rates.membership)
@@ -109,6 +110,7 @@ def _one_set(parameters: Parameters, table: Table, responding: np.ndarray, mode:
     renewal = _by_target(table, RENEWAL)
     induced = _induced(table, classes)
     contact = induced.sum(axis=2)
+    likeliest = induced.argmax(axis=2) * classes + np.arange(table.width)[:, None] % classes
     own = (spontaneous + renewal).sum(axis=1)
     moving = own - renewal.diagonal() + responding
     if mode == EDGE:
@@ -126,6 +128,7 @@ def _one_set(parameters: Parameters, table: Table, responding: np.ndarray, mode:
         "mu": renewal[FIRST].sum(),
         "contact": contact,
         "induced": induced,
+        "result": np.where(np.count_nonzero(induced, axis=2) > 1, SEVERAL, likeliest).astype(np.int16),
         "responding": responding,
         "person_rate": person_rate,
         "arc_rate": arc_rate,
@@ -139,25 +142,24 @@ def _one_set(parameters: Parameters, table: Table, responding: np.ndarray, mode:
     }
 
 
-def rate_tables_of(setup: SimulationSetup, contacts: Contacts) -> RateTables:
+def rate_tables_of(setup: SimulationSetup, contacts: Contacts, nonlinear: NonlinearRows | None) -> RateTables:
     rate_sets, rate_set = distinct_rates(setup.periods)
     tables = [transitions(parameters) for parameters in rate_sets]
     width = tables[0].width
     needed = 2 * len(tables) * width**2 * (BINS + 8 * (3 + len(setup.states)))
     checks.fits_in_memory(f"{len(tables):,} sets of rates", needed, "use fewer classes or changes")
-    nonlinear = nonlinear_rows_of(tables)
     sets = []
     for index, (parameters, table) in enumerate(zip(rate_sets, tables, strict=True)):
         responding = np.zeros(width)
-        for source in np.flatnonzero(np.diff(nonlinear.first)).tolist():
-            responding[source] = compartment_bound(nonlinear, index, source, contacts.top_pressure)
+        if nonlinear is not None:
+            for source in range(width):
+                responding[source] = compartment_bound(nonlinear, index, source, contacts.top_pressure)
         sets.append(_one_set(parameters, table, responding, contacts.mode))
     rates = RateTables(
         rate_set=rate_set,
         classes=len(setup.parameters.classes),
         membership=membership_of(setup.parameters),
         inert=first_state_is_inert(setup.periods),
-        nonlinear=nonlinear,
         **{field: np.array([one[field] for one in sets]) for field in sets[0]},  # type: ignore[arg-type]
     )
     _fill_lookup(rates)

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.contacts import MIXED, Adjacency, Contacts
+from abm.engines.contacts import EDGE, MIXED, Adjacency, Contacts
 from abm.engines.draws import below, exponential, pick, uniform
-from abm.engines.nonlinear import UNMOVED, nonlinear_target, overall_bound
+from abm.engines.nonlinear import UNMOVED, NonlinearRows, nonlinear_target, overall_bound
 from abm.engines.people import TREE_RATES, InitialConditions, People, draw_influence
-from abm.engines.rates import ASLEEP, RateTables
-from abm.engines.shared import FIRST, VALUE, change_in_totals, influence_of, note_extinction, totals
+from abm.engines.rates import ASLEEP, SEVERAL, RateTables
+from abm.engines.shared import FIRST, PARTY, VALUE, change_in_totals, influence_of, note_extinction, totals
 from abm.engines.tree import (
     NO_PLACE,
     ROOT,
@@ -44,7 +44,7 @@ class Background(NamedTuple):
 
     renewal: float
     spontaneous: float
-    contact: float  # for each unit of the ceiling on influence
+    contact: float
     nonlinear: float
 
 
@@ -60,7 +60,8 @@ def _draw_contact(
     arc = first + below(rng, degree)
     contact = np.int64(adjacency.other[arc])
     weight = adjacency.weight[arc] if len(adjacency.weight) else 1.0
-    pressure = weight * contacts.scale[person if inward else contact]
+    target = person if inward else contact
+    pressure = weight * contacts.scale[0 if contacts.mode == EDGE else target]  # which spares a cache miss
     return contact, pressure * degree / adjacency.reach[person]
 
 
@@ -78,8 +79,9 @@ def _surrounded(outward: Adjacency, people: People, classes: int, person: int) -
 @inlined
 def _induced_target(rates: RateTables, rate_set: int, old: int, seen: int, mark: float) -> int:
     """Where a contact in `seen` sends a person in `old`, for a mark below the total rate of that."""
-    state = pick(rates.induced[rate_set, old, seen], mark)
-    return state * rates.classes + np.int64(np.uint32(old) % np.uint32(rates.classes))
+    if rates.result[rate_set, old, seen] != SEVERAL:
+        return np.int64(rates.result[rate_set, old, seen])
+    return pick(rates.induced[rate_set, old, seen], mark) * rates.classes + old % rates.classes
 
 
 @inlined
@@ -125,6 +127,7 @@ def _propose(
 def _propose_in_background(
     contacts: Contacts,
     rates: RateTables,
+    nonlinear: NonlinearRows | None,
     rate_set: int,
     people: People,
     background: Background,
@@ -133,10 +136,10 @@ def _propose_in_background(
 ) -> int:
     """What becomes of a person, for a mark that is uniform below their rate of such proposals."""
     old = people.compartment[person]
-    if mark < background.nonlinear:
+    if nonlinear is not None and mark < background.nonlinear:
         return nonlinear_target(
             contacts,
-            rates.nonlinear,
+            nonlinear,
             rate_set,
             people.compartment,
             people.influence,
@@ -193,26 +196,32 @@ def _reweigh(people: People, person: int, old: int, old_influence: float) -> Non
 
 @inlined
 def _background(
-    contacts: Contacts, rates: RateTables, rate_set: int, initial: InitialConditions, people: People
+    contacts: Contacts,
+    rates: RateTables,
+    nonlinear: NonlinearRows | None,
+    rate_set: int,
+    initial: InitialConditions,
+    people: People,
 ) -> Background:
     # Renewal within the first state matters only if it can change a class or an influence.
     renewal = rates.mu[rate_set] if rates.redraw[rate_set] > 0 or initial.varied else 0.0
-    contact = rates.first_contact[rate_set] * contacts.inward.top_reach
-    nonlinear = 0.0
-    if len(rates.nonlinear.target):
+    contact = rates.first_contact[rate_set] * contacts.inward.top_reach * people.active.ceiling[VALUE]
+    responding = 0.0
+    if nonlinear is not None:
         top_pressure = contacts.top_pressure * people.top_influence[VALUE]
         if contacts.mode == MIXED:
             top_pressure = 0.0
             for mass in people.mass:
                 top_pressure += mass / contacts.size
-        nonlinear = overall_bound(rates.nonlinear, rate_set, top_pressure)
-    return Background(renewal, rates.first_spontaneous[rate_set], contact, nonlinear)
+        responding = overall_bound(nonlinear, rate_set, top_pressure)
+    return Background(renewal, rates.first_spontaneous[rate_set], contact, responding)
 
 
 @kernel
 def advance_sparse(
     contacts: Contacts,
     rates: RateTables,
+    nonlinear: NonlinearRows | None,
     rate_set: int,
     initial: InitialConditions,
     people: People,
@@ -224,18 +233,16 @@ def advance_sparse(
     rng = people.rng
     tree = people.active.tree
     classes = rates.classes
-    weighed = len(rates.nonlinear.target) > 0
     if people.active.status[TREE_RATES] != rate_set:
         rebuild_tree(contacts, rates, rate_set, people)
-        if weighed:
+        if nonlinear is not None:
             _weigh_people(people)
-    background = _background(contacts, rates, rate_set, initial, people)
+    background = _background(contacts, rates, nonlinear, rate_set, initial, people)
+    background_rate = sum(background) * contacts.size
     party, movement = totals(people.counts, rates.membership)
     events = 0
     for _ in range(PROPOSALS):
-        each = background.renewal + background.spontaneous + background.nonlinear
-        each += background.contact * people.active.ceiling[VALUE]
-        total = tree[ROOT] + each * contacts.size
+        total = tree[ROOT] + background_rate
         if total <= 0:
             return end, events
         now += exponential(rng) / total
@@ -246,7 +253,9 @@ def advance_sparse(
         if mark >= tree[ROOT]:
             person = below(rng, contacts.size)
             mark = (mark - tree[ROOT]) / contacts.size
-            new = _propose_in_background(contacts, rates, rate_set, people, background, person, mark)
+            new = _propose_in_background(
+                contacts, rates, nonlinear, rate_set, people, background, person, mark
+            )
         else:
             place, mark = find_place(people.active, mark)
             if place == NO_PLACE:
@@ -264,16 +273,18 @@ def advance_sparse(
             if len(people.influence):
                 people.influence[person] = draw_influence(rng, initial.law.family, initial.law.sd)
         move(contacts, rates, rate_set, people, person, new)
-        if weighed:
+        if nonlinear is not None:
             _reweigh(people, person, old, old_influence)
-            if influence_of(people.influence, person) > old_influence:
-                background = _background(contacts, rates, rate_set, initial, people)
+        # The bounds on those two kinds of change follow the greatest influence.
+        if len(people.influence) and (nonlinear is not None or background.contact):
+            background = _background(contacts, rates, nonlinear, rate_set, initial, people)
+            background_rate = sum(background) * contacts.size
 
         joined, mobilised = change_in_totals(old, new, rates.membership)
         party += joined
         movement += mobilised
         events += max(old, new) >= classes  # else only a class or an influence has changed
-        if party == 0 or movement == 0:
+        if movement == 0 or (party == 0 and ends[PARTY] == np.inf):
             note_extinction(ends, party, movement, now)
             if movement == 0 and mobilised < 0:
                 break

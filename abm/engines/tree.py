@@ -44,7 +44,8 @@ def bounds_at(contacts: Contacts, rates: RateTables, rate_set: int, people: Peop
     pull = rates.pull[rate_set, compartment] * active.ceiling[VALUE]
     if contacts.mode != MIXED:
         push *= contacts.outward.reach[person]
-        pull *= contacts.inward.reach[person]
+        if pull > 0:  # a model without such rows is spared a cache miss
+            pull *= contacts.inward.reach[person]
     return Bounds(rates.own[rate_set, compartment], push, pull)
 
 
@@ -56,6 +57,25 @@ def _set_leaf(tree: np.ndarray, leaf: int, value: float) -> None:
         value += tree[node ^ np.uint64(1)]
         node >>= np.uint64(1)
         tree[node] = value
+
+
+@inlined
+def _move_leaf(tree: np.ndarray, source: int, target: int) -> None:
+    """Give `target` the value of `source`, which becomes 0. The two paths climb side by side."""
+    old = np.uint64(source)
+    new = np.uint64(target)
+    one = np.uint64(1)
+    moved = tree[old]
+    emptied = 0.0
+    while old >> one != new >> one:
+        tree[old] = emptied
+        tree[new] = moved
+        emptied += tree[old ^ one]
+        moved += tree[new ^ one]
+        old >>= one
+        new >>= one
+    tree[new] = moved
+    _set_leaf(tree, old, emptied)
 
 
 @inlined
@@ -127,8 +147,7 @@ def _remove_active(active: ActiveList, person: int) -> None:
     active.person[gap] = active.person[last]
     active.asleep[gap] = active.asleep[last]
     active.place[active.person[gap]] = gap
-    _set_leaf(active.tree, status[LEAVES] + gap, active.tree[status[LEAVES] + last])
-    _set_leaf(active.tree, status[LEAVES] + last, 0.0)
+    _move_leaf(active.tree, status[LEAVES] + last, status[LEAVES] + gap)
 
 
 @inlined
