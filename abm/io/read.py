@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+import unicodedata
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from abm.io.table import load, parse_table
 from abm.io.text import at, check_memory, checksum, read_bytes
 from abm.networks.network import Network, pack
 from abm.settings import Population, given
+from ode._support.notices import notices
 
 _PREFIX = "population."
 MAX_MARKUP = 512 << 20
@@ -83,10 +85,22 @@ def label_order(labels: list[str]) -> list[int]:
     return sorted(alphabetical, key=digits)
 
 
+def _note_near_twins(path: str, labels: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for label in labels:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
+        if other != label:
+            notices.warning(
+                f"{path}: {other!r} and {label!r} differ only in case or form, and are two people."
+            )
+            return
+
+
 def _network(path: str, listing: Listing, population: Population) -> Network:
     """People are sorted by label, so that neither the format nor the order of rows changes a result."""
     if not listing.labels:
         raise at(path, 1, "there are no people in it")
+    _note_near_twins(path, listing.labels)
     order = label_order(listing.labels)
     place = np.argsort(order).astype(np.int32)
     tails = place[listing.tails]

@@ -318,3 +318,22 @@ def test_one_date_settles_the_order_of_the_rest_or_else_it_is_asked():
     ] * 3
     with pytest.raises(ValueError, match="could be 2005-04-03 or 2005-03-04; set --date-order"):
         values.dates(["03/04/2005"], None, "--date-order")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("target,weight\nann,1\nbo,2\ncy,1\n", "headed weight"),
+        ("ann,bo,cy,name\n0,1,2,ann\n1,0,3,bo\n2,3,0,cy\n", "labels in the last column"),
+    ],
+)
+def test_numbers_are_not_taken_for_people(folder, text, message):
+    (folder / "odd.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_network(Population(file="odd.csv"))
+
+
+def test_labels_that_differ_only_in_case_get_a_notice(folder, caplog):
+    (folder / "case.csv").write_text("source,target\nann,Bo\nann,BO\n")
+    assert read_network(Population(file="case.csv")).size == 3
+    assert "'Bo' and 'BO' differ only in case" in caplog.text

@@ -61,7 +61,10 @@ def _end_columns(table: Table, population: Population, weight_column: int | None
         return tail, head
     if konect_kind(table) and table.width > 1:
         return 0, 1
-    return edge_columns.named_ends(table.header or []) or edge_columns.evident_ends(table, weight_column)
+    ends = edge_columns.named_ends(table.header or []) or edge_columns.evident_ends(table, weight_column)
+    if table.header and any(checks.match("weight", table.header[end : end + 1]) for end in ends):
+        raise table.error(0, "an edge needs two people, and one of the two columns here is headed weight")
+    return ends
 
 
 def _listing(table: Table, tail: int, head: int, weights: np.ndarray | None) -> Listing:

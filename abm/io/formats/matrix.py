@@ -34,12 +34,25 @@ def _opens_with_words(table: Table) -> bool:
     return not all(values.is_number(word) for word in table.row(0) if word)
 
 
+def _has_labels_last(table: Table) -> bool:
+    """Whether numbers stand under a header that the last column repeats."""
+    if len(table) != table.width or table.width <= 3 or not _opens_with_words(table):
+        return False
+    rows = [table.row(row) for row in range(1, len(table))]
+    labels = {row[-1] for row in rows}
+    return labels == set(table.row(0)[:-1]) and all(values.is_number(word) for word in rows[0][:-1] if word)
+
+
 def is_matrix(table: Table, population: Population) -> bool:
     """Whether a table is an adjacency matrix. It asks where an edge list would look the same."""
     if population.columns or konect_kind(table):
         return False
     if _has_row_labels(table):
         return True
+    if _has_labels_last(table):
+        raise table.error(
+            0, "this looks like a matrix with its labels in the last column; move them to the first"
+        )
     has_header = _opens_with_words(table)
     first_row = 1 if has_header else 0
     body = table.cells[first_row:, : table.widths[-1]]
