@@ -10,7 +10,7 @@ import sys
 from tests.benchmarks.calibration.coverage import by_interval
 from tests.benchmarks.common import chosen, row
 
-PARTS = ("ensembles", "convergence", "sensitivity", "extinction", "fit")
+PARTS = ("ensembles", "convergence", "sensitivity", "extinction", "fit", "declared")
 
 logging.getLogger("groundswell").setLevel(logging.ERROR)
 names = chosen({name: name for name in PARTS})

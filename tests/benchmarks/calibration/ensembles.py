@@ -119,6 +119,9 @@ def measure():
     yield from _against_the_master_equation("50 people, of whom 16% die out", 50, (5, 5), 10)
     yield from _against_the_master_equation("150 people, rare extinction", 150, (15, 15), 100)
     yield from _against_the_master_equation("100 people, rare survival", 100, (0, 2), 100, 200, beta=0.42)
+    yield from _against_the_master_equation(
+        "100 people, one voter who rarely takes off", 100, (1, 0), 30, beta=0.48
+    )
     yield _large_population(1000, 100)
     yield _large_population(30_000, 3)
     yield _near_the_critical_core()
