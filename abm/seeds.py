@@ -19,7 +19,7 @@ def entropy(rng: Seed) -> int:
         return secrets.randbits(53)  # survives a JSON reader that has only floats
     if isinstance(rng, np.random.SeedSequence | np.random.Generator | np.random.BitGenerator):
         return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
-    return checks.whole("run.seed (rng in Python)", rng)
+    return checks.whole("run.seed (in Python, rng)", rng)
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:

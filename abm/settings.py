@@ -53,8 +53,7 @@ def _key(check: Callable[..., Any], **limits: Any) -> Any:
 
 
 def _path(key: str, value: Any) -> str:
-    name = checks.text(key, os.fspath(value) if isinstance(value, os.PathLike) else value)
-    return os.path.abspath(os.path.expanduser(name))
+    return os.path.abspath(os.path.expanduser(checks.path(key, value)))
 
 
 def column(key: str, value: Any) -> str | int:

@@ -1,6 +1,7 @@
 """The questions that users ask, each a function from a Scenario to a Result."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from experiments.studies import STUDIES
 from ode._support.exports import exported
@@ -14,7 +15,8 @@ __all__ += STUDIES
 _HOMES = {"Result": "framework.result", "Scenario": "scenario.public"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Callable[..., Result]":
+    """Type checkers come here only for the studies, since they find the two classes above."""
     if name in STUDIES:
         from experiments.framework.function import study_function
 

@@ -41,7 +41,7 @@ def perform(cli, folder, line):
     elif command == "scenarios":
         (folder / (target or "list")).write_text(cli(command, *arguments).stdout)
     else:
-        rare = ["--particles", "20", "--repeats", "2"] * ("splitting" in arguments)
+        rare = ["--particles", "20", "--repeats", "2"] if "splitting" in arguments else []
         assert "Report:" in cli(command, *arguments, *SMALLER.get(command, FEW), *rare).output
 
 

@@ -19,7 +19,7 @@ from ode._support.notices import notices
 from ode.model.parameters import Parameters, class_shares
 from ode.model.schedule import Schedule, schedule
 from ode.model.start import in_compartments
-from ode.model.structure import founder_state, required_states, states_of
+from ode.model.structure import can_refill, founder_state, required_states, states_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,10 @@ class SimulationSetup:
     def starting_in(self, kind: str) -> int:
         """How many start in the "party" or the "movement"."""
         return int(self.start[list(states_of(self.parameters, kind))].sum())
+
+    def can_refill(self, kind: str) -> bool:
+        """Whether the "party" or the "movement" can gain someone while it is empty."""
+        return can_refill(self.periods, kind, self.start > 0)
 
     @property
     def labels(self) -> Sequence[Hashable]:
@@ -226,6 +230,17 @@ def _is_random(population: Population) -> bool:
     return "fresh_graph" in SOURCES[population.source] and population.rewire != 0
 
 
+def _note_idle_transitions(setup: SimulationSetup) -> None:
+    one_class = len(setup.parameters.classes) == 1
+    at_most_one = setup.coupling != "edge" and not setup.charisma  # of any pressure
+    for number, transition in enumerate(setup.parameters.transitions, start=1):
+        if one_class and transition.across not in (None, 1, "sigma"):
+            notices.warning(f"With one class, `across` has no effect on transition {number} ({transition}).")
+        threshold = (transition.response or {}).get("threshold", 0)
+        if threshold > 1 and at_most_one and (one_class or transition.across is None):
+            notices.warning(f"Transition {number} ({transition}) never happens: no pressure here exceeds 1.")
+
+
 def build_setup(
     parameters: Parameters,
     population: Population,
@@ -269,4 +284,5 @@ def build_setup(
     )
     if placement == "cluster":
         setup.cluster_seeds()
+    _note_idle_transitions(setup)
     return setup

@@ -31,7 +31,8 @@ def with_defaults(population: Population) -> Population:
 
 
 def _generated(population: Population, parameters: Parameters, rng: np.random.Generator) -> Network:
-    family, size = population.source, population.size or 0
+    family = population.source
+    size = population.size or 0
     degree = size - 1 if family == "complete" else population.degree or 0
     if degree > size - 1:
         raise InputError(f"population.degree must be below population.size, {size}, not {degree:g}")
@@ -62,7 +63,8 @@ def _generated(population: Population, parameters: Parameters, rng: np.random.Ge
 
 def network_of(population: Population, parameters: Parameters, rng: np.random.Generator) -> Network | None:
     """None stands for the well-mixed population."""
-    source, weight = population.source, None if population.weight is None else str(population.weight)
+    source = population.source
+    weight = None if population.weight is None else str(population.weight)
     if source == "well-mixed":
         return None
     if source == "file":

@@ -25,7 +25,7 @@ from ode._support.checks import InputError
 from ode._support.progress import no_progress
 from ode.equilibrium.thresholds import thresholds
 from ode.model.parameters import all_transitions
-from ode.model.structure import can_refill, is_papers, required_states
+from ode.model.structure import is_papers, required_states
 
 # Put Mesa's controls first, and hide what this page has no use for: its one tab, its empty card
 # and its count of steps, which one version of Mesa calls the time.
@@ -62,7 +62,7 @@ def survival_words(scenario: Settings) -> str:
     with Context(scenario) as context:
         ensemble = context.endings(context.scenario, no_progress)
         setup = context.setup()
-    lasts = "is never empty in" if can_refill(setup.periods, "party") else "lasts"
+    lasts = "is never empty in" if setup.can_refill("party") else "lasts"
     return (
         f"Chance that the party {lasts} {words.span(scenario.run.until, setup)} among {words.people(setup)}:"
         f" {words.chance(ensemble.survival)}, from {words.plural(ensemble.count, 'run')}."

@@ -112,6 +112,7 @@ def study_function(name: str) -> Callable[..., Result]:
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "experiments"
+    function.__annotations__ = {"return": Result}
     function.__doc__ = _docstring(study)
     function.__signature__ = signature  # type: ignore[attr-defined]
     return function

@@ -15,6 +15,21 @@ if TYPE_CHECKING:
     from experiments.scenario.variation import Axis
 
 Check = Callable[[str, Any], Any]  # from a name for messages and a user's value, to the value as it is used
+# Every command or function has these already.
+RESERVED = [
+    "command",
+    "source",
+    "scenario",
+    "set",
+    "sets",
+    "json",
+    "out",
+    "overwrite",
+    "workers",
+    "cluster",
+    "progress",
+    "sha256",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +74,7 @@ def option(
     excludes: str | None = None,
     record: Callable[[Any], Any] | None = None,
 ) -> Any:
-    """A field of an `Options` class. A field of type bool is a flag.
+    """A field of an `Options` class. A field of type bool is a flag, which is off by default.
 
     Args:
         help: a sentence or two, for `--help` and the docstring.
@@ -122,6 +137,10 @@ def declared(options: type[StudyOptions]) -> list[Option]:
     """The options of a class, in order."""
     found = []
     for field in dataclasses.fields(options):
+        if field.name in RESERVED:
+            raise TypeError(f"{options.__module__} cannot name an option `{field.name}`, which is taken")
+        if field.default is True:
+            raise TypeError(f"the flag `{field.name}` of {options.__module__} must be off by default")
         kind = _command_line_type(field.type)
         found.append(
             dataclasses.replace(field.metadata["option"], name=field.name, default=field.default, type=kind)

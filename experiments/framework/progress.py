@@ -16,7 +16,8 @@ def duration(seconds: float) -> str:
 
 class Progress:
     def __init__(self, shown: bool) -> None:
-        self._shown, self._label = shown, ""
+        self._shown = shown
+        self._label = ""
         self._began = self._printed = 0.0
         self._first: tuple[float, float] | None = None
         self._bar: Any = None
@@ -27,7 +28,9 @@ class Progress:
         now = time.monotonic()
         if label != self._label:
             self.close()
-            self._label, self._began, self._first = label, now, None
+            self._label = label
+            self._began = now
+            self._first = None
             self._printed = now - LINE_SECONDS + 2 * QUIET_SECONDS
         if share > 0 and self._first is None:  # the pace is taken from here, past compiling and resumed work
             self._first = now, share

@@ -20,6 +20,7 @@ import pandas as pd
 import tomli_w
 from matplotlib.figure import Figure
 
+from experiments.framework.execution import ExecutionOptions
 from experiments.report import page
 from experiments.report.style import picture, png
 from experiments.scenario import inputs
@@ -155,6 +156,7 @@ class Result:
             >>> (folder / "report.html").is_file()
             True
         """
+        ExecutionOptions(out=checks.path("path", path), overwrite=overwrite)  # checks them
         with Folder(path, self.summary["study_id"], self.summary["seed"], overwrite) as folder:
             publish(self, self._texts, folder)
         return folder.path
@@ -175,7 +177,7 @@ class Result:
             >>> Result.load(folder).summary["edges"]
             78
         """
-        folder = Path(path)
+        folder = Path(checks.path("path", path))
         make_readable(folder)
         summary = read_manifest(swap.located(folder, SUMMARY))
         if not summary:

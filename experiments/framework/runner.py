@@ -58,7 +58,7 @@ def _check_changes(study: Study, scenario: Settings) -> None:
     if scenario.changes and not study.options.takes_changes:
         raise InputError(
             f"`{study.name}` needs rates that stay the same, so it cannot honour [[change]]; "
-            "remove that, or add --set 'change=[]'"
+            "remove that, or set the key `change` to [], as in --set 'change=[]'"
         )
     for change in scenario.changes:
         if change["at"] >= scenario.run.until:
@@ -171,7 +171,6 @@ def perform(
             "command": study.name,
             "scenario": scenario.name if scenario else None,
             "finding": finding,
-            **found.summary,
             "model": model_summary(schedule(found.parameters or seeded.parameters, seeded.changes)),
             "details": details,
             "notices": collected.seen,
@@ -181,6 +180,12 @@ def perform(
             "study_id": identity,
             "versions": versions(),
         }
+        if taken := sorted(found.summary.keys() & {*summary, "files"}):
+            raise TypeError(
+                f"`{study.name}` cannot have {taken[0]!r} in its summary: every study has that key"
+            )
+        heading = {key: summary.pop(key) for key in ("format", "command", "scenario", "finding")}
+        summary = heading | found.summary | summary
         texts = {SCENARIO: tomli_w.dumps(tables), **request.files, **found.files}
         drawn = {name: figure for name, (figure, _) in figures.items()}
         result = Result(strict(summary), dict(found.tables), drawn, texts)

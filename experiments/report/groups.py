@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
+from abm.population.setup import SimulationSetup
 from experiments.report import words
 from ode._support import checks
 from ode.model import paper
 from ode.model.parameters import Parameters
-from ode.model.schedule import Schedule
-from ode.model.structure import can_refill, founder_state, states_of
+from ode.model.structure import founder_state, states_of
 
 _NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
 
@@ -61,8 +61,8 @@ def head_count(parameters: Parameters, counts: Sequence[int]) -> str:
     return checks.listing(parts, "and")
 
 
-def refill_note(periods: Schedule, kind: str) -> list[str]:
-    if not can_refill(periods, kind):
+def refill_note(setup: SimulationSetup, kind: str) -> list[str]:
+    if not setup.can_refill(kind):
         return []
     return [
         f"The {kind} can fill again after it is empty. Its extinction here is only the first time that it is"

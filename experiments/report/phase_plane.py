@@ -1,5 +1,6 @@
 """The mean field in the plane of two states."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,16 +8,18 @@ import numpy as np
 
 from experiments.report import style
 from experiments.report.plots import KIND_COLOURS
+from ode._support.checks import InputError
 from ode.equilibrium.points import RestingPoint
 from ode.meanfield.basins import CoreSearch, horizon
 from ode.meanfield.trajectory import solve
 from ode.model.parameters import Parameters
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments
-from ode.model.structure import can_refill, founder_state, states_of
-from ode.model.table import by_state
+from ode.model.structure import founder_state, is_papers
+from ode.model.table import by_state, transitions
 
 _EDGE = (0.04, 0.1, 0.2, 0.35, 0.55, 0.8)
+LONGEST_CHORD = 0.08
 _STARTS = [*((0, up) for up in _EDGE), *((1 - up, up) for up in _EDGE), (0.02, 0.01), (0.98, 0.01)]
 
 
@@ -38,16 +41,32 @@ def _shares_at(parameters: Parameters, across: float, up: float) -> np.ndarray:
     return shares
 
 
-def _draw_flow(panel: Any, parameters: Parameters, resting: Sequence[RestingPoint]) -> None:
-    """Trajectories from around the triangle, coloured by where they end."""
+def _flow(parameters: Parameters) -> list[np.ndarray]:
+    """The shares along trajectories from around the triangle."""
     times = np.append(0, np.geomspace(1e-10, 1, 500) * horizon(parameters))
-    for place in _STARTS:
-        start = in_compartments(parameters, _shares_at(parameters, *place))
-        shares = by_state(solve(schedule(parameters), start, times), len(parameters.states))
-        reached = [point for point in resting if abs(shares[-1] - point.shares).sum() < 0.02]
-        end = min(reached, key=lambda point: abs(shares[-1] - point.shares).sum(), default=None)
+    if not is_papers(parameters):  # it may circle, which needs even steps
+        fastest = transitions(parameters).rate.max(initial=1e-9)
+        times = np.union1d(times[times < times[-1] / 10], np.linspace(0, 150 / fastest, 1500))
+    starts = [in_compartments(parameters, _shares_at(parameters, *place)) for place in _STARTS]
+    return [by_state(solve(schedule(parameters), start, times), len(parameters.states)) for start in starts]
+
+
+def _reached(shares: np.ndarray, resting: Sequence[RestingPoint]) -> RestingPoint | None:
+    """The equilibrium at which a trajectory ends, if any."""
+    near = [point for point in resting if abs(shares[-10:] - point.shares).sum(axis=1).max() < 0.02]
+    return min(near, key=lambda point: abs(shares[-1] - point.shares).sum(), default=None)
+
+
+def _draw_flow(
+    panel: Any, parameters: Parameters, flow: list[np.ndarray], resting: Sequence[RestingPoint]
+) -> None:
+    for shares in flow:
+        end = _reached(shares, resting)
         colour = KIND_COLOURS[end.kind] if end else style.INK
         path = shares[:, plane_states(parameters)]
+        leaps = np.flatnonzero(np.hypot(*np.diff(path, axis=0).T) > LONGEST_CHORD)
+        if len(leaps) and not is_papers(parameters):  # from there on the times are too far apart to follow it
+            path = path[: max(2, leaps[0] + 1)]
         panel.plot(*path.T, color=colour, linewidth=0.7, alpha=0.7)
         travelled = np.cumsum(np.hypot(*np.diff(path, axis=0).T))
         if travelled[-1] > 0.05:
@@ -76,13 +95,21 @@ def draw_plane(panel: Any, parameters: Parameters, resting: Sequence[RestingPoin
     """The equilibria and, where the plane holds all states, the flow and the basins of survival and death."""
     states = plane_states(parameters)
     if fills_the_plane(parameters):
-        if resting and states_of(parameters, "party") and not can_refill(schedule(parameters), "party"):
-            _draw_basins(panel, parameters, resting)
-        _draw_flow(panel, parameters, resting)
+        flow = _flow(parameters)
+        ends = [_reached(shares, resting) for shares in flow]
+        settles = any(point.stable for point in resting) and all(end is not None for end in ends)
+        if resting and (settles or is_papers(parameters)):
+            with contextlib.suppress(InputError):  # there is no party, or it needs no founders
+                _draw_basins(panel, parameters, resting)
+        _draw_flow(panel, parameters, flow, resting)
     panel.plot([0, 1], [1, 0], color=style.GREY, linewidth=0.6)
     for point in resting:
-        face = style.INK if point.stable else "white"
-        label = "Stable equilibrium" if point.stable else "Unstable equilibrium"
+        if point.stable:
+            face, label = style.INK, "Stable equilibrium"
+        elif (point.growth > 0).any():
+            face, label = "white", "Unstable equilibrium"
+        else:
+            face, label = style.GREY, "Neutral equilibrium"
         place = point.shares[states]
         panel.plot(*place, "o", color=style.INK, markerfacecolor=face, label=label, clip_on=False, zorder=6)
     panel.set(xlim=(0, 1), ylim=(0, 1))

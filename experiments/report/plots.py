@@ -12,6 +12,7 @@ from abm.networks.network import Network
 from experiments.report.style import BLUE, GREY, INK, MARKERS, ORANGE, RED, Look, literal, share_axis
 
 KIND_COLOURS = {"party-free": GREY, "member-free": ORANGE, "survival": BLUE}
+_KIND_NAMES = {"party-free": "No movement", "member-free": "No party", "survival": "Survival"}
 _BANDS = (("q05", "q95", 0.18, "Middle 90% of runs"), ("q25", "q75", 0.38, "Middle 50%"))
 _THEORIES = {
     "mean_field": (INK, "--", "Mean field (ODE)"),
@@ -37,19 +38,30 @@ def ensemble(panel: Any, spread: pd.DataFrame, paths: Mapping[str, pd.DataFrame]
     share_axis(panel.yaxis, look)
 
 
-def branches(panel: Any, frame: pd.DataFrame, points: Sequence[dict[str, Any]], look: Look) -> None:
+def branches(
+    panel: Any,
+    frame: pd.DataFrame,
+    points: Sequence[dict[str, Any]],
+    look: Look,
+    *,
+    papers_words: bool = True,
+) -> None:
     """A bifurcation diagram, from what `ode.equilibrium.bifurcation.follow` returns."""
     for _, rows in frame.groupby("branch"):
         kind = rows.kind.iloc[0]
+        name = kind.capitalize() if papers_words else _KIND_NAMES[kind]
         if rows.stable.iloc[0]:
-            line = {"linestyle": "-", "linewidth": 2.4, "zorder": 3, "label": f"{kind.capitalize()}, stable"}
+            line = {"linestyle": "-", "linewidth": 2.4, "zorder": 3, "label": f"{name}, stable"}
         else:
-            line = {"linestyle": "--", "linewidth": 1.2, "label": f"{kind.capitalize()}, unstable"}
+            line = {"linestyle": "--", "linewidth": 1.2, "label": f"{name}, unstable"}
         panel.plot(rows.value, rows[look.column], color=KIND_COLOURS[kind], **line)
     for point in points:
         marker = _POINT_MARKERS[point["kind"]]
         label = point["kind"].capitalize()
         panel.plot(point["value"], point[look.column], marker, color=RED, markersize=5, label=label, zorder=5)
+    low, high = panel.get_ylim()
+    if high - low < 0.01:  # a share that hardly changes
+        panel.set_ylim(low - 0.01, high + 0.01)
     share_axis(panel.yaxis, look)
 
 

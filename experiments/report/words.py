@@ -31,7 +31,8 @@ def percent(value: float, digits: int = 3) -> str:
 
 def with_interval(estimate: Estimate, *, shares: bool = True) -> str:
     """All three numbers are in one unit, with digits enough to tell the ends apart."""
-    say = share if shares and not 0 < estimate.value < TINY else figure
+    tiny = 0 < estimate.value < TINY and not estimate.high > 10 * TINY
+    say = share if shares and not tiny else figure
     if math.isnan(estimate.low):
         return f"{say(estimate.value)} (too few runs for an interval)"
     digits = next((more for more in range(3, 7) if say(estimate.low, more) != say(estimate.high, more)), 3)

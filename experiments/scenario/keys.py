@@ -13,7 +13,7 @@ from ode.model.parameters import RATES, Parameters
 
 COMBINED = {"beta_minus_phi": "beta", "alpha_beta": "alpha"}  # as the paper's case study gives them
 SECTIONS = {
-    "model": [*(key.name for key in dataclasses.fields(Parameters) if key.name != "transitions"), *COMBINED],
+    "model": [*(key.name for key in dataclasses.fields(Parameters)), *COMBINED],
     "population": keys_of(Population),
     "initial": keys_of(Initial),
     "run": ["until", "samples", "replicates", "seed", "engine", "keep"],
@@ -55,6 +55,12 @@ def _list_of_tables(name: str, given: Any) -> list[dict[str, Any]]:
     return [checks.known_keys(f"{name}.", table, LISTS[name]) for table in tables]
 
 
+def _from_fields(transition: Mapping[str, Any]) -> dict[str, Any]:
+    """So that `dataclasses.asdict(parameters)` serves as [model]."""
+    keys = {"source": "from", "target": "to"}
+    return {keys.get(name, name): value for name, value in transition.items() if value is not None}
+
+
 def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with every section and key properly spelled. Unknown ones are refused."""
     for key in checks.table("a scenario", table).keys() - TOP_LEVEL:
@@ -63,6 +69,9 @@ def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
     tidy = copy.deepcopy(checks.known_keys("", table, TOP_LEVEL))
     for section in SECTIONS:
         tidy[section] = _section_keys(section, checks.table(f"[{section}]", tidy.get(section, {})))
+    tidy["model"] = {key: value for key, value in tidy["model"].items() if value is not None}
+    if fields := checks.listed("model.transitions", tidy["model"].pop("transitions", ())):
+        tidy["transition"] = [_from_fields(checks.table("a transition", one)) for one in fields]
     for name in LISTS:
         tidy[name] = _list_of_tables(name, tidy.get(name, []))
     tidy["study"] = dict(checks.table("[study]", tidy.get("study", {})))

@@ -7,6 +7,7 @@ from typing import Any
 from experiments.scenario import bundled
 from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
+from ode._support import checks
 from ode.model.parameters import Parameters
 
 
@@ -49,7 +50,7 @@ class Scenario:
             >>> Scenario.load("two-track", set={"model.sigma": 0.5}).parameters.sigma
             0.5
         """
-        return cls._holding(load_settings(source, set))
+        return cls._holding(load_settings(checks.path("source", source), checks.table("set", set or {})))
 
     @property
     def name(self) -> str:
@@ -76,7 +77,7 @@ class Scenario:
             >>> Scenario.load().replace({"model.beta": 0.4}).parameters.beta
             0.4
         """
-        return self._holding(self._settings.replace(values))
+        return self._holding(self._settings.replace(checks.table("values", values)))
 
     def with_graph(self, graph: Any) -> "Scenario":
         """Run on a graph of your own, which is saved with the results.

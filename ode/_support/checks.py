@@ -4,12 +4,14 @@ import contextlib
 import difflib
 import functools
 import math
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
+LARGEST = 1e300
 _IN_PYTHON = "in Python,"
 
 
@@ -40,9 +42,11 @@ def shown(value: object) -> str:
 
 def number(key: str, value: Any, *, low: float = 0, high: float = math.inf, strict: bool = False) -> float:
     """A finite number from `low` to `high`; `strict` excludes both ends."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
-        found = float(value)
-        if low < found < high or (not strict and found in (low, high)):
+    if isinstance(value, Real) and not isinstance(value, bool):
+        found = float(value) if not isinstance(value, int) or abs(value) < LARGEST else LARGEST
+        if LARGEST <= abs(found) < math.inf:
+            raise InputError(f"{key} must be below {LARGEST:g} in size, not {shown(value)}")
+        if math.isfinite(found) and (low < found < high or (not strict and found in (low, high))):
             return found
     if high < math.inf:
         span = f"between {low:g} and {high:g}, excluding both" if strict else f"from {low:g} to {high:g}"
@@ -95,9 +99,14 @@ def suggestion(name: object, options: Iterable[object]) -> str:
     return "choose from " + ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
 
 
+def path(key: str, value: Any) -> str:
+    return text(key, os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
 def match(value: object, options: Iterable[str]) -> str | None:
     """The option that `value` names, whatever its letter case or stray spaces."""
-    names, wanted = list(options), str(value).strip()
+    names = list(options)
+    wanted = str(value).strip()
     if wanted in names:
         return wanted
     return next((name for name in names if name.casefold() == wanted.casefold()), None)
@@ -113,7 +122,8 @@ def choice(key: str, value: Any, options: Iterable[str]) -> str:
 
 def known_keys(prefix: str, given: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     """`given` under the proper spelling of each key. An unknown or repeated key is refused."""
-    names, proper = list(keys), {}
+    names = list(keys)
+    proper = {}
     for key, value in given.items():
         found = match(key, names)
         if found is None:

@@ -6,6 +6,7 @@ signature includes the turning points of the survival equation, so it tells apar
 count of equilibria as it was.
 """
 
+import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ import pandas as pd
 from ode._support.progress import ProgressCallback
 from ode.equilibrium import closed_form
 from ode.equilibrium.equilibria import resting_points
-from ode.equilibrium.points import RestingPoint
+from ode.equilibrium.points import NotIsolatedError, RestingPoint
 from ode.model.parameters import Parameters
 from ode.model.responses import KIND, LEVEL, THRESHOLD
 from ode.model.states import columns
@@ -47,15 +48,23 @@ class _Signature(NamedTuple):
     turning: tuple[bool, ...]
 
 
+def _resting(family: Family, value: float) -> list[RestingPoint]:
+    """Where branches trade stability, one value may have a continuum. A near one then stands for it."""
+    with contextlib.suppress(NotIsolatedError):
+        return resting_points(*family(value))
+    try:
+        return resting_points(*family(value * (1 - 1e-6)))
+    except NotIsolatedError as error:
+        raise NotIsolatedError(f"at and around the value {value:g}, {error}") from None
+
+
 def _occupied(point: RestingPoint) -> tuple[bool, ...]:
     return tuple((point.shares > 0).tolist())
 
 
 def _signature(family: Family, value: float) -> _Signature:
-    parameters, start = family(value)
-    points = [
-        (_occupied(point), int((point.growth > 0).sum())) for point in resting_points(parameters, start)
-    ]
+    parameters, _ = family(value)
+    points = [(_occupied(point), int((point.growth > 0).sum())) for point in _resting(family, value)]
     turning = closed_form.turning_signs(closed_form.papers_rates(parameters)) if is_papers(parameters) else ()
     return _Signature(tuple(sorted(points)), turning)
 
@@ -130,7 +139,7 @@ def _points(family: Family, low: float, high: float, progress: ProgressCallback)
         below = max(low, cluster[0] * (1 - precision.same / 2))
         above = min(high, cluster[-1] * (1 + precision.same / 2))
         table = transitions(family(below)[0])
-        if special := _special_point(table, resting_points(*family(below)), resting_points(*family(above))):
+        if special := _special_point(table, _resting(family, below), _resting(family, above)):
             kind, point = special
             shares = dict(
                 zip(columns(parameters.states)[1:], point.shares[1:].round(4).tolist(), strict=True)
@@ -158,7 +167,7 @@ def follow(
     for piece, (left, right) in enumerate(itertools.pairwise(cuts)):
         for value in left + (right - left) * places:
             faces: list[tuple[bool, ...]] = []
-            for point in resting_points(*family(value)):
+            for point in _resting(family, value):
                 rank = faces.count(_occupied(point))
                 faces.append(_occupied(point))
                 branch = stretches.setdefault((piece, faces[-1], rank, point.stable), len(stretches))

@@ -4,18 +4,23 @@ An equilibrium that lacks some states is hard to find from inside the simplex, s
 can keep to itself is searched on its own, the smallest first.
 """
 
+import warnings
+
 import numpy as np
 from scipy import linalg
+from scipy.integrate import ODEintWarning, odeint
 
 from ode._support.checks import InputError
 from ode._support.jit import compiled
 from ode.equilibrium.points import NotIsolatedError, jumps
-from ode.model.field import drift, jacobian
+from ode.model.field import clipped_drift, drift, jacobian
 from ode.model.parameters import Parameters, class_shares
+from ode.model.responses import KIND, THRESHOLD
 from ode.model.start import in_compartments
 from ode.model.table import Table
 
 STARTS = 32  # on each face
+PATHS = 4  # followed from the first of those, where there is a threshold
 STEPS = 70
 LONGEST_STEP = 0.25
 MOST_FACES = 64
@@ -100,9 +105,36 @@ def _newton(table: Table, points: np.ndarray, free: np.ndarray) -> list[np.ndarr
         points = points[~arrived & (points.min(axis=1) > -0.5)]
         if not len(points):
             break
-    scale = table.rate.max(initial=0)
     inside = [point for point in (*roots, *points) if point.min() > -EMPTY]
-    return [point for point in inside if abs(drift(point, 0.0, *table)).max() <= 1e-13 * scale]
+    return [point for point in inside if _is_at_rest(table, point)]
+
+
+def _is_at_rest(table: Table, point: np.ndarray) -> bool:
+    """To rounding, which the steep rise of a threshold magnifies."""
+    speed = abs(drift(point, 0.0, *table)).max()
+    scale = table.rate.max(initial=0)
+    if speed <= 1e-13 * scale or not _has_threshold(table):
+        return speed <= 1e-13 * scale
+    return speed <= 1e-15 * min(abs(jacobian(point, 0.0, *table)).max(), 1e9 * scale)
+
+
+def _has_threshold(table: Table) -> bool:
+    return bool((table.responses[table.catalyst[table.nonlinear] - table.width, KIND] == THRESHOLD).any())
+
+
+def _path_ends(table: Table, points: np.ndarray) -> np.ndarray:
+    """Where the flow takes these points. Newton's method cannot see a threshold's step from afar."""
+    ends = []
+    times = [0, 200 / table.rate.min()]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ODEintWarning)  # any point will do as a start
+        for point in points.clip(0):
+            ends.append(
+                odeint(
+                    clipped_drift, point, times, tuple(table), jacobian, rtol=1e-9, atol=1e-12, mxstep=3000
+                )[-1]
+            )
+    return np.nan_to_num(ends).clip(0, 1)
 
 
 def _on_face(
@@ -115,6 +147,9 @@ def _on_face(
     free = onto @ linalg.null_space(totals @ onto)
     live = table.rows(table.can_fire(face)).moving()
     points = anchor + (_spread_out(face, shares) - anchor) @ free @ free.T
+    if free.size and _has_threshold(live):
+        ends = _path_ends(live, points[:PATHS])
+        points = np.vstack([points, anchor + (ends - anchor) @ free @ free.T])
     return _newton(live, points if free.size else anchor[None], free)
 
 

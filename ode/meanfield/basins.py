@@ -9,19 +9,16 @@ from ode.equilibrium import closed_form
 from ode.equilibrium.equilibria import resting_points
 from ode.equilibrium.points import RestingPoint, growth_rates
 from ode.meanfield import founders
-from ode.meanfield.trajectory import integrate
+from ode.meanfield.trajectory import integrate, through_troughs
 from ode.model.field import drift, jacobian
 from ode.model.parameters import Parameters
-from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_shares
-from ode.model.structure import can_refill, is_papers, required_states
+from ode.model.structure import is_papers, required_states
 from ode.model.table import Table, by_state, transitions
 
 ARRIVED = 1e-6  # the distance from an equilibrium at which a path has reached it
 SMALLEST_CORE = 1e-9  # if this survives, any core is taken to
-_LADDER = np.array(
-    [0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1]
-)  # cores to try, as shares of those who are left
+_LADDER = np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1])  # cores to try, as shares of who is left
 
 
 def horizon(parameters: Parameters) -> float:
@@ -30,11 +27,17 @@ def horizon(parameters: Parameters) -> float:
     return 2000 / (parameters.mu or min(rates[rates > 0], default=1.0))
 
 
-def _path(table: Table, start: np.ndarray, times: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
+def _path(
+    parameters: Parameters, table: Table, start: np.ndarray, times: np.ndarray, tolerance: float = 1e-8
+) -> np.ndarray:
     """The shares at these times, which are after 0."""
-    live = tuple(table.reachable(start > 0))
-    limits = {"rtol": tolerance / 30, "atol": 1e-8 * tolerance}
-    return integrate(drift, start, np.append(0, times), live, Dfun=jacobian, **limits)[1:]
+    live = table.reachable(start > 0)
+    times = np.append(0, times)
+    if not is_papers(parameters):
+        return through_troughs(live, start, times, len(parameters.states), tolerance / 30)[1:]
+    return integrate(
+        drift, start, times, tuple(live), Dfun=jacobian, rtol=tolerance / 30, atol=1e-8 * tolerance
+    )[1:]
 
 
 def _repels(table: Table, classes: int, point: RestingPoint, before: np.ndarray, after: np.ndarray) -> bool:
@@ -42,9 +45,8 @@ def _repels(table: Table, classes: int, point: RestingPoint, before: np.ndarray,
     if (growth_rates(table, point.compartments, classes) > 0).any():
         return True
     absent = point.compartments == 0
-    return bool(
-        (after > np.maximum(before, 1e-15))[absent].any()
-    )  # as with mu = 0, more slowly than any rate
+    creeping = after > np.maximum(before, 1e-15)  # as with mu = 0, more slowly than any rate
+    return bool(creeping[absent].any())
 
 
 def settling(
@@ -56,7 +58,7 @@ def settling(
     for longer in range(6 if resting else 0):
         time = horizon(parameters) * 100**longer
         try:
-            before, end = _path(table, start, np.array([time / 2, time]))
+            before, end = _path(parameters, table, start, np.array([time / 2, time]))
         except InputError:  # an orbit that never rests exhausts the solver
             break
         distances = [abs(point.compartments - end).sum() for point in resting]
@@ -71,8 +73,6 @@ class CoreSearch:
 
     def __init__(self, parameters: Parameters, tolerance: float, founder_influence: float = 1.0) -> None:
         self._party = list(required_states(parameters, "party", "a critical core"))
-        if can_refill(schedule(parameters), "party"):
-            raise InputError("the party can gain people while it has none, so it needs no core")
         self._parameters = parameters
         self._tolerance = tolerance
         self._charisma = founder_influence != 1
@@ -89,7 +89,7 @@ class CoreSearch:
         start = in_compartments(self._parameters, shares)
         if self._charisma:
             start = founders.start_with(self._parameters, start)
-        path = by_state(_path(self._table, start, times, self._tolerance), len(shares))
+        path = by_state(_path(self._parameters, self._table, start, times, self._tolerance), len(shares))
         return path[:, self._party].sum(axis=1)
 
     def _by_equilibria(self, resting: list[RestingPoint], shares: np.ndarray, room: float) -> float | None:
@@ -117,6 +117,8 @@ class CoreSearch:
             party = self._party_share(shares, core, times)
             return party[128:].max() > max(1e-13, 0.9 * party[:64].max())
 
+        if survives(0.0):
+            raise InputError("from this start the party has people in the long run even without founders")
         return self._bisect(survives, room, doomed=not survives(SMALLEST_CORE * room))
 
     def _bisect(self, survives: Callable[[float], bool], room: float, doomed: bool) -> float | None:

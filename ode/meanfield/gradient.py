@@ -16,6 +16,8 @@ from ode.model.table import Table, transitions
 # The ODE depends on beta, phi and alpha only through the first two.
 RATE_NAMES = ("beta_minus_phi", "alpha_beta", "epsilon", "gamma", "mu")
 NAMES = (*RATE_NAMES, "voter_share", "member_share")
+RATES = len(RATE_NAMES)
+S, V, M = range(3)
 
 STAGES = np.array(
     [
@@ -28,11 +30,12 @@ STAGES = np.array(
 )
 ERROR = STAGES[-1] - np.array([59 / 48, -17 / 96, 225 / 32, -85 / 12, 0])
 TOLERANCE = 3e-6  # relative, for each step of the embedded method of order 3
+NEWTON_TOLERANCE = 1e-5
 MAX_STEPS = 10_000
 
 
 def with_phi_zero(rates: np.ndarray, time_unit: str = "year") -> Parameters:
-    net, activism, epsilon, gamma, mu = rates[:5]
+    net, activism, epsilon, gamma, mu = rates[:RATES]
     return Parameters(
         beta=net, phi=0, alpha=activism / net, epsilon=epsilon, gamma=gamma, mu=mu, time_unit=time_unit
     )
@@ -70,10 +73,10 @@ def _field(x: np.ndarray, rows: np.ndarray, rate: np.ndarray, change: np.ndarray
 @kernel
 def _implicit(slopes: np.ndarray, step: float, v: float, m: float) -> tuple[float, float]:
     """Solve (1 - step * Jacobian) x = (v, m), where s takes up the difference."""
-    a = 1 - step * (slopes[1, 1] - slopes[1, 0])
-    b = -step * (slopes[1, 2] - slopes[1, 0])
-    c = -step * (slopes[2, 1] - slopes[2, 0])
-    d = 1 - step * (slopes[2, 2] - slopes[2, 0])
+    a = 1 - step * (slopes[V, V] - slopes[V, S])
+    b = -step * (slopes[V, M] - slopes[V, S])
+    c = -step * (slopes[M, V] - slopes[M, S])
+    d = 1 - step * (slopes[M, M] - slopes[M, S])
     determinant = a * d - b * c
     return (d * v - b * m) / determinant, (a * m - c * v) / determinant
 
@@ -86,7 +89,7 @@ def _solve(start: np.ndarray, times: np.ndarray, rows: np.ndarray, rates: np.nda
     y = start.copy()
     stage = start.copy()
     known = start.copy()
-    moves = np.zeros((5, len(start), 3))
+    moves = np.zeros((len(STAGES), len(start), 3))
     change = np.zeros(3)
     slopes = np.zeros((3, 3))
     unused = np.zeros((3, 3))
@@ -101,40 +104,43 @@ def _solve(start: np.ndarray, times: np.ndarray, rows: np.ndarray, rates: np.nda
         error = 0.0
         x = stage[0]
         x[:] = y[0]
-        for i in range(5):
+        for i in range(len(STAGES)):
             for k in range(len(y)):
-                for state in range(1, 3):
+                for state in range(V, M + 1):
                     known[k, state] = y[k, state]
                     for j in range(i):
                         known[k, state] += STAGES[i, j] * moves[j, k, state]
             for _newton in range(8):
                 _field(x, rows, rates[0], change, slopes)
-                v = known[0, 1] + step / 4 * change[1] - x[1]
-                m = known[0, 2] + step / 4 * change[2] - x[2]
+                v = known[0, V] + step / 4 * change[V] - x[V]
+                m = known[0, M] + step / 4 * change[M] - x[M]
                 v, m = _implicit(slopes, step / 4, v, m)
-                x[1] += v
-                x[2] += m
-                x[0] = 1 - x[1] - x[2]
-                if abs(v) <= 1e-5 * abs(x[1]) + 1e-20 and abs(m) <= 1e-5 * abs(x[2]) + 1e-40:
+                x[V] += v
+                x[M] += m
+                x[S] = 1 - x[V] - x[M]
+                if (
+                    abs(v) <= NEWTON_TOLERANCE * abs(x[V]) + 1e-20
+                    and abs(m) <= NEWTON_TOLERANCE * abs(x[M]) + 1e-40
+                ):
                     break
             else:
                 error = np.inf
             for k in range(1, len(y)):
                 _field(x, rows, rates[k], change, unused)
-                v = known[k, 1] + step / 4 * change[1]
-                m = known[k, 2] + step / 4 * change[2]
-                stage[k, 1], stage[k, 2] = _implicit(slopes, step / 4, v, m)
-                stage[k, 0] = -stage[k, 1] - stage[k, 2]
+                v = known[k, V] + step / 4 * change[V]
+                m = known[k, M] + step / 4 * change[M]
+                stage[k, V], stage[k, M] = _implicit(slopes, step / 4, v, m)
+                stage[k, S] = -stage[k, V] - stage[k, M]
             for k in range(len(y)):
-                for state in range(1, 3):
+                for state in range(V, M + 1):
                     moves[i, k, state] = 4 * (stage[k, state] - known[k, state])
         v = 0.0
         m = 0.0
-        for i in range(5):
-            v += ERROR[i] * moves[i, 0, 1]
-            m += ERROR[i] * moves[i, 0, 2]
+        for i in range(len(STAGES)):
+            v += ERROR[i] * moves[i, 0, V]
+            m += ERROR[i] * moves[i, 0, M]
         v, m = _implicit(slopes, step / 4, v, m)
-        error += (abs(v) / (abs(x[1]) + 1e-6 * start[0, 2]) + abs(m) / (abs(x[2]) + 1e-30)) / TOLERANCE
+        error += (abs(v) / (abs(x[V]) + 1e-6 * start[0, M]) + abs(m) / (abs(x[M]) + 1e-30)) / TOLERANCE
         if error <= 1:
             y[:] = stage
             time += step
@@ -152,11 +158,11 @@ def shares_and_gradient(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(s, v, m) by time, and its derivatives by the log of each `free` one of the values of NAMES."""
     table, unit_rates = basis()
-    v, m = values[5:]
+    v, m = values[RATES:]
     parts = np.zeros((len(NAMES), len(table.rate)))
-    parts[:5] = values[:5, None] * unit_rates
+    parts[:RATES] = values[:RATES, None] * unit_rates
     nudges = np.zeros((len(NAMES), 3))
-    nudges[5:] = [[-v, v, 0], [-m, 0, m]]
+    nudges[RATES:] = [[-v, v, 0], [-m, 0, m]]
     start = np.concatenate([[[1 - v - m, v, m]], nudges[free]])
     rates = np.concatenate([[parts.sum(axis=0)], parts[free]])
     path = _solve(

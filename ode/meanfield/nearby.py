@@ -25,12 +25,15 @@ def _drifts(
     weights: np.ndarray,
     responses: np.ndarray,
 ) -> np.ndarray:
+    source = rows[0]
+    target = rows[1]
+    catalyst = rows[2]
     width = weights.shape[2]
     change = np.empty(len(x))
     for copy in range(len(rates)):
         first = copy * width
         own = drift(
-            x[first : first + width], time, rows[0], rows[1], rows[2], rates[copy], weights[copy], responses
+            x[first : first + width], time, source, target, catalyst, rates[copy], weights[copy], responses
         )
         for compartment in range(width):
             change[first + compartment] = own[compartment]

@@ -14,7 +14,7 @@ from ode._support.jit import compiled
 from ode.equilibrium.equilibria import Equilibrium, as_equilibrium, resting_points_from
 from ode.equilibrium.points import jumps
 from ode.meanfield.trajectory import integrate, piecewise, shares_frame
-from ode.model.field import catalysts, drift, jacobian
+from ode.model.field import CURVATURE, FACTOR, SLOPE, catalysts, drift, jacobian
 from ode.model.parameters import Parameters, class_shares
 from ode.model.responses import KIND, THRESHOLD
 from ode.model.schedule import Schedule, naming_changes, schedule
@@ -22,6 +22,8 @@ from ode.model.start import in_compartments, starting_shares
 from ode.model.states import columns, covariance_column
 from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
+
+ON_A_STEP = -1  # the last of the expansion's variables: it grows while the path is on a threshold's step
 
 
 @compiled
@@ -40,7 +42,7 @@ def diffusion(
     for row in range(len(rate)):
         old = source[row]
         new = target[row]
-        flow = rate[row] * x[old] * (factors[catalyst[row], 0] if catalyst[row] >= 0 else 1.0)
+        flow = rate[row] * x[old] * (factors[catalyst[row], FACTOR] if catalyst[row] >= 0 else 1.0)
         matrix[old, old] += flow
         matrix[new, new] += flow
         matrix[old, new] -= flow
@@ -80,7 +82,7 @@ def _slope(
     width = weights.shape[1]
     x = y[:width]
     shift = y[width : 2 * width]
-    covariance = y[2 * width : -1].reshape(width, width)
+    covariance = y[2 * width : ON_A_STEP].reshape(width, width)
     field = drift(x, time, source, target, catalyst, rate, weights, responses)
     matrix = jacobian(x, time, source, target, catalyst, rate, weights, responses)
     noise = diffusion(x, source, target, catalyst, rate, weights, responses)
@@ -99,10 +101,10 @@ def _slope(
         cause = catalyst[row]
         extra = 0.0
         if cause >= width and responses[cause - width, KIND] == THRESHOLD:
-            change[-1] += rate[row] * x[old] * factors[cause, 1]
+            change[ON_A_STEP] += rate[row] * x[old] * factors[cause, SLOPE]
         elif cause >= width:
             extra = _extra_flow(
-                x, covariance, old, weights[cause - width], factors[cause, 1], factors[cause, 2]
+                x, covariance, old, weights[cause - width], factors[cause, SLOPE], factors[cause, CURVATURE]
             )
         elif cause >= 0:
             extra = covariance[old, cause] - (x[old] if cause == old else 0.0)
@@ -136,8 +138,8 @@ def expansion(periods: Schedule, start: np.ndarray, times: np.ndarray, size: int
     path = piecewise(advance, periods, start, first, times)
     frame = shares_frame(parameters, times, path[:, :width].clip(0, 1))
     shift = by_state(path[:, width : 2 * width], len(names)) / size
-    shift[path[:, -1] > 1e-9] = np.nan  # a step has no curvature to expand in
-    covariance = _of_totals(path[:, 2 * width : -1].reshape(-1, width, width), len(names)) / size
+    shift[path[:, ON_A_STEP] > 1e-9] = np.nan  # a step has no curvature to expand in
+    covariance = _of_totals(path[:, 2 * width : ON_A_STEP].reshape(-1, width, width), len(names)) / size
     added = {f"{name}_corrected": frame[name] + shift[:, k] for k, name in enumerate(names)}
     added |= {f"var_{name}": covariance[:, k, k].clip(0) for k, name in enumerate(names)}
     for j, k in itertools.combinations(range(1, len(names)), 2):

@@ -10,15 +10,18 @@ import pandas as pd
 from scipy.integrate import ODEintWarning, odeint
 
 from ode._support.checks import InputError
-from ode.model.field import drift, jacobian
+from ode.model.field import clipped_drift, drift, jacobian
 from ode.model.parameters import Parameters
+from ode.model.responses import KIND, THRESHOLD
 from ode.model.schedule import Schedule, naming_changes, schedule
 from ode.model.start import in_compartments, starting_shares
 from ode.model.states import columns
+from ode.model.structure import is_papers
 from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
 
 SHORTEST_SPAN = 1e-100  # the solver squares its steps, and returns NaN where that underflows
+DEEPEST = 1e-280  # a declared model's shares are followed down to this
 _TOO_EXTREME = "the equations cannot be integrated: the rates or times are too extreme"
 
 
@@ -87,27 +90,44 @@ def solve(
 ) -> np.ndarray:
     """The share in each compartment at each time."""
 
-    states = len(periods[0][1].states)
+    parameters = periods[0][1]
 
     def advance(table: Table, x: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        return integrate(drift, x, stops, tuple(table), Dfun=jacobian, atol=_negligible(table, x, states))
+        if not is_papers(parameters):
+            return through_troughs(table, x, stops, len(parameters.states))
+        return integrate(drift, x, stops, tuple(table), Dfun=jacobian, atol=_papers_tolerance(x))
 
     return piecewise(advance, periods, start, start, times, table_of).clip(0, 1)
 
 
-def _negligible(table: Table, x: np.ndarray, states: int) -> np.ndarray:
-    """The solver's absolute tolerance, by compartment.
+def _papers_tolerance(x: np.ndarray) -> np.ndarray:
+    """The solver's absolute one, by compartment. Members may fall to a minute share and recover."""
+    return np.where(x == 0, 1e-18, np.repeat([1e-15, 1e-18, 1e-60], len(x) // 3))
 
-    A state that only its own people can fill may fall to a minute share and recover, so it is followed in
-    relative terms.
+
+def through_troughs(
+    table: Table, x: np.ndarray, times: np.ndarray, states: int, rtol: float = 1e-10
+) -> np.ndarray:
+    """The shares at these times, the first of which is that of x.
+
+    A compartment that cannot be filled from the first state alone may fall to a minute share and recover, so
+    it is followed in relative terms. It must not be empty for that, so a very short step comes first. One
+    that a threshold fills is left out, since it can leap.
     """
-    state_of = np.arange(table.width) // (table.width // states)
-    tolerance = np.where(state_of == 0, 1e-15, 1e-18)
-    for state in range(1, states):
-        inside = state_of == state
-        if not inside[table.target[table.can_fire(~inside)]].any():
-            tolerance[inside] = 1e-60
-    return np.where(x == 0, 1e-18, tolerance)
+    rare = ~table.closure(np.arange(table.width) < table.width // states)
+    nonlinear = table.rows(table.nonlinear)
+    stepped = table.responses[nonlinear.catalyst - table.width, KIND] == THRESHOLD
+    rare[nonlinear.target[stepped]] = False
+    options = {"Dfun": jacobian, "rtol": rtol}
+    begun = times[0] + min((times[1] - times[0]) / 2, 1e-3 / table.rate.max(initial=1e-300))
+    seeded = integrate(clipped_drift, x, np.array([times[0], begun]), tuple(table), atol=1e-24, **options)[-1]
+    tolerance = np.where(rare & (seeded > 0), DEEPEST, 1e-8 * rtol)
+    later = np.append(begun, times[1:])
+    try:
+        path = integrate(clipped_drift, seeded, later, tuple(table), atol=tolerance, **options)
+    except InputError:  # a leap has reached a minute share by way of another
+        path = integrate(clipped_drift, seeded, later, tuple(table), atol=1e-8 * rtol, **options)
+    return np.vstack([x, path[1:]])
 
 
 def shares_frame(parameters: Parameters, times: np.ndarray, path: np.ndarray) -> pd.DataFrame:

@@ -16,14 +16,14 @@ def _pressure(transition: Transition, several_classes: bool) -> str:
     terms = []
     for state in transition.by or ():
         if several_classes and transition.across is not None:
-            terms += [f"{state}[a]", f"{_factor(transition.across)} * ({state} - {state}[a])"]
+            terms += [f"{state}[class]", f"{_factor(transition.across)} * ({state} - {state}[class])"]
         else:
             terms.append(state)
     return terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
 
 
 def personal_rate(transition: Transition, several_classes: bool) -> str:
-    """In the mean field, where a state's name stands for its share. X[a] is the part of that in class a."""
+    """A state's name stands for its share, and X[class] for the part of that in one class."""
     rate = _factor(transition.rate)
     if transition.by is None:
         return rate
@@ -42,7 +42,7 @@ def personal_rate(transition: Transition, several_classes: bool) -> str:
 def equations(parameters: Parameters, *, renewal: bool) -> list[str]:
     """One for each state, with the terms in mu if there is `renewal`."""
     several_classes = len(parameters.classes) > 1
-    own = "[a]" if several_classes else ""
+    own = "[class]" if several_classes else ""
     terms: dict[str, list[str]] = {state: [] for state in parameters.states}
     for transition in all_transitions(parameters):
         flow = f"{personal_rate(transition, several_classes)} * {transition.source}{own}"
@@ -50,7 +50,7 @@ def equations(parameters: Parameters, *, renewal: bool) -> list[str]:
         terms[transition.target].append(f"+ {flow}")
     if renewal:
         first, *others = parameters.states
-        terms[first].append(f"+ mu * ({'share[a]' if several_classes else '1'} - {first}{own})")
+        terms[first].append(f"+ mu * ({'share[class]' if several_classes else '1'} - {first}{own})")
         for state in others:
             terms[state].append(f"- mu * {state}{own}")
     lines = []

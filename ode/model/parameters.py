@@ -104,7 +104,7 @@ class Parameters:
             )
 
     def _check_states(self) -> None:
-        if self.states != paper.STATES:
+        if self.states is not paper.STATES:
             checks.set_frozen(self, states=checked_states(self.states, self.classes))
         for name in ("party", "movement"):
             if (given := getattr(self, name)) is not None:
@@ -142,10 +142,9 @@ class Parameters:
         for name in (*paper.RATES, "mu"):
             if getattr(self, name) is None:
                 raise InputError(
-                    f"model.{name} is missing. The paper's model needs all of {', '.join(paper.RATES)} and"
-                    " mu;"
-                    " another needs its transitions, with their rates under model.rates. `groundswell"
-                    " scenarios` has both kinds to copy"
+                    f"model.{name} is missing. The paper's model needs all of {', '.join(paper.RATES)}"
+                    " and mu; another needs its transitions, with their rates under model.rates."
+                    " `groundswell scenarios` has both kinds to copy"
                 )
         if self.states[: len(paper.STATES)] != paper.STATES:
             raise InputError("with the paper's rates, model.states must begin with S, V and M")

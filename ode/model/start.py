@@ -40,7 +40,7 @@ def _with_the_rest(states: Sequence[str], given: dict[str, float], everyone: flo
     others = np.array([given.get(state, 0) for state in states[1:]])
     rest = everyone - others.sum()
     if rest < -1e-12:
-        raise InputError(f"{what} sum to {others.sum():g}, more than everyone")
+        raise InputError(f"{what} must come to at most {everyone:g}, not {others.sum():g}")
     if abs(given.get(states[0], rest) - rest) > 1e-9:
         raise InputError(f"{what} leave {rest:g} for {states[0]}, the first state, not {given[states[0]]:g}")
     return np.append(max(0, rest), others)

@@ -58,12 +58,18 @@ def is_linear(periods: Schedule) -> bool:
     return not any(transitions(parameters).moving().nonlinear.any() for _, parameters in periods)
 
 
-def can_refill(periods: Schedule, kind: str) -> bool:
-    """Whether the "party" or the "movement" can gain someone while it is empty."""
+def can_refill(periods: Schedule, kind: str, occupied: np.ndarray | None = None) -> bool:
+    """Whether the "party" or the "movement" can gain someone while it is empty.
+
+    `occupied` says which states hold people at the start. By default any may.
+    """
+    states = len(periods[0][1].states)
+    possible = np.ones(states, bool) if occupied is None else possible_states(periods, occupied)
     for _, parameters in periods:
         inside = compartments_of(parameters, states_of(parameters, kind))
+        outside = np.repeat(possible, len(parameters.classes)) & ~inside
         table = transitions(parameters)
-        if inside[table.target[table.can_fire(~inside)]].any():
+        if inside[table.target[table.can_fire(outside)]].any():
             return True
     return False
 

@@ -24,6 +24,10 @@ CHANGE_AT = 0.5
 UNTIL = 1.2
 
 
+def seeds(quick, total):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, total))]
+
+
 def spans_of(model):
     """The first row is off at the start, so that a shortcut taken from the first rates alone would show."""
     first, *others = model.rows
@@ -86,7 +90,7 @@ def assert_law(model, observed, ends, coupling, influence):
         assert abs((times <= CHANGE_AT + 0.2).mean() - chance) <= 4.5 * error + 1e-12
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(8, 18))
 @pytest.mark.parametrize(("kernel", "charm"), [("counts", 1.0), ("sparse", 2.5)])
 def test_well_mixed_people(seed, kernel, charm):
     model = random_model(seed)
@@ -94,7 +98,7 @@ def test_well_mixed_people(seed, kernel, charm):
     assert_law(model, observed, ends, "mixed", [charm, 1.0, 1.0])
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", seeds(8, 18))
 @pytest.mark.parametrize("coupling", ["share", "edge"])
 @pytest.mark.parametrize(("kernel", "influence"), [("dense", None), ("sparse", [0.4, 1.0, 2.5])])
 def test_a_weighted_directed_graph(seed, coupling, kernel, influence):
@@ -105,7 +109,7 @@ def test_a_weighted_directed_graph(seed, coupling, kernel, influence):
     assert_law(model, observed, ends, coupling, influence)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(3, 12))
 def test_mesa_agents_on_many_copies_of_a_graph(seed):
     model = random_model(seed)
     coupling = ("share", "edge")[seed // 6]
@@ -131,7 +135,7 @@ def test_mesa_agents_on_many_copies_of_a_graph(seed):
     assert live.counts == {state: sum(person[0] == state for person in people) for state in model.states}
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_well_mixed_mesa_agents(seed):
     model = random_model(seed)
     observed, ends = sample(model, "agents", 3, 800, founder_influence=2.5)

@@ -4,8 +4,20 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
-from experiments import Result, analyze, bifurcation, converge, core, extinction, run, sensitivity, sweep
+from experiments import (
+    Result,
+    Scenario,
+    analyze,
+    bifurcation,
+    converge,
+    core,
+    extinction,
+    run,
+    sensitivity,
+    sweep,
+)
 from experiments.scenario import bundled
 from ode import exact_extinction
 from tests.reference import Z, scenario
@@ -47,9 +59,9 @@ def said(result):
 
 @pytest.mark.parametrize("name", DECLARED)
 def test_a_run_names_its_states_shows_its_model_and_repeats(name, folder):
-    declared = scenario(name, run__replicates=5)
-    states = list(declared.parameters.states)
-    result = run(declared, out="first")
+    case = scenario(name, run__replicates=5)
+    states = list(case.parameters.states)
+    result = run(case, out="first")
     assert list(result.tables["trajectories"]) == ["replicate", "time", *states]
     assert list(result.tables["mean_field"]) == ["time", *(state.lower() for state in states)]
     assert (result.tables["trajectories"][states].sum(axis=1) == result.summary["size"]).all()
@@ -182,3 +194,31 @@ def test_the_app_draws_any_model(name):
     for view in (views.people, views.trajectory, views.phase_plane):
         assert view(model).startswith(b"\x89PNG")
     assert "mean field" in outlook_words(session.setup())[1]
+
+
+def declared(states, party, transitions, **model):
+    rows = [dict(zip(("from", "to", "rate", "by", "response"), row, strict=False)) for row in transitions]
+    start = {"counts": {party: 10}}
+    model |= {"states": states, "party": [party]}
+    return Scenario({"model": model, "transition": rows, "population": {"size": 1000}, "initial": start})
+
+
+@pytest.mark.parametrize("mu", [0, 0.01])
+def test_analyze_an_epidemic(mu):
+    result = analyze(declared(["S", "I", "R"], "I", [("S", "I", 1.5, "I"), ("I", "R", 0.5)], mu=mu))
+    assert result.summary["invasion"] == pytest.approx(1.5 / (0.5 + mu))
+    assert result.summary["continuum"] == (mu == 0)
+    left = (0.5 + mu) / 1.5 if mu else brentq(lambda s: math.log(s / 0.99) + 3 * (1 - s), 1e-9, 0.3)
+    assert result.tables["mean_field"].s.iloc[-1] == pytest.approx(left, rel=1e-6)
+    assert "settles" in said(result)
+
+
+def test_one_value_with_a_continuum_does_not_stop_a_bifurcation():
+    voting = declared(["A", "B"], "B", [("A", "B", "a", "B"), ("B", "A", 1, "A")], rates={"a": 1.2})
+    [point] = bifurcation(voting, vary={"model.rates.a": (0.5, 2)}).summary["points"]
+    assert point["value"] == pytest.approx(1, rel=1e-4)
+
+
+def test_an_outcome_held_by_a_threshold_has_no_sobol_index():
+    held = declared(["S", "M"], "M", [("S", "M", 1, "M"), ("M", "S", 5, "M", {"threshold": 0.3})], mu=0.1)
+    assert "no measurable change" in sensitivity(held, points=8).summary["finding"]

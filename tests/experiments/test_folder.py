@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from experiments import Result, Scenario, run
+from experiments import Result, Scenario, network, run
 from tests.reference import COMMAND, scenario
 
 LONG = [
@@ -146,3 +146,13 @@ def test_a_killed_worker_process_gives_one_line(folder):
     said = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 1 and "Traceback" not in said
     assert said.splitlines()[-1].startswith("error: a worker process") and "Finished work is kept" in said
+
+
+def test_overwrite_as_text_is_refused_and_nothing_is_replaced(folder):
+    first = network(Scenario.load("karate-club"), out="out")
+    other = Scenario.load("karate-club", set={"population.network": "les-miserables"})
+    with pytest.raises(ValueError, match="overwrite"):
+        network(other, out="out", overwrite="no")
+    with pytest.raises(ValueError, match="overwrite"):
+        network(other).save("out", overwrite="no")
+    assert Result.load("out").summary == first.summary

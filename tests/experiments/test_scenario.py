@@ -1,3 +1,4 @@
+import dataclasses
 import tomllib
 
 import networkx as nx
@@ -123,3 +124,11 @@ def test_a_graph_from_python_is_saved_with_its_results(folder):
     )
     assert run(Scenario.load("out")).tables["trajectories"].equals(first.tables["trajectories"])
     assert first.tables["mean_field"].m[0] == pytest.approx(1 / 34)
+
+
+@pytest.mark.parametrize("name", ["two-track", "rival-parties", "complex-contagion"])
+def test_the_fields_of_parameters_serve_as_a_model(name):
+    parameters = Scenario.load(name).parameters
+    rebuilt = Scenario({"model": dataclasses.asdict(parameters), "population": {"size": 10}})
+    assert rebuilt.parameters == parameters
+    assert Scenario(tomllib.loads(rebuilt.to_toml())).parameters == parameters

@@ -72,7 +72,7 @@ def test_the_written_equations_of_a_random_model(seed):
         for state, shares in zip(model.states, x, strict=True):
             names |= {state: shares.sum(), f"{state}_a": shares[a]}
         sides = [line.partition(" = ")[2] for line in equations(model.parameters(), renewal=True)]
-        values = [eval(side.replace("^", "**").replace("[a]", "_a"), names) for side in sides]
+        values = [eval(side.replace("^", "**").replace("[class]", "_a"), names) for side in sides]
         assert values == pytest.approx(expected[:, a], abs=1e-10)
 
 
@@ -99,6 +99,7 @@ def test_a_random_model_settles_at_an_equilibrium_that_was_found(seed):
     assert min(abs(end - list(point.shares.values())).max() for point in found if point.stable) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_linear_noise_of_a_random_model(seed):
     model = random_model(seed, SMOOTH)
@@ -210,3 +211,40 @@ def test_a_rate_that_turns_negative_later_is_refused():
     rates = Parameters(**BASE, rates={"delta": 0.03}, transitions=[Transition("M", "S", rate="mu - delta")])
     with pytest.raises(ValueError, match=r"change at 5, transition 1 \(M to S\)"):
         mean_field(rates, until=10, changes=[{"at": 5, "rates": {"delta": 0.1}}])
+
+
+def epidemic(spread, recovery, mu):
+    transitions = [Transition("S", "I", by="I", rate=spread), Transition("I", "R", rate=recovery)]
+    return Parameters(states=["S", "I", "R"], party=["I"], mu=mu, transitions=transitions)
+
+
+def test_a_share_recovers_on_time_from_a_deep_trough():
+    def in_logs(_, y):
+        return [0.0125 * (1 - y[0]) - 100 * y[0] * np.exp(y[1]), 100 * y[0] - 26.0125]
+
+    times = np.linspace(0, 100, 201)
+    s, log_i = solve_ivp(
+        in_logs, (0, 100), [0.99, np.log(0.01)], t_eval=times, rtol=1e-11, atol=1e-12, max_step=0.02
+    ).y
+    path = mean_field(epidemic(100, 26, 0.0125), shares={"I": 0.01}, until=100, samples=201)
+    assert log_i.min() < -200
+    assert np.log(path.i).tolist() == pytest.approx(log_i, abs=1e-2)
+    assert path.s.tolist() == pytest.approx(s, abs=1e-3)
+    assert critical_core(epidemic(30, 10, 0.0125)) == 0
+
+
+def test_an_equilibrium_on_the_step_of_a_threshold_is_found():
+    leaving = Transition("B", "A", by="B", rate=2, response={"threshold": 0.4})
+    [point] = equilibria(Parameters(states=["A", "B"], transitions=[Transition("A", "B", rate=0.3), leaving]))
+    assert point.stable
+    assert point.shares["B"] == pytest.approx(0.4, abs=1e-6)
+
+
+def test_a_party_that_could_refill_from_an_empty_state_has_a_critical_core():
+    joining = Transition("A", "B", by=["B", "Z"], rate=2, response={"power": 2})
+    rates = Parameters(
+        states=["A", "B", "Z"], party=["B"], transitions=[joining, Transition("B", "A", rate=0.3)]
+    )
+    assert critical_core(rates) == pytest.approx((1 - math.sqrt(0.4)) / 2, rel=1e-5)
+    with pytest.raises(ValueError, match="even without founders"):
+        critical_core(rates, shares={"Z": 0.1})

@@ -15,12 +15,16 @@ from experiments.framework.findings import Findings
 from experiments.studies.analyze import Options
 from ode._support.checks import InputError
 from ode.equilibrium.equilibria import resting_points
-from ode.equilibrium.points import NotIsolatedError, RestingPoint, invasion_number
+from ode.equilibrium.points import NotIsolatedError, RestingPoint, invasion_number, resting_point
 from ode.equilibrium.thresholds import Thresholds, thresholds
 from ode.meanfield.basins import CoreSearch, horizon, settling
+from ode.meanfield.trajectory import solve
 from ode.model.parameters import Parameters
+from ode.model.schedule import schedule
+from ode.model.start import in_compartments
 from ode.model.states import columns
-from ode.model.structure import is_papers
+from ode.model.structure import first_state_is_inert, is_papers
+from ode.model.table import transitions
 
 
 @dataclass(kw_only=True)
@@ -38,6 +42,24 @@ def _resting(setup: SimulationSetup) -> tuple[list[RestingPoint], bool]:
         return resting_points(setup.parameters, setup.start_shares()), False
     except NotIsolatedError:
         return [], True
+
+
+def _end_of_the_path(setup: SimulationSetup) -> RestingPoint | None:
+    """Where the scenario's start comes to rest, if it does."""
+    times = horizon(setup.parameters) * np.array([0, 0.5, 0.7, 1])
+    path = solve(setup.periods, setup.start_shares(), times)
+    if np.ptp(path[1:], axis=0).max() > 1e-9:
+        return None
+    end = np.where(path[-1] > 1e-12, path[-1], 0.0)
+    return resting_point(setup.parameters, transitions(setup.parameters), end)
+
+
+def _first_invasion(parameters: Parameters) -> float | None:
+    """The party's invasion number with everyone in the first state, if they stay there."""
+    if not first_state_is_inert(schedule(parameters)):
+        return None
+    point = in_compartments(parameters, np.eye(len(parameters.states))[0])
+    return invasion_number(parameters, resting_point(parameters, transitions(parameters), point))
 
 
 def _row(parameters: Parameters, point: RestingPoint) -> dict[str, Any]:
@@ -59,12 +81,15 @@ def compute(options: Options, context: Context) -> AnalyzeFindings:
     destination, followed = settling(parameters, setup.start_shares(), resting)
     core = None
     no_core = None
-    if not continuum:
+    if resting and not any(point.stable for point in resting) and not is_papers(parameters):
+        no_core = "no stable equilibrium was found"
+    elif not continuum:
         try:
             core = CoreSearch(parameters, 1e-8).smallest(setup.start / setup.size)
         except InputError as error:
             no_core = str(error)
-    if destination is None and not is_papers(parameters):  # an orbit may go on for ever
+    end = _end_of_the_path(setup) if continuum else None
+    if destination is None and end is None and not is_papers(parameters):  # an orbit may go on for ever
         followed = context.scenario.run.until
     times = np.append(0, np.geomspace(min(1e-10 * horizon(parameters), followed / 10), followed, 2000))
     rows = [_row(parameters, point) for point in resting]
@@ -72,6 +97,7 @@ def compute(options: Options, context: Context) -> AnalyzeFindings:
         "equilibria": rows,
         "from_search": not is_papers(parameters),
         "continuum": continuum,
+        "invasion": _first_invasion(parameters),
         "critical_core": core,
     }
     table = pd.DataFrame(rows, columns=["kind", *columns(setup.states), "stable", "invasion"])
@@ -81,6 +107,6 @@ def compute(options: Options, context: Context) -> AnalyzeFindings:
         thresholds=found,
         outlook=outlook(parameters) if is_papers(parameters) else None,
         resting=resting,
-        destination=destination,
+        destination=destination or end,
         no_core=no_core,
     )

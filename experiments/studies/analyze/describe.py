@@ -95,10 +95,15 @@ def _equilibrium_words(parameters: Parameters, point: RestingPoint, invasion: fl
     said = f"{stability}: {groups.make_up(parameters, point.shares[1:])}."
     if invasion is None:
         return said
-    said += f" The party is absent, and its invasion number is {words.figure(invasion)}"
+    return f"{said} The party is absent, and its invasion number is {_invasion_words(invasion)}."
+
+
+def _invasion_words(invasion: float) -> str:
     if math.isclose(invasion, 1, rel_tol=1e-9):
-        return f"{said}."
-    return f"{said}, so a few of its people {'grow' if invasion > 1 else 'do not grow'} there."
+        return "1"
+    digits = next(digits for digits in range(3, 12) if words.figure(invasion, digits) != "1")
+    verb = "grow" if invasion > 1 else "do not grow"
+    return f"{words.figure(invasion, digits)}, so a few of its people {verb} there"
 
 
 def _destination_lines(found: AnalyzeFindings, parameters: Parameters) -> list[str]:
@@ -143,6 +148,9 @@ def describe(found: AnalyzeFindings, context: Context) -> list[str]:
             _equilibrium_words(parameters, point, row["invasion"])
             for point, row in zip(found.resting, found.summary["equilibria"], strict=True)
         ]
+    if found.summary["continuum"] and not found.outlook and found.summary["invasion"] is not None:
+        invasion = _invasion_words(found.summary["invasion"])
+        lines.append(f"With everyone in {setup.states[0]}, the party's invasion number is {invasion}.")
     if omitted := ode_omits(setup):
         finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
     lines += [*_destination_lines(found, parameters), *_core_lines(found, setup)]

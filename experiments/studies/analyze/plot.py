@@ -21,9 +21,7 @@ def _plane(setup: SimulationSetup, path: pd.DataFrame) -> tuple[Figure, str]:
     across, up = (columns(setup.states)[state] for state in phase_plane.plane_states(parameters))
     phase_plane.draw_route(panel, path[across], path[up], "This scenario")
     style.legend(figure, 3)
-    caption = (
-        "The phase plane. Thin lines are trajectories, coloured by the kind of equilibrium that they reach."
-    )
+    caption = "The phase plane. Thin lines are trajectories, coloured by the kind of equilibrium they reach."
     if len(parameters.classes) > 1:
         caption += " With several classes this is a projection, so lines can cross."
     return figure, caption
@@ -41,8 +39,11 @@ def _draw_equilibria(panel: Any, looks: list[style.Look], table: pd.DataFrame) -
 
 def _shares(setup: SimulationSetup, tables: Tables) -> tuple[Figure, str]:
     looks = style.looks(setup.parameters)
-    figure, (bars, course) = style.canvas(1, 2)
-    _draw_equilibria(bars, looks, tables["equilibria"])
+    listed = len(tables["equilibria"]) > 0
+    figure, panels = style.canvas(1, 2 if listed else 1)
+    course = panels[-1]
+    if listed:
+        _draw_equilibria(panels[0], looks, tables["equilibria"])
     path = tables["mean_field"]
     shares = path[columns(setup.states)]
     for look in looks:
@@ -53,7 +54,8 @@ def _shares(setup: SimulationSetup, tables: Tables) -> tuple[Figure, str]:
     course.set(xlabel=style.time_label(setup.parameters.time_unit), title="From this scenario's start")
     style.percent_axis(course.yaxis, "Share of people (%)")
     style.legend(figure, 8)
-    return figure, "The share in each state of the mean field: at each equilibrium found, and through time."
+    where = "at each equilibrium found, and through time" if listed else "through time"
+    return figure, f"The share in each state of the mean field, {where}."
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:

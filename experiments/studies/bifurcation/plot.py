@@ -6,7 +6,7 @@ import pandas as pd
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style, words
+from experiments.report import groups, plots, style, words
 from ode.model.structure import is_papers
 
 
@@ -24,11 +24,12 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     looks = style.looks(setup.parameters)[:0:-1]
     figure, panels = style.grid(len(looks), height=4.2)
+    papers_words = bool(groups.state_nouns(setup.parameters))
     for look, panel in zip(looks, panels, strict=True):
-        plots.branches(panel, tables["branches"], summary["points"], look)
+        plots.branches(panel, tables["branches"], summary["points"], look, papers_words=papers_words)
         panel.set_xlabel(style.key_label(summary["key"], setup.parameters.time_unit))
         if "agents" in tables:
             _draw_endings(panel, tables["agents"], look.column, words.span(context.scenario.run.until, setup))
-    style.legend(figure)
+    style.legend(figure, 4 if len(looks) > 1 else 2)
     which = "Every equilibrium of" if is_papers(setup.parameters) else "The equilibria found in"
     return {"bifurcation": (figure, f"{which} the mean field. Solid branches are stable.")}

@@ -12,7 +12,7 @@ from experiments.studies.converge.errors import Errors, distance
 from ode.equilibrium.points import RestingPoint
 from ode.equilibrium.search import conserved
 from ode.meanfield.basins import settling
-from ode.model.structure import can_refill, states_of
+from ode.model.structure import states_of
 from ode.model.table import by_state, transitions
 
 
@@ -21,7 +21,7 @@ def _resting(setup: SimulationSetup) -> list[RestingPoint]:
 
 
 def _fate_without_party(setup: SimulationSetup, shares: np.ndarray) -> str:
-    if can_refill(setup.periods, "party"):
+    if setup.can_refill("party"):
         return "with the party empty for now"
     others = [state for state in states_of(setup.parameters, "movement") if shares[state]]
     return f"extinct, with {groups.people_in(setup.parameters, others)} left" if others else "extinct"

@@ -20,6 +20,7 @@ from ode.master.extinction import survival_by_core
 from ode.meanfield.basins import CoreSearch
 
 PLACEMENTS = {"random": "placed at random", "hubs": "on hubs", "cluster": "in a cluster"}
+USUAL_TRIES = 24  # for the progress bar
 # Times the answer: the cores that fill in its curve.
 AROUND = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1.1, 1.2, 1.35, 1.5, 2)
 
@@ -39,7 +40,8 @@ def _search(context: Context, placement: str, most: int, wanted: float) -> pd.Da
     def enough(members: int) -> bool:
         if members not in tried:
             variant = with_founders(context.scenario, members).replace({"initial.placement": placement})
-            progress = context.stage(f"Trying cores {PLACEMENTS[placement]}", min(len(tried), 23), 1, 24)
+            done = min(len(tried), USUAL_TRIES - 1)
+            progress = context.stage(f"Trying cores {PLACEMENTS[placement]}", done, 1, USUAL_TRIES)
             stream = (list(PLACEMENTS).index(placement), members)
             tried[members] = context.endings(variant, progress, stream).survival
         return tried[members].value >= wanted

@@ -109,5 +109,5 @@ def describe(found: CoreFindings, context: Context) -> list[str]:
         f" among {words.people(setup)}, {where}{said.pop(setup.placement)}."
     )
     others = [f"With founders {PLACEMENTS[placement]}, {answer}." for placement, answer in said.items()]
-    others += groups.refill_note(setup.periods, "party")
+    others += groups.refill_note(setup, "party")
     return [finding, *others, *_theory_lines(found), *_method_lines(found, context.scenario)]

@@ -19,7 +19,7 @@ from experiments.studies.extinction.growth import growth, mean_times
 from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
 from experiments.studies.extinction.rare import Rare
 from ode._support.checks import InputError
-from ode.model.structure import KINDS, can_refill
+from ode.model.structure import KINDS
 
 
 @dataclass
@@ -44,7 +44,7 @@ class ExtinctionFindings(Findings):
 
 def _summary(found: Answers) -> dict[str, Any]:
     summary: dict[str, Any] = {"of": found.of, "size": found.setup.size}
-    summary["can_refill"] = can_refill(found.setup.periods, found.of)
+    summary["can_refill"] = found.setup.can_refill(found.of)
     summary |= dict.fromkeys((*METHODS, "branching"))
     if found.exact:
         names = ("probability", "mean_time", "log10_mean_time")

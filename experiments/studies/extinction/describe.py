@@ -14,11 +14,11 @@ from experiments.studies.extinction.compute import Answers, ExtinctionFindings
 from experiments.studies.extinction.fates import Exact, Lines, extinct_at_start
 from experiments.studies.extinction.lifetimes import Simulated
 from ode._support.notices import notices
-from ode.model.structure import can_refill, is_papers
+from ode.model.structure import is_papers
 
 
 def _dying(setup: SimulationSetup, of: str) -> str:
-    return "is ever empty" if can_refill(setup.periods, of) else "dies out"
+    return "is ever empty" if setup.can_refill(of) else "dies out"
 
 
 def headline(setup: SimulationSetup, of: str, until: float, answer: str) -> str:
@@ -30,9 +30,7 @@ def headline(setup: SimulationSetup, of: str, until: float, answer: str) -> str:
 
 def stillborn(setup: SimulationSetup, of: str) -> str:
     missing = groups.people_of(setup.parameters, of, "or")
-    verdict = (
-        "empty at time 0, though it can fill later" if can_refill(setup.periods, of) else "extinct already"
-    )
+    verdict = "empty at time 0, though it can fill later" if setup.can_refill(of) else "extinct already"
     return f"Among {words.people(setup)} there are no {missing} at the start, so the {of} is {verdict}."
 
 
@@ -98,7 +96,7 @@ def splitting_detail(found: rare.Rare, *, exact_applies: bool) -> str:
 
 
 def simulation_detail(runs: Simulated, setup: SimulationSetup, of: str) -> str:
-    died = "were empty at some time" if can_refill(setup.periods, of) else "died out"
+    died = "were empty at some time" if setup.can_refill(of) else "died out"
     count = len(runs.times)
     chance = (
         f"Simulation: {runs.deaths:,} of {words.plural(count, 'run')} {died}, so the chance is"
@@ -195,7 +193,7 @@ def _finding(found: Answers) -> str:
 
 def _details(found: Answers, no_exact: str | None) -> list[str]:
     """`no_exact` is why the exact method was not chosen, if the choice was left open."""
-    details = groups.refill_note(found.setup.periods, found.of)
+    details = groups.refill_note(found.setup, found.of)
     if found.by_size is not None:
         details += growth_details(found.by_size, found.setup)
     if found.exact:

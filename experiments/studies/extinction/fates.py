@@ -41,7 +41,8 @@ def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, progress: Pro
     solution = solve_extinction(*start, times, of, progress)
     possible = solution.probability > 0 or solution.log10_mean_time < math.inf
     if not possible and (begun := starting_chain(*start, of)):
-        possible = bool(begun[0].dying.any())
+        chain, _ = begun
+        possible = bool(chain.dying.any())
     floor = SMALLEST_EXACT
     if AGES < solution.log10_mean_time < math.inf:  # a rate that was lost adds up over the horizon
         floor *= max(1.0, float(transitions(setup.parameters).rate.sum() * times[-1]))

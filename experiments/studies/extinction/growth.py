@@ -44,7 +44,7 @@ def mean_times(
         used = methods or ["simulation" if why_not_exact(setup, of, asked=False) else "exact"]
         if "exact" in used:
             begun = starting_chain(setup.parameters, setup.start, of)
-            log = lifetime(begun, progress, settle=False)[0]
+            log, _ = lifetime(begun, progress, settle=False)
             rows.append((setup.size, "exact", from_log10(log), log, log, log, *founders))
         if "simulation" in used:
             runs = simulate_extinction(context, variant, of, progress, (1, k))

@@ -17,7 +17,7 @@ from experiments.scenario.settings import RunSettings
 from experiments.studies.run import Options
 from ode._support import checks
 from ode.model.states import columns
-from ode.model.structure import KINDS, can_refill, states_of
+from ode.model.structure import KINDS, states_of
 
 KEPT_ROWS = 5_000_000
 
@@ -68,7 +68,7 @@ def _summary(context: Context, setup: SimulationSetup, ensemble: EnsembleSummary
     for index, kind in enumerate(KINDS):
         if states_of(setup.parameters, kind):
             extinction[kind] = ensemble.extinction(index).named("probability")
-            extinction[kind]["can_refill"] = can_refill(setup.periods, kind)
+            extinction[kind]["can_refill"] = setup.can_refill(kind)
     return {
         "size": ensemble.size,
         "replicates": ensemble.count,

@@ -18,8 +18,10 @@ from experiments.scenario.settings import Settings
 from experiments.scenario.variation import Axis
 from experiments.studies.sensitivity import Options
 from experiments.studies.sensitivity.sobol import design, index_table
+from ode._support.checks import InputError
 from ode.equilibrium.thresholds import thresholds
 from ode.model.parameters import Parameters
+from ode.model.responses import RAMP
 from ode.model.start import in_compartments
 from ode.model.states import columns
 from ode.model.structure import is_papers, states_of
@@ -83,8 +85,11 @@ def _check_corners(context: Context, axes: list[Axis]) -> None:
     for most, one in ((0, 1), (1, 0)):
         for odd in axes:
             corners.append({axis.key: axis.values[one if axis is odd else most] for axis in axes})
-    for _ in context.checked_setups([context.scenario.replace(corner) for corner in corners]):
-        pass
+    try:
+        for _ in context.checked_setups([context.scenario.replace(corner) for corner in corners]):
+            pass
+    except InputError as error:
+        raise InputError(f"at the ends of the ranges, {error}; choose other ranges with --vary") from None
 
 
 def _outcome(context: Context, variant: Settings, outcome: str, done: int, total: int) -> tuple[float, float]:
@@ -110,6 +115,9 @@ def _sobol(context: Context, axes: list[Axis], outcome: str, points: int) -> pd.
             {axis.key: round(x) if axis.key.startswith(_WHOLE_KEYS) else x for axis, x in pairs}
         )
         outputs[place], noise[place] = _outcome(context, variant, outcome, done, outputs.size)
+    stepped = any("threshold" in (one.response or ()) for one in context.scenario.parameters.transitions)
+    if stepped and outcome != "survival" and np.ptp(outputs) < 10 * RAMP:
+        outputs[:] = 0  # they differ only in where they lie on the ramp that stands for a step
     return index_table(axes, outputs, noise, rng)
 
 

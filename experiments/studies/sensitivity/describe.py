@@ -71,7 +71,7 @@ def describe(found: SensitivityFindings, context: Context) -> list[str]:
     for name, value in found.quantities.items():
         lines.append(_elasticity_words(name, quantity_name(parameters, name), value, elasticities))
     if found.summary["outcome"] == "survival":
-        lines += groups.refill_note(context.setup().periods, "party")
+        lines += groups.refill_note(context.setup(), "party")
     if not is_papers(parameters):
         lines.append(
             "The elasticities are at equilibria that a search found. R1 to R3 belong to the paper's model"

@@ -13,7 +13,7 @@ def outcome_name(parameters: Parameters, outcome: str) -> str:
 
 def quantity_name(parameters: Parameters, quantity: str) -> str:
     if quantity == "members":
-        return "The surviving membership"
+        return "The surviving membership" if groups.state_nouns(parameters) else "The surviving party"
     if quantity in parameters.states:
         return f"The largest stable share in {quantity}"
     return quantity

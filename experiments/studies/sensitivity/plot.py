@@ -21,6 +21,10 @@ def _draw_elasticities(panel: Any, table: pd.DataFrame, parameters: Parameters) 
         places = np.arange(len(table)) + (index + 0.5) * height - 0.4
         label = quantity_name(parameters, name)
         panel.barh(places, table[name], height, color=colours[name], label=label)
+    if not shown:
+        panel.text(
+            0.5, 0.5, "None is defined", ha="center", transform=panel.transAxes, backgroundcolor="white"
+        )
     panel.set_xlabel("Elasticity (relative change over relative rise)")
 
 

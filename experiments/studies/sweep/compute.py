@@ -59,7 +59,7 @@ def compute(options: Options, context: Context) -> SweepFindings:
     for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
         fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
         omissions.add(ode_omits(setup))
-        refills = refills or groups.refill_note(setup.periods, "party")
+        refills = refills or groups.refill_note(setup, "party")
         if "population.network" in point:
             measures[str(point["population.network"])] = _measures(variant, setup)
     rows = []
