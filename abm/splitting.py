@@ -192,7 +192,7 @@ def check_splitting(setup: SimulationSetup, until: float, particles: int) -> Non
             f" {until * MOST_STAGES / needed:.2g}; lower that, or use another method"
         )
     if setup.countable:
-        each = max(200, 8 * len(setup.states) * len(setup.parameters.classes))
+        each = max(200, 16 * len(setup.states) * len(setup.parameters.classes))
     elif setup.charisma:
         each = 9 * setup.size  # bytes: a compartment and an influence for each person
     else:
@@ -214,7 +214,7 @@ def split(
 ) -> Repeats:
     """Estimates of the chance of extinction by `until`."""
     whole = surrogate_size(setup.size, len(setup.states)) == setup.size
-    faithful = whole and setup.countable and len(setup.parameters.classes) == 1
+    faithful = whole and setup.countable and not setup.charisma and len(setup.parameters.classes) == 1
     pilots = STAGING_PILOTS
     if not faithful:
         pilots += len(RECRUITING) + len(EXPONENTS)

@@ -24,6 +24,7 @@ class Compiled:
         self._counted = setup.countable and not individuals
         if self._counted:
             self._reactions = counts.reactions_of(setup)
+            self._compartments = len(self._reactions.membership)
             self._responses = counts.responses_of(setup)
             self._counts = counts.blank_workspace(self._reactions)
         else:
@@ -38,7 +39,7 @@ class Compiled:
             states = np.zeros((count, self._compartments), np.int64)
         else:
             states = np.zeros((count, self.setup.size), np.uint8)
-        influence = np.ones((count, self.setup.size if self.setup.charisma else 0))
+        influence = np.ones((count, self.setup.size if self.setup.charisma and not self._counted else 0))
         return Snapshots(states, influence)
 
     def run(
@@ -60,8 +61,12 @@ class Compiled:
             snapshots = self.blank_snapshots(0)
         if outcomes is None:
             outcomes = np.empty((0, len(self.setup.states)), np.int64)
-        if self._counted:
-            counts.run(self._reactions, self._counts, batch, record, snapshots.states, self._responses)
-        else:
+        if not self._counted:
             driver.run(self._process, self._nonlinear, self._people, batch, record, snapshots, outcomes)
-        return record
+            return record
+        counts.run(self._reactions, self._counts, batch, record, snapshots.states, self._responses)
+        if self.setup.founder_influence == 1:
+            return record
+        shape = (*record.counts.shape[:2], len(self.setup.states), 2, len(self.setup.parameters.classes))
+        ordinary, founding = np.moveaxis(record.counts.reshape(shape), 3, 0)
+        return record._replace(counts=(ordinary + founding).reshape(*shape[:2], self._compartments // 2))

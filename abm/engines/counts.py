@@ -1,4 +1,4 @@
-"""The kernel for well-mixed people without charisma, who need only be counted.
+"""The kernel for well-mixed people, who need only be counted. Charismatic founders are classes of their own.
 
 Each count gets a ceiling a little above it, which bounds every reaction's rate. Proposals arrive at the sum
 of those bounds, and each is accepted with its true rate over its bound: exact thinning, with one draw of
@@ -14,6 +14,7 @@ import numpy as np
 from abm.engines.draws import add_multinomial, arrivals, fill, fraction, order_statistic, reseed
 from abm.engines.shared import (
     COUNTS,
+    FIRST,
     TICKS,
     UNRECORDED,
     VALUE,
@@ -32,7 +33,8 @@ from abm.engines.shared import (
 )
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
-from ode.model.parameters import class_shares
+from ode.meanfield import founders
+from ode.model.parameters import Parameters, class_shares
 from ode.model.responses import respond
 from ode.model.structure import first_state_is_inert
 from ode.model.table import Table, transitions
@@ -55,8 +57,9 @@ class Reactions(NamedTuple):
     redraw: np.ndarray  # see `redraw_rate`
     membership: np.ndarray
     inert: bool  # whether nothing changes anyone's state while nobody is active
-    shares: np.ndarray  # of the classes
+    shares: np.ndarray  # of the classes, among newcomers
     start: np.ndarray  # the count in each state
+    start_shares: np.ndarray  # of the classes, in each state
 
 
 class CountsWorkspace(NamedTuple):
@@ -83,13 +86,28 @@ def _rows(table: Table, membership: np.ndarray, classes: int) -> np.ndarray:
     return rows
 
 
+def _table(setup: SimulationSetup, parameters: Parameters) -> Table:
+    if setup.founder_influence == 1:
+        return transitions(parameters)
+    return founders.table_with(parameters, setup.founder_influence)
+
+
+def _start_shares(setup: SimulationSetup) -> np.ndarray:
+    shares = np.tile(class_shares(setup.parameters), len(setup.states))
+    if setup.founder_influence != 1:
+        shares = founders.start_with(setup.parameters, shares)
+    return shares.reshape(len(setup.states), -1)
+
+
 def reactions_of(setup: SimulationSetup) -> Reactions:
     rate_sets, rate_set = distinct_rates(setup.periods)
-    tables = [transitions(parameters) for parameters in rate_sets]
+    tables = [_table(setup, parameters) for parameters in rate_sets]
     rates = np.array([table.rate for table in tables])
     used = rates.any(axis=0) & (tables[0].source != tables[0].target)
-    shares = class_shares(setup.parameters)
-    membership = membership_of(setup.parameters)
+    start_shares = _start_shares(setup)
+    shares = start_shares[FIRST]
+    by_state = membership_of(setup.parameters)[:: len(setup.parameters.classes)]
+    membership = np.repeat(by_state, len(shares), axis=0)
     return Reactions(
         rows=_rows(tables[0].rows(used), membership, len(shares)),
         rate_set=rate_set,
@@ -100,6 +118,7 @@ def reactions_of(setup: SimulationSetup) -> Reactions:
         inert=first_state_is_inert(setup.periods),
         shares=shares,
         start=setup.start,
+        start_shares=start_shares,
     )
 
 
@@ -270,7 +289,8 @@ def populate(reactions: Reactions, workspace: CountsWorkspace) -> None:
     counts = workspace.counts
     counts[: len(reactions.membership)] = 0
     for state in range(len(reactions.start)):
-        add_multinomial(workspace.rng, reactions.start[state], reactions.shares, counts, state * classes)
+        shares = reactions.start_shares[state]
+        add_multinomial(workspace.rng, reactions.start[state], shares, counts, state * classes)
 
 
 @kernel

@@ -17,7 +17,7 @@ from abm.engines.nonlinear import UNMOVED, NonlinearRows, nonlinear_target
 from abm.engines.people import People
 from abm.engines.rates import BINS, RESPONDS, UNDECIDED, RateTables, outcome
 from abm.engines.shared import MOVEMENT, PARTY, change_in_totals, note_extinction, totals
-from ode._support.jit import inlined, kernel
+from ode._support.jit import inlined
 
 BLOCK = 1024
 FEW_COMPARTMENTS = 12  # up to this, a vector pass for each is faster than counting one proposal at a time
@@ -218,7 +218,7 @@ def _count_moves(rates: RateTables, counts: np.ndarray, block: Proposals, count:
     return np.int64(events), left_party, left_movement
 
 
-@kernel
+@inlined  # for a small population, passing so many arrays would cost more than the block
 def advance_dense(
     contacts: Contacts,
     rates: RateTables,

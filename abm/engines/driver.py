@@ -9,7 +9,7 @@ from abm.engines.dense import Proposals, advance_dense
 from abm.engines.draws import reseed
 from abm.engines.nonlinear import NonlinearRows
 from abm.engines.people import LISTED, STALE, InitialConditions, People, populate
-from abm.engines.rates import AWAKE, RateTables
+from abm.engines.rates import ASLEEP, AWAKE, RateTables
 from abm.engines.shared import (
     DENSE,
     SPARSE,
@@ -32,6 +32,7 @@ from ode._support.jit import inlined, kernel
 # A sparse proposal costs about 12 dense ones. The gap between these keeps the choice from flickering.
 TO_SPARSE = 16.0
 TO_DENSE = 9.0
+STIFF = 30.0  # sleep is counted on only if it promises this gain
 
 
 class Process(NamedTuple):
@@ -48,6 +49,17 @@ class PeopleWorkspace(NamedTuple):
 
 
 @inlined
+def _usual_push(contacts: Contacts, rates: RateTables, rate_set: int, compartment: int) -> float:
+    """The sparse kernel's typical bound. The very persuasive sleep, except just after a neighbour lapses."""
+    awake = rates.push[rate_set, compartment, AWAKE]
+    if contacts.mode == MIXED:
+        return awake
+    degree = 1 + len(contacts.outward.other) / contacts.size
+    sleepy = rates.push[rate_set, compartment, ASLEEP] + degree**2 * rates.lapsing[rate_set]
+    return sleepy if STIFF * sleepy < awake else awake
+
+
+@inlined
 def _wants_sparse(contacts: Contacts, rates: RateTables, rate_set: int, people: People) -> bool:
     """The process is Markov, so a choice made from the current state keeps it exact and reproducible."""
     responding = 0.0
@@ -58,7 +70,7 @@ def _wants_sparse(contacts: Contacts, rates: RateTables, rate_set: int, people: 
     each = rates.redraw[rate_set] + rates.first_spontaneous[rate_set] + responding
     sparse_rate = (each + rates.first_contact[rate_set] * contacts.inward.top_reach) * contacts.size
     for compartment in range(rates.classes, len(people.counts)):
-        push = rates.push[rate_set, compartment, AWAKE] * contacts.outward.mean_reach
+        push = _usual_push(contacts, rates, rate_set, compartment) * contacts.outward.mean_reach
         pull = rates.pull[rate_set, compartment] * contacts.inward.mean_reach
         sparse_rate += people.counts[compartment] * (rates.own[rate_set, compartment] + (push + pull))
     dense_rate = (rates.person_rate[rate_set] + rates.arc_rate[rate_set]) * contacts.size

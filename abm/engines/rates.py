@@ -44,6 +44,7 @@ class RateTables(NamedTuple):
     push: np.ndarray  # the greatest rate at which they change an out-neighbour, when AWAKE and when ASLEEP
     pull: np.ndarray  # the greatest rate at which a contact in the first state changes such a person
     # And for those in the first state:
+    lapsing: np.ndarray  # about the greatest rate at which an active person joins them
     redraw: np.ndarray  # see `redraw_rate`
     first_spontaneous: np.ndarray  # the greatest total of spontaneous rates
     first_contact: np.ndarray  # the greatest rate at which one changes another
@@ -136,6 +137,7 @@ def _one_set(parameters: Parameters, table: Table, responding: np.ndarray, mode:
         "own": own,
         "push": push,
         "pull": contact[:, :classes].max(axis=1),
+        "lapsing": own.max() + induced[classes:, :, FIRST].max(),
         "redraw": redraw_rate(parameters),
         "first_spontaneous": spontaneous[:classes].sum(axis=1).max(),
         "first_contact": contact[:classes, :classes].max(),

@@ -99,12 +99,10 @@ def _propose(
         theirs = people.compartment[contact]
         bound = rates.push[rate_set, compartment, people.active.asleep[place]]
         if mark * bound < push * share * rates.contact[rate_set, theirs, compartment] and contact != person:
-            return contact, _induced_target(
-                rates, rate_set, theirs, compartment, mark * bound / (push * share)
-            )
-        may_sleep = theirs >= classes and bound > SLEEP_GAIN * (
-            rates.push[rate_set, compartment, ASLEEP] + own
-        )
+            mark *= bound / (push * share)
+            return contact, _induced_target(rates, rate_set, theirs, compartment, mark)
+        sleeping = rates.push[rate_set, compartment, ASLEEP] + own
+        may_sleep = bound > SLEEP_GAIN * sleeping and theirs >= classes
         if may_sleep and contacts.mode != MIXED and _surrounded(contacts.outward, people, classes, person):
             update_leaf(contacts, rates, rate_set, people, place, ASLEEP)
         return person, REJECTED
@@ -217,7 +215,7 @@ def _background(
     return Background(renewal, rates.first_spontaneous[rate_set], contact, responding)
 
 
-@kernel
+@inlined  # as `advance_dense` is
 def advance_sparse(
     contacts: Contacts,
     rates: RateTables,

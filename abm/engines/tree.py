@@ -44,8 +44,7 @@ def bounds_at(contacts: Contacts, rates: RateTables, rate_set: int, people: Peop
     pull = rates.pull[rate_set, compartment] * active.ceiling[VALUE]
     if contacts.mode != MIXED:
         push *= contacts.outward.reach[person]
-        if pull > 0:  # a model without such rows is spared a cache miss
-            pull *= contacts.inward.reach[person]
+        pull *= contacts.inward.reach[person if pull > 0 else 0]  # a factor of 0 is not worth a cache miss
     return Bounds(rates.own[rate_set, compartment], push, pull)
 
 

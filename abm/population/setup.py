@@ -21,6 +21,8 @@ from ode.model.schedule import Schedule, schedule
 from ode.model.start import in_compartments
 from ode.model.structure import can_refill, founder_state, required_states, states_of
 
+MOST_DOUBLED = 4  # classes; the counts kernel's cost grows as their square
+
 
 @dataclass(frozen=True, eq=False)
 class SimulationSetup:
@@ -74,8 +76,10 @@ class SimulationSetup:
 
     @property
     def countable(self) -> bool:
-        """Whether the count in each compartment says all there is to know."""
-        return self.network is None and not self.charisma
+        """Whether to count people and not follow them. Charismatic founders double the classes to count."""
+        if self.founder_influence != 1 and len(self.parameters.classes) > MOST_DOUBLED:
+            return False
+        return self.network is None and self.influence is None and self.distribution is None
 
     @property
     def fresh_graph(self) -> bool:

@@ -53,9 +53,13 @@ def is_papers(parameters: Parameters) -> bool:
     )
 
 
+def _distinct(periods: Schedule) -> set[Parameters]:
+    return {parameters for _, parameters in periods}
+
+
 def is_linear(periods: Schedule) -> bool:
     """Whether no row with a response has a positive rate in any period."""
-    return not any(transitions(parameters).moving().nonlinear.any() for _, parameters in periods)
+    return not any(transitions(parameters).moving().nonlinear.any() for parameters in _distinct(periods))
 
 
 def can_refill(periods: Schedule, kind: str, occupied: np.ndarray | None = None) -> bool:
@@ -65,7 +69,7 @@ def can_refill(periods: Schedule, kind: str, occupied: np.ndarray | None = None)
     """
     states = len(periods[0][1].states)
     possible = np.ones(states, bool) if occupied is None else possible_states(periods, occupied)
-    for _, parameters in periods:
+    for parameters in _distinct(periods):
         inside = compartments_of(parameters, states_of(parameters, kind))
         outside = np.repeat(possible, len(parameters.classes)) & ~inside
         table = transitions(parameters)
@@ -76,7 +80,7 @@ def can_refill(periods: Schedule, kind: str, occupied: np.ndarray | None = None)
 
 def first_state_is_inert(periods: Schedule) -> bool:
     """Whether nobody changes state while everyone is in the first."""
-    for _, parameters in periods:
+    for parameters in _distinct(periods):
         first = compartments_of(parameters, [0])
         if (transitions(parameters).closure(first) != first).any():
             return False
@@ -96,7 +100,7 @@ def changing_states(periods: Schedule, occupied: np.ndarray) -> np.ndarray:
     classes = len(periods[0][1].classes)
     possible = np.repeat(possible_states(periods, occupied), classes)
     changing = np.zeros(len(occupied), bool)
-    for _, parameters in periods:
+    for parameters in _distinct(periods):
         table = transitions(parameters)
         ends = np.array([table.source, table.target])[:, table.can_fire(possible)] // classes
         changing[ends[:, ends[0] != ends[1]]] = True
@@ -107,7 +111,7 @@ def can_lapse(periods: Schedule, state: int) -> bool:
     """Whether someone in this state can come to be in the first without being replaced."""
     parameters = periods[0][1]
     moves = np.zeros((len(parameters.states),) * 2)
-    for later in {parameters for _, parameters in periods}:
+    for later in _distinct(periods):
         table = transitions(later).moving()
         kept = table.rows(table.catalyst != RENEWAL)
         moves[kept.source // len(parameters.classes), kept.target // len(parameters.classes)] = 1

@@ -11,6 +11,7 @@ from abm.arguments import setup_from_arguments
 from abm.engines.shared import KERNELS
 from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
+from abm.population.setup import SimulationSetup
 from abm.splitting import split
 from abm.state import state_of
 from experiments import Scenario
@@ -91,8 +92,9 @@ def assert_law(model, observed, ends, coupling, influence):
 
 
 @pytest.mark.parametrize("seed", seeds(8, 18))
-@pytest.mark.parametrize(("kernel", "charm"), [("counts", 1.0), ("sparse", 2.5)])
-def test_well_mixed_people(seed, kernel, charm):
+@pytest.mark.parametrize(("kernel", "charm"), [("counts", 1.0), ("counts", 2.5), ("sparse", 2.5)])
+def test_well_mixed_people(seed, kernel, charm, monkeypatch):
+    monkeypatch.setattr(SimulationSetup, "countable", kernel == "counts")
     model = random_model(seed)
     observed, ends = sample(model, kernel, 3, 40_000, founder_influence=charm)
     assert_law(model, observed, ends, "mixed", [charm, 1.0, 1.0])

@@ -9,6 +9,7 @@ from scipy import stats
 
 from abm import VoterModel, ensemble
 from abm.engines.shared import KERNELS
+from abm.population.setup import SimulationSetup
 from abm.state import state_of
 from ode import Parameters
 from tests.reference import BASE, TWO_TRACK, Z, exact_law, fit_chance, marginal
@@ -238,9 +239,10 @@ def test_well_mixed_counts(rates):
 
 @pytest.mark.parametrize(
     ("kernel", "replicates", "charm"),
-    [("sparse", 100_000, 4.0), ("counts", 100_000, 1.0), ("agents", 2500, 4.0)],
+    [("sparse", 100_000, 4.0), ("counts", 100_000, 4.0), ("counts", 100_000, 1.0), ("agents", 2500, 4.0)],
 )
-def test_well_mixed_with_a_charismatic_founder_and_changing_rates(kernel, replicates, charm):
+def test_well_mixed_with_a_charismatic_founder_and_changing_rates(kernel, replicates, charm, monkeypatch):
+    monkeypatch.setattr(SimulationSetup, "countable", kernel == "counts")
     change = {"at": 0.4, "mu": 0.1, "beta": {"L": 2.5}}
     settings = {"founder_influence": charm, "changes": [change], "replicates": replicates}
     frame = simulate_on(
@@ -259,6 +261,7 @@ def test_well_mixed_with_a_charismatic_founder_and_changing_rates(kernel, replic
         ("dense sparse", STIFF, 4, 13),
         ("sparse", ONE, 40, 2),
         ("sparse", STIFF, 400, 2),
+        ("sparse", STIFF | {"alpha": 10**6}, 0, 2),
         ("sparse", STIFF | {"p": 0.5, "sigma": 0.5}, 100, 2),
     ],
 )

@@ -85,6 +85,50 @@ def events():
             )
 
 
+def _declared_copy(case):
+    """The paper's model, declared as a user would."""
+    rows = [
+        ("V", "S", "epsilon"),
+        ("S", "V", "beta", "V"),
+        ("S", "V", "alpha * beta", "M"),
+        ("V", "S", "phi", "S"),
+        ("V", "M", "gamma", "M"),
+    ]
+    rates = {name: getattr(case.parameters, name) for name in ("beta", "phi", "epsilon", "alpha", "gamma")}
+    transitions = [dict(zip(("from", "to", "rate", "by"), one, strict=False)) for one in rows]
+    return case.replace(
+        {f"model.{name}": None for name in rates} | {"model.rates": rates, "transition": transitions}
+    )
+
+
+def models():
+    graph = scenario(**GRAPH)
+    mixed = scenario(population__size=200, run__replicates=4000)
+    joining = {"from": "V", "to": "M", "by": "M", "rate": 0.05}
+    linear = graph.replace({"transition": [joining]})
+    for name, top, bottom, aim in (
+        ("the paper's model declared, over built in, on a graph", _declared_copy(graph), graph, 1.2),
+        ("the same, well-mixed", _declared_copy(mixed), mixed, 1.2),
+        (
+            "a threshold over a linear response",
+            graph.replace({"transition": [joining | {"response": {"threshold": 0.2}}]}),
+            linear,
+            5,
+        ),
+        (
+            "charismatic founders over none, 200 well-mixed",
+            mixed.replace({"initial.founder_influence": 5}),
+            mixed,
+            2,
+        ),
+    ):
+        row(
+            f"cost of an event, {name}",
+            f"{median_ratio(_per_event(top), _per_event(bottom)):.2f}",
+            f"at most {aim}",
+        )
+
+
 def activity():
     keys = {"model__beta": 0.35, "run__until": 200, "run__replicates": 1000}
     small = scenario(**GRAPH | keys).replace({"initial.voters": 10, "initial.members": 2})
@@ -162,7 +206,7 @@ def files():
 
 if __name__ == "__main__":
     parts = chosen(
-        {part.__name__: part for part in (events, activity, workers, start, interrupt, memory, files)}
+        {part.__name__: part for part in (events, models, activity, workers, start, interrupt, memory, files)}
     )
     row("measure", "found", "aim")
     for part in parts:

@@ -52,7 +52,8 @@ def exact_fate(setup: SimulationSetup, times: np.ndarray, of: str, progress: Pro
 def founders_lines(setup: SimulationSetup) -> Lines | None:
     """None unless a few well-mixed founders of equal influence follow the paper's model, unchanging."""
     few = 0 < setup.placed <= setup.size / 10
-    if not (few and is_papers(setup.parameters) and setup.countable and len(setup.periods) == 1):
+    alike = setup.network is None and not setup.charisma
+    if not (few and alike and is_papers(setup.parameters) and len(setup.periods) == 1):
         return None
     try:
         equilibria = closed_form.member_free(closed_form.papers_rates(setup.parameters))
