@@ -36,7 +36,7 @@ def _draw_indices(panel: Any, table: pd.DataFrame, outcome: str) -> None:
         places = np.arange(len(table)) + shift
         panel.hlines(places, table[f"{name}_low"], table[f"{name}_high"], color=colour)
         panel.plot(table[name], places, marker, color=colour, label=label)
-    panel.set_xlabel(f"Share of the variance of {outcome}")
+    panel.set_xlabel(f"Share of the variance of {outcome}", wrap=True)
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
