@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
 from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN
@@ -16,7 +17,7 @@ from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.trajectory import shares_frame, solve
 from ode.model.states import columns
-from ode.model.structure import is_papers
+from ode.model.structure import has_threshold, is_papers
 
 LABELS = {
     "mean_field": "ODE",
@@ -104,11 +105,15 @@ def cloud_margin(setup: SimulationSetup) -> float:
     stable = [point.shares for point in resting if point.stable]
     if is_papers(setup.parameters):
         return NARROW_MARGIN if len(stable) == 1 else WIDE_MARGIN
-    if not stable or any("threshold" in (one.response or ()) for one in setup.parameters.transitions):
+    if not stable or has_threshold(setup.parameters):
         return math.inf
     unstable = [point.shares for point in resting if not point.stable]
     gap = min((abs(one - other).max() for one in stable for other in unstable), default=1.0)
     return WIDE_MARGIN / gap if len(stable) > 1 else WIDE_MARGIN
+
+
+def _has_unequal_weights(network: Network) -> bool:
+    return network.weighted and len(np.unique(network.in_adjacency.data)) > 1
 
 
 def _broken_assumption(setup: SimulationSetup) -> str | None:
@@ -116,7 +121,7 @@ def _broken_assumption(setup: SimulationSetup) -> str | None:
         return "it gives everyone the same influence, and this scenario has charisma"
     if setup.network is not None and setup.network.directed:
         return "it needs an undirected graph, and this one is directed"
-    if setup.network is not None and len(np.unique(setup.network.in_adjacency.data)) > 1:
+    if setup.network is not None and _has_unequal_weights(setup.network):
         return "it treats all edges alike, and these have weights"
     if setup.placement == "cluster":
         return "it places founders independently, and these form a cluster"

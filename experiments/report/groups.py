@@ -7,7 +7,7 @@ from experiments.report import words
 from ode._support import checks
 from ode.model import paper
 from ode.model.parameters import Parameters
-from ode.model.structure import founder_state, states_of
+from ode.model.structure import main_state, states_of
 
 _NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
 
@@ -33,7 +33,7 @@ def people_of(parameters: Parameters, kind: str, joint: str = "and") -> str:
 
 def founders(parameters: Parameters, count: int, adjective: str = "") -> str:
     """As in "3 founding members", or "3 founders in B"."""
-    state = parameters.states[founder_state(parameters) or -1]
+    state = parameters.states[main_state(parameters)]
     if noun := state_nouns(parameters).get(state):
         return words.plural(count, f"{adjective} {noun}".strip())
     return f"{words.plural(count, 'founder')} in {state}"

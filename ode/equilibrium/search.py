@@ -15,8 +15,7 @@ from ode._support.jit import compiled
 from ode.equilibrium.points import NotIsolatedError, jumps
 from ode.model.field import clipped_drift, drift, jacobian
 from ode.model.parameters import Parameters, class_shares
-from ode.model.responses import KIND, THRESHOLD
-from ode.model.start import in_compartments
+from ode.model.start import all_in_first_state
 from ode.model.table import Table
 
 STARTS = 32  # on each face
@@ -113,13 +112,11 @@ def _is_at_rest(table: Table, point: np.ndarray) -> bool:
     """To rounding, which the steep rise of a threshold magnifies."""
     speed = abs(drift(point, 0.0, *table)).max()
     scale = table.rate.max(initial=0)
-    if speed <= 1e-13 * scale or not _has_threshold(table):
-        return speed <= 1e-13 * scale
+    if speed <= 1e-13 * scale:
+        return True
+    if not len(table.stepped_targets()):
+        return False
     return speed <= 1e-15 * min(abs(jacobian(point, 0.0, *table)).max(), 1e9 * scale)
-
-
-def _has_threshold(table: Table) -> bool:
-    return bool((table.responses[table.catalyst[table.nonlinear] - table.width, KIND] == THRESHOLD).any())
 
 
 def _path_ends(table: Table, points: np.ndarray) -> np.ndarray:
@@ -147,7 +144,7 @@ def _on_face(
     free = onto @ linalg.null_space(totals @ onto)
     live = table.rows(table.can_fire(face)).moving()
     points = anchor + (_spread_out(face, shares) - anchor) @ free @ free.T
-    if free.size and _has_threshold(live):
+    if free.size and len(live.stepped_targets()):
         ends = _path_ends(live, points[:PATHS])
         points = np.vstack([points, anchor + (ends - anchor) @ free @ free.T])
     return _newton(live, points if free.size else anchor[None], free)
@@ -157,12 +154,10 @@ def searched(parameters: Parameters, table: Table, start: np.ndarray | None) -> 
     """Each equilibrium found, as shares by compartment. `start` sets any total that no transition changes."""
     shares = class_shares(parameters)
     totals = conserved(parameters, table)
-    if start is None:
-        if len(totals) > len(shares):
-            raise InputError("no transition changes some total of this model, so give the starting `shares`")
-        start = in_compartments(parameters, np.eye(len(parameters.states))[0])
-    elif parameters.mu:
-        start = in_compartments(parameters, np.eye(len(parameters.states))[0])
+    if start is None and len(totals) > len(shares):
+        raise InputError("no transition changes some total of this model, so give the starting `shares`")
+    if start is None or parameters.mu:
+        start = all_in_first_state(parameters)
     found: list[np.ndarray] = []
     for face in _faces(table, shares):
         before = len(found)

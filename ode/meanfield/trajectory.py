@@ -12,7 +12,6 @@ from scipy.integrate import ODEintWarning, odeint
 from ode._support.checks import InputError
 from ode.model.field import clipped_drift, drift, jacobian
 from ode.model.parameters import Parameters
-from ode.model.responses import KIND, THRESHOLD
 from ode.model.schedule import Schedule, naming_changes, schedule
 from ode.model.start import in_compartments, starting_shares
 from ode.model.states import columns
@@ -115,9 +114,7 @@ def through_troughs(
     that a threshold fills is left out, since it can leap.
     """
     rare = ~table.closure(np.arange(table.width) < table.width // states)
-    nonlinear = table.rows(table.nonlinear)
-    stepped = table.responses[nonlinear.catalyst - table.width, KIND] == THRESHOLD
-    rare[nonlinear.target[stepped]] = False
+    rare[table.stepped_targets()] = False
     options = {"Dfun": jacobian, "rtol": rtol}
     begun = times[0] + min((times[1] - times[0]) / 2, 1e-3 / table.rate.max(initial=1e-300))
     seeded = integrate(clipped_drift, x, np.array([times[0], begun]), tuple(table), atol=1e-24, **options)[-1]

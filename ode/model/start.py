@@ -79,3 +79,8 @@ def starting_counts(
 def in_compartments(parameters: Parameters, shares: np.ndarray) -> np.ndarray:
     """The share in each compartment, from that in each state, when state and class are independent."""
     return np.outer(shares, class_shares(parameters)).ravel()
+
+
+def all_in_first_state(parameters: Parameters) -> np.ndarray:
+    """The share in each compartment when nobody is in any other state."""
+    return in_compartments(parameters, np.eye(len(parameters.states))[0])

@@ -37,6 +37,11 @@ def founder_state(parameters: Parameters) -> int | None:
     return party[-1] if party else None
 
 
+def main_state(parameters: Parameters) -> int:
+    """The state that a report is chiefly about: the founders', or the last if there is no party."""
+    return founder_state(parameters) or len(parameters.states) - 1
+
+
 def compartments_of(parameters: Parameters, states: Sequence[int]) -> np.ndarray:
     """Which compartments belong to these states."""
     return np.repeat(np.isin(np.arange(len(parameters.states)), states), len(parameters.classes))
@@ -51,6 +56,10 @@ def is_papers(parameters: Parameters) -> bool:
         and parameters.party in (None, ("M",))
         and set(parameters.movement or "VM") == {"V", "M"}
     )
+
+
+def has_threshold(parameters: Parameters) -> bool:
+    return any("threshold" in (one.response or ()) for one in parameters.transitions)
 
 
 def _distinct(periods: Schedule) -> set[Parameters]:

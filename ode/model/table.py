@@ -17,7 +17,7 @@ import numpy as np
 from ode._support.jit import compiled
 from ode.model.expression import evaluate
 from ode.model.parameters import Parameters, all_transitions, class_shares, rate_values
-from ode.model.responses import respond, response_row
+from ode.model.responses import KIND, THRESHOLD, respond, response_row
 
 SPONTANEOUS, RENEWAL = -1, -2  # a renewal replaces the person, with their influence
 
@@ -39,6 +39,11 @@ class Table(NamedTuple):
     def nonlinear(self) -> np.ndarray:
         """Which rows have a response."""
         return self.catalyst >= self.width
+
+    def stepped_targets(self) -> np.ndarray:
+        """The target of each row whose response is a threshold."""
+        rows = self.rows(self.nonlinear)
+        return rows.target[self.responses[rows.catalyst - self.width, KIND] == THRESHOLD]
 
     def rows(self, chosen: np.ndarray) -> "Table":
         columns = (self.source, self.target, self.catalyst, self.rate)

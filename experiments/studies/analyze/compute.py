@@ -21,7 +21,7 @@ from ode.meanfield.basins import CoreSearch, horizon, settling
 from ode.meanfield.trajectory import solve
 from ode.model.parameters import Parameters
 from ode.model.schedule import schedule
-from ode.model.start import in_compartments
+from ode.model.start import all_in_first_state
 from ode.model.states import columns
 from ode.model.structure import first_state_is_inert, is_papers
 from ode.model.table import transitions
@@ -58,7 +58,7 @@ def _first_invasion(parameters: Parameters) -> float | None:
     """The party's invasion number with everyone in the first state, if they stay there."""
     if not first_state_is_inert(schedule(parameters)):
         return None
-    point = in_compartments(parameters, np.eye(len(parameters.states))[0])
+    point = all_in_first_state(parameters)
     return invasion_number(parameters, resting_point(parameters, transitions(parameters), point))
 
 

@@ -12,7 +12,7 @@ from ode.equilibrium.points import RestingPoint
 from ode.equilibrium.search import CONTINUUM
 from ode.equilibrium.thresholds import Thresholds
 from ode.model.parameters import Parameters
-from ode.model.structure import founder_state
+from ode.model.structure import main_state
 
 _CORE_MEANINGS = {
     "I": "no core can sustain itself here",
@@ -122,7 +122,7 @@ def _core_lines(found: AnalyzeFindings, setup: SimulationSetup) -> list[str]:
         return [f"The critical core is left out: {found.no_core}."]
     if found.summary["continuum"] or (found.outlook and not core):
         return []
-    state = founder_state(setup.parameters) or 0
+    state = main_state(setup.parameters)
     beside = "With these starting voters" if found.outlook else "Beside the other states as they start,"
     if core:
         people = groups.amount(setup.parameters, state, words.figure(core * setup.size))

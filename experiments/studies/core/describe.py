@@ -12,7 +12,7 @@ from experiments.report import groups, words
 from experiments.scenario.settings import Settings
 from experiments.studies.core.compute import PLACEMENTS, CoreFindings
 from ode.model.states import columns
-from ode.model.structure import founder_state
+from ode.model.structure import main_state
 
 
 def _answer_words(found: CoreFindings, answer: dict[str, Any], rows: pd.DataFrame) -> str:
@@ -47,9 +47,7 @@ def _answer_words(found: CoreFindings, answer: dict[str, Any], rows: pd.DataFram
 def _threshold_words(theory: str, share: float | None, setup: SimulationSetup) -> str:
     if not share:
         return f"In the {theory} {'no' if share is None else 'any'} core survives in the long run."
-    people = groups.amount(
-        setup.parameters, founder_state(setup.parameters) or 0, words.figure(share * setup.size)
-    )
+    people = groups.amount(setup.parameters, main_state(setup.parameters), words.figure(share * setup.size))
     return f"In the {theory} the threshold is sharp, at {words.share(share)} of the people, or {people}."
 
 
@@ -67,7 +65,7 @@ def _theory_lines(found: CoreFindings) -> list[str]:
         name = f"ODE, which leaves out {omitted}," if omitted else "ODE"
         lines.append(_threshold_words(name, found.summary["mean_field_share"], setup))
     if found.theory and "pair" in found.theory.paths:
-        state = founder_state(setup.parameters) or 0
+        state = main_state(setup.parameters)
         ends = {
             name: words.share(path[columns(setup.states)[state]].iloc[-1])
             for name, path in found.theory.paths.items()

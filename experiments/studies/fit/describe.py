@@ -12,9 +12,7 @@ from ode._support.notices import notices
 from ode.equilibrium.thresholds import thresholds
 from ode.model import expression
 from ode.model.parameters import Parameters
-from ode.model.responses import KIND, THRESHOLD
-from ode.model.structure import states_of
-from ode.model.table import transitions
+from ode.model.structure import has_threshold, states_of
 
 POOR_FIT = 0.2  # a relative miss beyond this is more than counts are likely to err by
 SCOPE = (
@@ -173,7 +171,7 @@ def _of_the_scenario(found: FitFindings, context: Context) -> list[str]:
             f"The ODE is that of well-mixed people of equal influence. It leaves out"
             f" {', and '.join(left_out)}, so runs of the fitted scenario may stray from the fit."
         )
-    if (transitions(parameters).responses[:, KIND] == THRESHOLD).any() and not fitted.withheld:
+    if has_threshold(parameters) and not fitted.withheld:
         lines.append("The intervals do not allow for chance in the time at which a threshold is crossed.")
     return lines
 

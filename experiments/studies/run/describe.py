@@ -7,7 +7,7 @@ from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
-from ode.model.structure import KINDS, founder_state
+from ode.model.structure import KINDS, main_state
 
 
 def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
@@ -82,7 +82,7 @@ def _extinction_lines(found: RunFindings) -> list[str]:
 
 def describe(found: RunFindings, context: Context) -> list[str]:
     setup = found.setup
-    main = founder_state(setup.parameters) or len(setup.states) - 1
+    main = main_state(setup.parameters)
     others = [_average(found, state) for state in range(1, len(setup.states)) if state != main]
     lines = [
         f"After {words.span(context.scenario.run.until, setup)} {_party_words(found)}"

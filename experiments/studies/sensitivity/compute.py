@@ -24,7 +24,7 @@ from ode.model.parameters import Parameters
 from ode.model.responses import RAMP
 from ode.model.start import in_compartments
 from ode.model.states import columns
-from ode.model.structure import is_papers, states_of
+from ode.model.structure import has_threshold, is_papers, states_of
 
 NUDGE = 1e-6
 _WHOLE_KEYS = ("population.size", "initial.voters", "initial.members", "initial.counts.")
@@ -115,7 +115,7 @@ def _sobol(context: Context, axes: list[Axis], outcome: str, points: int) -> pd.
             {axis.key: round(x) if axis.key.startswith(_WHOLE_KEYS) else x for axis, x in pairs}
         )
         outputs[place], noise[place] = _outcome(context, variant, outcome, done, outputs.size)
-    stepped = any("threshold" in (one.response or ()) for one in context.scenario.parameters.transitions)
+    stepped = has_threshold(context.scenario.parameters)
     if stepped and outcome != "survival" and np.ptp(outputs) < 10 * RAMP:
         outputs[:] = 0  # they differ only in where they lie on the ramp that stands for a step
     return index_table(axes, outputs, noise, rng)
