@@ -1,5 +1,6 @@
 """Estimates with 95% intervals."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,22 @@ def proportion_among(hits: int, trials: int, rivals: int) -> Estimate:
     low = special.betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0
     return Estimate(hits / trials, float(low), float(high))
+
+
+def difference(first: Estimate, other: Estimate) -> Estimate:
+    """`first` minus an independent `other`. Newcombe's square-and-add keeps each interval's asymmetry."""
+    value = first.value - other.value
+    below = math.hypot(first.value - first.low, other.high - other.value)
+    above = math.hypot(first.high - first.value, other.value - other.low)
+    return Estimate(value, value - below, value + above)
+
+
+def proportion_difference(hits: int, trials: int, other_hits: int, other_trials: int) -> Estimate:
+    """The first chance minus the other, by Newcombe's method on the intervals of `proportion`.
+
+    On Wilson's intervals, as he gave it, it covers as little as 84% near 0 and 1.
+    """
+    return difference(proportion(hits, trials), proportion(other_hits, other_trials))
 
 
 def _student_bounds(mean: np.ndarray, squares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
