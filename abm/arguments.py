@@ -7,6 +7,7 @@ from abm.population.setup import SimulationSetup, build_setup
 from abm.settings import from_keywords
 from ode._support import checks
 from ode.model.parameters import Parameters
+from ode.model.schedule import schedule
 
 # The scenario keys whose last word is not the name of their argument.
 ARGUMENTS = {"population.size": "population", "population.file": "population", "change.at": "changes"}
@@ -19,6 +20,7 @@ def setup_from_arguments(
     settings: Mapping[str, Any],
     changes: Iterable[Mapping[str, Any]],
     seed: int,
+    until: float = 0.0,
 ) -> SimulationSetup:
     people, initial = from_keywords(population, settings)
-    return build_setup(parameters, people, initial, changes, seed)
+    return build_setup(schedule(parameters, changes, until), people, initial, seed)

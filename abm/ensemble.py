@@ -215,7 +215,7 @@ def simulate(
         replicates: how many runs. Run k depends only on the seed and k.
         engine: "compiled", the default, or "mesa".
         agent_class: a subclass of `VoterAgent`. It needs the "mesa" engine, which is then the default.
-        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
         rng: a seed or a NumPy generator.
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
@@ -238,7 +238,7 @@ def simulate(
     seed = seeds.entropy(rng)
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = _checked_engine(engine, agent_class)
-    setup = setup_from_arguments(parameters, population, settings, changes, seed)
+    setup = setup_from_arguments(parameters, population, settings, changes, seed, times[-1])
     needed = table_bytes(setup, replicates * len(times))
     checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")
     with Workers(workers, cluster) as pool:

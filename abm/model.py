@@ -18,6 +18,7 @@ from abm.stepping import advance, engine_for
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import Parameters
+from ode.model.schedule import checked_changes, periods_of
 
 AGENT_BYTES = 700
 
@@ -35,7 +36,7 @@ class VoterModel(mesa.Model):
         dt: the span of time that one `step()` covers.
         engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour.
         agent_class: `VoterAgent` or a subclass.
-        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
         rng: a seed or a NumPy generator.
         settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`.
 
@@ -70,6 +71,7 @@ class VoterModel(mesa.Model):
             raise InputError(
                 "population.size must be at least 1; to give batch_run a graph, put it in a list"
             )
+        changes = checks.listed("changes", changes)
         if isinstance(population, SimulationSetup):
             setup = population
         else:
@@ -80,6 +82,9 @@ class VoterModel(mesa.Model):
             "use the compiled simulate",
         )
         self._model_state = ModelState(setup, engine, seeds.key(seed, seeds.REPLICATES))
+        self._given_rates = parameters
+        self._changes = checked_changes(changes)
+        self._scheduled_until = 0.0
         self._spans = 0  # of dt, so far
         self._last_id = 0
         self._model_state.agents = [agent_class(self, index) for index in range(setup.size)]
@@ -115,9 +120,17 @@ class VoterModel(mesa.Model):
             >>> model.clock
             1.0
         """
+        end = (self._spans + 1) * self._dt
+        self._schedule_past(end)
         self._spans += 1
-        advance(self, self._spans * self._dt, blank_control())
+        advance(self, end, blank_control())
         self.datacollector.collect(self)
+
+    def _schedule_past(self, time: float) -> None:
+        """A model has no last time, so recurring changes are laid out as it goes."""
+        if time > self._scheduled_until and any(change.every for change in self._changes):
+            self._model_state.reschedule(periods_of(self._given_rates, self._changes, 1.5 * time))
+            self._scheduled_until = 1.5 * time
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Add an agent to the model and number it. Mesa calls this whenever an agent is created.

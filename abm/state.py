@@ -14,6 +14,7 @@ from abm.engines.people import draw_influence, influence_law_of, starting_people
 from abm.engines.rates import rate_tables_of
 from abm.engines.shared import FIRST, KERNELS
 from abm.population.setup import SimulationSetup
+from ode.model.schedule import Schedule
 from ode.model.structure import KINDS, states_of
 
 
@@ -21,13 +22,10 @@ class ModelState:
     """One population as it is now. The engines change its arrays in place."""
 
     def __init__(self, setup: SimulationSetup, engine: str, key: np.ndarray) -> None:
-        self.setup = setup
+        self._adopt(setup)
         self.engine = engine
         self.classes = setup.parameters.classes
         self.state_names = setup.states
-        self.nonlinear = nonlinear_rows_of(setup)
-        self.rates = rate_tables_of(setup, Contacts(MIXED, setup.size), self.nonlinear)
-        self.sampler: Compiled | ContactSampler | None = None  # the engine's, made on first use
         self._rng = key  # the kernels' kind of generator, for the start and for newcomers
         self._influence_law = influence_law_of(setup)
 
@@ -43,6 +41,17 @@ class ModelState:
         self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
         self._note_extinction()
 
+    def _adopt(self, setup: SimulationSetup) -> None:
+        self.setup = setup
+        self.nonlinear = nonlinear_rows_of(setup)
+        self.rates = rate_tables_of(setup, Contacts(MIXED, setup.size), self.nonlinear)
+        self.sampler: Compiled | ContactSampler | None = None  # the engine's, made on first use
+
+    def reschedule(self, periods: Schedule) -> None:
+        """Go on under other rates, with everyone as they are."""
+        self._adopt(self.setup.rescheduled(periods))
+        self.period = self.period_now()
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"sampler": None}
 
@@ -51,7 +60,7 @@ class ModelState:
         return self.compartments // len(self.classes)
 
     def period_now(self) -> int:
-        return bisect.bisect_right([at for at, _ in self.setup.periods], self.clock) - 1
+        return bisect.bisect_right(self.setup.periods, self.clock, key=lambda period: period[0]) - 1
 
     def move(self, person: int, state: int, affinity: int) -> None:
         """Give a person a state and a class, each by its number."""

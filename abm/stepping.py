@@ -64,8 +64,8 @@ def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, contr
     events_before = state.events
     while state.clock < end and not control[STOP]:
         state.period = state.period_now()
-        later_changes = [at for at, _ in state.setup.periods[state.period + 1 :]]
-        advance_agents(state, state.sampler, rng, min([end, *later_changes]))
+        next_change = [at for at, _ in state.setup.periods[state.period + 1 : state.period + 2]]
+        advance_agents(state, state.sampler, rng, min([end, *next_change]))
     state.kernel_events[AGENTS] += state.events - events_before
 
 

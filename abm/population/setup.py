@@ -2,9 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
 from ode.model.parameters import Parameters, class_shares
-from ode.model.schedule import Schedule, schedule
+from ode.model.schedule import Schedule
 from ode.model.start import in_compartments
 from ode.model.structure import can_refill, founder_state, required_states, states_of
 
@@ -91,6 +90,20 @@ class SimulationSetup:
         assert self.graph_family is not None
         return dataclasses.replace(self, network=network_of(self.graph_family, self.parameters, rng))
 
+    def rescheduled(self, periods: Schedule) -> "SimulationSetup":
+        """The same people under other rates."""
+        if self.classes is not None:
+            periods = _with_classes_of(self.parameters, periods)
+        return dataclasses.replace(self, periods=periods)
+
+    def fixed_hubs(self) -> list[np.ndarray] | None:
+        """By state, whom `placement = "hubs"` puts there in every run. People who tie are not among them."""
+        if self.placement != "hubs" or self.fresh_graph:
+            return None
+        group, chances = self._hub_groups()
+        order, _ = self.ranking()
+        return [order[chances[group[order], state] == 1] for state in range(len(self.start))]
+
     def ranking(self) -> tuple[np.ndarray, np.ndarray]:
         """People from the most connected down, and the places in that order where each tie ends."""
         assert self.network is not None
@@ -148,6 +161,17 @@ class SimulationSetup:
             return in_compartments(self.parameters, self.start / self.size)
         group, chances = self.start_groups()
         return np.bincount(group, minlength=len(chances)) @ chances / self.size
+
+
+def _with_classes_of(parameters: Parameters, periods: Schedule) -> Schedule:
+    """The periods with the class shares and the renewal rule of `parameters`, which the data have fixed."""
+    fixed = {
+        rates: dataclasses.replace(
+            rates, p=parameters.p, shares=parameters.shares, renewal=parameters.renewal
+        )
+        for rates in {rates for _, rates in periods}
+    }
+    return tuple((at, fixed[rates]) for at, rates in periods)
 
 
 def _fixed_classes(
@@ -246,16 +270,10 @@ def _note_idle_transitions(setup: SimulationSetup) -> None:
 
 
 def build_setup(
-    parameters: Parameters,
-    population: Population,
-    initial: Initial,
-    changes: Iterable[Mapping[str, Any]],
-    seed: int,
-    network: Network | None = None,
+    periods: Schedule, population: Population, initial: Initial, seed: int, network: Network | None = None
 ) -> SimulationSetup:
     """`network` is that of an earlier setup with the same population and seed, to save making it again."""
-    changes = list(changes)
-    schedule(parameters, changes)
+    _, parameters = periods[0]
     population = with_defaults(population)
     placement = initial.placement or "random"
     if placement != "random" and population.source == "well-mixed":
@@ -273,7 +291,7 @@ def build_setup(
         required_states(parameters, "party", "initial.founder_influence")
     attribute = population.influence_attribute
     setup = SimulationSetup(
-        periods=schedule(parameters, changes),
+        periods=periods if classes is None else _with_classes_of(parameters, periods),
         size=size,
         network=network,
         coupling=population.coupling,

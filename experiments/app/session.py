@@ -10,7 +10,7 @@ from abm.model import VoterModel
 from abm.population.setup import SimulationSetup
 from abm.settings import SOURCES
 from experiments.analysis.theories import mean_field_of
-from experiments.report import groups, plots
+from experiments.report import drawing, groups
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings, SetupCache
 
@@ -115,7 +115,7 @@ class Session:
                 [np.cos(turn), np.sin(turn)]
             )
         if self._places[0] is not setup.network:
-            self._places = setup.network, plots.layout(setup.network)
+            self._places = setup.network, drawing.layout(setup.network)
         return self._places[1]
 
 

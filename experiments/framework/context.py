@@ -12,6 +12,7 @@ from abm.parallel.workers import Workers
 from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary
 from experiments.framework.progress import Progress
+from experiments.report.groups import hubs_note
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
@@ -23,10 +24,12 @@ class Context(contextlib.ExitStack):
 
     Attributes:
         scenario: the settings, with the seed among them.
-        scenario_given: whether they are the user's, and not the default that stands in for none.
+        others: any further scenarios. One without a seed of its own has the study's.
+        scenario_given: whether the settings are the user's, and not the default that stands in for none.
         seed: the seed of every random stream in the study.
         simulated: whether the workers have been used.
         one_drawn_graph: whether some setup has a random graph that its replicates share.
+        hub_notes: the different sentences that name the hubs of its setups.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class Context(contextlib.ExitStack):
         scenario: Settings,
         workers: Workers | None = None,
         *,
+        others: Sequence[Settings] = (),
         scenario_given: bool = True,
         progress: bool = False,
         before_work: Callable[[], None] | None = None,
@@ -42,8 +46,12 @@ class Context(contextlib.ExitStack):
         self.scenario = scenario.seeded()
         self.scenario_given = scenario_given
         self.seed = self.scenario.run.seed or 0
+        self.others = [
+            other.replace({"run.seed": self.seed}) if other.run.seed is None else other for other in others
+        ]
         self.simulated = False
         self.one_drawn_graph = False
+        self.hub_notes: set[str] = set()
         self._workers = workers or Workers()
         self._before_work = before_work
         self._setups = SetupCache()
@@ -56,6 +64,8 @@ class Context(contextlib.ExitStack):
         setup = self._setups.of(scenario or self.scenario)
         if setup.graph_family is not None and not setup.fresh_graph:
             self.one_drawn_graph = True
+        if note := hubs_note(setup):
+            self.hub_notes.add(note)
         return setup
 
     def checked_setups(self, scenarios: Sequence[Settings]) -> Iterator[SimulationSetup]:

@@ -1,7 +1,7 @@
 """One run of a study: its options and identity, its folder, its three parts in turn, and its result."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from abm import seeds
 from abm.given import GivenFile
 from abm.io.text import checksum
 from abm.parallel.workers import Workers
+from experiments.framework import several
 from experiments.framework.context import Context
 from experiments.framework.execution import ExecutionOptions
 from experiments.framework.findings import Findings
@@ -20,7 +21,7 @@ from experiments.framework.result import FORMAT, Result, publish, strict, study_
 from experiments.report.model import model_summary
 from experiments.scenario import bundled, inputs
 from experiments.scenario.reading import SCENARIO, load_settings
-from experiments.scenario.settings import GRAPH_FILE, Settings, plain
+from experiments.scenario.settings import Settings, plain
 from experiments.storage.folder import Folder
 from ode._support.checks import InputError
 from ode._support.notices import NoticeCollector, notices
@@ -42,6 +43,7 @@ class _Request:
     scenario: Settings
     tables: dict[str, Any]  # of scenario.toml
     files: dict[str, str]  # inputs that travel in the results folder
+    others: Sequence[Settings] = ()
 
 
 def stored_options(command: str, table: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,8 +64,8 @@ def _check_changes(study: Study, scenario: Settings) -> None:
             "remove that, or set the key `change` to [], as in --set 'change=[]'"
         )
     for change in scenario.changes:
-        if change["at"] >= scenario.run.until:
-            notices.warning(f"The change at {change['at']:g} is not before run.until, so it has no effect.")
+        if change.at >= scenario.run.until:
+            notices.warning(f"The change at {change.at:g} is not before run.until, so it has no effect.")
 
 
 def _study_table(study: Study, options: StudyOptions) -> dict[str, Any]:
@@ -94,14 +96,15 @@ def _given_files(*tables: Mapping[str, Any]) -> dict[str, str]:
     return {"".join(value): value.content for value in values if isinstance(value, GivenFile)}
 
 
-def _request(study: Study, scenario: Settings | None, given: Mapping[str, Any]) -> _Request:
+def _request(study: Study, scenario: Settings | None, others: Sequence[Settings], given: Mapping[str, Any]) -> _Request:
     if scenario is None:
         default = load_settings(bundled.DEFAULT)
         options = checked_options(study.options, given, {}).completed_alone(default)
         scenario = default.replace({"run.seed": getattr(options, SEED_OPTION, None)})
         table = _study_table(study, options)
         return _Request(options, scenario, {"study": table}, _given_files(table))
-    _check_changes(study, scenario)
+    for one in (scenario, *others):
+        _check_changes(study, one)
     stored = earlier_options(study, scenario.tables["study"], given)
     options = checked_options(study.options, given, stored).completed(scenario)
     table = _study_table(study, options)
@@ -110,12 +113,13 @@ def _request(study: Study, scenario: Settings | None, given: Mapping[str, Any]) 
         if given.get(SEED_OPTION) is not None or scenario.run.seed is None:
             scenario = scenario.replace({"run.seed": getattr(options, SEED_OPTION)})
     scenario = scenario.with_checksums()
-    files = _given_files(table, scenario.tables["population"])
-    if scenario.population.graph is not None:
-        from abm.export import graphml
-
-        files[GRAPH_FILE] = graphml(scenario.population.graph)
-    return _Request(options, scenario, scenario.resolved() | {"study": table}, files)
+    files = _given_files(table, several.kept_files(scenario))
+    others = [other.with_checksums() for other in others]
+    if others:
+        entries, their_files = several.stored(scenario, others)
+        table |= entries
+        files |= their_files
+    return _Request(options, scenario, scenario.resolved() | {"study": table}, files, others)
 
 
 def _note_execution(execution: ExecutionOptions, context: Context, workers: Workers) -> None:
@@ -133,16 +137,21 @@ def _scenario_file(request: _Request, found: Findings, seed: int) -> dict[str, A
 
 
 def perform(
-    study: Study, scenario: Settings | None, given: Mapping[str, Any], execution: ExecutionOptions
+    study: Study, scenario: Settings | None, given: Mapping[str, Any], execution: ExecutionOptions, others: Sequence[Settings] = ()
 ) -> Result:
-    """Run a study with the options `given`, and write its folder if `execution` names one."""
+    """Run a study with the options `given`, and write its folder if `execution` names one.
+
+    `others` are the scenarios after the first, for a study that takes several.
+    """
     workers = Workers(execution.workers, execution.cluster)
     collected = NoticeCollector()
     with contextlib.ExitStack() as stack:
         notices.addFilter(collected)
         stack.callback(notices.removeFilter, collected)
 
-        request = _request(study, scenario, given)
+        if scenario and study.options.takes_several:
+            scenario, *others = several.gathered(study.name, [scenario, *others])
+        request = _request(study, scenario, others, given)
         identity = study_id(request.tables, request.files)
         seed = request.scenario.run.seed
         folder = None
@@ -160,6 +169,7 @@ def perform(
         context = Context(
             seeded,
             workers,
+            others=request.others,
             scenario_given=scenario is not None,
             progress=execution.progress,
             before_work=keep_checkpoints,
@@ -171,6 +181,8 @@ def perform(
         context.end_progress()
 
         _note_execution(execution, context, workers)
+        if len(context.hub_notes) == 1:
+            details.extend(context.hub_notes)
         if context.simulated and context.one_drawn_graph:
             details.append(ONE_DRAWN_GRAPH)
         tables = _scenario_file(request, found, seed)
@@ -179,7 +191,7 @@ def perform(
             "command": study.name,
             "scenario": scenario.name if scenario else None,
             "finding": finding,
-            "model": model_summary(schedule(found.parameters or seeded.parameters, seeded.changes)),
+            "model": model_summary(schedule(found.parameters) if found.parameters else seeded.periods),
             "details": details,
             "notices": inputs.with_short_names(collected.seen, tables),
             "captions": {name: caption for name, (_, caption) in figures.items()},

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from abm.population.setup import SimulationSetup
 from experiments.report import words
 from ode._support import checks
@@ -9,6 +11,7 @@ from ode.model import paper
 from ode.model.parameters import Parameters
 from ode.model.structure import main_state, states_of
 
+MOST_NAMED = 12  # people in one list
 _NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
 
 
@@ -68,3 +71,27 @@ def refill_note(setup: SimulationSetup, kind: str) -> list[str]:
         f"The {kind} can fill again after it is empty. Its extinction here is only the first time that it is"
         " empty, and to last is never to be empty."
     ]
+
+
+def named(labels: Sequence[object]) -> str:
+    """As in "Ann, Bo and 14 more"."""
+    shown = [str(label) for label in labels[:MOST_NAMED]]
+    if len(labels) > MOST_NAMED:
+        shown.append(f"{len(labels) - MOST_NAMED:,} more")
+    return checks.listing(shown, "and")
+
+
+def hubs_note(setup: SimulationSetup) -> str | None:
+    """Whom `placement = "hubs"` chose, if they are the same in every run."""
+    hubs = setup.fixed_hubs()
+    if hubs is None:
+        return None
+    parts = []
+    for state in np.flatnonzero(setup.start[1:])[::-1] + 1:
+        labels = [setup.labels[person] for person in hubs[state]]
+        chosen = named(labels)
+        if drawn := setup.start[state] - len(hubs[state]):
+            tied = f"{drawn:,} drawn in each run from people who tie"
+            chosen = f"{chosen}, with {tied}" if labels else tied
+        parts.append(f"the starting {people_in(setup.parameters, [state])} are {chosen}")
+    return f"Placed as hubs, {'; '.join(parts)}." if parts else None

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import LineCollection
 
 from abm.networks.network import Network
-from experiments.report.style import BLUE, GREY, INK, MARKERS, ORANGE, RED, Look, literal, share_axis
+from experiments.report import drawing
+from experiments.report.style import BLUE, GREY, INK, MARKERS, ORANGE, PURPLE, RED, Look, literal, share_axis
+from experiments.scenario.settings import Settings
 
+MOST_LINES = 4  # across a panel, where rates change
 KIND_COLOURS = {"party-free": GREY, "member-free": ORANGE, "survival": BLUE}
 _KIND_NAMES = {"party-free": "No movement", "member-free": "No party", "survival": "Survival"}
 _BANDS = (("q05", "q95", 0.18, "Middle 90% of runs"), ("q25", "q75", 0.38, "Middle 50%"))
@@ -65,12 +67,21 @@ def branches(
     share_axis(panel.yaxis, look)
 
 
-def layout(network: Network) -> np.ndarray:
-    import networkx as nx
-
-    graph = nx.from_scipy_sparse_array(network.in_adjacency.astype(bool).astype(float))
-    places = nx.spring_layout(graph, seed=0)
-    return np.array([places[i] for i in range(network.size)])
+def changes(panel: Any, scenario: Settings) -> None:
+    """Shade the spans of changes that end. The others get lines, or ticks along the top if they are many."""
+    until = scenario.run.until
+    spans = sorted(span for change in scenario.changes for span in change.spans(until) if span[0] < until)
+    lasting = [start for start, end in spans if end == np.inf]
+    passing = [(start, min(end, until) - start) for start, end in spans if end < np.inf]
+    whole_height = panel.get_xaxis_transform()
+    if passing:
+        shade = {"color": PURPLE, "alpha": 0.14, "linewidth": 0, "zorder": 0.6}
+        limits = panel.dataLim.frozen()
+        panel.broken_barh(passing, (0, 1), transform=whole_height, label="Rates changed for a time", **shade)
+        panel.dataLim.set(limits)
+    bottom = 0 if len(lasting) <= MOST_LINES else 0.97
+    for time in lasting:
+        panel.axvline(time, bottom, color=PURPLE, linewidth=1, label="Rates change")
 
 
 def contact_graph(
@@ -80,21 +91,14 @@ def contact_graph(
     compartments: np.ndarray,
     classes: Sequence[Hashable],
     looks: Sequence[Look],
-    *,
-    labelled: bool = True,
 ) -> None:
     """People as points, with state as colour and class as shape."""
     if network is not None:
-        arcs = network.in_adjacency.tocoo()
-        once = (arcs.row < arcs.col) | network.directed
-        lines = np.stack([places[arcs.row], places[arcs.col]], axis=1)[once]
-        alpha = min(0.8, 20 / (1 + len(lines)) ** 0.5)
-        panel.add_collection(LineCollection(list(lines), colors="#B0B0B0", linewidths=0.5, alpha=alpha))
-    area = float(np.clip(7000 / len(places), 5, 90))
+        drawing.ties(panel, network, places)
+    area = drawing.point_area(len(places))
     markers = list(itertools.islice(itertools.cycle(MARKERS), len(classes)))
     for state, look in enumerate(looks):
-        if labelled:
-            panel.scatter([], [], color=look.colour, label=look.name)
+        panel.scatter([], [], color=look.colour, label=look.name)
         for affinity, marker in enumerate(markers):
             chosen = places[compartments == state * len(classes) + affinity]
             panel.scatter(*chosen.T, s=area, color=look.colour, marker=marker, linewidths=0, zorder=2)

@@ -101,7 +101,7 @@ def key_label(key: str, unit: str) -> str:
     name = key.split(".")[2 if key.startswith(("change.", "transition.")) else 1]
     rates = ("beta", "phi", "epsilon", "gamma", "mu", "beta_minus_phi", "alpha_beta", "rate")
     units = dict.fromkeys(rates, f"per {unit}")
-    units |= dict.fromkeys(("until", "at"), f"{unit}s")
+    units |= dict.fromkeys(("until", "at", "lasts", "every"), f"{unit}s")
     units |= dict.fromkeys(("size", "voters", "members", "counts"), "people")
     units["degree"] = "contacts"
     return literal(key) + (f" ({units[name]})" if name in units else "")

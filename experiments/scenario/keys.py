@@ -10,6 +10,7 @@ from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import paper
 from ode.model.parameters import RATES, Parameters
+from ode.model.schedule import TIMING
 
 COMBINED = {"beta_minus_phi": "beta", "alpha_beta": "alpha"}  # as the paper's case study gives them
 SECTIONS = {
@@ -18,9 +19,10 @@ SECTIONS = {
     "initial": keys_of(Initial),
     "run": ["until", "samples", "replicates", "seed", "engine", "keep"],
 }
+CHANGEABLE = [*RATES, *COMBINED, "rates"]
 # Tables that may come several times, in double brackets.
 LISTS = {
-    "change": ["at", *RATES, *COMBINED, "rates"],
+    "change": [*TIMING, *CHANGEABLE],
     "transition": ["from", "to", "rate", "by", "across", "response"],
 }
 TOP_LEVEL = [*SECTIONS, *LISTS, "study", "description"]

@@ -18,7 +18,7 @@ from experiments.scenario import keys
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import RATES, Parameters
-from ode.model.schedule import schedule
+from ode.model.schedule import Change, Schedule, changed, checked_changes, periods_of
 from ode.model.times import MAX_SAMPLES, time_grid
 from ode.model.transition import Transition
 
@@ -66,22 +66,22 @@ def _plain_rates(model: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def _plain_changes(model: Mapping[str, Any], changes: list[dict[str, Any]]) -> tuple[dict[str, Any], ...]:
-    """The changes in order. A combination keeps its value through a change that does not name it."""
+def _periods(
+    model: Mapping[str, Any], parameters: Parameters, changes: list[Change], until: float
+) -> Schedule:
+    """A combination keeps its value through a change that does not name it, so [model] is carried along."""
 
-    def time(change: Mapping[str, Any]) -> float:
-        return checks.number("change.at", change.get("at"), strict=True)
-
-    found = []
-    for change in sorted(changes, key=time):
-        assignments = {f"model.{key}": value for key, value in change.items() if key not in ("at", "rates")}
-        model = keys.overridden({"model": model}, assignments)["model"]
-        named = {key: value for key, value in change.items() if key not in keys.COMBINED}
+    def apply(before: tuple[Any, Parameters], rates: Mapping[str, Any]) -> tuple[Any, Parameters]:
+        table, earlier = before
+        assignments = {f"model.{key}": value for key, value in rates.items() if key != "rates"}
+        table = keys.overridden({"model": table}, assignments)["model"]
+        named = {key: value for key, value in rates.items() if key not in keys.COMBINED}
         derived = {
-            name: _plain_rates(model)[name] for combined, name in keys.COMBINED.items() if combined in model
+            name: _plain_rates(table)[name] for combined, name in keys.COMBINED.items() if combined in table
         }
-        found.append(named | derived)
-    return tuple(found)
+        return table, changed(earlier, named | derived)
+
+    return tuple((at, rates) for at, (_, rates) in periods_of((model, parameters), changes, until, apply))
 
 
 def plain(value: Any) -> Any:
@@ -123,7 +123,8 @@ class Settings:
     Attributes:
         tables: the sections as they were given, under their proper spellings.
         parameters: the rates at time 0. Where data fix the classes, only a setup has their real shares.
-        changes: each [[change]] in order of time, as `schedule` takes it.
+        changes: each [[change]].
+        periods: the rates from each time on.
         starts: what [initial] says of each state that it names.
     """
 
@@ -139,14 +140,13 @@ class Settings:
         )
         model = _plain_rates(tables["model"])
         declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
-        self.parameters = Parameters(
-            **model, transitions=declared, **_stand_in_shares(model, self.population)
-        )
-        self.changes = _plain_changes(tables["model"], tables["change"])
-        schedule(self.parameters, self.changes)
+        unchanged = Parameters(**model, transitions=declared, **_stand_in_shares(model, self.population))
+        self.run = RunSettings(**tables["run"])
+        self.changes = checked_changes(tables["change"], keys.CHANGEABLE)
+        self.periods = _periods(tables["model"], unchanged, self.changes, self.run.until)
+        _, self.parameters = self.periods[0]
         self.initial = Initial(**tables["initial"])
         self.starts = self.initial.by_state(self.parameters.states)
-        self.run = RunSettings(**tables["run"])
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with these dotted keys set. None removes a key."""
@@ -199,9 +199,7 @@ class Settings:
 
     def setup(self, network: Network | None = None) -> SimulationSetup:
         """`network` is that of an earlier setup with the same population and seed."""
-        return build_setup(
-            self.parameters, self.population, self.initial, self.changes, self.run.seed or 0, network
-        )
+        return build_setup(self.periods, self.population, self.initial, self.run.seed or 0, network)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Settings):

@@ -239,7 +239,7 @@ def graph_mean_field(
         shares: the starting share in each state, by its name. The rest are in the first.
         until: the last time.
         samples: how many evenly spaced times to give, 0 and `until` included.
-        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
 
     Returns:
         The columns of `mean_field`.
@@ -253,7 +253,8 @@ def graph_mean_field(
     start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
     method = checks.choice("method", method, METHODS)
     types = _from_networkx(graph, coupling, start)
-    return solve_graph(schedule(parameters, changes), types, time_grid(until, samples), method)
+    times = time_grid(until, samples)
+    return solve_graph(schedule(parameters, changes, times[-1]), types, times, method)
 
 
 def invasion_threshold(

@@ -171,7 +171,7 @@ def linear_noise(
         shares: the starting share in each state, by its name. The rest are in the first.
         until: the last time.
         samples: how many evenly spaced times to give, 0 and `until` included.
-        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
 
     Returns:
         The columns of `mean_field`, the means to order 1/N (as `m_corrected`) and the covariance of the
@@ -185,7 +185,8 @@ def linear_noise(
     """
     start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
     size = checks.whole("population.size", size, low=1)
-    return expansion(schedule(parameters, changes), start, time_grid(until, samples), size)
+    times = time_grid(until, samples)
+    return expansion(schedule(parameters, changes, times[-1]), start, times, size)
 
 
 def stationary_noise(parameters: Parameters, *, at: Equilibrium | None = None) -> np.ndarray:

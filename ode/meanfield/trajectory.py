@@ -153,7 +153,7 @@ def mean_field(
         shares: the starting share in each state, by its name. The rest are in the first.
         until: the last time.
         samples: how many evenly spaced times to give, 0 and `until` included.
-        changes: new rates from given times on, as in `[{"at": 20, "beta": 0.3}]`.
+        changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
 
     Returns:
         The time, and the share in each state under its name in lower case, as in s, v and m.
@@ -166,4 +166,4 @@ def mean_field(
     """
     start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
     times = time_grid(until, samples)
-    return shares_frame(parameters, times, solve(schedule(parameters, changes), start, times))
+    return shares_frame(parameters, times, solve(schedule(parameters, changes, times[-1]), start, times))

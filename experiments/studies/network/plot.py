@@ -1,13 +1,12 @@
 """The figures of `network`."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.networks.network import Network
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style
+from experiments.report import drawing, style
 
 LARGEST_DRAWN = 500
 LARGEST_LABELLED = 40
@@ -38,22 +37,11 @@ def _degree_figure(degrees: pd.DataFrame) -> Figure:
 
 def _drawing(graph: Network) -> Figure:
     figure, [panel] = style.canvas(size=(7.5, 6.5))
-    places = plots.layout(graph)
-    plots.contact_graph(
-        panel,
-        graph,
-        places,
-        np.zeros(graph.size),
-        ["all"],
-        [style.Look("", "", "", style.GREY)],
-        labelled=False,
-    )
+    places = drawing.layout(graph)
+    drawing.ties(panel, graph, places)
+    panel.scatter(*places.T, s=drawing.point_area(graph.size), color=style.GREY, linewidths=0, zorder=2)
     if graph.size <= LARGEST_LABELLED:
-        for label, place in zip(graph.labels, places, strict=True):
-            text = str(label)[:24]
-            panel.annotate(
-                text, place, (0, 6), textcoords="offset points", ha="center", fontsize=8, parse_math=False
-            )
+        drawing.names(panel, places, graph.labels, range(graph.size))
     return figure
 
 

@@ -29,17 +29,15 @@ def _draw_noise_band(panel: Any, noise: pd.DataFrame, states: Sequence[str], ind
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
-    changes = [at for at, _ in setup.periods[1:] if at < context.scenario.run.until]
     figure, panels = style.grid(len(setup.states))
     for index, (look, panel) in enumerate(zip(style.looks(setup.parameters), panels, strict=True)):
         plots.ensemble(panel, tables["ensemble"], paths, look)
         _draw_single_runs(panel, tables["trajectories"], look, setup.size)
         if (summary["within_noise_band"] or 0) >= LEAST_WITHIN_BAND:
             _draw_noise_band(panel, tables["linear_noise"], setup.states, index)
-        for time in changes:
-            panel.axvline(time, color=style.PURPLE, linewidth=1, label="Rates change")
+        plots.changes(panel, context.scenario)
         panel.set_xlabel(style.time_label(setup.parameters.time_unit))
-    style.legend(figure, 4 if changes else 7)
+    style.legend(figure, 4 if context.scenario.changes else 7)
     caption = (
         f"The runs among {words.people(setup)}, with the mean field on top. Each panel has its own scale."
     )
