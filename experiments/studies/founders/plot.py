@@ -1,0 +1,88 @@
+"""The figures of `founders`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from abm.networks.network import Network
+from abm.population.setup import SimulationSetup
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import drawing, style, words
+from experiments.scenario.variation import with_founders
+from experiments.studies.founders.compute import BEST
+from ode._support.notices import notices
+
+_LABELS = {
+    BEST: "Chosen founders",
+    "hubs": "On hubs",
+    "cluster": "In a cluster",
+    "random": "Random founders",
+    "scenario": "The scenario's own",
+}
+FOUNDER_AREA = 70  # the least, in square points
+
+
+def _graph(network: Network, founders: np.ndarray) -> Figure:
+    figure, [panel] = style.canvas(size=(8, 7))
+    places = drawing.layout(network)
+    area = drawing.point_area(network.size)
+    drawing.ties(panel, network, places)
+    panel.scatter(*places.T, s=area, color=style.GREY, linewidths=0, zorder=2, label="Everyone else")
+    panel.scatter(
+        *places[founders].T,
+        s=max(FOUNDER_AREA, 1.3 * area),
+        color=style.BLUE,
+        edgecolors="white",
+        zorder=3,
+        label=_LABELS[BEST],
+    )
+    named = founders.tolist()
+    if network.size <= drawing.MOST_NAMES:
+        named += [person for person in range(network.size) if person not in named]
+    drawing.names(panel, places, network.labels, named)
+    style.legend(figure, 2)
+    return figure
+
+
+def _points(panel: Any, rows: pd.DataFrame, columns: list[str], exact: bool) -> None:
+    for place, row in rows.iterrows():
+        colour = style.BLUE if row.founders == BEST else style.INK
+        value, low, high = row[columns]
+        style.error_bars(
+            panel, [place], [value], [low], [high], color=colour, markersize=6, capsize=0 if exact else 3
+        )
+
+
+def _comparison(rows: pd.DataFrame, exact: bool, setup: SimulationSetup, until: float) -> Figure:
+    figure, [chances, leads] = style.canvas(1, 2, size=(11, 4.3))
+    rivals = rows[rows.founders != BEST]
+    _points(chances, rows, ["probability", "low", "high"], exact)
+    _points(leads, rivals, ["difference", "difference_low", "difference_high"], exact)
+    leads.axhline(0, color=style.GREY, linewidth=1)
+    for panel, shown in ((chances, rows), (leads, rivals)):
+        panel.set_xticks(
+            shown.index, [_LABELS[name].replace(" founders", "\nfounders") for name in shown.founders]
+        )
+        panel.set_xlim(shown.index[0] - 0.5, shown.index[-1] + 0.5)
+    style.percent_axis(chances.yaxis, f"Chance of lasting {words.span(until, setup)} (%)")
+    style.percent_axis(leads.yaxis, "Lead of the chosen founders (points)")
+    return figure
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    at_random = context.scenario.replace({"initial.placement": None})
+    setup = context.setup(with_founders(at_random, summary["count"]))
+    assert setup.network is not None
+    figures = {}
+    if setup.size <= drawing.MOST_PEOPLE:
+        graph = _graph(setup.network, tables["founders"].position.to_numpy())
+        figures["founders"] = (graph, "The chosen founders on the graph, named where the names fit.")
+    else:
+        notices.warning(f"The graph is not drawn, since it has more than {drawing.MOST_PEOPLE:,} people.")
+    comparison = _comparison(tables["comparison"], summary["exact"], setup, context.scenario.run.until)
+    source = "They are exact." if summary["exact"] else "They are from fresh runs, with 95% intervals."
+    figures["comparison"] = (comparison, f"The chances of the chosen founders and of their rivals. {source}")
+    return figures
