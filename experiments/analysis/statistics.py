@@ -61,6 +61,14 @@ def proportion_difference(hits: int, trials: int, other_hits: int, other_trials:
     return difference(proportion(hits, trials), proportion(other_hits, other_trials))
 
 
+def mean_among(mean: Estimate, count: int, rivals: int) -> Estimate:
+    """For one of `rivals` means of `count` runs: Bonferroni's bound, by the ratio of Student's quantiles."""
+    ratio = float(special.stdtrit(count - 1, 1 - 0.025 / rivals) / special.stdtrit(count - 1, 0.975))
+    low = mean.value - ratio * (mean.value - mean.low)
+    high = mean.value + ratio * (mean.high - mean.value)
+    return Estimate(mean.value, low, high)
+
+
 def _student_bounds(mean: np.ndarray, squares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """`squares` is the sum of the squared deviations from the mean."""
     half = special.stdtrit(count - 1, 0.975) * np.sqrt(squares / (count - 1) / count)

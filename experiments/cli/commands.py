@@ -34,13 +34,16 @@ def _flag(name: str, kind: Any, help: str, metavar: str | None = None, flag: str
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _argument(help: str, metavar: str, *, required: bool = False) -> inspect.Parameter:
-    annotation: Any = Annotated[str | None, typer.Argument(help=help, metavar=metavar, show_default=False)]
+def _argument(help: str, metavar: str, kind: Any = str, *, required: bool = False) -> inspect.Parameter:
+    annotation: Any = Annotated[kind | None, typer.Argument(help=help, metavar=metavar, show_default=False)]
     default = inspect.Parameter.empty if required else None
     return inspect.Parameter("source", inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 SCENARIO = _argument("A TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO")
+SEVERAL = _argument(
+    "Each a TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO...", list[str]
+)
 EARLIER = _argument("The results folder or scenario.toml of an earlier run, to repeat it.", "EARLIER")
 OPTIONAL = _argument(
     "A scenario, whose model is then used, or the results folder of an earlier run, to repeat it.", "SCENARIO"
@@ -93,6 +96,8 @@ def _register_study(study: Study) -> None:
 
     if study.options.takes_network_file:
         source = NETWORK
+    elif study.options.takes_several:
+        source = SEVERAL
     elif study.options.may_take_scenario:
         source = OPTIONAL
     else:

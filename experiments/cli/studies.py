@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import sys
 import textwrap
@@ -14,6 +15,7 @@ from experiments.framework.options import declared
 from experiments.framework.registry import Study
 from experiments.framework.result import Result
 from experiments.framework.runner import GIVEN, SEED_OPTION, earlier_options, perform
+from experiments.framework.several import naming
 from experiments.scenario import bundled, keys
 from experiments.scenario.reading import is_scenario, load_settings, read_tables, settings_for_network
 from experiments.scenario.settings import Settings
@@ -38,6 +40,16 @@ def _assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
 
 def load_scenario(source: str | None, sets: list[str] | None) -> Settings:
     return load_settings(source or bundled.DEFAULT, _assignments("--set", sets))
+
+
+def _load_several(sources: list[str], sets: list[str] | None) -> list[Settings]:
+    values = _assignments("--set", sets)
+    scenarios = []
+    for source in sources:
+        is_bundled = not os.path.exists(source) and source in bundled.scenario_texts()
+        with naming(source) if is_bundled else contextlib.nullcontext():  # a file's errors name it already
+            scenarios.append(load_settings(source, values))
+    return scenarios
 
 
 def _flag_values(study: Study, given: dict[str, Any]) -> dict[str, Any]:
@@ -101,7 +113,10 @@ def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> No
     source = given["source"]
     options = _flag_values(study, given)
     scenario = None
-    if not _has_scenario(study, source):
+    others: list[Settings] = []
+    if study.options.takes_several:
+        scenario, *others = _load_several(source or [bundled.DEFAULT], given["sets"])
+    elif not _has_scenario(study, source):
         earlier = _earlier_options(study, source, options) if source else {}
         options = earlier | options | _set_options(study, given["sets"])
     elif study.options.takes_network_file and not is_scenario(source):
@@ -121,5 +136,5 @@ def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> No
             overwrite=given["overwrite"],
             progress=True,
         )
-        result = perform(study, scenario, options, execution)
+        result = perform(study, scenario, options, execution, others)
     _print(result, folder, given["json"])

@@ -5,7 +5,7 @@ import functools
 import inspect
 import os
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from abm.given import as_file
@@ -14,6 +14,7 @@ from experiments.framework.options import declared
 from experiments.framework.registry import Study, study_named
 from experiments.framework.result import Result
 from experiments.framework.runner import perform
+from experiments.framework.several import renamed
 from experiments.scenario.public import Scenario, settings_of
 from experiments.scenario.reading import settings_for_network
 from experiments.scenario.settings import Settings
@@ -28,6 +29,8 @@ def _subject(study: Study) -> dict[str, str]:
     """The name of the argument that says what is studied, with its meaning, if there is one."""
     if study.options.takes_network_file:
         return {"source": "A `Scenario` that has a graph, a network file, a networkx graph or a DataFrame."}
+    if study.options.takes_several:
+        return {"scenarios": "Each a `Scenario`; or one list of them, or one mapping of names to them."}
     if study.options.takes_scenario:
         return {"scenario": "A `Scenario`."}
     return {}
@@ -44,6 +47,8 @@ def _signature(study: Study) -> inspect.Signature:
     parameters = [
         inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=absent) for name in first
     ]
+    if study.options.takes_several:
+        parameters = [inspect.Parameter("scenarios", inspect.Parameter.VAR_POSITIONAL)]
     for name, default in keywords.items():
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
     return inspect.Signature(parameters, return_annotation=Result)
@@ -75,6 +80,21 @@ def _settings(study: Study, subject: Any) -> Settings:
     raise InputError(f"{name}: expected a Scenario, as from Scenario.load, not {checks.shown(subject)}")
 
 
+def _several(study: Study, arguments: tuple[Any, ...]) -> list[Settings]:
+    given = arguments[0] if len(arguments) == 1 else arguments
+    if isinstance(given, Mapping):
+        found = [
+            renamed(_settings(study, one), checks.text("a name", str(name))) for name, one in given.items()
+        ]
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        found = [_settings(study, one) for one in given]
+    else:
+        found = [_settings(study, given)]
+    if not found:
+        raise InputError(f"`{study.name}` needs scenarios, as from Scenario.load")
+    return found
+
+
 def _python_names(study: Study) -> dict[str, str]:
     """The argument that stands for each flag or key that a message may name."""
     names = {one.key or one.flag: one.name for one in declared(study.options)}
@@ -103,9 +123,14 @@ def study_function(name: str) -> Callable[..., Result]:
     def function(*arguments: Any, **keywords: Any) -> Result:
         keywords = checks.known_keys("", keywords, signature.parameters)
         arguments, keywords = _with_scenario_named(study, arguments, keywords)
+        if "scenarios" in keywords:
+            arguments = (*arguments, keywords.pop("scenarios"))
         given = dict(signature.bind(*arguments, **keywords).arguments)
         execution = ExecutionOptions(**{key: given.pop(key) for key in _EXECUTION if key in given})
         with checks.naming_arguments(_python_names(study)):
+            if study.options.takes_several:
+                first, *others = _several(study, given.pop("scenarios", ()))
+                return perform(study, first, given, execution, others)
             scenario = None
             for subject in _subject(study):
                 scenario = _settings(study, given.pop(subject))

@@ -20,6 +20,8 @@ RESERVED = [
     "command",
     "source",
     "scenario",
+    "scenarios",
+    "others",
     "set",
     "sets",
     "json",
@@ -110,6 +112,7 @@ class StudyOptions:
     takes_scenario: ClassVar[bool] = True
     may_take_scenario: ClassVar[bool] = False  # though it needs none
     takes_network_file: ClassVar[bool] = False  # in place of a scenario
+    takes_several: ClassVar[bool] = False  # scenarios, of which `Context.others` has all but the first
     takes_changes: ClassVar[bool] = True
     simulates: ClassVar[bool] = True  # whether it has --cluster
 
@@ -193,3 +196,16 @@ def seed(key: str, rng: Any) -> int:
 
 def axis_texts(axes: list[Axis]) -> list[str]:
     return [axis.text for axis in axes]
+
+
+def listed_values(flag: str, vary: Any) -> list[Axis]:
+    """The check of an option that gives scenario keys, each with a list of values."""
+    from experiments.scenario.variation import listed_axes
+
+    return listed_axes(vary)
+
+
+def recorded_values(axes: list[Axis]) -> list[Any]:
+    from experiments.scenario.variation import recorded_axes
+
+    return recorded_axes(axes)

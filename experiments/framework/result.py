@@ -25,7 +25,7 @@ from experiments.report import page
 from experiments.report.style import picture, png
 from experiments.scenario import inputs
 from experiments.scenario.reading import SCENARIO
-from experiments.scenario.settings import KEPT_INSIDE, plain
+from experiments.scenario.settings import plain
 from experiments.storage import swap
 from experiments.storage.folder import Folder, make_readable
 from experiments.storage.swap import SUMMARY, read_manifest
@@ -36,6 +36,9 @@ FORMAT = 1
 _PACKAGES = ("groundswell", "mesa", "numba", "numpy", "scipy", "networkx", "pandas", "matplotlib")
 # A spreadsheet runs a cell that opens like this as a formula, unless an apostrophe comes first.
 _FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
+
+# These hold text even where it looks like numbers.
+_TEXT_COLUMNS = dict.fromkeys(("label", "scenario", "setting", "first_setting"), str)
 
 
 @functools.cache
@@ -83,7 +86,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
             "ignore", ".*float_precision"
         )  # older versions of pandas lose digits without it
         table = pd.read_csv(
-            path, dtype={"label": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
+            path, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""], float_precision="round_trip"
         )
     return _with_text(table, f"^'(?={_FORMULA})", "")
 
@@ -94,7 +97,9 @@ def _write_text(text: str, path: Path) -> None:
 
 def _outside_inputs(tables: Mapping[str, Any]) -> list[inputs.Input]:
     """The input files but for a graph or DataFrame from Python, which travels inside the folder."""
-    return [named for named in inputs.named_in(tables) if named.sha256 or named.path not in KEPT_INSIDE]
+    return [
+        named for named in inputs.named_in(tables) if named.sha256 or not inputs.is_kept_inside(named.path)
+    ]
 
 
 def _with_paths(scenario: str, path_of: Callable[[inputs.Input], str]) -> str:

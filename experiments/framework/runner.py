@@ -96,7 +96,9 @@ def _given_files(*tables: Mapping[str, Any]) -> dict[str, str]:
     return {"".join(value): value.content for value in values if isinstance(value, GivenFile)}
 
 
-def _request(study: Study, scenario: Settings | None, others: Sequence[Settings], given: Mapping[str, Any]) -> _Request:
+def _request(
+    study: Study, scenario: Settings | None, others: Sequence[Settings], given: Mapping[str, Any]
+) -> _Request:
     if scenario is None:
         default = load_settings(bundled.DEFAULT)
         options = checked_options(study.options, given, {}).completed_alone(default)
@@ -137,7 +139,11 @@ def _scenario_file(request: _Request, found: Findings, seed: int) -> dict[str, A
 
 
 def perform(
-    study: Study, scenario: Settings | None, given: Mapping[str, Any], execution: ExecutionOptions, others: Sequence[Settings] = ()
+    study: Study,
+    scenario: Settings | None,
+    given: Mapping[str, Any],
+    execution: ExecutionOptions,
+    others: Sequence[Settings] = (),
 ) -> Result:
     """Run a study with the options `given`, and write its folder if `execution` names one.
 

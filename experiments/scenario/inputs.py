@@ -14,11 +14,15 @@ from typing import Any
 
 from abm.io.text import checksum
 from experiments.scenario import bundled
+from experiments.scenario.settings import KEPT_INSIDE
 from ode._support import checks
 from ode._support.checks import InputError
 
 FILE_KEYS = ("population.file", "population.nodes")
 _KEYS = (*FILE_KEYS, "study.data")
+# The keys of [study] for several scenarios: the first one's name, and the rest, each with its own name.
+NAME = "name"
+OTHERS = "others"
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,15 @@ class VariedFile:
 
     def __str__(self) -> str:
         return self.name
+
+
+def kept_name(name: str, place: int) -> str:
+    """What a results folder calls a graph or DataFrame from Python. Its first scenario has place 0."""
+    return f"{place + 1}-{name}" if place else "".join(name)
+
+
+def is_kept_inside(path: str) -> bool:
+    return re.sub(r"^\d+-", "", path) in KEPT_INSIDE
 
 
 def _absolute(path: str) -> str:
@@ -100,6 +113,11 @@ def _varied_entries(tables: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         yield from _tables_in(axis.get("files"))
 
 
+def others_in(tables: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The tables of each further scenario that a [study] table holds."""
+    return _tables_in(tables.get("study", {}).get(OTHERS))
+
+
 def named_in(tables: Mapping[str, Any]) -> Iterator[Input]:
     places = []
     for dotted in _KEYS:
@@ -113,6 +131,8 @@ def named_in(tables: Mapping[str, Any]) -> Iterator[Input]:
             if isinstance(recorded, Mapping):
                 recorded = recorded.get(key)
             yield Input(table, key, recorded if isinstance(recorded, str) else None)
+    for other in others_in(tables):
+        yield from named_in(other)
 
 
 def without_paths(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -123,6 +143,9 @@ def without_paths(tables: Mapping[str, Any]) -> dict[str, Any]:
             del named.table[named.key]
     for entry in _varied_entries(bare):
         entry.pop("name", None)
+    if others := others_in(bare):  # a scenario is named after its file or folder
+        for table in (bare["study"], *others):
+            table.pop(NAME, None)
     return bare
 
 

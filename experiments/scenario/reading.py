@@ -10,7 +10,7 @@ from typing import Any
 from abm.given import as_file
 from abm.io.text import at, decode, line_of, read_bytes
 from experiments.scenario import bundled, inputs, keys
-from experiments.scenario.settings import KEPT_INSIDE, Settings
+from experiments.scenario.settings import Settings
 from experiments.storage import swap
 from experiments.storage.folder import make_readable
 from ode._support import checks
@@ -33,10 +33,23 @@ def _toml_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputE
     return at(path, line, f"{checks.shown(written.strip())} is not TOML: {cause}")
 
 
+def _overridden(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """As `keys.overridden`, for each further scenario in the [study] table too."""
+    tables = keys.overridden(tables, values)
+    shared = {key: value for key, value in values.items() if keys.proper(key).split(".")[0] != "study"}
+    for other in inputs.others_in(tables):
+        sections = {key: other.pop(key) for key in list(other) if key != inputs.NAME}
+        try:
+            other.update(keys.overridden(sections, shared))
+        except InputError as error:
+            raise InputError(f"in {other.get(inputs.NAME, 'study.others')}: {error}") from None
+    return tables
+
+
 def _parsed(path: Path) -> dict[str, Any]:
     text = decode(path, read_bytes(path, MAX_BYTES)).replace("\xa0", " ")
     try:
-        return keys.normalised(tomllib.loads(text))
+        return _overridden(tomllib.loads(text), {})
     except tomllib.TOMLDecodeError as error:
         raise _toml_error(path, text, error) from None
     except RecursionError:
@@ -61,7 +74,7 @@ def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise InputError(f"there is no scenario named {str(source)!r}; {checks.suggestion(source, texts)}")
     tables = _parsed(path)
     for named in inputs.named_in(tables):
-        if named.path in KEPT_INSIDE and swap.under_way(folder):
+        if inputs.is_kept_inside(named.path) and swap.under_way(folder):
             named.set_path(os.path.abspath(swap.located(folder, named.path)))
         else:
             named.set_path(inputs.found_from(folder, named))
@@ -72,7 +85,7 @@ def load_settings(source: str | os.PathLike[str], values: Mapping[str, Any] | No
     """The scenario, with these dotted keys set."""
     name, tables = read_tables(source)
     try:
-        return Settings(keys.overridden(tables, values or {}), name=name)
+        return Settings(_overridden(tables, values or {}), name=name)
     except InputError as error:
         if os.path.exists(source):
             raise at(source, None, error) from None

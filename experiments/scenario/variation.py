@@ -1,15 +1,17 @@
 """Variants of a scenario: at other sizes, and along the keys that `--vary` names."""
 
 import math
+import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.settings import SHORTHAND, SOURCES
-from experiments.scenario import keys
-from experiments.scenario.settings import Settings
+from experiments.scenario import inputs, keys
+from experiments.scenario.settings import Settings, plain
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import RATES
@@ -77,14 +79,25 @@ def _listed_axis(key: str, values: list[Any]) -> Axis:
     return Axis(key, values, f"{key}={','.join(texts)}")
 
 
+def _is_range(key: str, spec: Any) -> bool:
+    """A colon may also be part of a path, or of some text in a list."""
+    if not isinstance(spec, str) or ":" not in spec or key in inputs.FILE_KEYS:
+        return False
+    return "," not in spec or bool(re.fullmatch(r"[\d\s.,:eE+-]*", spec))
+
+
+def _list_items(spec: Any) -> list[Any]:
+    """An item may have commas of its own, inside quotes or brackets."""
+    items = checks.parse_value(f"[{spec}]") if isinstance(spec, str) else None
+    return items if isinstance(items, list) and len(items) > 1 else checks.several("--vary", spec)
+
+
 def _axis(key: str, spec: Any, listed: bool) -> Axis:
     key = keys.proper(key)
     if key.split(".")[0] not in (*keys.SECTIONS, *keys.LISTS) or "." not in key:
         raise InputError(f"--vary needs a key of the scenario, such as model.beta, not {key!r}")
-    ranged = isinstance(spec, str) and ":" in spec
-    values = (
-        [checks.parse_value(part) for part in spec.split(":")] if ranged else checks.several("--vary", spec)
-    )
+    ranged = _is_range(key, spec)
+    values = [checks.parse_value(part) for part in spec.split(":")] if ranged else _list_items(spec)
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     if listed and not ranged:
         return _listed_axis(key, values)
@@ -112,6 +125,63 @@ def axes(vary: Any, *, listed: bool) -> list[Axis]:
     if len({axis.key for axis in found}) < len(found):
         raise InputError("--vary names the same key twice")
     return found
+
+
+def _typed_axes(vary: Any) -> list[Axis]:
+    return [
+        axis._replace(values=inputs.typed_files(axis.key, axis.values))
+        if axis.key in inputs.FILE_KEYS
+        else axis
+        for axis in axes(vary, listed=True)
+    ]
+
+
+def _stored_axis(entry: Mapping[str, Any]) -> Axis:
+    """An axis that `recorded_axes` wrote as a table."""
+    entry = checks.known_keys("study.vary.", entry, ("key", "files", "values"))
+    if "values" in entry:
+        items = checks.listed("study.vary.values", entry["values"])
+        values = [checks.table("each of study.vary.values", item).get("value") for item in items]
+        [axis] = _typed_axes({checks.text("study.vary.key", entry.get("key")): values})
+        return axis
+    key = checks.choice("study.vary.key", entry.get("key"), inputs.FILE_KEYS)
+    files = [inputs.stored_file(key, file) for file in checks.listed("study.vary.files", entry.get("files"))]
+    [axis] = axes({key: files}, listed=True)
+    return axis
+
+
+def listed_axes(vary: Any) -> list[Axis]:
+    """Keys with their values in the order given, from a user or from a [study] table."""
+    if not isinstance(vary, list):
+        return _typed_axes(vary)
+    found = []
+    for entry in vary:
+        found += [_stored_axis(entry)] if isinstance(entry, Mapping) else _typed_axes([entry])
+    if len({axis.key for axis in found}) < len(found):
+        raise InputError("--vary names the same key twice")
+    return found
+
+
+def _text_is_enough(axis: Axis) -> bool:
+    try:
+        [again] = axes(axis.text, listed=True)
+    except InputError:
+        return False
+    return repr(again.values) == repr(axis.values)
+
+
+def recorded_axes(found: list[Axis]) -> list[Any]:
+    """Each axis as its text, or as a table where that would lose something. An empty table is None."""
+    entries: list[Any] = []
+    for axis in found:
+        if axis.key in inputs.FILE_KEYS:
+            entries.append({"key": axis.key, "files": [asdict(file) if file else {} for file in axis.values]})
+        elif _text_is_enough(axis):
+            entries.append(axis.text)
+        else:
+            values = [{} if value is None else {"value": plain(value)} for value in axis.values]
+            entries.append({"key": axis.key, "values": values})
+    return entries
 
 
 def with_counts(scenario: Settings, counts: Mapping[str, int]) -> Settings:

@@ -1,0 +1,139 @@
+"""The numbers of `compare`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.engines.shared import PARTY
+from experiments.analysis.statistics import (
+    Estimate,
+    difference,
+    mean_among,
+    proportion,
+    proportion_among,
+    proportion_bounds,
+)
+from experiments.analysis.summary import EnsembleSummary, final_share
+from experiments.analysis.theories import cloud_margin
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings, stacked
+from experiments.studies.compare import Options
+from experiments.studies.compare.contenders import SURVIVAL, Contender, contenders, settings_table
+
+
+@dataclass(frozen=True)
+class Runs:
+    """What one scenario's replicates did."""
+
+    contender: Contender
+    count: int
+    frame: pd.DataFrame  # of its `EnsembleSummary`
+    lasting: np.ndarray  # by recorded time, the runs whose party has never been empty
+    one_cloud: bool
+
+    def estimate(self, outcome: str, rivals: int = 1) -> Estimate:
+        """With `rivals`, the interval is one of so many that hold at once."""
+        if outcome != SURVIVAL:
+            mean = final_share(self.frame, outcome.lower())
+            return mean if rivals == 1 else mean_among(mean, self.count, rivals)
+        hits = int(self.lasting[-1])
+        return proportion(hits, self.count) if rivals == 1 else proportion_among(hits, self.count, rivals)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One scenario's outcome minus the first's."""
+
+    scenario: str
+    outcome: str
+    alone: Estimate
+    jointly: Estimate  # its interval holds for every scenario at once
+
+
+@dataclass(kw_only=True)
+class CompareFindings(Findings):
+    runs: list[Runs]
+    differences: list[Difference]
+
+
+def _simulate(context: Context, contender: Contender, place: int, count: int) -> Runs:
+    run = contender.scenario.run
+    times = run.times
+    setup = contender.setup
+    ensemble = EnsembleSummary(setup, times, run.replicates, cloud_margin(setup))
+    lasting = np.zeros(len(times), np.int64)
+    progress = context.stage("Simulating", place, 1, count)
+    for record in context.ensemble(contender.scenario, progress, setup=setup, stream=(place,)):
+        ensemble.add(record)
+        ends = np.sort(record.ends[:, PARTY])
+        lasting += len(ends) - np.searchsorted(ends, times, "right")
+    return Runs(contender, ensemble.count, ensemble.frame(), lasting, bool(ensemble.one_cloud()[-1]))
+
+
+def _differences(first: Runs, others: list[Runs]) -> list[Difference]:
+    found = []
+    for runs in others:
+        for outcome in first.contender.outcomes:
+            if outcome in runs.contender.outcomes:
+                rivals = sum(outcome in other.contender.outcomes for other in others)
+                alone = difference(runs.estimate(outcome), first.estimate(outcome))
+                jointly = difference(runs.estimate(outcome, rivals), first.estimate(outcome, rivals))
+                found.append(Difference(runs.contender.label, outcome, alone, jointly))
+    return found
+
+
+def _survival_curve(runs: Runs) -> pd.DataFrame:
+    low, high = proportion_bounds(runs.lasting, runs.count)
+    times = runs.contender.scenario.run.times
+    return pd.DataFrame({"time": times, SURVIVAL: runs.lasting / runs.count, "low": low, "high": high})
+
+
+def _scenario_entry(runs: Runs) -> dict[str, Any]:
+    contender = runs.contender
+    return {
+        "scenario": contender.label,
+        "states": list(contender.setup.states),
+        "party": contender.party,
+        "can_refill": contender.setup.can_refill("party") if contender.party else None,
+        "size": contender.setup.size,
+        "until": contender.scenario.run.until,
+        "replicates": runs.count,
+    }
+
+
+def compute(options: Options, context: Context) -> CompareFindings:
+    found = contenders(options.vary[0] if options.vary else None, context)
+    runs = [_simulate(context, contender, place, len(found)) for place, contender in enumerate(found)]
+    differences = _differences(runs[0], runs[1:])
+    difference_rows = [
+        {"scenario": one.scenario, "outcome": one.outcome} | one.alone.named("difference")
+        for one in differences
+    ]
+    outcome_rows = [
+        {"scenario": one.contender.label, "outcome": outcome} | one.estimate(outcome).named("mean")
+        for one in runs
+        for outcome in one.contender.outcomes
+    ]
+    tables = {
+        "differences": pd.DataFrame(difference_rows),
+        "settings": settings_table(found),
+        "outcomes": pd.DataFrame(outcome_rows),
+        "ensemble": stacked({one.contender.label: one.frame for one in runs}, "scenario"),
+    }
+    if curves := {one.contender.label: _survival_curve(one) for one in runs if one.contender.party}:
+        tables[SURVIVAL] = stacked(curves, "scenario")
+    summary = {
+        "differences": difference_rows,
+        "outcomes": outcome_rows,
+        "scenarios": [_scenario_entry(one) for one in runs],
+        "settings": tables["settings"].to_dict("records"),
+    }
+    return CompareFindings(
+        summary=summary,
+        tables=tables,
+        parameters=found[0].scenario.parameters if options.vary else None,
+        runs=runs,
+        differences=differences,
+    )

@@ -1,0 +1,140 @@
+"""The figures of `compare`."""
+
+import itertools
+import textwrap
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from experiments.framework.context import Context
+from experiments.framework.findings import Figures, Summary, Tables
+from experiments.report import plots, style
+from experiments.studies.compare.contenders import SURVIVAL
+from ode.model.schedule import TIMING
+
+COLOURS = (style.INK, *style.SERIES, style.ORANGE)
+DASHES = ("-", "--", "-.")
+MOST_BANDS = 4  # scenarios; more bands than that would hide each other
+LABEL_WIDTH = 34  # characters in a line
+
+Lines = dict[str, dict[str, str]]  # how each scenario is drawn
+
+
+def _lines(summary: Summary) -> Lines:
+    styles = [{"color": colour, "linestyle": dash} for dash, colour in itertools.product(DASHES, COLOURS)]
+    return {entry["scenario"]: line for entry, line in zip(summary["scenarios"], styles, strict=False)}
+
+
+def _wrapped(label: str) -> str:
+    return style.literal(textwrap.fill(label, LABEL_WIDTH))
+
+
+def _state_names(summary: Summary, context: Context) -> dict[str, str]:
+    """Every state of any scenario, with what an axis calls it."""
+    names = {look.state: look.name for look in style.looks(context.scenario.parameters)}
+    return {state: names.get(state, state) for entry in summary["scenarios"] for state in entry["states"]}
+
+
+def _share_timing(summary: Summary) -> bool:
+    """Whether rates change at the same times in all."""
+    differing = [row["key"].split(".") for row in summary["settings"]]
+    return not any(steps[0] == "change" and steps[2] in TIMING for steps in differing)
+
+
+def _overlay(panel: Any, rows: pd.DataFrame, columns: list[str], line: dict[str, str], banded: bool) -> None:
+    middle, low, high = (rows[column] for column in columns)
+    if banded:
+        panel.fill_between(rows.time, low, high, color=line["color"], alpha=0.15, linewidth=0)
+    panel.plot(rows.time, middle, linewidth=1.8, **line)
+
+
+def _legend(figure: Figure, lines: Lines) -> None:
+    """Matplotlib's own would leave out a label that starts with an underscore."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    backdrop = dict(zip(labels, handles, strict=True))
+    entries = [Line2D([], [], linewidth=1.8, **line) for line in lines.values()]  # type: ignore[arg-type]
+    names = [f" {_wrapped(label)}" for label in lines]
+    figure.legend(
+        [*entries, *backdrop.values()],
+        [*names, *backdrop],
+        loc="outside lower center",
+        ncols=int(figure.get_figwidth() // 3),
+        frameon=False,
+    )
+
+
+def _trajectories(tables: Tables, summary: Summary, context: Context) -> tuple[Figure, str]:
+    lines = _lines(summary)
+    names = _state_names(summary, context)
+    banded = len(lines) <= MOST_BANDS
+    has_party = SURVIVAL in tables
+    figure, panels = style.grid(len(names) + has_party)
+    spread = tables["ensemble"]
+    for panel, (state, name) in zip(panels, names.items(), strict=False):
+        for entry in summary["scenarios"]:
+            if state in entry["states"]:
+                rows = spread[(spread.scenario == entry["scenario"]) & (spread.state == state.lower())]
+                _overlay(panel, rows, ["median", "q25", "q75"], lines[entry["scenario"]], banded)
+        style.percent_axis(panel.yaxis, f"{name} (% of people)")
+    caption = "Each state's median" + (", with the middle half of the runs." if banded else ".")
+    if has_party:
+        for label, rows in tables[SURVIVAL].groupby("scenario", sort=False):
+            _overlay(panels[-1], rows, [SURVIVAL, "low", "high"], lines[str(label)], banded)
+        style.percent_axis(panels[-1].yaxis, "Chance of survival (%)")
+        panels[-1].set_ylim(-0.02, 1.02)
+        caption += " The last panel is the chance that the party has never been empty"
+        caption += ", with its 95% interval at each time." if banded else "."
+    caption += " Each panel has its own scale."
+    if not banded:
+        caption += " So many bands would hide each other; the tables have them."
+    until = max(entry["until"] for entry in summary["scenarios"])
+    longest = context.scenario.replace({"run.until": until})
+    shared = _share_timing(summary)
+    if not shared:
+        caption += " The times when rates change are not marked, since they differ."
+    for panel in panels:
+        if shared:
+            plots.changes(panel, longest)
+        panel.set_xlim(0, until)
+        panel.set_xlabel(style.time_label(context.scenario.parameters.time_unit))
+    _legend(figure, lines)
+    return figure, caption
+
+
+def _differences(table: pd.DataFrame, summary: Summary, context: Context) -> tuple[Figure, str]:
+    lines = _lines(summary)
+    first, *others = lines
+    titles = {SURVIVAL: "Chance of survival"}
+    titles |= {state: f"{name} at the end" for state, name in _state_names(summary, context).items()}
+    outcomes = [outcome for outcome in titles if outcome in set(table.outcome)]
+    figure, panels = style.grid(len(outcomes), height=0.9 + 0.45 * len(others))
+    for panel, outcome in zip(panels, outcomes, strict=True):
+        for row in table[table.outcome == outcome].to_dict("records"):
+            place = others.index(row["scenario"])
+            colour = lines[row["scenario"]]["color"]
+            panel.plot([row["low"], row["high"]], [place, place], "|-", color=colour, linewidth=1.6)
+            panel.plot(row["difference"], place, "o", color=colour)
+        panel.axvline(0, color=style.GREY, linewidth=1.2, zorder=1)
+        panel.update_datalim([(0, 0)])
+        panel.margins(x=0.08)
+        panel.set_yticks(range(len(others)), [_wrapped(label) for label in others])
+        panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())
+        panel.set_ylim(len(others) - 0.5, -0.5)
+        panel.set_title(titles[outcome], fontsize="medium")
+        panel.locator_params(axis="x", nbins=5)
+        style.percent_axis(panel.xaxis, "")
+    figure.supxlabel(f"Difference from {style.literal(first)} (percentage points)", fontsize="medium")
+    caption = (
+        f"Each scenario minus {first}, with a 95% interval for each alone. Where one crosses 0, the runs"
+        " cannot tell the two apart. Each panel has its own scale."
+    )
+    return figure, caption
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    return {
+        "differences": _differences(tables["differences"], summary, context),
+        "trajectories": _trajectories(tables, summary, context),
+    }
