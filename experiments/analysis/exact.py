@@ -1,56 +1,175 @@
-"""Where the master equation can answer for a setup."""
+"""Where the master equation can answer for a setup, and what it says of founders.
+
+Work is counted in updates: one step of one configuration, which takes some nanoseconds.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from abm.population.setup import SimulationSetup
 from experiments.analysis.exact_starts import group_of, starting_states
+from ode._support import memory
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
-from ode.master.chain import check_size
-from ode.master.group import GroupChain, rate_sets
+from ode.master import chain
+from ode.master.group import GroupChain
+from ode.master.passes import Span, rate_sets, spans_of, steps_needed
 from ode.master.people import count_configurations, local_states
+from ode.model.parameters import Parameters
 from ode.model.structure import founder_state
+from ode.model.table import transitions
 
-CHEAP_BYTES = 1 << 30  # the exact method is chosen unasked only within this
+CHEAP_BYTES = 1 << 30  # well-mixed people are counted unasked only within this
+MOST_FOLLOWED = 24  # people
+MOST_CONFIGURATIONS = 20_000_000
+CONFIGURATION_BYTES = 160  # at the peak, which is the search for the mean time
+STEP_OVERHEAD = 5_000  # updates that take as long as the rest of a step
+MOST_UPDATES = 2e11
+QUICK_UPDATES = 2e9  # for a curve that nobody asked for
+BACKWARD_UPDATES = 4e10  # for a pass that takes the place of a search by simulation
+SETTLING = 100  # a law is expected to settle in this many waits for the slowest transition
 
 
-def why_not_exact(setup: SimulationSetup, of: str, *, asked: bool) -> str | None:
-    """Why the master equation does not apply, if it does not."""
-    instead = "use the simulation method"
-    if not setup.fresh_graph:
-        instead += ", or splitting for a rare extinction"
-    if setup.network is not None:
-        return f"the exact method needs a well-mixed population, not a graph; {instead}"
-    if setup.charisma:
-        return f"the exact method cannot honour initial.founder_influence or population.influence; {instead}"
-    if len(setup.periods) > 1:
-        return f"the exact method cannot honour [[change]]; {instead}"
+class Pass(NamedTuple):
+    """What is asked of the master equation."""
+
+    of: str
+    until: float
+    most_updates: float
+    forward: bool
+    most_founders: int = 0
+
+
+def is_counted(setup: SimulationSetup) -> bool:
+    """Whether people are alike enough to be counted. If not, each is followed."""
+    return setup.network is None and not setup.charisma
+
+
+def group_chain(setup: SimulationSetup, until: float, of: str, most_founders: int = 0) -> GroupChain:
+    """It has room for the setup's founders, or for `most_founders` if they are more."""
+    return GroupChain(group_of(setup, most_founders), spans_of(setup.periods, until), of)
+
+
+def steps_within(updates: float, configurations: int) -> int:
+    return int(updates / (configurations + STEP_OVERHEAD))
+
+
+def _settling_time(parameters: Parameters) -> float:
+    rates = transitions(parameters).moving().rate
+    return SETTLING / float(rates.min()) if len(rates) else 0.0
+
+
+def _updates(
+    spans: Sequence[Span], configurations: int, rate_bound: Callable[[Parameters], float], *, forward: bool
+) -> float:
+    """Those of a pass. Only a forward one stops when the law has settled."""
+    rates = {parameters: rate_bound(parameters) for parameters in rate_sets(spans)}
+    longest = {parameters: _settling_time(parameters) if forward else math.inf for parameters in rates}
+    steps = sum(
+        steps_needed(rates[parameters] * min(end - start, longest[parameters]))
+        for start, end, parameters in spans
+    )
+    return steps * (configurations + STEP_OVERHEAD)
+
+
+def _check_updates(updates: float, most: float) -> None:
+    if updates > most:
+        raise InputError(
+            f"the exact method may make {most:.0e} updates here (configurations times steps), and these rates"
+            f" and run.until need about {updates:.1e}; lower run.until or the fastest rates"
+        )
+
+
+def _check_counted(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> None:
+    sets = rate_sets(spans)
+    budget = CHEAP_BYTES if task.most_updates < MOST_UPDATES else None
+    chain.check_size(setup.parameters, setup.size, task.of, budget, sets)
+    if len(spans) > 1:
+        count = chain.count_configurations(sets, setup.size)
+        updates = _updates(spans, count, partial(chain.rate_bound, size=setup.size), forward=task.forward)
+        _check_updates(updates, task.most_updates)
+
+
+def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> None:
+    why = "on a graph" if setup.network else "under initial.founder_influence"
+    if setup.size > MOST_FOLLOWED:
+        raise InputError(
+            f"the exact method follows each person {why}, which reaches at most {MOST_FOLLOWED} people and"
+            f" {MOST_CONFIGURATIONS:,} configurations, and {setup.size:,} people in {len(setup.states)} states"
+            f" have {len(setup.states)}^{setup.size}"
+        )
+    group = group_of(setup, task.most_founders)
+    count = count_configurations(group, local_states(group, rate_sets(spans)))
+    room = int(memory.usable()[0] / CONFIGURATION_BYTES)
+    if count > min(room, MOST_CONFIGURATIONS):
+        limit = f"{MOST_CONFIGURATIONS:,} configurations"
+        if room < MOST_CONFIGURATIONS:
+            limit = f"{room:,} configurations in {memory.in_words(room * CONFIGURATION_BYTES)} of memory"
+        raise InputError(
+            f"the exact method follows each person {why}, which reaches {limit}, and these {setup.size}"
+            f" people have {count:,}{_multipliers(setup)}"
+        )
+    rate_bound = GroupChain(group, spans, task.of).rate_bound
+    _check_updates(_updates(spans, count, rate_bound, forward=task.forward), task.most_updates)
+
+
+def _multipliers(setup: SimulationSetup) -> str:
+    """What adds to people's states in making configurations."""
+    redrawn = setup.parameters.renewal != "inherit" and setup.parameters.mu > 0
+    causes = {
+        "classes that are drawn at random": len(setup.parameters.classes) > 1
+        and (setup.classes is None or redrawn),
+        "population.influence_attribute": setup.influence is not None,
+        "initial.founder_influence": setup.founder_influence != 1,
+    }
+    present = [cause for cause, holds in causes.items() if holds]
+    return f", counting {' and '.join(present)}" if present else ""
+
+
+def _obstacle(setup: SimulationSetup, task: Pass) -> str | None:
+    """What stands in the way of the pass. Any remedy follows a semicolon."""
+    if setup.fresh_graph:
+        return "the exact method cannot honour population.fresh_graph"
+    if setup.distribution:
+        return "the exact method cannot honour population.influence, whose values are continuous"
+    check = _check_counted if is_counted(setup) else _check_followed
     try:
-        check_size(setup.parameters, setup.size, of, None if asked else CHEAP_BYTES)
+        check(setup, spans_of(setup.periods, task.until), task)
     except InputError as error:
-        if not asked and not why_not_exact(setup, of, asked=True):
-            return (
-                "the exact method would take minutes and over 1 GiB here; `extinction --method exact` runs it"
-            )
         return str(error)
     return None
 
 
-def why_not_exact_founders(setup: SimulationSetup, count: int, until: float) -> str | None:
-    """Why one backward pass cannot rank every set of `count` founders, if it cannot."""
-    if setup.fresh_graph:
-        return "the exact method cannot honour population.fresh_graph"
-    if setup.distribution:
-        return "the exact method cannot honour population.influence"
-    if setup.size > 24:
-        return "the exact method follows at most 24 people one by one"
-    group = group_of(setup)
-    configurations = count_configurations(group, local_states(group, rate_sets(setup.periods, until)))
-    if configurations > 2e7:
-        return f"the exact method reaches 20,000,000 configurations, and there are {configurations:,}"
-    if configurations * GroupChain(group, setup.periods, until, "party").steps() > 3e10:
-        return "the exact method would take minutes"
+def why_not_exact(setup: SimulationSetup, of: str, until: float, *, asked: bool) -> str | None:
+    """Why the master equation does not give the curve of survival, if it does not, and what to do."""
+    obstacle = _obstacle(setup, Pass(of, until, MOST_UPDATES, forward=True))
+    if obstacle:
+        instead = "use the simulation method"
+        if not setup.fresh_graph:
+            instead += ", or splitting for a rare extinction"
+        return f"{obstacle}, or {instead}" if ";" in obstacle else f"{obstacle}; {instead}"
+    if not asked and _obstacle(setup, Pass(of, until, QUICK_UPDATES, forward=True)):
+        return "the exact method is slow here, or needs over 1 GiB; `extinction --method exact` runs it"
     return None
+
+
+def why_not_backward(setup: SimulationSetup, until: float, most_founders: int = 0) -> str | None:
+    """Why one backward pass does not give the party's chance from every start, if it does not."""
+    obstacle = _obstacle(
+        setup, Pass("party", until, BACKWARD_UPDATES, forward=False, most_founders=most_founders)
+    )
+    return obstacle.partition(";")[0] if obstacle else None
+
+
+def why_not_exact_founders(setup: SimulationSetup, count: int, until: float) -> str | None:
+    """Why `founder_chances` does not apply to a setup with `count` founders, if it does not."""
+    if setup.network is None:
+        return "well-mixed people are all alike as founders"
+    return why_not_backward(setup, until, count)
 
 
 def founder_chances(
@@ -60,9 +179,9 @@ def founder_chances(
 
     `setup` has that many founders, placed at random. People named for other states are not candidates.
     """
-    chain = GroupChain(group_of(setup), setup.periods, until, "party")
+    group = group_chain(setup, until, "party")
     states, _ = starting_states(setup)
-    chances = chain.space.average(chain.survival_from_each(progress), states)
+    chances = group.space.average(group.survival_from_each(progress), states)
     founders = np.nonzero(states == founder_state(setup.parameters))[1].reshape(len(states), count)
     sets, which = np.unique(founders, axis=0, return_inverse=True)
     return sets, (np.bincount(which, chances) / np.bincount(which)).clip(0, 1)

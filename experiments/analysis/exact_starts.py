@@ -95,7 +95,7 @@ def _pressure(setup: SimulationSetup) -> np.ndarray:
     return weights / np.where(totals > 0, totals, 1)
 
 
-def group_of(setup: SimulationSetup) -> Group:
+def group_of(setup: SimulationSetup, most_founders: int = 0) -> Group:
     states = np.zeros((setup.size, len(setup.states)), bool)
     for tie in ties_of(setup):
         states[np.ix_(tie.people, tie.states)] = True
@@ -108,4 +108,4 @@ def group_of(setup: SimulationSetup) -> Group:
         influence *= setup.influence[:, None]
     if setup.founders:
         influence[:, founder_state(setup.parameters)] *= setup.founder_influence
-    return Group(_pressure(setup), classes, states, influence, setup.founders)
+    return Group(_pressure(setup), classes, states, influence, max(setup.founders, most_founders))

@@ -1,6 +1,7 @@
 """The master equation of a well-mixed population: its configurations and the rates between them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ode._support.checks import InputError
 from ode.master.lumping import lumped
 from ode.model.parameters import Parameters, class_shares
 from ode.model.structure import required_states
+from ode.model.table import transitions
 
 MOST_PEOPLE = 600
 
@@ -49,10 +51,12 @@ def _memory_needed(living: np.ndarray, size: int) -> float:
     return 8.0 * (sum(width**2 for width in widths) + 3 * max(widths) ** 2)
 
 
-def check_size(parameters: Parameters, size: int, of: str, budget: float | None = None) -> None:
+def check_size(
+    parameters: Parameters, size: int, of: str, budget: float | None = None, among: Sequence[Parameters] = ()
+) -> None:
     """Refuse what needs more than `budget` bytes, or than half of what this process may use."""
     budget = min(budget or math.inf, memory.usable()[0] / 2)
-    living = _living_columns(parameters, lumped(parameters)[1], of)
+    living = _living_columns(parameters, lumped(parameters, among)[1], of)
     if _memory_needed(living, size) <= budget:
         return
     most = next(people for people in range(MOST_PEOPLE + 1) if _memory_needed(living, people + 1) > budget)
@@ -60,9 +64,20 @@ def check_size(parameters: Parameters, size: int, of: str, budget: float | None 
     where = f"{len(parameters.states)} states in " + ("one class" if classes == 1 else f"{classes} classes")
     if most < MOST_PEOPLE:
         where += f" and {memory.in_words(budget)} of memory"
-    raise InputError(
-        f"the exact method reaches {most} people with {where}, and population.size is {size:,}; "
-        "use the simulation method, or splitting for a rare extinction"
+    raise InputError(f"the exact method reaches {most} people with {where}, and population.size is {size:,}")
+
+
+def count_configurations(rate_sets: Sequence[Parameters], size: int) -> int:
+    return math.comb(size + lumped(rate_sets[0], rate_sets)[0].width - 1, size)
+
+
+def rate_bound(parameters: Parameters, size: int) -> float:
+    """About the fastest rate of events: everyone in one compartment, with all their contacts in another."""
+    table = transitions(parameters).moving()
+    spontaneous, renewal, contact = table.dense()
+    responding = np.bincount(table.source, table.rate * table.nonlinear, table.width)
+    return size * float(
+        ((spontaneous + renewal).sum(axis=1) + contact.sum(axis=2).max(axis=1) + responding).max()
     )
 
 
@@ -86,9 +101,9 @@ def _class_chance(parameters: Parameters, counts: np.ndarray, state_of: np.ndarr
     return np.exp(logs)
 
 
-def build_chain(parameters: Parameters, size: int, of: str) -> Chain:
-    check_size(parameters, size, of)
-    table, state_of = lumped(parameters)
+def build_chain(parameters: Parameters, size: int, of: str, among: Sequence[Parameters] = ()) -> Chain:
+    """The chains of all the rates that these are `among` have the same configurations."""
+    table, state_of = lumped(parameters, among)
     counts = _compositions(size, table.width)
     level = counts[:, _living_columns(parameters, state_of, of)].sum(axis=1)
     order = np.argsort(level, kind="stable")[np.count_nonzero(level == 0) :]

@@ -1,18 +1,30 @@
 """Exact answers on the extinction of a well-mixed group."""
 
+import functools
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ode._support import checks
+from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback, no_progress
 from ode.master.absorption import Levels, reached
-from ode.master.chain import Chain, build_chain
-from ode.master.transient import EXTINCT, SURVIVING, survival_from_each, transient_solution
+from ode.master.chain import Chain, build_chain, check_size
+from ode.master.passes import (
+    EXTINCT,
+    SURVIVING,
+    Passage,
+    Span,
+    StepsOf,
+    passage,
+    rate_sets,
+    survival_from_each,
+)
+from ode.master.transient import ChainSteps, transient_solution
 from ode.model.parameters import Parameters
 from ode.model.start import starting_counts
 from ode.model.structure import KINDS, required_states
@@ -67,7 +79,15 @@ def lifetime(
 
 
 def from_log10(log: float) -> float:
-    return 10**log if log < math.log10(sys.float_info.max) else math.inf
+    return math.inf if log >= math.log10(sys.float_info.max) else 10**log
+
+
+def extinction_of(
+    times: np.ndarray, chances: np.ndarray, log10_mean_time: float, distribution: pd.DataFrame | None
+) -> Extinction:
+    curve = pd.DataFrame({"time": times, "extinct": chances[:, EXTINCT], "surviving": chances[:, SURVIVING]})
+    mean_time = from_log10(log10_mean_time)
+    return Extinction(float(chances[-1, EXTINCT]), mean_time, log10_mean_time, curve, distribution)
 
 
 def solve_extinction(
@@ -83,8 +103,7 @@ def solve_extinction(
         names = list(parameters.states[1:])
         configurations = pd.DataFrame(started[0].counts[:, 1:], columns=names).assign(probability=settled)
         distribution = configurations.groupby(names, as_index=False).sum()
-    curve = pd.DataFrame({"time": times, "extinct": chances[:, EXTINCT], "surviving": chances[:, SURVIVING]})
-    return Extinction(float(chances[-1, EXTINCT]), from_log10(log), log, curve, distribution)
+    return extinction_of(times, chances, log, distribution)
 
 
 def exact_extinction(
@@ -120,18 +139,38 @@ def exact_extinction(
     """
     size = checks.whole("population.size", size, low=1)
     start = starting_counts(parameters, size, counts, voters, members)
-    return solve_extinction(
-        parameters, start, time_grid(until, samples), checks.choice("of", of, KINDS), no_progress
-    )
+    times = time_grid(until, samples)
+    of = checks.choice("of", of, KINDS)
+    required_states(parameters, of, "the party's extinction")
+    try:
+        check_size(parameters, size, of)
+    except InputError as error:
+        raise InputError(f"{error}; use the simulation method, or splitting for a rare extinction") from None
+    return solve_extinction(parameters, start, times, of, no_progress)
+
+
+def _changing_chain(spans: Sequence[Span], size: int, of: str) -> tuple[Chain, StepsOf]:
+    """The first chain, and the steps under each set of rates."""
+    sets = rate_sets(spans)
+    chain_of = functools.lru_cache(1)(lambda parameters: build_chain(parameters, size, of, sets))
+    return chain_of(sets[0]), functools.lru_cache(16)(lambda parameters: ChainSteps(chain_of(parameters)))
+
+
+def changing_passage(
+    spans: Sequence[Span], start: np.ndarray, times: np.ndarray, of: str, progress: ProgressCallback
+) -> Passage:
+    """The curve of survival under rates that change, from a `start` that is not extinct."""
+    chain, steps_of = _changing_chain(spans, int(start.sum()), of)
+    return passage(steps_of, spans, chain.class_chance * (chain.counts == start).all(axis=1), times, progress)
 
 
 def survival_by_core(
-    parameters: Parameters, start: np.ndarray, until: float, progress: ProgressCallback = no_progress
+    spans: Sequence[Span], start: np.ndarray, progress: ProgressCallback = no_progress
 ) -> np.ndarray:
     """The party's chance of lasting from 0, 1, ... founders, beside the other states' `start`."""
-    chain = build_chain(parameters, int(start.sum()), "party")
-    founders = required_states(parameters, "party", "a core")[-1]
+    chain, steps_of = _changing_chain(spans, int(start.sum()), "party")
+    founders = required_states(spans[0].parameters, "party", "a core")[-1]
     others = [state for state in range(1, len(start)) if state != founders]
-    weights = chain.class_chance * survival_from_each(chain, until, progress)
+    weights = chain.class_chance * survival_from_each(steps_of, spans, np.ones(len(chain.level)), progress)
     chosen = (chain.counts[:, others] == start[others]).all(axis=1)
     return np.bincount(chain.counts[chosen, founders], weights[chosen], minlength=1).clip(0, 1)

@@ -1,5 +1,7 @@
 """Counting a state's classes together, where nothing can tell them apart. The chain stays exact."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ode.model.parameters import Parameters
@@ -33,15 +35,21 @@ def _alike(table: Table, column: np.ndarray, compartments: np.ndarray) -> bool:
     return True
 
 
-def lumped(parameters: Parameters) -> tuple[Table, np.ndarray]:
-    """The moving rows over the fewest columns that this finds, and each column's state."""
+def lumped(parameters: Parameters, among: Sequence[Parameters] = ()) -> tuple[Table, np.ndarray]:
+    """The moving rows over the fewest columns that this finds, and each column's state.
+
+    The columns suit every set of rates that these are `among`.
+    """
     table = transitions(parameters).moving()
+    tables = [transitions(other).moving() for other in among] or [table]
     classes = len(parameters.classes)
     by_state = np.arange(table.width).reshape(-1, classes)
     merged = np.ones(len(by_state), bool)
     while True:
         column = _columns(merged, classes)
-        still = merged & [_alike(table, column, compartments) for compartments in by_state]
+        still = merged & [
+            all(_alike(one, column, compartments) for one in tables) for compartments in by_state
+        ]
         if (still == merged).all():
             break
         merged = still

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ode.master.lanes import LANES, aligned_zeros
 from ode.model.parameters import Parameters
 from ode.model.table import RENEWAL, Table, transitions
 
@@ -124,8 +125,13 @@ class Half:
         return self._place[np.searchsorted(self._keys, local @ self._radix)]
 
 
+def padded(length: int) -> int:
+    """An odd multiple of LANES. Rows that lie a power of two apart would evict each other from the cache."""
+    return (math.ceil(length / LANES) | 1) * LANES
+
+
 class Space:
-    """All configurations. Row r of a vector is its entries `first[r]` to `first[r + 1] - 1`."""
+    """All configurations. Row r of a vector has `lengths[r]` entries from `first[r]` on, and then padding."""
 
     def __init__(self, group: Group, rate_sets: Sequence[Parameters]) -> None:
         self.group = group
@@ -135,15 +141,16 @@ class Space:
         self.rows = Half(group, self.options, range(middle))
         self.columns = Half(group, self.options, range(middle, len(self.options)))
         self.lengths = np.searchsorted(self.columns.founders, group.founders - self.rows.founders, "right")
-        self.first = np.append(0, np.cumsum(self.lengths))
+        self.first = np.append(0, np.cumsum([padded(length) for length in self.lengths]))
         self.size = int(self.first[-1])
 
     def without(self, compartments: np.ndarray) -> np.ndarray:
-        """The configurations with nobody in the marked compartments."""
+        """The entries for configurations with nobody in the marked compartments, and those of the padding."""
         rows = np.flatnonzero(~compartments[self.rows.compartment].any(axis=1))
         columns = np.flatnonzero(~compartments[self.columns.compartment].any(axis=1))
         found = [self.first[row] + columns[columns < self.lengths[row]] for row in rows]
-        return np.concatenate([np.empty(0, np.int64), *found])
+        padding = map(np.arange, self.first[:-1] + self.lengths, self.first[1:])
+        return np.sort(np.concatenate([*found, *padding]))
 
     def _starting(self, half: Half, states: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """For each draw of a half's classes, its chance, and the half's configuration for each start."""
@@ -168,7 +175,7 @@ class Space:
 
     def law(self, states: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """The chance of each configuration, from that of each row of `states`."""
-        vector = np.zeros(self.size)
+        vector = aligned_zeros(self.size)
         for chance, configurations in self.starts(states):
             np.add.at(vector, configurations, chance * chances)
         return vector
@@ -191,8 +198,8 @@ class Space:
             states[self.columns.compartment // classes].sum(axis=1), axis=0, return_inverse=True
         )
         joint = np.zeros((len(row_counts), len(column_counts)))
-        for kind, values in zip(row_kind, np.split(law, self.first[1:-1]), strict=True):
-            joint[kind] += np.bincount(column_kind[: len(values)], values, len(column_counts))
+        for kind, first, length in zip(row_kind, self.first[:-1], self.lengths, strict=True):
+            joint[kind] += np.bincount(column_kind[:length], law[first : first + length], len(column_counts))
         rows, columns = np.nonzero(joint)
         counts, kind = np.unique(row_counts[rows] + column_counts[columns], axis=0, return_inverse=True)
         return counts, np.bincount(kind, joint[rows, columns])

@@ -7,6 +7,7 @@ from abm import simulate
 from ode import exact_extinction, line_extinction
 from ode.master.chain import build_chain
 from ode.master.extinction import starting_chain, survival_by_core
+from ode.master.passes import Span
 from tests.reference import TWO_TRACK, Z, base, exact_law, two_track
 
 
@@ -32,7 +33,7 @@ def test_a_rare_extinction_and_the_smallest_core():
     assert exact_extinction(base(), size=100, voters=25, members=50, until=100).probability == pytest.approx(
         7.561639e-9, rel=1e-6, abs=0
     )
-    survival = survival_by_core(base(beta=0.42), np.array([100, 0, 0]), 200)
+    survival = survival_by_core([Span(0, 200, base(beta=0.42))], np.array([100, 0, 0]))
     assert (
         1 - survival[[10, 20]] == pytest.approx([0.736857, 0.254856], abs=1e-6)
         and np.argmax(survival >= 0.95) == 33

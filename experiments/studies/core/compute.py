@@ -8,15 +8,14 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.exact import why_not_exact
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.theories import Theories, only_founders_differ, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.scenario.variation import with_founders
 from experiments.studies.core import Options
+from experiments.studies.core.master import exact_chances, why_not_exact_core
 from ode._support.checks import InputError
-from ode.master.extinction import survival_by_core
 from ode.meanfield.basins import CoreSearch
 
 PLACEMENTS = {"random": "placed at random", "hubs": "on hubs", "cluster": "in a cluster"}
@@ -64,25 +63,19 @@ def _search(context: Context, placement: str, most: int, wanted: float) -> pd.Da
     )
 
 
-def _simulated_curves(context: Context, setup: SimulationSetup, wanted: float) -> dict[str, pd.DataFrame]:
+def _largest_cores(context: Context, setup: SimulationSetup) -> dict[str, int]:
+    """For each placement that can be compared."""
     others = setup.placed - setup.founders
     room = {"random": setup.size}
     if setup.network and not context.scenario.initial.names_people:
         room["hubs"] = setup.size
         room["cluster"] = int(np.bincount(setup.network.components).max())
-    return {
-        placement: _search(context, placement, people - others, wanted)
-        for placement, people in room.items()
-        if people > others
-    }
+    return {placement: people - others for placement, people in room.items() if people > others}
 
 
-def _exact_curve(context: Context, setup: SimulationSetup) -> pd.DataFrame:
-    progress = context.stage("Solving the master equation")
-    chances = survival_by_core(setup.parameters, setup.start, context.scenario.run.until, progress)
-    return pd.DataFrame(
-        {"members": range(len(chances)), "survival": chances, "low": chances, "high": chances}
-    )[1:]
+def _exact_curve(chances: np.ndarray) -> pd.DataFrame:
+    members = range(1, len(chances) + 1)
+    return pd.DataFrame({"members": members, "survival": chances, "low": chances, "high": chances})
 
 
 def _answer(rows: pd.DataFrame, wanted: float, exact: bool) -> dict[str, Any]:
@@ -116,11 +109,14 @@ def _thresholds(setup: SimulationSetup) -> tuple[Summary, str | None]:
 def compute(options: Options, context: Context) -> CoreFindings:
     scenario = context.scenario
     setup = context.setup(with_founders(scenario, 1))
-    not_exact = why_not_exact(setup, "party", asked=False)
+    largest = _largest_cores(context, setup)
+    not_exact = why_not_exact_core(setup, scenario.run.until)
     if not_exact:
-        curves = _simulated_curves(context, setup, options.survival)
+        curves = {name: _search(context, name, most, options.survival) for name, most in largest.items()}
     else:
-        curves = {"random": _exact_curve(context, setup)}
+        progress = context.stage("Solving the master equation")
+        chances = exact_chances(setup, largest, scenario.run.until, progress)
+        curves = {name: _exact_curve(curve) for name, curve in chances.items()}
     answers = {
         placement: _answer(rows, options.survival, not not_exact) for placement, rows in curves.items()
     }

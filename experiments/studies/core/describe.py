@@ -82,10 +82,11 @@ def _theory_lines(found: CoreFindings) -> list[str]:
 
 
 def _method_lines(found: CoreFindings, scenario: Settings) -> list[str]:
-    if not found.not_exact:
-        return ["The chances are exact, from the master equation."]
-    runs = words.plural(scenario.run.replicates, "run")
-    lines = [f"Each core tried had {runs}, since {found.not_exact.split(';')[0]}."]
+    if found.not_exact:
+        runs = words.plural(scenario.run.replicates, "run")
+        lines = [f"Each core tried had {runs}, since {found.not_exact}."]
+    else:
+        lines = ["The chances are exact, from the master equation."]
     if found.setup.network and any(map(len, found.setup.named)):
         lines.append("Hubs and clusters are left out: some people are placed by name.")
     elif found.setup.network and "cluster" not in found.summary["placements"]:

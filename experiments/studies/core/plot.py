@@ -28,7 +28,9 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     figure, [panel] = style.canvas(size=(8, 5))
     curves = table[table.members <= shown].groupby("placement", sort=False)
     for (placement, rows), colour, marker in zip(curves, style.SERIES, style.MARKERS, strict=False):
-        if summary["exact"]:
+        if summary["exact"] and setup.network:
+            panel.plot(rows.members, rows.survival, f"{marker}-", color=colour, label=_LABELS[str(placement)])
+        elif summary["exact"]:
             panel.plot(rows.members, rows.survival, ".-", color=style.INK, label="Exact")
         else:
             look = {"color": colour, "fmt": f"{marker}-", "label": _LABELS[str(placement)]}
@@ -43,6 +45,5 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     style.whole_axis(panel.xaxis)
     style.percent_axis(panel.yaxis, f"Chance of lasting {words.span(context.scenario.run.until, setup)} (%)")
     style.legend(figure, 3)
-    return {
-        "core": (figure, "Survival by the size of the founding core. Simulated points have 95% intervals.")
-    }
+    method = "The chances are exact." if summary["exact"] else "Simulated points have 95% intervals."
+    return {"core": (figure, f"Survival by the size of the founding core. {method}")}

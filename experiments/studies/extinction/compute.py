@@ -9,16 +9,18 @@ import pandas as pd
 
 from abm.population.setup import SimulationSetup
 from abm.splitting import check_splitting, split
-from experiments.analysis.exact import why_not_exact
+from experiments.analysis.exact import MOST_UPDATES, QUICK_UPDATES, is_counted, why_not_exact
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.scenario import variation
 from experiments.studies.extinction import METHODS, Options
-from experiments.studies.extinction.fates import Exact, Lines, exact_fate, founders_lines
+from experiments.studies.extinction.fates import Lines, founders_lines
 from experiments.studies.extinction.growth import growth, mean_times
 from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
+from experiments.studies.extinction.master import Exact, exact_fate
 from experiments.studies.extinction.rare import Rare
 from ode._support.checks import InputError
+from ode.master.passes import UnsettledError
 from ode.model.structure import KINDS
 
 
@@ -49,6 +51,8 @@ def _summary(found: Answers) -> dict[str, Any]:
     if found.exact:
         names = ("probability", "mean_time", "log10_mean_time")
         summary["exact"] = {name: getattr(found.exact.solution, name) for name in names}
+        if bounds := found.exact.bounds:
+            summary["exact"] |= {"mean_time_low": bounds.low, "mean_time_high": bounds.high}
     if found.rare:
         summary["splitting"] = found.rare.summary()
     if found.runs:
@@ -74,7 +78,8 @@ def _tables(found: Answers) -> dict[str, pd.DataFrame]:
     if found.runs:
         curve = curve.join(found.runs.curve(found.times))
         tables["extinction_times"] = found.runs.table()
-        if "quasi_stationary" not in tables and len(found.runs.survivors):
+        superseded = "quasi_stationary" in tables and is_counted(found.setup)
+        if len(found.runs.survivors) and not superseded:
             tables["survivors"] = found.runs.survivors
     if found.by_size is not None:
         tables["mean_times"] = found.by_size
@@ -97,7 +102,7 @@ def compute(options: Options, context: Context) -> ExtinctionFindings:
     if options.sizes and main.population.size not in options.sizes:
         main = variants[-1]
     for setup in context.checked_setups([*variants, main]):
-        not_exact = why_not_exact(setup, options.of, asked=bool(options.method))
+        not_exact = why_not_exact(setup, options.of, main.run.until, asked=bool(options.method))
         if not_exact and "exact" in (options.method or ()):
             raise InputError(not_exact)
     methods = options.method or (["simulation"] if not_exact else ["simulation", "exact"])
@@ -107,9 +112,14 @@ def compute(options: Options, context: Context) -> ExtinctionFindings:
 
     answers = Answers(options.of, setup, main.run.times, lines=founders_lines(setup))
     if "exact" in methods:
-        answers.exact = exact_fate(
-            setup, answers.times, options.of, context.stage("Solving the master equation")
-        )
+        progress = context.stage("Solving the master equation")
+        most_updates = MOST_UPDATES if options.method else 2 * QUICK_UPDATES
+        try:
+            answers.exact = exact_fate(setup, answers.times, options.of, progress, most_updates)
+        except UnsettledError:
+            if options.method:
+                raise
+            not_exact = "the exact method is slow here; `extinction --method exact` gives it longer"
     if options.repeats:
         answers.rare = _splitting(context, answers, particles, options.repeats)
     if "simulation" in methods:

@@ -11,9 +11,11 @@ from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.studies.extinction import growth, rare
 from experiments.studies.extinction.compute import Answers, ExtinctionFindings
-from experiments.studies.extinction.fates import Exact, Lines, extinct_at_start
+from experiments.studies.extinction.fates import Lines, extinct_at_start
 from experiments.studies.extinction.lifetimes import Simulated
+from experiments.studies.extinction.master import Exact
 from ode._support.notices import notices
+from ode.master.long_run import PRECISION
 from ode.model.structure import is_papers
 
 
@@ -40,6 +42,12 @@ def _time(log10: float, setup: SimulationSetup) -> str:
     return words.span(10**log10, setup)
 
 
+def _rounded_down(value: float) -> float:
+    """To the four digits that a span shows, so that a lower bound stays one."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return math.floor(value / unit) * unit
+
+
 def exact_answer(exact: Exact, setup: SimulationSetup) -> str:
     solution = exact.solution
     if not exact.possible:
@@ -52,6 +60,8 @@ def exact_answer(exact: Exact, setup: SimulationSetup) -> str:
         chance = words.percent(solution.probability, 4)
     if solution.log10_mean_time == math.inf:
         time = "infinite, since a run can reach a state from which it never dies out"
+    elif exact.bounds and math.isnan(solution.mean_time):
+        time = f"at least {words.span(_rounded_down(exact.bounds.low), setup)}"
     else:
         time = _time(solution.log10_mean_time, setup)
         if math.isinf(solution.mean_time):
@@ -59,10 +69,30 @@ def exact_answer(exact: Exact, setup: SimulationSetup) -> str:
     return f"{chance}, and the mean time to extinction is {time}"
 
 
-def exact_details(exact: Exact) -> list[str]:
-    details = ["These figures are exact, from the master equation."]
-    if exact.solution.quasi_stationary is None and math.isfinite(exact.solution.log10_mean_time):
-        details.append("The quasi-stationary distribution is left out: the search for it did not converge.")
+def exact_details(exact: Exact, setup: SimulationSetup) -> list[str]:
+    solution = exact.solution
+    if exact.bounds and len(setup.periods) > 1:
+        return [
+            "The chance is exact, from the master equation. Its mean time and quasi-stationary distribution"
+            " are for rates that stay the same, so the bound here is the mean time alive before run.until."
+        ]
+    if exact.bounds is None or solution.mean_time == math.inf:
+        details = ["These figures are exact, from the master equation."]
+    elif math.isnan(solution.mean_time):
+        details = [
+            "The chance is exact, from the master equation. The mean time could not be found to within"
+            f" {words.share(PRECISION)}, as happens when it is very long beside the fastest rates, so it has"
+            " only a lower bound."
+        ]
+    else:
+        error = (exact.bounds.high - exact.bounds.low) / solution.mean_time
+        details = [
+            "The chance is exact, from the master equation, and the mean time has a relative error below"
+            f" {10.0 ** math.ceil(math.log10(error)):.0e}."
+        ]
+    if solution.quasi_stationary is None and not math.isinf(solution.log10_mean_time):
+        reason = "it would take too long to settle" if exact.bounds else "the search for it did not converge"
+        details.append(f"The quasi-stationary distribution is left out: {reason}.")
     return details
 
 
@@ -174,6 +204,8 @@ def _why_left_out(row: pd.Series, setup: SimulationSetup) -> str:
         return "extinction is there from the start"
     if row.log10_mean_time == math.inf:
         return "its mean time is infinite"
+    if row.method == "exact":
+        return "the exact method gives only a lower bound on its mean time"
     return "simulation gives only a lower bound on its mean time, which a later run.until raises or settles"
 
 
@@ -197,11 +229,11 @@ def _details(found: Answers, no_exact: str | None) -> list[str]:
     if found.by_size is not None:
         details += growth_details(found.by_size, found.setup)
     if found.exact:
-        details += exact_details(found.exact)
+        details += exact_details(found.exact, found.setup)
     elif no_exact:
         details.append(f"There is no exact answer: {no_exact}.")
     if found.rare:
-        applies = not found.exact and not why_not_exact(found.setup, found.of, asked=True)
+        applies = not found.exact and not why_not_exact(found.setup, found.of, found.times[-1], asked=True)
         details.append(splitting_detail(found.rare, exact_applies=applies))
     if found.runs:
         details.append(simulation_detail(found.runs, found.setup, found.of))

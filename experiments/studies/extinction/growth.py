@@ -10,7 +10,8 @@ from experiments.analysis.exact import why_not_exact
 from experiments.framework.context import Context
 from experiments.scenario.settings import Settings
 from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
-from ode.master.extinction import from_log10, lifetime, starting_chain
+from experiments.studies.extinction.master import log10_mean_time
+from ode.master.extinction import from_log10
 from ode.model.parameters import Parameters
 from ode.model.states import columns
 
@@ -33,7 +34,7 @@ def _simulated_cells(runs: Simulated) -> tuple[float, ...]:
 def mean_times(
     context: Context, variants: list[Settings], of: str, methods: list[str] | None
 ) -> pd.DataFrame:
-    """By default a size is simulated only where the exact method does not reach."""
+    """By default a size is simulated only where the exact method gives no mean time."""
     rows: list[tuple[Any, ...]] = []
     for k, variant in enumerate(variants):
         setup = context.setup(variant)
@@ -41,12 +42,16 @@ def mean_times(
         shares = {state for state, start in variant.starts.items() if start.way == "shares" and start.value}
         lost = any(not setup.start[setup.states.index(state)] for state in shares - {setup.states[0]})
         founders = (*setup.start[1:], lost)
-        used = methods or ["simulation" if why_not_exact(setup, of, asked=False) else "exact"]
-        if "exact" in used:
-            begun = starting_chain(setup.parameters, setup.start, of)
-            log, _ = lifetime(begun, progress, settle=False)
-            rows.append((setup.size, "exact", from_log10(log), log, log, log, *founders))
-        if "simulation" in used:
+        until = variant.run.until
+        if methods:
+            exact = "exact" in methods
+        else:
+            exact = len(setup.periods) == 1 and not why_not_exact(setup, of, until, asked=False)
+        log = math.nan
+        if exact:
+            log, low, high = log10_mean_time(setup, until, of, progress)
+            rows.append((setup.size, "exact", from_log10(log), log, low, high, *founders))
+        if "simulation" in (methods or ()) or (not methods and math.isnan(log)):
             runs = simulate_extinction(context, variant, of, progress, (1, k))
             rows.append((setup.size, "simulation", *_simulated_cells(runs), *founders))
     return pd.DataFrame(

@@ -115,8 +115,13 @@ def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
     left_out = sorted(set(table["size"]) - set(table["size"][drawn]))
     table = table[drawn]
     exact = table[table.method == "exact"]
-    if len(exact):
-        panel.plot(exact["size"], exact.log10_mean_time, "o-", color=style.INK, label="Exact")
+    known = exact[exact.log10_mean_time.notna()]
+    if len(known):
+        panel.plot(known["size"], known.log10_mean_time, "o-", color=style.INK, label="Exact")
+    unknown = exact[exact.log10_mean_time.isna()]
+    if len(unknown):
+        look: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "label": "Lower bound (exact)"}
+        panel.plot(unknown["size"], unknown.log10_low, "^", **look)
     simulated = table[(table.method == "simulation") & table.log10_mean_time.notna()]
     if len(simulated):
         limits = simulated.log10_mean_time, simulated.log10_low, simulated.log10_high
