@@ -13,6 +13,7 @@ import pandas as pd
 from abm import seeds
 from abm.arguments import setup_from_arguments
 from abm.engines.compiled import Compiled
+from abm.engines.log import blank_log
 from abm.engines.shared import Record, blank_control, timeline
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
@@ -33,8 +34,8 @@ Sampler = Callable[[int, int, np.ndarray, np.ndarray], Record]  # of first, coun
 _thread = threading.local()
 
 
-def _joined(records: list[Record]) -> Record:
-    return Record._make(np.concatenate(field) for field in zip(*records, strict=True))
+def _joined(runs: list[Record]) -> Record:
+    return Record._make(np.concatenate(field) for field in zip(*runs, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,13 @@ class SetupJob:
     seed: int
     token: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
 
+    def compiled(self, setup: SimulationSetup) -> Compiled:
+        return Compiled(setup)
+
     def engine(self, network: Network | None) -> Compiled:
         """Kept between a thread's batches, since making scratch space takes time in proportion to N."""
         if getattr(_thread, "token", None) != self.token:
-            engine = Compiled(dataclasses.replace(self.setup, network=network))
+            engine = self.compiled(dataclasses.replace(self.setup, network=network))
             # Running no replicates compiles the kernels before anything is timed.
             any_span = timeline(self.setup.periods, np.arange(2.0))
             engine.run(any_span, seeds.key(0), first=0, count=0, control=blank_control())
@@ -58,12 +62,26 @@ class SetupJob:
 
 
 @dataclass(frozen=True, eq=False)
-class _Replicates(SetupJob):
+class Replicates(SetupJob):
+    """Replicate k depends only on these fields and on k."""
+
     times: np.ndarray
-    stream: tuple[int, ...]
-    holds_gil: bool  # whether it is the "mesa" engine
-    agent_class: "type[VoterAgent] | None"
-    outcomes: bool
+    stream: tuple[int, ...] = ()
+    holds_gil: bool = False  # whether it is the "mesa" engine
+    agent_class: "type[VoterAgent] | None" = None
+    outcomes: bool = False
+    logged: bool = False  # whether they run as they would with a log, so that `histories` can repeat them
+
+    @property
+    def key(self) -> np.ndarray:
+        return seeds.key(self.seed, seeds.REPLICATES, *self.stream)
+
+    def compiled(self, setup: SimulationSetup) -> Compiled:
+        return Compiled(setup, log=blank_log(setup.size, 0) if self.logged else None)
+
+    def ending_at(self, row: int) -> "Replicates":
+        """The same runs as far as that place in `times`, with the people's states there as outcomes."""
+        return dataclasses.replace(self, times=self.times[: row + 1], outcomes=True)
 
     @property
     def ticks(self) -> int:
@@ -74,24 +92,24 @@ class _Replicates(SetupJob):
         cells = len(self.times) * len(self.setup.states) * len(self.setup.parameters.classes)
         return max(1, BATCH_BYTES // (COUNT_BYTES * cells))
 
-    def _setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
+    def setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
         if self.setup.fresh_graph:
             return self.setup.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
         return dataclasses.replace(self.setup, network=network)
 
     def _compiled_sampler(self, network: Network | None) -> Sampler:
         shared = self.engine(network)
-        key = seeds.key(self.seed, seeds.REPLICATES, *self.stream)
+        key = self.key
         plan = timeline(self.setup.periods, self.times)
 
         def sample(first: int, count: int, control: np.ndarray, outcomes: np.ndarray) -> Record:
             if not self.setup.fresh_graph:
                 return shared.run(plan, key, first, count, control, outcomes=outcomes)
-            records = []
+            runs = []
             for replicate in range(first, first + count):
-                engine = Compiled(self._setup_of(replicate, network))
-                records.append(engine.run(plan, key, replicate, 1, control, outcomes=outcomes))
-            return _joined(records)
+                engine = self.compiled(self.setup_of(replicate, network))
+                runs.append(engine.run(plan, key, replicate, 1, control, outcomes=outcomes))
+            return _joined(runs)
 
         return sample
 
@@ -101,12 +119,12 @@ class _Replicates(SetupJob):
         warm_up()
 
         def sample(first: int, count: int, control: np.ndarray, outcomes: np.ndarray) -> Record:
-            records = []
+            runs = []
             for replicate in range(first, first + count):
-                setup = self._setup_of(replicate, network)
+                setup = self.setup_of(replicate, network)
                 rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
-                records.append(run_agents(setup, self.agent_class, self.times, rng, control, outcomes))
-            return _joined(records)
+                runs.append(run_agents(setup, self.agent_class, self.times, rng, control, outcomes))
+            return _joined(runs)
 
         return sample
 
@@ -138,18 +156,24 @@ def ensemble(
 
     `outcomes`, by person and state, counts where each person ends.
     """
-    bare = dataclasses.replace(setup, network=None)
-    job = _Replicates(
-        setup=bare,
+    job = Replicates(
+        setup=dataclasses.replace(setup, network=None),
         seed=seed,
         times=times,
         stream=stream,
         holds_gil=engine == "mesa",
         agent_class=agent_class,
-        outcomes=outcomes is not None,
     )
-    name = "_".join(map(str, ("runs", *stream)))
-    for arrays in workers.batches(name, job, setup.network, replicates):
+    return records(workers, job, setup.network, replicates, outcomes)
+
+
+def records(
+    workers: Workers, job: Replicates, network: Network | None, replicates: int, outcomes: np.ndarray | None
+) -> Iterator[Record]:
+    """As `ensemble`, for a job that is already made."""
+    job = dataclasses.replace(job, outcomes=outcomes is not None)
+    name = "_".join(map(str, ("runs", *job.stream)))
+    for arrays in workers.batches(name, job, network, replicates):
         if outcomes is not None:
             outcomes += arrays["outcomes"]
         yield Record(

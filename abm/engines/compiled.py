@@ -7,6 +7,7 @@ import numpy as np
 from abm.engines import choice, counts, driver
 from abm.engines.contacts import contacts_of
 from abm.engines.excess import blank_excess
+from abm.engines.log import Log
 from abm.engines.lottery import blank_lottery
 from abm.engines.nonlinear import nonlinear_rows_of
 from abm.engines.people import blank_people, initial_conditions_of
@@ -18,12 +19,13 @@ from abm.population.setup import SimulationSetup
 from ode._support.jit.references import by_reference
 
 
-def _parts_for_individuals(setup: SimulationSetup) -> list[Any]:
+def _parts_for_individuals(setup: SimulationSetup, log: Log | None) -> list[Any]:
     """The first arguments of `driver.run`."""
     contacts = contacts_of(setup)
     nonlinear = nonlinear_rows_of(setup)
     rates = rate_tables_of(setup, contacts, nonlinear)
     costs = choice.costs_of(setup, contacts, rates)
+    needs_sparse = log is not None or choice.needs_sparse(costs, rates.classes, setup.size)
     parts = [
         driver.Process(contacts, rates, initial_conditions_of(setup), costs),
         blank_people(setup),
@@ -31,7 +33,8 @@ def _parts_for_individuals(setup: SimulationSetup) -> list[Any]:
         blank_lottery(),
         nonlinear,
         blank_excess(setup),
-        blank_roster(setup.size) if choice.needs_sparse(costs, rates.classes, setup.size) else None,
+        blank_roster(setup.size) if needs_sparse else None,
+        log,
     ]
     return [None if part is None else by_reference(part) for part in parts]
 
@@ -39,20 +42,21 @@ def _parts_for_individuals(setup: SimulationSetup) -> list[Any]:
 class Compiled:
     """The kernels for one setup, with their scratch space. One thread at a time may use it.
 
-    With `individuals` it follows each person, even where counting them would do.
+    With `individuals` it follows each person, even where counting them would do. So it does with a
+    `log`, which then holds the changes of the last replicate that was run.
     """
 
-    def __init__(self, setup: SimulationSetup, *, individuals: bool = False) -> None:
+    def __init__(self, setup: SimulationSetup, *, individuals: bool = False, log: Log | None = None) -> None:
         self.setup = setup
         self._compartments = len(setup.states) * len(setup.parameters.classes)
-        self._counted = setup.countable and not individuals
+        self._counted = setup.countable and not individuals and log is None
         if self._counted:
             self._reactions = by_reference(counts.reactions_of(setup))
             self._compartments = len(self._reactions.membership)
             self._responses = counts.responses_of(setup)
             self._counts = by_reference(counts.blank_workspace(self._reactions))
         else:
-            self._parts = _parts_for_individuals(setup)
+            self._parts = _parts_for_individuals(setup, log)
 
     def blank_snapshots(self, count: int) -> Snapshots:
         if self._counted:

@@ -10,6 +10,7 @@ from abm.engines.dense import advance_dense
 from abm.engines.draws import reseed
 from abm.engines.excess import Excess
 from abm.engines.hardware import stopped
+from abm.engines.log import Log
 from abm.engines.lottery import Lottery, nothing_before
 from abm.engines.nonlinear import NonlinearRows
 from abm.engines.people import STALE, InitialConditions, People, populate
@@ -65,6 +66,7 @@ def _advance(
     nonlinear: NonlinearRows | None,
     excess: Excess | None,
     roster: Roster | None,
+    log: Log | None,
     rate_set: int,
     now: float,
     end: float,
@@ -74,13 +76,24 @@ def _advance(
     contacts = process.contacts
     rates = process.rates
     if roster is not None:
-        if wants_sparse(process.costs, rate_set, people, roster.status.rate_set != STALE):
+        if log is not None or wants_sparse(process.costs, rate_set, people, roster.status.rate_set != STALE):
             if roster.status.rate_set == np.int64(rate_set) and nothing_before(roster, lottery, end):
                 return SPARSE, end, 0
             if excess is not None:
                 excess.status.used = STALE
             now, events = advance_sparse(
-                contacts, rates, nonlinear, rate_set, process.initial, people, roster, lottery, now, end, ends
+                contacts,
+                rates,
+                nonlinear,
+                rate_set,
+                process.initial,
+                people,
+                roster,
+                lottery,
+                now,
+                end,
+                ends,
+                log,
             )
             return SPARSE, now, events
         put_away(roster, people)
@@ -100,6 +113,7 @@ def run(
     nonlinear: NonlinearRows | None,
     excess: Excess | None,
     roster: Roster | None,
+    log: Log | None,
     batch: Batch,
     record: Record,
     snapshots: Snapshots,
@@ -108,13 +122,14 @@ def run(
     """Fill `record`. Numba compiles no code for a part that is None.
 
     If `snapshots` has rows, it receives each replicate's people at the end. If `outcomes` has rows, it
-    counts each person's final state.
+    counts each person's final state. A `log` is left with the last replicate's changes. Only the sparse
+    kernel knows each one's time, so it then does all the work.
     """
     rates = process.rates
     size = process.contacts.size
     timeline = batch.timeline
     counts = people.counts
-    may_leap = rates.inert and not len(snapshots.states)  # a leap keeps only the counts true
+    may_leap = rates.inert and not len(snapshots.states) and log is None  # a leap keeps only the counts true
     for replicate in range(len(record.events)):
         if stopped(batch.control):
             return
@@ -125,6 +140,9 @@ def run(
             populate(process.initial, process.contacts, people)
         if excess is not None:
             excess.status.used = STALE
+        if log is not None:
+            copy(people.compartment, log.start, size)
+            log.status.length = 0
         ends = record.ends[replicate]
         now = timeline.stops[0]
         party, movement = totals(counts, rates.membership)
@@ -139,7 +157,18 @@ def run(
                     renew_classes(people.rng, counts, process.initial.shares, turnover)
                     break
                 used, now, events = _advance(
-                    process, people, proposals, lottery, nonlinear, excess, roster, rate_set, now, end, ends
+                    process,
+                    people,
+                    proposals,
+                    lottery,
+                    nonlinear,
+                    excess,
+                    roster,
+                    log,
+                    rate_set,
+                    now,
+                    end,
+                    ends,
                 )
                 record.kernel_events[replicate, used] += events
                 record.events[replicate] += events

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.contacts import MIXED, Contacts
+from abm.engines.draws import below, uniform
+from abm.engines.log import SPONTANEOUS
 from abm.engines.people import People
 from abm.engines.shared import distinct_rates, influence_of
 from abm.population.setup import SimulationSetup
@@ -74,6 +76,14 @@ def overall_bound(rows: NonlinearRows, rate_set: int, top_pressure: float) -> fl
 
 
 @inlined
+def _part(contacts: Contacts, weights: np.ndarray, people: People, arc: int) -> float:
+    """What an inward arc adds to a pressure, before that is scaled."""
+    contact = contacts.inward.other[arc]
+    strength = contacts.inward.weight[arc] if len(contacts.inward.weight) else 1.0
+    return weights[people.compartment[contact]] * strength * influence_of(people.influence, contact)
+
+
+@inlined
 def _pressure(contacts: Contacts, weights: np.ndarray, people: People, person: int) -> float:
     pressure = 0.0
     if contacts.mode == MIXED:
@@ -81,23 +91,60 @@ def _pressure(contacts: Contacts, weights: np.ndarray, people: People, person: i
             own = influence_of(people.influence, person) if theirs == people.compartment[person] else 0.0
             pressure += weights[theirs] * (people.mass[theirs] - own)
         return pressure / contacts.size
-    inward = contacts.inward
-    for arc in range(inward.first[person], inward.first[person + 1]):
-        contact = inward.other[arc]
-        strength = inward.weight[arc] if len(inward.weight) else 1.0
-        pressure += weights[people.compartment[contact]] * strength * influence_of(people.influence, contact)
+    for arc in range(contacts.inward.first[person], contacts.inward.first[person + 1]):
+        pressure += _part(contacts, weights, people, arc)
     return pressure * contacts.scale[person]
+
+
+@inlined
+def nonlinear_row(
+    contacts: Contacts, rows: NonlinearRows, rate_set: int, people: People, person: int, mark: float
+) -> int:
+    """The row that moves a person, or UNMOVED, for a `mark` uniform below a bound on their total rate."""
+    old = people.compartment[person]
+    for row in range(rows.first[old], rows.first[old + 1]):
+        pressure = _pressure(contacts, rows.weights[rate_set, row], people, person)
+        mark -= rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
+        if mark < 0:
+            return row
+    return UNMOVED
 
 
 @inlined
 def nonlinear_target(
     contacts: Contacts, rows: NonlinearRows, rate_set: int, people: People, person: int, mark: float
 ) -> int:
-    """Where a person goes, or UNMOVED, for a `mark` that is uniform below a bound on their total rate."""
-    old = people.compartment[person]
-    for row in range(rows.first[old], rows.first[old + 1]):
-        pressure = _pressure(contacts, rows.weights[rate_set, row], people, person)
-        mark -= rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
-        if mark < 0:
-            return rows.target[row]
-    return UNMOVED
+    """Where that row sends them, or UNMOVED."""
+    row = nonlinear_row(contacts, rows, rate_set, people, person, mark)
+    return UNMOVED if row == UNMOVED else rows.target[row]
+
+
+@inlined
+def _mixed_part(weights: np.ndarray, people: People, person: int, contact: int) -> float:
+    if contact == person:
+        return 0.0
+    return weights[people.compartment[contact]] * influence_of(people.influence, contact)
+
+
+@kernel
+def credited_contact(contacts: Contacts, weights: np.ndarray, people: People, person: int) -> int:
+    """One of a person's contacts, drawn in proportion to their part in the pressure with these `weights`."""
+    mixed = contacts.mode == MIXED
+    if mixed:  # rejection is quick unless few exert the pressure, and gives the same law as the search below
+        top = 0.0
+        for weight in weights:
+            top = max(top, weight * people.status.ceiling)
+        for _ in range(contacts.size):
+            contact = below(people.rng, contacts.size)
+            if uniform(people.rng) * top < _mixed_part(weights, people, person, contact):
+                return contact
+    first = 0 if mixed else np.int64(contacts.inward.first[person])
+    last = contacts.size if mixed else np.int64(contacts.inward.first[person + 1])
+    credited = SPONTANEOUS
+    total = 0.0
+    for arc in range(first, last):
+        part = _mixed_part(weights, people, person, arc) if mixed else _part(contacts, weights, people, arc)
+        total += part
+        if part > 0 and uniform(people.rng) * total < part:
+            credited = arc if mixed else np.int64(contacts.inward.other[arc])
+    return credited

@@ -10,17 +10,16 @@ Where pushing the first state is by far the fastest thing that a person does, an
 out-neighbour in it, they sleep: their bound drops until a neighbour enters it again.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from numpy import uint64
 
-from abm.engines.contacts import EDGE, MIXED, Adjacency, Contacts
-from abm.engines.draws import below, next_word, pick, scaled, uniform
-from abm.engines.lottery import NO_PLACE, Lottery, arc_of, draw_block
-from abm.engines.nonlinear import UNMOVED, NonlinearRows, nonlinear_target, overall_bound
+from abm.engines.contacts import MIXED, Contacts
+from abm.engines.draws import pick, scaled, uniform
+from abm.engines.log import RENEWAL, SPONTANEOUS, Log, credit, note_change
+from abm.engines.lottery import NO_PLACE, Lottery, draw_block
+from abm.engines.nonlinear import NonlinearRows, overall_bound
 from abm.engines.people import STALE, InitialConditions, People, draw_influence, list_active
-from abm.engines.rates import ASLEEP, AWAKE, SEVERAL, RateTables
+from abm.engines.rates import AWAKE, RateTables
 from abm.engines.roster import (
     Roster,
     add_with_room,
@@ -31,74 +30,10 @@ from abm.engines.roster import (
     try_to_add,
 )
 from abm.engines.shared import FIRST, PARTY, change_in_totals, influence_of, note_extinction, totals
+from abm.engines.thinning import REJECTED, RENEWED, Background, propose, propose_in_background
 from ode._support.jit import inlined, kernel
 
 PROPOSALS = 1024  # between checks on whether to change kernel or stop
-SLEEP_GAIN = 8  # a person sleeps only if that cuts their bound by about this factor
-ARCS_PER_LOOK = 4  # on average, when looking for an out-neighbour in the first state
-# What a proposal can come to, besides a new compartment:
-REJECTED = UNMOVED
-RENEWED = -2
-
-
-class Background(NamedTuple):
-    """Rates of proposals for one person. All but the last concern the first state alone."""
-
-    renewal: float
-    spontaneous: float
-    contact: float
-    nonlinear: float
-
-
-@inlined
-def _pressure(contacts: Contacts, adjacency: Adjacency, arc: int, target: int) -> float:
-    weight = adjacency.weight[arc] if len(adjacency.weight) else 1.0
-    return (
-        weight * contacts.scale[uint64(0) if contacts.mode == EDGE else target]
-    )  # which spares a cache miss
-
-
-@kernel
-def _draw_source(contacts: Contacts, people: People, person: int) -> tuple[int, float]:
-    """A uniform in-neighbour, and the pressure that all would exert if they were like that one."""
-    if contacts.mode == MIXED:
-        source = scaled(next_word(people.rng), contacts.size)
-        return source, influence_of(people.influence, source) if source != person else 0.0
-    inward = contacts.inward
-    degree = inward.first[person + uint64(1)] - inward.first[person]
-    if degree == 0:
-        return person, 0.0
-    arc = inward.first[person] + scaled(next_word(people.rng), degree)
-    source = uint64(inward.other[arc])
-    return source, _pressure(contacts, inward, arc, person) * degree * influence_of(people.influence, source)
-
-
-@inlined
-def _draw_target(contacts: Contacts, people: People, entry: Any, word: Any) -> tuple[int, float]:
-    """The same for an out-neighbour of someone on the roster."""
-    influence = influence_of(people.influence, uint64(entry.person))
-    if contacts.mode == MIXED:
-        target = scaled(word, contacts.size)
-        return target, influence if target != entry.person else 0.0
-    arc = arc_of(entry, word)
-    target = uint64(contacts.outward.other[arc])
-    return target, _pressure(contacts, contacts.outward, arc, target) * entry.degree * influence
-
-
-@kernel
-def _try_to_sleep(
-    contacts: Contacts, rates: RateTables, rate_set: int, people: People, roster: Roster, place: int
-) -> None:
-    """Sleep if all out-neighbours are active. A hub looks only now and then, so that looking stays cheap."""
-    entry = roster.entries[place]
-    person = uint64(entry.person)
-    if below(people.rng, entry.degree) >= ARCS_PER_LOOK:
-        return
-    for arc in range(entry.first_arc, entry.first_arc + entry.degree):
-        if people.compartment[contacts.outward.other[arc]] < rates.classes:
-            return
-    remove(roster, place)
-    add_with_room(contacts, rates, rate_set, people, roster, person, ASLEEP)
 
 
 @kernel
@@ -111,93 +46,6 @@ def _wake_neighbours(
         if people.compartment[neighbour] >= rates.classes and roster.entries[place].asleep:
             remove(roster, place)
             add_with_room(contacts, rates, rate_set, people, roster, neighbour, AWAKE)
-
-
-@inlined
-def _induced_target(
-    rates: RateTables, rate_set: int, old: int, seen: int, mark: float, pressure: float
-) -> int:
-    """Where a contact in `seen` sends a person in `old`, or REJECTED if the mark is above that rate."""
-    if mark >= pressure * rates.contact[rate_set, old, seen]:
-        return REJECTED
-    if rates.result[rate_set, old, seen] != SEVERAL:
-        return np.int64(rates.result[rate_set, old, seen])
-    return pick(rates.induced[rate_set, old, seen], mark / pressure) * rates.classes + old % rates.classes
-
-
-@kernel
-def _pulled(
-    contacts: Contacts, rates: RateTables, rate_set: int, people: People, person: int, mark: float
-) -> int:
-    """What a contact in the first state makes of a person, for a mark below a bound on the rate of that."""
-    source, pressure = _draw_source(contacts, people, person)
-    if people.compartment[source] >= rates.classes:
-        return REJECTED
-    return _induced_target(
-        rates, rate_set, people.compartment[person], people.compartment[source], mark, pressure
-    )
-
-
-@inlined
-def _propose(
-    contacts: Contacts,
-    rates: RateTables,
-    rate_set: int,
-    people: People,
-    roster: Roster,
-    place: int,
-    mark: float,
-    word: Any,
-) -> tuple[int, int]:
-    """Whom a mark in the width of `place` would change, and their new compartment, REJECTED or RENEWED."""
-    entry = roster.entries[place]
-    person = uint64(entry.person)
-    compartment = entry.compartment
-    if mark < entry.push:
-        target, pressure = _draw_target(contacts, people, entry, word)
-        theirs = people.compartment[target]
-        new = _induced_target(rates, rate_set, theirs, compartment, mark, pressure)
-        if new == REJECTED and theirs >= rates.classes and contacts.mode != MIXED:
-            sleeping = rates.push[rate_set, compartment, ASLEEP] + rates.own[rate_set, compartment]
-            if rates.push[rate_set, compartment, entry.asleep] > SLEEP_GAIN * sleeping:
-                _try_to_sleep(contacts, rates, rate_set, people, roster, place)
-        return target, new
-    if mark >= entry.bound:
-        return person, REJECTED
-    own = rates.own[rate_set, compartment]
-    if mark >= entry.push + own:
-        return person, _pulled(contacts, rates, rate_set, people, person, mark - (entry.push + own))
-    mark -= entry.push
-    if mark < rates.mu[rate_set]:
-        return person, RENEWED
-    return person, pick(rates.spontaneous[rate_set, compartment], mark - rates.mu[rate_set])
-
-
-@kernel
-def _propose_in_background(
-    contacts: Contacts,
-    rates: RateTables,
-    nonlinear: NonlinearRows | None,
-    rate_set: int,
-    people: People,
-    background: Background,
-    person: int,
-    mark: float,
-) -> int:
-    """What becomes of a person, for a mark that is uniform below their rate of such proposals."""
-    old = people.compartment[person]
-    if nonlinear is not None and mark < background.nonlinear:
-        return nonlinear_target(contacts, nonlinear, rate_set, people, np.int64(person), mark)
-    if old >= rates.classes:
-        return REJECTED
-    mark -= background.nonlinear
-    if mark < background.renewal:
-        return RENEWED
-    mark -= background.renewal
-    if mark < background.spontaneous:
-        happens = mark < rates.own[rate_set, old] - rates.mu[rate_set]
-        return pick(rates.spontaneous[rate_set, old], mark) if happens else REJECTED
-    return _pulled(contacts, rates, rate_set, people, person, mark - background.spontaneous)
 
 
 @kernel
@@ -295,6 +143,7 @@ def advance_sparse(
     now: float,
     end: float,
     ends: np.ndarray,
+    log: Log | None,
 ) -> tuple[float, int]:
     """Run some proposals, stopping at `end` at the latest. Returns the time reached and the events."""
     rng = people.rng
@@ -322,15 +171,16 @@ def advance_sparse(
 
         place = lottery.place[k]
         mark = lottery.mark[k]
+        credit(log, SPONTANEOUS)
         if place == NO_PLACE:
             person = scaled(lottery.words[k], contacts.size)
             mark /= contacts.size
-            new = _propose_in_background(
-                contacts, rates, nonlinear, rate_set, people, background, person, mark
+            new = propose_in_background(
+                contacts, rates, nonlinear, rate_set, people, background, person, mark, log
             )
         else:
-            person, new = _propose(
-                contacts, rates, rate_set, people, roster, uint64(place), mark, lottery.words[k]
+            person, new = propose(
+                contacts, rates, rate_set, people, roster, uint64(place), mark, lottery.words[k], log
             )
         if new == REJECTED:
             continue
@@ -340,12 +190,15 @@ def advance_sparse(
             remove(roster, uint64(roster.place[person]))
         old_influence = influence_of(people.influence, person)
         if new == RENEWED:
+            credit(log, RENEWAL)
             new = FIRST
             if classes > 1:
                 new = pick(rates.renewal[rate_set, old], uniform(rng) * rates.mu[rate_set])
             if len(people.influence):
                 people.influence[person] = draw_influence(rng, initial.law.family, initial.law.spread)
         _move(contacts, rates, rate_set, people, roster, person, old, np.uint8(new))
+        if log is not None and new != old:
+            note_change(log, now, person, old, new)
         if nonlinear is not None:
             _reweigh(people, person, old, old_influence)
         # The bounds on those two kinds of change follow the greatest influence.

@@ -38,7 +38,7 @@ _PACKAGES = ("groundswell", "mesa", "numba", "numpy", "scipy", "networkx", "pand
 _FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
 
 # These hold text even where it looks like numbers.
-_TEXT_COLUMNS = dict.fromkeys(("label", "scenario", "setting", "first_setting"), str)
+_TEXT_COLUMNS = dict.fromkeys(("label", "person", "contact", "scenario", "setting", "first_setting"), str)
 
 
 @functools.cache
@@ -67,8 +67,10 @@ def strict(value: Any) -> Any:
 
 
 def _with_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:
+    substituted = functools.cache(functools.partial(re.compile(pattern).sub, replacement))
+
     def change(cell: Any) -> Any:
-        return re.sub(pattern, replacement, cell) if isinstance(cell, str) else cell
+        return substituted(cell) if isinstance(cell, str) else cell
 
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     return table.assign(**{name: table[name].map(change) for name in texts}).rename(columns=change)

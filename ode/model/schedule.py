@@ -133,7 +133,7 @@ def periods_of(
     base: Any, changes: Sequence[Change], until: float, apply: Callable[[Any, Rates], Any] = changed
 ) -> tuple[tuple[float, Any], ...]:
     """From each time on, what `base` becomes under the changes then in force, applied as they began."""
-    known = {(): base}
+    known: dict[tuple[int, ...], Any] = {(): base}
 
     def under(places: tuple[int, ...]) -> Any:
         done = next(length for length in range(len(places), -1, -1) if places[:length] in known)

@@ -10,6 +10,7 @@ Example:
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from experiments.framework.options import StudyOptions, option
@@ -19,16 +20,34 @@ from ode._support.checks import InputError
 if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
 
+EVENT_LIMIT = 1_000_000  # which a spreadsheet can still open
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "two-track --set population.network=erdos-renyi --set population.degree=8"
 
-    people: bool = option("Also write each person's chances, as CSV and GraphML.", checks.flag, default=False)
+    people: bool = option(
+        "Also give each person's chances, as CSV, GraphML and a drawing.", checks.flag, default=False
+    )
+    events: bool = option(
+        "Also log every change with its time and contact, and show who recruited whom.",
+        checks.flag,
+        default=False,
+    )
+    event_limit: int | None = option(
+        f"Log as many whole runs as fit in this many rows. Default: {EVENT_LIMIT}.",
+        partial(checks.whole, low=1),
+        metavar="ROWS",
+    )
 
     def completed(self, scenario: Settings) -> Self:
         if self.people and scenario.population.source == "well-mixed":
             raise InputError("--people needs a graph: well-mixed people all have the same chances")
         if self.people and scenario.population.fresh_graph:
             raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
+        if self.event_limit is not None and not self.events:
+            raise InputError("--event-limit has no use without --events")
+        if self.events and scenario.run.engine != "compiled":
+            raise InputError("--events needs the compiled engine, so it cannot honour run.engine = 'mesa'")
         return self

@@ -1,23 +1,23 @@
 """The numbers of `run`."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from abm.ensemble import table_bytes, trajectories
+from abm.ensemble import Replicates, records, table_bytes, trajectories
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import proportion_bounds
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, noise_band, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
-from experiments.report import groups
 from experiments.scenario.settings import RunSettings
-from experiments.studies.run import Options
+from experiments.studies.run import EVENT_LIMIT, Options, people
+from experiments.studies.run.events import logged
 from ode._support import checks
 from ode.model.states import columns
-from ode.model.structure import KINDS, states_of
+from ode.model.structure import KINDS, main_state, states_of
+from ode.model.table import by_state
 
 KEPT_ROWS = 5_000_000
 
@@ -30,30 +30,17 @@ class RunFindings(Findings):
     kept: int  # runs in trajectories.csv
 
 
-def _people(setup: SimulationSetup, outcomes: np.ndarray, replicates: int) -> tuple[pd.DataFrame, str]:
-    """Each person's chances, as a table and as GraphML."""
-    from abm.export import graphml
-
-    assert setup.network is not None
-    nouns = groups.state_nouns(setup.parameters)
-    chances: dict[str, np.ndarray] = {}
-    for state, hits in zip(setup.states[1:], outcomes.T[1:], strict=True):
-        name = nouns.get(state, state.lower())
-        low, high = proportion_bounds(hits, replicates)
-        chances |= {name: hits / replicates, f"{name}_low": low, f"{name}_high": high}
-    table = pd.DataFrame(chances)
-    graph = setup.network.to_networkx()
-    for label, row in zip(setup.labels, table.to_dict("records"), strict=True):
-        graph.nodes[label].update(row)
-    table.insert(0, "label", [str(label) for label in setup.labels])
-    return table, graphml(graph)
-
-
 def _room_for_trajectories(run: RunSettings, setup: SimulationSetup) -> np.ndarray:
     wanted = max(1, KEPT_ROWS // run.samples) if run.keep is None else run.keep
     runs = min(run.replicates, wanted)
     checks.fits_in_memory("trajectories.csv", table_bytes(setup, runs * run.samples), "lower run.keep")
     return np.zeros((runs, run.samples, len(setup.states) * len(setup.parameters.classes)), np.int64)
+
+
+def _run_to_show(kept: np.ndarray, setup: SimulationSetup) -> int:
+    """The first that ends with someone in the main state, or else the very first."""
+    ends = by_state(kept[:, -1], len(setup.states))[:, main_state(setup.parameters)]
+    return int(np.argmax(ends > 0)) if len(ends) else 0
 
 
 def _summary(context: Context, setup: SimulationSetup, ensemble: EnsembleSummary, tables: Tables) -> Summary:
@@ -87,10 +74,21 @@ def compute(options: Options, context: Context) -> RunFindings:
     kept = _room_for_trajectories(run, setup)
     ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
     theory = theories(setup, run.times, ("pair",))
+    job = Replicates(
+        setup=dataclasses.replace(setup, network=None),
+        seed=context.seed,
+        times=run.times,
+        holds_gil=run.engine == "mesa",
+        logged=options.events,
+    )
+    log_tables: Tables = {}
+    log_summary: Summary = {}
+    if options.events:  # first, since it may refuse
+        limit = options.event_limit or EVENT_LIMIT
+        log_tables, log_summary = logged(job, setup, run.replicates, limit, context.stage("Logging changes"))
     outcomes = np.zeros((setup.size, len(setup.states)), np.int64) if options.people else None
-    for record in context.ensemble(
-        context.scenario, context.stage("Simulating"), setup=setup, outcomes=outcomes
-    ):
+    workers = context.workers(context.stage("Simulating"))
+    for record in records(workers, job, setup.network, run.replicates, outcomes):
         room = kept[ensemble.count : ensemble.count + len(record.counts)]
         room[:] = record.counts[: len(room)]
         ensemble.add(record)
@@ -102,8 +100,10 @@ def compute(options: Options, context: Context) -> RunFindings:
     tables |= {TABLE_NAMES[name]: path for name, path in theory.paths.items()}
     files = {}
     if outcomes is not None:
-        tables["people"], files["people.graphml"] = _people(setup, outcomes, ensemble.count)
-    summary = _summary(context, setup, ensemble, tables)
+        tables["people"], files["people.graphml"] = people.chances(setup, outcomes, ensemble.count)
+        tables["one_run"] = people.one_run(job, setup, _run_to_show(kept, setup))
+    tables |= log_tables
+    summary = _summary(context, setup, ensemble, tables) | log_summary
     return RunFindings(
         summary=summary,
         tables=tables,

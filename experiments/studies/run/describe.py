@@ -1,13 +1,16 @@
 """The sentences of `run`."""
 
 from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import final_share
 from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories, ode_omits
 from experiments.framework.context import Context
-from experiments.report import groups, words
+from experiments.report import drawing, groups, words
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
 from ode.model.structure import KINDS, main_state
+
+BEST_RECRUITERS = 3
 
 
 def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
@@ -42,6 +45,8 @@ def _caveats(found: RunFindings) -> list[str]:
         )
     if can_die and 0 < ensemble.survivors < ensemble.count:
         lines.append("The averages mix living and dead parties, so they need not look like any one run.")
+    if "people" in found.tables and found.setup.size > drawing.MOST_PEOPLE:
+        lines.append(f"The graph is not drawn, since it has over {drawing.MOST_PEOPLE:,} people.")
     if found.kept < ensemble.count:
         runs = words.plural(found.kept, "run")
         lines.append(f"trajectories.csv holds the first {runs}; the summaries use them all.")
@@ -80,6 +85,38 @@ def _extinction_lines(found: RunFindings) -> list[str]:
     return lines
 
 
+def _log_lines(found: RunFindings) -> list[str]:
+    if "log" not in found.summary:
+        return []
+    log = found.summary["log"]
+    runs = words.plural(log["replicates"], "run")
+    line = f"events.csv holds all {words.plural(log['rows'], 'change')} of "
+    if log["replicates"] < found.ensemble.count:
+        line += f"the first {runs}; another would pass the limit of {log['limit']:,} rows (--event-limit)."
+    else:
+        line += f"the {runs}."
+    recruiting = found.summary["recruiting"]
+    if recruiting is None:
+        return [line, "Nobody in the movement recruits anyone in a logged run, so there is no tree to draw."]
+    top_tenth = words.with_interval(Estimate(*recruiting["top_tenth"].values()))
+    gini = words.with_interval(Estimate(*recruiting["gini"].values()), shares=False)
+    with_recruit = words.plural(recruiting["runs"], "logged run")
+    lines = [
+        line,
+        f"Over the {with_recruit} with a recruit, the best tenth of those ever in the movement"
+        f" make on average {top_tenth} of a run's recruits. The Gini index is {gini}.",
+    ]
+    if "recruiters" in found.tables:
+        best = found.tables["recruiters"].head(BEST_RECRUITERS).query("recruits > 0")
+        named = groups.named([f"{label} ({recruits:,})" for label, recruits in best.itertuples(index=False)])
+        total = words.plural(recruiting["recruits"], "recruit")
+        lines.append(
+            f"Of the {total} in the log, the highest counts are those of {named}."
+            " A newcomer takes the name of the person whom they replace."
+        )
+    return lines
+
+
 def describe(found: RunFindings, context: Context) -> list[str]:
     setup = found.setup
     main = main_state(setup.parameters)
@@ -89,6 +126,7 @@ def describe(found: RunFindings, context: Context) -> list[str]:
         + _average(found, main, f" of {words.people(setup)}"),
         *map(words.capitalised, others),
         *_extinction_lines(found),
+        *_log_lines(found),
         *_caveats(found),
     ]
     if context.scenario.description:

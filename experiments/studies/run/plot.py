@@ -8,7 +8,8 @@ import pandas as pd
 from experiments.analysis.theories import LEAST_WITHIN_BAND, TABLE_NAMES, noise_band
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style, words
+from experiments.report import drawing, plots, style, words
+from experiments.studies.run import people, tree
 
 SINGLE_RUNS = 3
 
@@ -26,7 +27,7 @@ def _draw_noise_band(panel: Any, noise: pd.DataFrame, states: Sequence[str], ind
         )
 
 
-def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+def _ensemble(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
     figure, panels = style.grid(len(setup.states))
@@ -42,3 +43,15 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
         f"The runs among {words.people(setup)}, with the mean field on top. Each panel has its own scale."
     )
     return {"ensemble": (figure, caption)}
+
+
+def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    setup = context.setup()
+    figures = _ensemble(tables, summary, context)
+    if "people" in tables and setup.size <= drawing.MOST_PEOPLE:
+        figures |= people.figures(tables, summary, setup)
+    if "recruiting" in tables:
+        until = context.scenario.run.until
+        figures["tree"] = tree.tree_figure(tables["events"], tables["starts"], setup.parameters, until)
+        figures["recruiting"] = tree.evenness_figure(tables["recruiting"])
+    return figures
