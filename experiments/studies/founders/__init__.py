@@ -44,7 +44,7 @@ class Options(StudyOptions):
         partial(checks.choice, options=("exact", "simulation")),
     )
     budget: int | None = option(
-        "The most runs that the search may spend. Default: 400,000, and fewer above 400 people.",
+        "The most runs that the search may spend. Default: 400,000, down to 5,000 where runs are costly.",
         partial(checks.whole, low=LEAST_BUDGET, high=10**10),
         metavar="RUNS",
     )

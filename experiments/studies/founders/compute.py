@@ -122,7 +122,7 @@ def _simulated(
     runs = options.runs or max(run.replicates, USUAL_RUNS)
     if runs > MOST_RUNS:
         raise InputError(f"`founders` takes a run.replicates of at most {MOST_RUNS:,}")
-    budget = options.budget or default_budget(setup.size)
+    budget = options.budget or default_budget(setup, run.until)
     contest = Contest(setup, run.until, context.seed)
     outcome = search(contest, context, setup, rivals, budget)
     groups, lasted, tries = zip(*outcome.standings, strict=True)

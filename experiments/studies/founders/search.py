@@ -18,6 +18,7 @@ from experiments.framework.context import Context
 from experiments.studies.founders.placements import Group, Placement, free_people, group_of
 from experiments.studies.founders.proposals import Proposer, distinct
 from experiments.studies.founders.race import Races, Standing
+from ode.model.table import transitions
 
 # Shares of the budget:
 PILOT = 0.02
@@ -34,6 +35,8 @@ FLAWLESS_RUNS = (
     500  # a set that lasts in all of so many leaves little to gain, and the search goes to its final
 )
 LEAST_GROWTH = 25  # people beyond the founders, for a party to have taken hold
+USUAL_WORK = 2e10
+BUDGETS = (5000, 400_000)  # the least and the most by default
 
 
 class Outcome(NamedTuple):
@@ -42,9 +45,23 @@ class Outcome(NamedTuple):
     spent: int
 
 
-def default_budget(people: int) -> int:
-    """The cost of a run grows with the people."""
-    return int(np.clip(round(1.6e8 / people, -3), 10_000, 400_000))
+def _work_of_a_run(setup: SimulationSetup, until: float) -> float:
+    """Roughly the looks at a person that it takes. A row with a response looks at every contact."""
+    assert setup.network is not None
+    contacts = 1 + setup.network.in_adjacency.nnz / setup.size
+    spans = np.diff(np.minimum([at for at, _ in setup.periods], until), append=until)
+    work = 0.0
+    for span, (_, parameters) in zip(spans, setup.periods, strict=True):
+        table = transitions(parameters).moving()
+        looks = table.rate * np.where(table.nonlinear, contacts, 1)
+        work += span * np.bincount(table.source, looks, 1).max() / len(parameters.classes)
+    return setup.size * work
+
+
+def default_budget(setup: SimulationSetup, until: float) -> int:
+    """It follows from the setup and never from the clock, so that a study repeats."""
+    runs = USUAL_WORK / max(1, _work_of_a_run(setup, until))
+    return int(np.clip(round(runs, -3), *BUDGETS))
 
 
 def _field(budget: float) -> int:
