@@ -99,8 +99,8 @@ def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -
     if setup.size > MOST_FOLLOWED:
         raise InputError(
             f"the exact method follows each person {why}, which reaches at most {MOST_FOLLOWED} people and"
-            f" {MOST_CONFIGURATIONS:,} configurations, and {setup.size:,} people in {len(setup.states)} states"
-            f" have {len(setup.states)}^{setup.size}"
+            f" {MOST_CONFIGURATIONS:,} configurations, and {setup.size:,} people in {len(setup.states)}"
+            f" states have {len(setup.states)}^{setup.size}"
         )
     group = group_of(setup, task.most_founders)
     count = count_configurations(group, local_states(group, rate_sets(spans)))

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 intrinsic: Any = extending.intrinsic  # its own annotation counts the context as an argument
 
 LANES = 32
+SIDE = 8  # of the squares that are transposed at once: a cache line
 CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_ROW = ir.VectorType(ir.DoubleType(), SIDE)
 
 
 class _LanesType(types.Type):
@@ -63,6 +66,21 @@ def store(context: Any, array: Any, index: Any, values: Any) -> Any:
 
 
 @intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start bringing array[index] into the cache. An index past the end does no harm."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(fetch, [address, number(0), number(3), number(1)])  # for reading, into every cache, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), build
+
+
+@intrinsic
 def repeat(context: Any, value: Any) -> Any:
     """The value in every lane."""
 
@@ -88,3 +106,31 @@ def multiply(context: Any, a: Any, b: Any) -> Any:
         return builder.fmul(*args)
 
     return _lanes(_lanes, _lanes), build
+
+
+@intrinsic
+def transpose(
+    context: Any, source: Any, start: Any, stride: Any, target: Any, target_start: Any, target_stride: Any
+) -> Any:
+    """Copy a square of SIDE rows of SIDE entries, transposed. Its rows lie a `stride` apart."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def addresses(first: int) -> list[Any]:
+            array, start, stride = args[first : first + 3]
+            data = context.make_array(signature.args[first])(context, builder, array).data
+            starts = [builder.add(start, builder.mul(stride, stride.type(row))) for row in range(SIDE)]
+            return [builder.bitcast(builder.gep(data, [index]), _ROW.as_pointer()) for index in starts]
+
+        # Riffling the first half of the rows with the second, log2(SIDE) times, transposes them.
+        half = SIDE // 2
+        riffle = [index + side for index in range(SIDE) for side in (0, SIDE)]
+        orders = [ir.VectorType(ir.IntType(32), SIDE)(order) for order in (riffle[:SIDE], riffle[SIDE:])]
+        rows = [builder.load(address, align=8) for address in addresses(0)]
+        for _ in range(half.bit_length()):
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(a, b, order) for a, b in pairs for order in orders]
+        for row, address in zip(rows, addresses(3), strict=True):
+            builder.store(row, address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, types.int64, target, types.int64, types.int64), build

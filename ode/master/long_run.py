@@ -1,6 +1,7 @@
 """The long run of a chain that is too large to factorise: its mean life, and where its survivors settle."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,8 +16,9 @@ from ode.master.steps import PeopleSteps
 PRECISION = 1e-4  # a mean time is given only if it is known to this, relatively
 SOUGHT = 1e-6  # the search for it ends at this
 ROUNDS = 4
+SETTLED = 1e-6  # the estimated distance, summed over configurations, from the quasi-stationary distribution
 # Of a sum of rates, relative to the sizes of its terms. It allows for the rounding of the rates too.
-ROUNDING = 256 * np.finfo(float).eps
+ROUNDING = 256 * sys.float_info.epsilon
 
 
 class MeanTime(NamedTuple):
@@ -107,14 +109,20 @@ def quasi_stationary(
     law = aligned_zeros(len(guess))
     spare = aligned_zeros(len(guess))
     law[:] = guess / guess.sum()
+    change = 0.0
     for done in range(0, most_steps, STEPS_A_CHECK):
         before = law.copy()
-        for _ in range(STEPS_A_CHECK):
+        for _ in range(STEPS_A_CHECK):  # HEADROOM keeps so few steps from underflowing
             steps.forward(law, spare)
-            np.divide(spare, spare.sum(), out=law)
+            law, spare = spare, law
+        law /= law.sum()
+        earlier = change
+        change = float(abs(law - before).sum())
+        # If changes keep shrinking at this ratio, those to come add up to change^2 / (earlier - change).
+        near = change < 1e-13 or (change < SETTLED and change**2 < SETTLED * (earlier - change))
         # A share too small to see may still be growing, and take over in the end.
         growing = (law > 1.001 * before + 1e-250).any()
-        if abs(law - before).sum() < 1e-9 and not growing:
+        if near and not growing:
             return law
         progress(done / most_steps)
     return None

@@ -54,7 +54,7 @@ class Span(NamedTuple):
 class Passage(NamedTuple):
     readings: np.ndarray  # by time: EXTINCT, SURVIVING, and then the mean of any values
     lived: float  # the mean time alive before the end
-    law: np.ndarray  # the chance of each living configuration at the end
+    law: np.ndarray  # the chance of each living configuration at the end; see `continues`
     steps: int
 
 
@@ -161,11 +161,14 @@ def steady_passage(
     extinct: float = 0.0,
     values: np.ndarray | None = None,
     most_steps: float = math.inf,
+    continues: bool = False,
 ) -> Passage:
     """The forward equation under steady rates, from the law `start` and the chance of being `extinct`.
 
     It stops when the terms left out are negligible beside the chance of extinction itself, so a tiny chance
     keeps its digits. Once the survivors' distribution stops changing, the rest is an exponential decay.
+
+    Unless another passage `continues` from it, the law that it gives may be that of its last step.
     """
     mean = steps.rate * float(times[-1])
     law = _copy(start)
@@ -182,7 +185,7 @@ def steady_passage(
         weight = _poisson(done, mean)
         weights += weight
         gone_at_end += weight * gone
-        if weight > TINY:
+        if continues and weight > TINY:
             final = daxpy(law, final, a=weight)
         if values is not None:
             means.extend(values @ law)
@@ -207,7 +210,7 @@ def steady_passage(
     table = _by_step(np.array(dying), extinct, law.sum(), np.array(means))
     if settled:
         return _settled_passage(table, steps.rate, settling, times)
-    return Passage(*_read(table, steps.rate, times), final / weights, len(table))
+    return Passage(*_read(table, steps.rate, times), final / weights if continues else law, len(table))
 
 
 def _within(progress: ProgressCallback, done: float, length: float, of: float) -> ProgressCallback:
@@ -238,6 +241,7 @@ def passage(
             _within(progress, span.start, length, spans[-1].end),
             extinct=extinct,
             most_steps=most_steps - taken,
+            continues=span is not spans[-1],
         )
         readings[inside] = part.readings[:-1]
         law = part.law

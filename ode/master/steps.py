@@ -11,11 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ode._support.jit import inlined, kernel
-from ode.master.lanes import LANES, add, aligned_zeros, load, multiply, repeat, store
+from ode.master.lanes import (
+    LANES,
+    SIDE,
+    add,
+    aligned_zeros,
+    load,
+    multiply,
+    prefetch,
+    repeat,
+    store,
+    transpose,
+)
 from ode.master.moves import Moves, moves_of
 from ode.master.passes import HEADROOM
 from ode.master.people import Space, padded
 from ode.model.parameters import Parameters
+
+# How many entries ahead to prefetch. The processor alone cannot follow so many rows at once.
+ROW_AHEAD = 3 * LANES
+PANEL_AHEAD = 3 * SIDE
 
 
 class Terms(NamedTuple):
@@ -40,8 +55,72 @@ def _terms(moves: Moves, size: int, *, forward: bool) -> Terms:
     return Terms(first, other[order], moves.constant[order], moves.row[order] * width, rates)
 
 
+class Panel(NamedTuple):
+    """Some rows of one length."""
+
+    top: int
+    height: int
+    base: int  # its first entry in a vector
+    length: int
+
+
 @inlined
-def _sum_row(
+def _take_columns(panel: Panel, vector: np.ndarray, columns: np.ndarray) -> None:
+    """Copy the panel to `columns`, with LANES entries for each."""
+    whole = panel.height // SIDE * SIDE
+    for left in range(0, panel.length, SIDE):
+        corner = panel.base + left
+        for row in range(panel.height):
+            prefetch(vector, corner + row * panel.length + PANEL_AHEAD)
+        for row in range(0, whole, SIDE):
+            transpose(vector, corner + row * panel.length, panel.length, columns, left * LANES + row, LANES)
+        for row in range(whole, panel.height):
+            for k in range(SIDE):
+                columns[(left + k) * LANES + row] = vector[corner + row * panel.length + k]
+
+
+@inlined
+def _put_columns(panel: Panel, left: int, sums: np.ndarray, out: np.ndarray) -> None:
+    """Copy SIDE columns back into the panel, from column `left` on."""
+    whole = panel.height // SIDE * SIDE
+    corner = panel.base + left
+    for row in range(panel.height):
+        prefetch(out, corner + row * panel.length + PANEL_AHEAD)
+    for row in range(0, whole, SIDE):
+        transpose(sums, row, LANES, out, corner + row * panel.length, panel.length)
+    for row in range(whole, panel.height):
+        for k in range(SIDE):
+            out[corner + row * panel.length + k] = sums[k * LANES + row]
+
+
+@inlined
+def _sum_columns(
+    terms: Terms, panel: Panel, vector: np.ndarray, out: np.ndarray, scratch: np.ndarray
+) -> None:
+    sums = scratch[: SIDE * LANES]
+    columns = scratch[SIDE * LANES :]
+    _take_columns(panel, vector, columns)
+    for left in range(0, panel.length, SIDE):
+        for column in range(left, left + SIDE):
+            total = repeat(0.0)
+            for term in range(np.uint64(terms.first[column]), np.uint64(terms.first[column + 1])):
+                if terms.other[term] < panel.length:
+                    rate = add(
+                        repeat(terms.constant[term]), load(terms.rates, terms.offset[term] + panel.top)
+                    )
+                    total = add(total, multiply(rate, load(columns, terms.other[term] * LANES)))
+            store(sums, (column - left) * LANES, total)
+        _put_columns(panel, left, sums, out)
+
+
+@inlined
+def _prefetch_lanes(vector: np.ndarray, index: int) -> None:
+    for line in range(0, LANES, SIDE):
+        prefetch(vector, index + ROW_AHEAD + line)
+
+
+@inlined
+def _finish_row(
     terms: Terms,
     first: np.ndarray,
     row: int,
@@ -50,42 +129,19 @@ def _sum_row(
     vector: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """`out` has the sums of columns already."""
     for column in range(0, first[row + 1] - first[row], LANES):
-        total = repeat(0.0)
+        here = first[row] + column
+        _prefetch_lanes(stay, here)
+        total = load(out, here)
         for term in range(np.uint64(terms.first[row]), np.uint64(terms.first[row + 1])):
             other = np.uint64(terms.other[term])
-            if first[other] + column < first[other + np.uint64(1)]:
+            there = first[other] + column
+            if there < first[other + np.uint64(1)]:
+                _prefetch_lanes(vector, there)
                 rate = add(repeat(terms.constant[term]), load(terms.rates, terms.offset[term] + column))
-                total = add(total, multiply(rate, load(vector, first[other] + column)))
-        here = first[row] + column
+                total = add(total, multiply(rate, load(vector, there)))
         store(out, here, add(multiply(repeat(scale), total), multiply(load(stay, here), load(vector, here))))
-
-
-@inlined
-def _add_columns(
-    terms: Terms,
-    first: np.ndarray,
-    top: int,
-    height: int,
-    scale: float,
-    vector: np.ndarray,
-    out: np.ndarray,
-    scratch: np.ndarray,
-) -> None:
-    base = first[top]
-    length = first[top + 1] - base
-    for column in range(length):
-        for row in range(height):
-            scratch[np.uint64(column * LANES + row)] = vector[np.uint64(base + row * length + column)]
-    for column in range(length):
-        total = repeat(0.0)
-        for term in range(np.uint64(terms.first[column]), np.uint64(terms.first[column + 1])):
-            if terms.other[term] < length:
-                rate = add(repeat(terms.constant[term]), load(terms.rates, terms.offset[term] + top))
-                total = add(total, multiply(rate, load(scratch, terms.other[term] * LANES)))
-        store(scratch, length * LANES, multiply(repeat(scale), total))
-        for row in range(height):
-            out[np.uint64(base + row * length + column)] += scratch[np.uint64(length * LANES + row)]
 
 
 @kernel
@@ -101,11 +157,12 @@ def _step(
     scratch: np.ndarray,
 ) -> None:
     """`out` becomes `stay * vector`, plus `scale` times the sum of the terms."""
-    for panel in range(len(panels) - 1):
-        top = panels[panel]
-        for row in range(top, panels[panel + 1]):
-            _sum_row(by_row, first, row, stay, scale, vector, out)
-        _add_columns(by_column, first, top, panels[panel + 1] - top, scale, vector, out, scratch)
+    for index in range(len(panels) - 1):
+        top = panels[index]
+        panel = Panel(top, panels[index + 1] - top, first[top], first[top + 1] - first[top])
+        _sum_columns(by_column, panel, vector, out, scratch)
+        for row in range(top, top + panel.height):
+            _finish_row(by_row, first, row, stay, scale, vector, out)
 
 
 def _panels(space: Space) -> np.ndarray:
@@ -123,7 +180,7 @@ class PeopleSteps:
         self.extinct = extinct
         self._moves = moves_of(space, parameters)
         self._panels = _panels(space)
-        self._scratch = aligned_zeros((padded(space.columns.size) + 1) * LANES)
+        self._scratch = aligned_zeros((padded(space.columns.size) + SIDE) * LANES)
         self._stay = aligned_zeros(space.size)
         self.leaving = aligned_zeros(space.size)
         self._apply(self._backward, self._stay, 1.0, np.ones(space.size), self.leaving)

@@ -114,8 +114,41 @@ def start():
     row("the first `run karate-club` over those imports", f"{cold:.1f}")
 
 
+def _exact_study(study, *keys):
+    """Seconds, and the peak memory in GiB, of a command in a process of its own."""
+    people = ["population.network=watts-strogatz", "population.size=12", "population.degree=4"]
+    settings = [*people, "initial.voters=0", "run.seed=1", *keys]
+    command = [sys.executable, "-m", "experiments", *study, *(f"--set={key}" for key in settings)]
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        child = subprocess.Popen(command, cwd=folder, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, **quiet)
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0, command
+        return time.perf_counter() - began, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def exact():
+    curve = "extinction", "--method", "exact"
+    charisma = "initial.founder_influence=5"
+    _exact_study(curve, "population.size=6", "initial.members=2")  # compiles
+    for name, study, keys in (
+        ("3 founders at random", curve, ["initial.members=3"]),
+        ("`core`, all placements", ["core"], ["initial.members=1"]),
+        (
+            "3 founders of influence 5 on hubs",
+            curve,
+            ["initial.members=3", charisma, "initial.placement=hubs"],
+        ),
+        ("2 founders of influence 5 at random", curve, ["initial.members=2", charisma]),
+        ("3 founders of influence 5 at random", curve, ["initial.members=3", charisma]),
+    ):
+        seconds, memory = _exact_study(study, *keys)
+        row(f"exact, 12 people, {name}", f"{seconds:.0f} s, {memory:.1f} GiB")
+
+
 if __name__ == "__main__":
-    parts = chosen({part.__name__: part for part in (few, stiff, charisma, changes, start)})
+    parts = chosen({part.__name__: part for part in (few, stiff, charisma, changes, start, exact)})
     row("measure", "found")
     for part in parts:
         part()

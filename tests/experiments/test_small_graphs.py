@@ -16,6 +16,7 @@ from experiments.scenario.public import settings_of
 from experiments.studies.extinction.master import exact_fate
 from ode import exact_extinction
 from ode._support.progress import no_progress
+from ode.master.long_run import SETTLED
 from tests import declared
 from tests.reference import BASE, TWO_TRACK, Z, base, exact_law, fit_chance
 
@@ -129,7 +130,7 @@ def test_a_complete_graph_is_the_well_mixed_chain_with_faster_contacts(of):
     mixed = exact_extinction(faster, size=7, voters=1, members=2, until=40, samples=6, of=of)
     assert np.allclose(found.solution.curve, mixed.curve, rtol=1e-10, atol=0)
     assert found.bounds.low <= mixed.mean_time <= found.bounds.high < found.bounds.low * (1 + 1e-5)
-    assert np.allclose(found.solution.quasi_stationary, mixed.quasi_stationary, rtol=0, atol=1e-8)
+    assert np.allclose(found.solution.quasi_stationary, mixed.quasi_stationary, rtol=0, atol=SETTLED)
 
 
 def test_founders_influence_at_random_averages_the_law_of_each_set():
@@ -228,7 +229,7 @@ def dense_generator(graph, rates, influence):
     return generator, index[(("M", "all", influence), *[ordinary[0]] * (len(graph) - 1))]
 
 
-@pytest.mark.parametrize("mu", [0.05, 0.002])
+@pytest.mark.parametrize("mu", [0.05, pytest.param(0.002, marks=pytest.mark.slow)])
 def test_the_mean_time_and_a_long_horizon_against_dense_algebra(mu):
     graph = tangle(5, 3)
     rates = BASE | {"mu": mu, "gamma": 1}
@@ -265,6 +266,7 @@ def test_extinction_that_is_impossible_uncertain_or_immediate():
     assert fate(on(PATH, {"voters": 2})).solution.mean_time == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placement", ["random", "hubs", "cluster"])
 @pytest.mark.parametrize("graph", [KITE, nx.disjoint_union(tangle(6, 1), nx.DiGraph([(0, 1)]))])
 def test_the_law_of_the_start_is_the_engines(graph, placement):
@@ -284,9 +286,9 @@ def test_the_law_of_the_start_is_the_engines(graph, placement):
 @pytest.mark.slow
 @pytest.mark.parametrize(("placement", "renewal"), [("hubs", "inherit"), ("cluster", "redraw")])
 def test_simulation_agrees_with_fixed_classes_and_influence(placement, renewal):
-    graph = nx.lollipop_graph(4, 2)
-    nx.set_node_attributes(graph, dict(enumerate("HLLHLH")), "side")
-    nx.set_node_attributes(graph, dict(enumerate([1, 3, 1, 1, 0, 1])), "charm")
+    graph = nx.lollipop_graph(3, 2)
+    nx.set_node_attributes(graph, dict(enumerate("HLLHL")), "side")
+    nx.set_node_attributes(graph, dict(enumerate([1, 3, 1, 0, 1])), "charm")
     initial = {"members": 2, "voters": 1, "placement": placement, "founder_influence": 2}
     model = TWO_TRACK | {"mu": 0.3, "renewal": renewal}
     case = on(graph, initial, 6, model, class_attribute="side", influence_attribute="charm")

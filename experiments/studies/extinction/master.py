@@ -26,10 +26,9 @@ from ode.model.table import transitions
 
 SMALLEST_EXACT = 1e-280  # the solver does not follow smaller chances closely
 AGES = 270  # the log10 of a mean time from which its rate of decay is such a chance
-SEARCH_UPDATES = 1e10  # for the mean time
+SEARCH_UPDATES = 2e9  # for the mean time, and again for the quasi-stationary distribution
 MOST_SEARCH_STEPS = 20_000
-SETTLE_UPDATES = 1.5e9  # for the quasi-stationary distribution
-FEWEST_SETTLE_STEPS = 1_000  # with fewer it is not worth trying
+FEWEST_SEARCH_STEPS = 1_000  # the mean time may always take so many; the distribution is not tried with fewer
 
 
 class Exact(NamedTuple):
@@ -76,15 +75,19 @@ def _from_passage(
     return Exact(extinction_of(times, curve.readings, _log10(mean.value), distribution), True, floor, mean)
 
 
+def _search_steps(chain: GroupChain) -> int:
+    return min(MOST_SEARCH_STEPS, steps_within(SEARCH_UPDATES, chain.space.size))
+
+
 def _mean_time(chain: GroupChain, start: np.ndarray, progress: ProgressCallback) -> MeanTime:
-    return chain.mean_time(start, min(MOST_SEARCH_STEPS, steps_within(SEARCH_UPDATES, len(start))), progress)
+    return chain.mean_time(start, max(FEWEST_SEARCH_STEPS, _search_steps(chain)), progress)
 
 
 def _quasi_stationary(
     setup: SimulationSetup, chain: GroupChain, guess: np.ndarray, progress: ProgressCallback
 ) -> pd.DataFrame | None:
-    most_steps = min(MOST_SEARCH_STEPS, steps_within(SETTLE_UPDATES, len(guess)))
-    if most_steps < FEWEST_SETTLE_STEPS:
+    most_steps = _search_steps(chain)
+    if most_steps < FEWEST_SEARCH_STEPS:
         return None
     law = long_run.quasi_stationary(chain.steps_of(setup.parameters), guess, most_steps, progress)
     if law is None:
