@@ -189,11 +189,10 @@ def test_a_winner_that_is_the_hubs_or_no_better_is_called_so():
     assert "simply the hubs" in text and found.summary["rivals"]["hubs"]["difference_high"] == 0
     graph = nx.disjoint_union(nx.complete_graph(5), nx.path_graph(2))
     nobody_leaves = threshold_model(graph, leaving=0)
-    for options in (QUICK, {}):
-        found, text = study(nobody_leaves, count=1, **options)
-        assert found.summary["survival"]["probability"] == pytest.approx(1)
-        assert ("no better than hubs" in text) == (options == QUICK)
-        assert ("6 other sets tie with it" in text) == (options != QUICK)
+    _, text = study(nobody_leaves, count=1, **QUICK)
+    assert "no better than hubs, as far as" in text and "other sets may do just as well" in text
+    _, text = study(nobody_leaves, count=1)
+    assert "no better than hubs." in text and "6 other sets tie with it" in text
 
 
 def test_people_named_for_another_state_are_no_candidates():

@@ -63,19 +63,17 @@ def _tie_lines(ties: Sequence[Sequence[Hashable]]) -> list[str]:
 
 def _hub_verdict(found: FoundersFindings) -> list[str]:
     hubs = found.summary["rivals"]["hubs"]
+    lines = []
     if found.summary["are_hubs"]:
         if placements.hubs(found.setup).is_fixed:
             return ["That choice is simply the hubs, the best connected people."]
-        return ["That choice is one way to pick the hubs, since several people tie for the last places."]
+        lines.append("That choice is one way to pick the hubs, since several people tie for the last places.")
     if hubs["difference_high"] < 0:
-        return [
-            "The hubs did better in the fresh runs, so choose them, or search again with a larger --budget."
-        ]
-    if hubs["difference_low"] > 0:
-        return []
-    if found.summary["exact"]:
-        return ["That choice is no better than hubs."]
-    return ["That choice is no better than hubs, as far as the fresh runs can tell."]
+        lines.append("Hubs did better in the fresh runs, so take them, or search with a larger --budget.")
+    elif hubs["difference_low"] <= 0:
+        doubt = "" if found.summary["exact"] else ", as far as the fresh runs can tell"
+        lines.append(f"That choice is no better than hubs{doubt}.")
+    return lines
 
 
 def _rival_line(found: FoundersFindings, name: str, row: Mapping[str, float]) -> str:

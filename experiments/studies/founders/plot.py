@@ -23,6 +23,7 @@ _LABELS = {
     "scenario": "The scenario's own",
 }
 FOUNDER_AREA = 70  # the least, in square points
+ALL_NAMED = 40  # people; among more, the others' names would hide the founders
 
 
 def _graph(network: Network, founders: np.ndarray) -> Figure:
@@ -40,7 +41,7 @@ def _graph(network: Network, founders: np.ndarray) -> Figure:
         label=_LABELS[BEST],
     )
     named = founders.tolist()
-    if network.size <= drawing.MOST_NAMES:
+    if network.size <= ALL_NAMED:
         named += [person for person in range(network.size) if person not in named]
     drawing.names(panel, places, network.labels, named)
     style.legend(figure, 2)

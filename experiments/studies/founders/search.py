@@ -111,7 +111,7 @@ def _finalists(
     for _ in range(ROUNDS):
         if standings[0].lasted == standings[0].runs >= FLAWLESS_RUNS:
             break
-        leaders = [standing.group for standing in standings[:LEADERS]]
+        leaders = [standing.group for standing in standings[: min(LEADERS, _field(budget) // 2)]]
         field = distinct(itertools.chain(leaders, proposer.changes(leaders)), _field(budget))
         standings = races.race(field, budget, seeded=1)
         winners.append(standings[0].group)
