@@ -33,6 +33,8 @@ QUICK_UPDATES = 2e9  # for a curve that nobody asked for
 BACKWARD_UPDATES = 4e10  # for a pass that takes the place of a search by simulation
 SETTLING = 100  # a law is expected to settle in this many waits for the slowest transition
 
+ONE_GRAPH = "The exact figures hold for the one graph that was drawn, and another seed draws another."
+
 
 class Pass(NamedTuple):
     """What is asked of the master equation."""

@@ -334,3 +334,17 @@ def test_unasked_it_runs_only_where_it_is_quick():
     larger = setup_of(on(nx.cycle_graph(14), NAMED))
     assert "--method exact" in exact.why_not_exact(larger, "party", 100, asked=False)
     assert exact.why_not_exact(larger, "party", 100, asked=True) is None
+
+
+@pytest.mark.slow
+def test_sizes_of_a_drawn_graph_are_exact_where_they_can_be():
+    people = {"population.network": "regular", "population.size": 6, "population.degree": 2}
+    case = Scenario.load(set=people | {"initial.voters": 0, "initial.members": 2, "run.seed": 1})
+    found = extinction(case, sizes=[6, 30], workers=1)
+    table = found.tables["mean_times"]
+    assert table.method.tolist() == ["exact", "simulation"]
+    assert table.mean_time[0] == pytest.approx(found.summary["exact"]["mean_time"])
+    assert {"survivors", "quasi_stationary"} <= found.tables.keys()
+    assert "exact figures hold for the one graph" in " ".join(str(found).split())
+    with pytest.raises(ValueError, match="fresh_graph"):
+        extinction(case.replace({"population.fresh_graph": True}), method="exact")

@@ -305,9 +305,9 @@ def test_the_exact_core():
 
 
 @pytest.mark.slow
-def test_a_simulated_core_brackets_the_exact_one():
-    idle = [{"at": 1, "beta": 0.42}]  # a change that changes nothing rules the exact method out
-    result = core(scenario("activist-core", population__size=100, run__replicates=3000, change=idle))
+def test_a_simulated_core_brackets_the_exact_one(monkeypatch):
+    monkeypatch.setattr("experiments.studies.core.compute.why_not_exact_core", lambda *_: "it is ruled out")
+    result = core(scenario("activist-core", population__size=100, run__replicates=3000))
     assert not result.summary["exact"] and result.summary["low"] <= 33 <= result.summary["high"] < 40
 
 

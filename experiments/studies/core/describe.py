@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
+from experiments.analysis.exact import ONE_GRAPH
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
 from experiments.framework.context import Context
@@ -87,6 +88,8 @@ def _method_lines(found: CoreFindings, scenario: Settings) -> list[str]:
         lines = [f"Each core tried had {runs}, since {found.not_exact}."]
     else:
         lines = ["The chances are exact, from the master equation."]
+        if found.setup.graph_family:
+            lines.append(ONE_GRAPH)
     if found.setup.network and any(map(len, found.setup.named)):
         lines.append("Hubs and clusters are left out: some people are placed by name.")
     elif found.setup.network and "cluster" not in found.summary["placements"]:

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.exact import why_not_exact
+from experiments.analysis.exact import ONE_GRAPH, why_not_exact
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.report import groups, words
@@ -230,6 +230,8 @@ def _details(found: Answers, no_exact: str | None) -> list[str]:
         details += growth_details(found.by_size, found.setup)
     if found.exact:
         details += exact_details(found.exact, found.setup)
+        if found.setup.graph_family:
+            details.append(ONE_GRAPH)
     elif no_exact:
         details.append(f"There is no exact answer: {no_exact}.")
     if found.rare:
