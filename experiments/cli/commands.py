@@ -42,7 +42,7 @@ def _argument(help: str, metavar: str, kind: Any = str, *, required: bool = Fals
 
 SCENARIO = _argument("A TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO")
 SEVERAL = _argument(
-    "Each a TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO...", list[str]
+    "Each a TOML file, a results folder or a bundled name. Default: grassroots.", "SCENARIO", list[str]
 )
 EARLIER = _argument("The results folder or scenario.toml of an earlier run, to repeat it.", "EARLIER")
 OPTIONAL = _argument(
@@ -72,7 +72,8 @@ def _register(
 def _study_flag(option: Option) -> inspect.Parameter:
     if option.repeatable or option.pairs:
         return _flag(option.name, list[str], f"{option.description} Repeatable.", option.metavar, option.flag)
-    return _flag(option.name, option.type, option.description, option.metavar, option.flag)
+    kind = list[str] if option.once else option.type
+    return _flag(option.name, kind, option.description, option.metavar, option.flag)
 
 
 @functools.cache

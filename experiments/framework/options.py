@@ -42,6 +42,7 @@ class Option:
     check: Check
     metavar: str | None
     repeatable: bool
+    once: bool
     pairs: bool
     input_file: bool
     key: str | None
@@ -70,6 +71,7 @@ def option(
     default: Any = None,
     metavar: str | None = None,
     repeatable: bool = False,
+    once: bool = False,
     pairs: bool = False,
     input_file: bool = False,
     key: str | None = None,
@@ -84,6 +86,7 @@ def option(
         default: the value if none is given. It is not checked.
         metavar: what stands for the value in `--help`.
         repeatable: whether the flag may be given several times, to make a list.
+        once: whether the flag comes as a list all the same, so that the study can refuse a second one.
         pairs: whether it is given as NAME=VALUE several times, to make a mapping.
         input_file: whether it names the study's input. That comes first in Python, and has its checksum kept.
         key: the scenario key by which `--set` gives it, in place of a flag of its own.
@@ -95,6 +98,7 @@ def option(
         check=check,
         metavar=metavar,
         repeatable=repeatable,
+        once=once,
         pairs=pairs,
         input_file=input_file,
         key=key,

@@ -109,20 +109,18 @@ def test_equal_seeds_give_independent_runs_and_no_claim_of_equality():
     assert first != second
     assert labels(found) == ["grassroots (1)", "grassroots (2)"]
     assert any("same settings" in line for line in lines)
-    survival = found.summary["differences"][0]
-    assert ("cannot tell grassroots (2) from it in the party's" in lines[0]) == (
-        survival["low"] <= 0 <= survival["high"]
-    )
+    _, lines = numbers(small(model__mu=0), small(model__mu=0))
+    assert "cannot tell grassroots (2) apart from grassroots (1) in the party's chance" in lines[0]
 
 
 def test_the_finding_claims_only_what_the_joint_intervals_show():
     """With no renewal members stay, so survival is certain with one member, and impossible with none."""
     case = small(model__mu=0, run__replicates=4)
     found, lines = numbers(case, vary="initial.members=0,1")
-    assert "chance of lasting is higher in initial.members=1: +100 percentage points" in lines[0]
+    assert "chance of lasting is higher in initial.members=1 than in initial.members=0: +100" in lines[0]
     found, lines = numbers(case, vary="initial.members=0:11:12")
     assert all(row["low"] > 0 for row in found.summary["differences"] if row["outcome"] == "survival")
-    assert "cannot tell any of the others from it in the party's chance" in lines[0]
+    assert "cannot tell any of the others apart from initial.members=0.0 in the party's chance" in lines[0]
     assert any("starts empty in initial.members=0" in line for line in lines)
 
 

@@ -32,7 +32,7 @@ class Options(StudyOptions):
         "One key of a single scenario, with a list A,B,C or LOW:HIGH:COUNT, in place of several scenarios.",
         listed_values,
         metavar="KEY=VALUES",
-        repeatable=True,  # so that a second one is refused, and not taken in place of the first
+        once=True,
         record=recorded_values,
     )
 

@@ -163,9 +163,19 @@ def _labels(names: Sequence[str], settings: Sequence[Mapping[str, Any]]) -> list
     return [f"{name} ({number})" for number, name in enumerate(names, start=1)]
 
 
+def _value_texts(axis: Axis) -> list[str]:
+    """The steps of a range may have twelve digits, which settings.csv keeps."""
+    rounded = [float(f"{value:.6g}") if isinstance(value, float) else value for value in axis.values]
+    texts = list(map(setting_text, rounded))
+    return texts if _are_distinct(texts) else list(map(setting_text, axis.values))
+
+
 def _named_scenarios(axis: Axis | None, context: Context) -> list[tuple[str, Settings]]:
     if axis and context.others:
-        raise InputError("`compare` takes several scenarios, or one with --vary, not both")
+        raise InputError(
+            "`compare` takes several scenarios, or one with --vary, not both; an earlier comparison's"
+            " folder may hold several"
+        )
     count = len(axis.values) if axis else 1 + len(context.others)
     if count < 2:
         raise InputError(
@@ -176,8 +186,8 @@ def _named_scenarios(axis: Axis | None, context: Context) -> list[tuple[str, Set
     if axis is None:
         return [(scenario.name, scenario) for scenario in (context.scenario, *context.others)]
     found = []
-    for value in axis.values:
-        name = f"{axis.key}={setting_text(value)}"
+    for value, text in zip(axis.values, _value_texts(axis), strict=True):
+        name = f"{axis.key}={text}"
         with naming(name):
             found.append((name, context.scenario.replace({axis.key: value})))
     return found

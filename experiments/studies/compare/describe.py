@@ -49,50 +49,55 @@ def _direction(one: Difference) -> str | None:
     return "lower" if one.jointly.high < 0 else None
 
 
-def _verdict(first: Contender, outcome: str, differences: Sequence[Difference]) -> str:
-    subject = _subject(first, outcome)
+def _sole_verdict(first: Contender, one: Difference) -> str:
+    subject = _subject(first, one.outcome)
+    size = _points(one.alone, " percentage points", "95% interval ")
+    if direction := _direction(one):
+        return f"{subject} is {direction} in {one.scenario} than in {first.label}: {size}"
+    return f"the runs cannot tell {one.scenario} apart from {first.label} in {subject}: {size}"
+
+
+def _verdict(first: Contender, differences: Sequence[Difference]) -> str:
+    """On one outcome."""
     if len(differences) == 1:
-        [one] = differences
-        size = _points(one.alone, " percentage points", "95% interval ")
-        if direction := _direction(one):
-            return f"{subject} is {direction} in {one.scenario}: {size}"
-        return f"the runs cannot tell {one.scenario} from it in {subject}: {size}"
+        return _sole_verdict(first, differences[0])
+    subject = _subject(first, differences[0].outcome)
     labels: dict[str | None, list[str]] = {"higher": [], "lower": [], None: []}
     for one in differences:
         direction = _direction(one)
         label = one.scenario
         if direction and len(differences) <= MOST_SIZES:
-            label += f" by {_points(one.jointly, ' points', '95% interval ')}"
+            label += f" at {_points(one.jointly, ' points', '95% interval ')}"
         labels[direction].append(label)
     shown = [f"{way} in {_all(names)}" for way, names in labels.items() if way and names]
     if not shown:
-        return f"the runs cannot tell any of the others from it in {subject}"
-    unclear = f", while the runs cannot tell for {checks.listing(labels[None])}" if labels[None] else ""
-    return f"{subject} is {', and '.join(shown)}{unclear}"
+        return f"the runs cannot tell any of the others apart from {first.label} in {subject}"
+    unclear = f"; the runs cannot tell {checks.listing(labels[None])} apart from it" if labels[None] else ""
+    return f"against {first.label}, {subject} is {', and '.join(shown)}{unclear}"
 
 
-def _headline_outcomes(first: Contender, compared: set[str]) -> list[str]:
+def _headline_outcomes(contenders: Sequence[Contender], compared: set[str]) -> list[str]:
     """Survival and the main state, or failing that the last one shared. The results have no say in it."""
-    states = first.setup.states
-    choices = [states[main_state(first.setup.parameters)], *reversed(states)]
+    first = contenders[0].setup
+    choices = [first.states[main_state(first.parameters)], *reversed(first.states)]
     state = [state for state in choices if state in compared][:1]
-    return [SURVIVAL, *state] if SURVIVAL in compared else state
+    can_last = any(one.setup.starting_in("party") for one in contenders)
+    return [SURVIVAL, *state] if SURVIVAL in compared and (can_last or not state) else state
 
 
 def _horizon(contenders: Sequence[Contender]) -> str:
     first = contenders[0]
     if len({one.scenario.run.until for one in contenders}) == 1:
-        return f"After {words.span(first.scenario.run.until, first.setup)}"
+        return f"After {words.span(first.scenario.run.until, first.setup)},"
     return "At their own ends, which are not the same time,"
 
 
 def _finding(found: CompareFindings, contenders: Sequence[Contender]) -> str:
-    first = contenders[0]
     verdicts = [
-        _verdict(first, outcome, [one for one in found.differences if one.outcome == outcome])
-        for outcome in _headline_outcomes(first, {one.outcome for one in found.differences})
+        _verdict(contenders[0], [one for one in found.differences if one.outcome == outcome])
+        for outcome in _headline_outcomes(contenders, {one.outcome for one in found.differences})
     ]
-    opening = f"{_horizon(contenders)} and against {first.label}, {verdicts[0]}."
+    opening = f"{_horizon(contenders)} {verdicts[0]}."
     return " ".join([opening, *(f"{words.capitalised(verdict)}." for verdict in verdicts[1:])])
 
 
@@ -164,7 +169,7 @@ def _what_differs(first: Contender, other: Contender, settings: pd.DataFrame) ->
 
 def _setting_lines(contenders: Sequence[Contender], settings: pd.DataFrame) -> list[str]:
     first, *others = contenders
-    if settings.key.nunique() == 1 and len(settings) == len(others) > 1:
+    if settings.key.nunique() == 1 and len(settings) == len(others):
         key = settings.key.iloc[0]
         if all(key in one.label for one in contenders):
             return [f"Only {key} differs between them."]
@@ -184,7 +189,7 @@ def _caveats(found: CompareFindings) -> list[str]:
     others = len(found.runs) - 1
     if others > 1:
         lines.append(
-            f"For each outcome the finding rests on intervals that are widened to hold for all {others}"
+            f"For each outcome the finding rests on intervals that are widened to hold for the {others}"
             " comparisons at once. The rest are for each alone, so one may leave out 0 by chance. None ranks"
             " the other scenarios among themselves."
         )

@@ -114,7 +114,7 @@ def _differences(table: pd.DataFrame, summary: Summary, context: Context) -> tup
         for row in table[table.outcome == outcome].to_dict("records"):
             place = others.index(row["scenario"])
             colour = lines[row["scenario"]]["color"]
-            panel.plot([row["low"], row["high"]], [place, place], "|-", color=colour, linewidth=1.6)
+            panel.plot([row["low"], row["high"]], [place, place], "|-", color=colour, solid_capstyle="butt")
             panel.plot(row["difference"], place, "o", color=colour)
         panel.axvline(0, color=style.GREY, linewidth=1.2, zorder=1)
         panel.update_datalim([(0, 0)])
