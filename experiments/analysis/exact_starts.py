@@ -106,6 +106,9 @@ def group_of(setup: SimulationSetup, most_founders: int = 0) -> Group:
     influence = np.ones(states.shape)
     if setup.influence is not None:
         influence *= setup.influence[:, None]
+    uncertain = setup.founders
     if setup.founders:
-        influence[:, founder_state(setup.parameters)] *= setup.founder_influence
-    return Group(_pressure(setup), classes, states, influence, max(setup.founders, most_founders))
+        state = founder_state(setup.parameters)
+        influence[:, state] *= setup.founder_influence
+        uncertain -= int(states[states.sum(axis=1) == 1, state].sum())
+    return Group(_pressure(setup), classes, states, influence, max(uncertain, most_founders))

@@ -25,7 +25,7 @@ class Group(NamedTuple):
     classes: np.ndarray  # by person and class, the chance of starting in it
     states: np.ndarray  # by person and state, whether they may start in it
     influence: np.ndarray  # by person and the state in which they start
-    founders: int  # the most who start in the founders' state together
+    founders: int  # the most who start in the founders' state together, of those who might start in another
 
 
 class Local(NamedTuple):
@@ -74,7 +74,9 @@ def local_states(group: Group, rate_sets: Sequence[Parameters]) -> list[list[Loc
 
 
 def _founding(group: Group, person: int, options: Sequence[Local]) -> np.ndarray:
-    """Which local states only a founder can be in."""
+    """Which local states count towards `group.founders`."""
+    if group.states[person].sum() == 1:
+        return np.zeros(len(options), bool)
     ordinary = (1.0, group.influence[person, 0])
     return np.array([local.influence not in ordinary for local in options])
 

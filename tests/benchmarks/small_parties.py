@@ -131,7 +131,7 @@ def _exact_study(study, *keys):
 def exact():
     curve = "extinction", "--method", "exact"
     charisma = "initial.founder_influence=5"
-    _exact_study(curve, "population.size=6", "initial.members=2")  # compiles
+    _exact_study(curve, "population.size=8", "initial.members=2")  # compiles
     for name, study, keys in (
         ("3 founders at random", curve, ["initial.members=3"]),
         ("`core`, all placements", ["core"], ["initial.members=1"]),
