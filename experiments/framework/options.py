@@ -118,6 +118,7 @@ class StudyOptions:
     takes_network_file: ClassVar[bool] = False  # in place of a scenario
     takes_several: ClassVar[bool] = False  # scenarios, of which `Context.others` has all but the first
     takes_changes: ClassVar[bool] = True
+    takes_fresh_graphs: ClassVar[bool] = True  # whether a report may advise population.fresh_graph
     simulates: ClassVar[bool] = True  # whether it has --cluster
 
     def completed(self, scenario: Settings) -> Self:

@@ -31,8 +31,9 @@ SEED_OPTION = "rng"  # of a study that takes no scenario
 GIVEN = "scenario"  # true in the [study] table of a study that needs no scenario and was given one
 ONE_DRAWN_GRAPH = (
     "The runs of an ensemble share one randomly drawn graph. Their intervals hold for that graph, and another"
-    " seed draws another. Set population.fresh_graph = true to average over the graphs."
+    " seed draws another."
 )
+FRESH_GRAPHS = " Set population.fresh_graph = true to average over the graphs."
 
 
 @dataclass
@@ -190,7 +191,7 @@ def perform(
         if len(context.hub_notes) == 1:
             details.extend(context.hub_notes)
         if context.simulated and context.one_drawn_graph:
-            details.append(ONE_DRAWN_GRAPH)
+            details.append(ONE_DRAWN_GRAPH + (FRESH_GRAPHS if study.options.takes_fresh_graphs else ""))
         tables = _scenario_file(request, found, seed)
         summary = {
             "format": FORMAT,

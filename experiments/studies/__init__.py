@@ -7,6 +7,8 @@ STUDIES = [
     "converge",
     "extinction",
     "core",
+    "founders",
+    "compare",
     "bifurcation",
     "sweep",
     "sensitivity",

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import style, words
+from experiments.report import plots, style, words
 from experiments.report.phase_plane import plane_states
+from experiments.scenario.settings import Settings
 from ode.model.parameters import Parameters
 
 QUASI_STATIONARY = (
@@ -20,7 +21,7 @@ QUASI_STATIONARY = (
 
 
 def curve_figure(
-    curve: pd.DataFrame, splitting: Estimate | None, summary: Summary, unit: str
+    curve: pd.DataFrame, splitting: Estimate | None, summary: Summary, scenario: Settings
 ) -> tuple[Figure, str]:
     """Survival on a linear scale, and extinction on a logarithmic one, where rare events show."""
     figure, (alive, dead) = style.canvas(1, 2)
@@ -60,7 +61,10 @@ def curve_figure(
     alive.set_ylim(-0.02, 1.02)
     style.percent_axis(alive.yaxis, f"Chance that the {of} {living} (%)")
     for panel in (alive, dead):
-        panel.set(xlabel=style.time_label(unit), xlim=(0, 1.02 * curve.time.iloc[-1]))
+        plots.changes(panel, scenario)
+        panel.set(
+            xlabel=style.time_label(scenario.parameters.time_unit), xlim=(0, 1.02 * curve.time.iloc[-1])
+        )
     style.legend(figure)
     return figure, _curve_caption(curve, splitting)
 
@@ -156,7 +160,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
         rare = Estimate(splitting["probability"], splitting["low"], splitting["high"])
     figures = {}
     if rare or summary["exact"] or summary["simulation"]:
-        figures["survival"] = curve_figure(tables["survival"], rare, summary, unit)
+        figures["survival"] = curve_figure(tables["survival"], rare, summary, context.scenario)
     if "quasi_stationary" in tables:
         figures["quasi_stationary"] = (
             distribution_figure(tables["quasi_stationary"], parameters),

@@ -33,6 +33,7 @@ MOST_RUNS = 10**6
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "karate-club --count 3"
+    takes_fresh_graphs = False
 
     count: int | None = option(
         "How many founders to choose. Default: as many as the scenario has.",

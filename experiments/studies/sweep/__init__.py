@@ -12,12 +12,10 @@ Example:
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from experiments.framework.options import StudyOptions, option
-from ode._support import checks
+from experiments.framework.options import StudyOptions, listed_values, option, recorded_values
 from ode._support.checks import InputError
 
 if TYPE_CHECKING:
@@ -27,55 +25,10 @@ if TYPE_CHECKING:
 MOST_POINTS = 100_000
 
 
-def _typed_axes(vary: Any) -> list[Axis]:
-    from experiments.scenario import inputs
-    from experiments.scenario.variation import axes
-
-    found = []
-    for axis in axes(vary, listed=True):
-        if axis.key in inputs.FILE_KEYS:
-            found.append(axis._replace(values=inputs.typed_files(axis.key, axis.values)))
-        elif axis.numeric:
-            found.append(axis._replace(values=sorted(axis.values)))
-        else:
-            found.append(axis)
-    return found
-
-
-def _stored_axis(entry: Mapping[str, Any]) -> Axis:
-    """An axis of files, as `_recorded` writes it."""
-    from experiments.scenario import inputs
-    from experiments.scenario.variation import axes
-
-    entry = checks.known_keys("study.vary.", entry, ("key", "files"))
-    key = checks.choice("study.vary.key", entry.get("key"), inputs.FILE_KEYS)
-    files = [inputs.stored_file(key, file) for file in checks.listed("study.vary.files", entry.get("files"))]
-    [axis] = axes({key: files}, listed=True)
-    return axis
-
-
 def _values(flag: str, vary: Any) -> list[Axis]:
-    if not isinstance(vary, list):
-        return _typed_axes(vary)
-    found = []
-    for entry in vary:
-        found += [_stored_axis(entry)] if isinstance(entry, Mapping) else _typed_axes([entry])
-    if len({axis.key for axis in found}) < len(found):
-        raise InputError(f"{flag} names the same key twice")
-    return found
-
-
-def _recorded(axes: list[Axis]) -> list[Any]:
-    """Each axis as its text, or as a table where it has files, whose paths and checksums must be kept."""
-    from experiments.scenario import inputs
-
-    entries: list[Any] = []
-    for axis in axes:
-        if axis.key in inputs.FILE_KEYS:
-            entries.append({"key": axis.key, "files": [asdict(file) if file else {} for file in axis.values]})
-        else:
-            entries.append(axis.text)
-    return entries
+    """Numbers are put in order, as the figure has them."""
+    found = listed_values(flag, vary)
+    return [axis._replace(values=sorted(axis.values)) if axis.numeric else axis for axis in found]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +40,7 @@ class Options(StudyOptions):
         _values,
         metavar="KEY=VALUES",
         repeatable=True,
-        record=_recorded,
+        record=recorded_values,
     )
 
     def completed(self, scenario: Settings) -> Self:

@@ -10,7 +10,18 @@ import sys
 from tests.benchmarks.calibration.coverage import by_interval
 from tests.benchmarks.common import chosen, row
 
-PARTS = ("ensembles", "convergence", "sensitivity", "extinction", "fit", "declared")
+PARTS = (
+    "ensembles",
+    "convergence",
+    "sensitivity",
+    "extinction",
+    "small_graphs",
+    "founders",
+    "compare",
+    "recruiting",
+    "fit",
+    "declared",
+)
 
 logging.getLogger("groundswell").setLevel(logging.ERROR)
 names = chosen({name: name for name in PARTS})

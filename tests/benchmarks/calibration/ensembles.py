@@ -1,5 +1,7 @@
 """The intervals of `run`, `sweep` and `core`."""
 
+from unittest import mock
+
 import networkx as nx
 import numpy as np
 from scipy.sparse.linalg import expm_multiply
@@ -108,9 +110,9 @@ def _core(replicates, wanted):
     matrix, voters, members = truth.generator(BASE | {"beta": 0.42}, 60)
     lasting = expm_multiply(100 * matrix, 1.0 * (members > 0))
     exact = members[(voters == 0) & (lasting >= wanted)].min()
-    idle = [{"at": 1, "beta": 0.42}]  # rules the exact method out
-    case = group(60, 0, 1, model__beta=0.42, run__replicates=replicates, change=idle)
-    summaries = (result.summary for result in _summaries(case, core, trials=100, survival=wanted))
+    case = group(60, 0, 1, model__beta=0.42, run__replicates=replicates)
+    with mock.patch("experiments.studies.core.compute.why_not_exact_core", return_value="it is ruled out"):
+        summaries = [result.summary for result in _summaries(case, core, trials=100, survival=wanted)]
     found = (covers(summary["low"], summary["high"] or np.inf, exact) for summary in summaries)
     return tally("the core's range", f"60 people, a chance of {wanted}; {replicates} runs a core", found)
 
