@@ -139,6 +139,11 @@ class Workers:
         if self._remote:
             self._remote.close()
 
+    @property
+    def cores(self) -> int:
+        """Of this machine, that may be used."""
+        return self._count or _cores()
+
     def _width(self, job: Job) -> int:
         """By default kernels use every core, and agents stay here, where their side effects show."""
         if self._remote:

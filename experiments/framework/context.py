@@ -16,6 +16,7 @@ from experiments.report.groups import hubs_note
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
+from ode._support.threads import Threads
 from ode.model.parameters import Parameters
 
 
@@ -28,6 +29,7 @@ class Context(contextlib.ExitStack):
         scenario_given: whether the settings are the user's, and not the default that stands in for none.
         seed: the seed of every random stream in the study.
         simulated: whether the workers have been used.
+        threads: those that the master equation may use.
         one_drawn_graph: whether some setup has a random graph that its replicates share.
         hub_notes: the different sentences that name the hubs of its setups.
     """
@@ -53,6 +55,8 @@ class Context(contextlib.ExitStack):
         self.one_drawn_graph = False
         self.hub_notes: set[str] = set()
         self._workers = workers or Workers()
+        self.threads = Threads(self._workers.cores)
+        self.enter_context(self.threads.offered())
         self._before_work = before_work
         self._setups = SetupCache()
         self._progress = Progress(progress)

@@ -126,8 +126,9 @@ def _request(
 
 
 def _note_execution(execution: ExecutionOptions, context: Context, workers: Workers) -> None:
-    for name in ("workers", "cluster"):
-        if getattr(execution, name) is not None and not context.simulated:
+    used = {"workers": context.simulated or context.threads.used, "cluster": context.simulated}
+    for name in used:
+        if getattr(execution, name) is not None and not used[name]:
             notices.warning(f"This study ran no ensemble, so it had no use for --{name}.")
     if workers.resumed:
         notices.warning(f"Resumed: {workers.resumed:,} finished runs were read back from the folder.")

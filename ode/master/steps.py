@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ode._support import threads
 from ode._support.jit import inlined, kernel
 from ode.master.lanes import (
     LANES,
@@ -31,6 +32,7 @@ from ode.model.parameters import Parameters
 # How many entries ahead to prefetch. The processor alone cannot follow so many rows at once.
 ROW_AHEAD = 3 * LANES
 PANEL_AHEAD = 3 * SIDE
+THREAD_CONFIGURATIONS = 400_000  # that repay one more thread
 
 
 class Terms(NamedTuple):
@@ -172,6 +174,20 @@ def _panels(space: Space) -> np.ndarray:
     return np.concatenate([*tops, changes[-1:]])
 
 
+class Part(NamedTuple):
+    """A thread's share of a step. Each panel is summed alike in any part, so threads change no digit."""
+
+    panels: np.ndarray
+    scratch: np.ndarray
+
+
+def _parts(space: Space, count: int) -> list[Part]:
+    panels = _panels(space)
+    cuts = np.searchsorted(space.first[panels], np.linspace(0, space.first[-1], count + 1))
+    scratch = (padded(space.columns.size) + SIDE) * LANES
+    return [Part(panels[low : high + 1], aligned_zeros(scratch)) for low, high in itertools.pairwise(cuts)]
+
+
 class PeopleSteps:
     """The uniformised chain under one set of rates. Vectors are 0 at the `extinct` configurations."""
 
@@ -179,8 +195,8 @@ class PeopleSteps:
         self.space = space
         self.extinct = extinct
         self._moves = moves_of(space, parameters)
-        self._panels = _panels(space)
-        self._scratch = aligned_zeros((padded(space.columns.size) + SIDE) * LANES)
+        self._threads = threads.on_offer()
+        self._parts = _parts(space, min(self._threads.count, 1 + space.size // THREAD_CONFIGURATIONS))
         self._stay = aligned_zeros(space.size)
         self.leaving = aligned_zeros(space.size)
         self._apply(self._backward, self._stay, 1.0, np.ones(space.size), self.leaving)
@@ -205,7 +221,13 @@ class PeopleSteps:
     def _apply(
         self, terms: tuple[Terms, Terms], stay: np.ndarray, scale: float, vector: np.ndarray, out: np.ndarray
     ) -> None:
-        _step(*terms, self.space.first, self._panels, stay, scale, vector, out, self._scratch)
+        def step(part: Part) -> None:
+            _step(*terms, self.space.first, part.panels, stay, scale, vector, out, part.scratch)
+
+        if self.space.size < THREAD_CONFIGURATIONS:
+            step(self._parts[0])
+        else:
+            self._threads.each(step, self._parts)
 
     def forward(self, law: np.ndarray, out: np.ndarray) -> float:
         self._apply(self._forward, self._stay, 1 / self.rate, law, out)

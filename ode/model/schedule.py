@@ -57,7 +57,7 @@ def _change(table: Any, names: Sequence[str]) -> Change:
         )
     if every is not None and lasts is not None and lasts > every:
         raise InputError(
-            f"in the change at {at:g}, lasts = {lasts:g} is over every = {every:g}, so it would overlap itself"
+            f"in the change at {at:g}, lasts = {lasts:g} is over every = {every:g}, so its spans overlap"
         )
     return Change(at, lasts, every, rates)
 

@@ -16,6 +16,8 @@ from experiments.scenario.public import settings_of
 from experiments.studies.extinction.master import exact_fate
 from ode import exact_extinction
 from ode._support.progress import no_progress
+from ode._support.threads import Threads
+from ode.master import steps
 from ode.master.long_run import SETTLED
 from tests import declared
 from tests.reference import BASE, TWO_TRACK, Z, base, exact_law, fit_chance
@@ -348,3 +350,15 @@ def test_sizes_of_a_drawn_graph_are_exact_where_they_can_be():
     assert "exact figures hold for the one graph" in " ".join(str(found).split())
     with pytest.raises(ValueError, match="fresh_graph"):
         extinction(case.replace({"population.fresh_graph": True}), method="exact")
+
+
+@pytest.mark.parametrize("count", [2, 7])
+def test_threads_change_no_digit(count, monkeypatch):
+    case = on(tangle(7, 1), {"members": 2, "founder_influence": 3})
+    alone = fate(case)
+    monkeypatch.setattr(steps, "THREAD_CONFIGURATIONS", 10)
+    threads = Threads(count)
+    with threads.offered():
+        shared = fate(case)
+    assert threads.used
+    assert (shared.solution.probability, shared.bounds) == (alone.solution.probability, alone.bounds)

@@ -20,7 +20,7 @@ _LABELS = {
     "hubs": "On hubs",
     "cluster": "In a cluster",
     "random": "Random founders",
-    "scenario": "The scenario's own",
+    "scenario": "The scenario's\nown",
 }
 FOUNDER_AREA = 70  # the least, in square points
 ALL_NAMED = 40  # people; among more, the others' names would hide the founders
