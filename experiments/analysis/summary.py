@@ -8,7 +8,9 @@ import pandas as pd
 from abm.engines.shared import PARTY, Record
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, bounded_mean_bounds, proportion
+from experiments.scenario.settings import Settings
 from ode._support import checks
+from ode._support.notices import notices
 from ode.model.states import columns
 from ode.model.structure import changing_states, possible_states, states_of
 from ode.model.table import by_state
@@ -18,6 +20,7 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 # in general, and where the only other fate is extinction by chance. docs/calibration.md tests both.
 WIDE_MARGIN = 8.0
 NARROW_MARGIN = 4.0
+SAMPLES_A_CYCLE = 4
 
 
 def fateful_states(setup: SimulationSetup) -> list[int]:
@@ -40,6 +43,19 @@ def in_one_cloud(mean: np.ndarray, deviation: np.ndarray, margin: float, *, fate
         steps = abs(np.diff(mean, prepend=mean[0]))
         clear &= steps <= max(np.ptp(mean) / 3, mean.max() / 20)
     return np.logical_and.accumulate(clear)
+
+
+def note_hidden_cycles(scenario: Settings) -> None:
+    """Recorded times that are far apart may all catch a recurring change in the same phase."""
+    run = scenario.run
+    shortest = min((change.every for change in scenario.changes if change.every), default=math.inf)
+    needed = math.ceil(SAMPLES_A_CYCLE * run.until / shortest) + 1
+    if run.samples < needed:
+        notices.warning(
+            f"A change recurs every {shortest:g}, and the recorded times are"
+            f" {run.until / (run.samples - 1):g} apart, so trajectories may hide its cycle. The runs are"
+            f" exact; set run.samples = {2 * needed - 1} to see it."
+        )
 
 
 class EnsembleSummary:

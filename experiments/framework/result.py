@@ -38,7 +38,7 @@ _PACKAGES = ("groundswell", "mesa", "numba", "numpy", "scipy", "networkx", "pand
 _FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
 
 # These hold text even where it looks like numbers.
-_TEXT_COLUMNS = dict.fromkeys(("label", "person", "contact", "scenario", "setting", "first_setting"), str)
+_TEXT_COLUMNS = r"label|person|contact|scenario|setting|first_setting|founder_\d+|origin|target|\w*class"
 
 
 @functools.cache
@@ -87,8 +87,9 @@ def _read_csv(path: Path) -> pd.DataFrame:
         warnings.filterwarnings(
             "ignore", ".*float_precision"
         )  # older versions of pandas lose digits without it
+        texts = {name: str for name in pd.read_csv(path, nrows=0) if re.fullmatch(_TEXT_COLUMNS, name)}
         table = pd.read_csv(
-            path, dtype=_TEXT_COLUMNS, keep_default_na=False, na_values=[""], float_precision="round_trip"
+            path, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
         )
     return _with_text(table, f"^'(?={_FORMULA})", "")
 

@@ -75,7 +75,8 @@ def changes(panel: Any, scenario: Settings) -> None:
     passing = [(start, min(end, until) - start) for start, end in spans if end < np.inf]
     whole_height = panel.get_xaxis_transform()
     if passing:
-        shade = {"color": PURPLE, "alpha": 0.14, "linewidth": 0, "zorder": 0.6}
+        # The outline shows a span that is narrower than a pixel.
+        shade = {"color": PURPLE, "alpha": 0.14, "linewidth": 0.6, "snap": False, "zorder": 0.6}
         limits = panel.dataLim.frozen()
         panel.broken_barh(passing, (0, 1), transform=whole_height, label="Rates changed for a time", **shade)
         panel.dataLim.set(limits)

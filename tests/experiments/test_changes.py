@@ -116,3 +116,11 @@ def test_a_report_names_the_hubs_that_are_fixed():
         "Placed as hubs, the starting members are Ann; the starting voters are 2 drawn in each run from"
         " people who tie."
     ) in details
+
+
+def test_times_that_would_hide_a_cycle_get_a_notice():
+    def notices(samples):
+        return run(decay(ELECTIONS).replace({"run.samples": samples}), workers=1).summary["notices"]
+
+    assert "may hide its cycle" in notices(3)[0]
+    assert not notices(21)

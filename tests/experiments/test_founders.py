@@ -16,7 +16,7 @@ from abm.engines.shared import blank_control, timeline
 from abm.ensemble import ensemble
 from abm.parallel import workers
 from abm.parallel.workers import Workers
-from experiments import Scenario, founders
+from experiments import Result, Scenario, founders
 from experiments.framework.context import Context
 from experiments.scenario.public import settings_of
 from experiments.studies.founders import Options, placements
@@ -265,9 +265,15 @@ PATH = nx.path_graph(4)
         (on(PATH), {"count": 0}, "--count"),
         (on(PATH, initial__members=0), {}, "give --count"),
         (on(PATH, initial__member_ids=[0]), {"count": 2}, "initial.member_ids"),
-        (on(PATH), {"method": "exact", "runs": 10}, "--runs"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(case, options, cause):
     with pytest.raises(InputError, match=cause):
         founders(case, **options)
+
+
+def test_names_that_look_like_numbers_survive_a_folder(tmp_path):
+    graph = nx.path_graph(["001", "002", "010"])
+    result = founders(Scenario.load(set={"initial.voters": 0, "run.until": 5}).with_graph(graph), count=2)
+    loaded = Result.load(result.save(tmp_path / "saved"))
+    assert set(loaded.tables["sets"].founder_2) == {"002", "010"}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from experiments.analysis.statistics import Estimate
+from experiments.analysis.summary import note_hidden_cycles
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.groups import hubs_note
@@ -195,7 +196,7 @@ def _caveats(found: CompareFindings) -> list[str]:
         )
     if any(one.alone.low <= 0 <= one.alone.high for one in found.differences):
         lines.append(
-            "An interval that holds 0 does not show that two are equal; more run.replicates would narrow it."
+            "An interval that holds 0 does not show that two are equal; more run.replicates may narrow it."
         )
     if any(runs.count > 1 and not runs.one_cloud for runs in found.runs):
         lines.append("The intervals of the shares allow for an outcome too rare to have come up.")
@@ -205,6 +206,8 @@ def _caveats(found: CompareFindings) -> list[str]:
 def describe(found: CompareFindings, context: Context) -> list[str]:
     contenders = [runs.contender for runs in found.runs]
     first = contenders[0]
+    for one in contenders:
+        note_hidden_cycles(one.scenario)
     if any(one.scenario.run.keep is not None for one in contenders):
         notices.warning("`compare` keeps no single runs, so it has no use for run.keep.")
     lines = [_finding(found, contenders), *_unlike(contenders), *_party_notes(contenders)]

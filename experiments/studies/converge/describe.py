@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.analysis.statistics import Estimate
+from experiments.analysis.summary import note_hidden_cycles
 from experiments.analysis.theories import LABELS, ode_omits
 from experiments.framework.context import Context
 from experiments.report import words
@@ -151,6 +152,7 @@ def _fate_lines(key: str, fates: pd.DataFrame) -> list[str]:
 
 
 def describe(found: ConvergeFindings, context: Context) -> list[str]:
+    note_hidden_cycles(context.scenario)
     lines = [_finding(found), _slope_words(found.key, found.slope), *_theory_lines(found)]
     if context.scenario.run.replicates < FEWEST_RUNS:
         lines.append(f"The errors have intervals only with run.replicates of at least {FEWEST_RUNS}.")

@@ -9,7 +9,7 @@ from experiments.analysis.theories import paths_in
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import plots, style, words
-from ode.model.parameters import Parameters
+from experiments.scenario.settings import Settings
 
 _PREDICTIONS = {
     "linear_noise_spread": ("Spread by linear noise", style.GREEN, "--"),
@@ -60,7 +60,8 @@ def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figu
     )
 
 
-def _ensemble_figure(key: str, ensembles: pd.DataFrame, parameters: Parameters) -> tuple[Figure, str]:
+def _ensemble_figure(key: str, ensembles: pd.DataFrame, scenario: Settings) -> tuple[Figure, str]:
+    parameters = scenario.parameters
     looks = style.looks(parameters)[1:]
     across = ensembles[key].nunique()
     figure, panels = style.canvas(
@@ -69,6 +70,7 @@ def _ensemble_figure(key: str, ensembles: pd.DataFrame, parameters: Parameters) 
     for column, (value, rows) in enumerate(ensembles.groupby(key)):
         for look, panel in zip(looks, panels[column::across], strict=True):
             plots.ensemble(panel, rows, paths_in(rows), look)
+            plots.changes(panel, scenario)
             panel.set_xlabel(style.time_label(parameters.time_unit))
             panel.label_outer()
         panels[column].set_title(f"{key.capitalize()} {words.figure(value)}")
@@ -80,5 +82,5 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     key = "degree" if "degree" in tables["errors"] else "size"
     return {
         "error": _error_figure(key, tables["errors"], summary["tolerance"]),
-        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario.parameters),
+        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario),
     }

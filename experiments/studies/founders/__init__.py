@@ -80,6 +80,4 @@ class Options(StudyOptions):
                 "`founders` chooses the founders, so it cannot honour population.state_attribute; name the"
                 " people of other states in [initial]"
             )
-        if self.method == "exact" and self.search_flags:
-            raise InputError(f"--method exact makes no runs, so it cannot honour {self.search_flags[0]}")
         return self

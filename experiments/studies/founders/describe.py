@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 
+from experiments.analysis.exact import ONE_GRAPH
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.report import groups, words
@@ -91,8 +92,9 @@ def _search_lines(found: FoundersFindings) -> list[str]:
     people = int(placements.free_people(found.setup).sum())
     every = summary["sets_tried"] == math.comb(people, summary["count"])
     tried = words.plural(summary["sets_tried"], "set") + (", which is all there are," if every else "")
+    doubt = "" if every and summary["sets_tried"] == 1 else ", and a better set may exist"
     lines = [
-        f"This is the best that a search found, and a better set may exist. It tried {tried} in"
+        f"This is the best that a search found{doubt}. It tried {tried} in"
         f" {summary['search_runs']:,} runs, of a --budget of {summary['budget']:,}.",
         f"Each chance above is from {words.plural(summary['runs'], 'fresh run')} (--runs), which took no"
         " part in the choice.",
@@ -163,6 +165,7 @@ def describe(found: FoundersFindings, context: Context) -> list[str]:
         *_hub_verdict(found),
         *(_rival_line(found, name, row) for name, row in summary["rivals"].items()),
         *([_exact_line(found)] if summary["exact"] else _search_lines(found)),
+        *([ONE_GRAPH] if summary["exact"] and found.setup.graph_family else []),
         *_start_lines(found),
         *groups.refill_note(found.setup, "party"),
     ]

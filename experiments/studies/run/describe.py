@@ -2,7 +2,7 @@
 
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.summary import final_share
+from experiments.analysis.summary import final_share, note_hidden_cycles
 from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories, ode_omits
 from experiments.framework.context import Context
 from experiments.report import drawing, groups, words
@@ -106,6 +106,11 @@ def _log_lines(found: RunFindings) -> list[str]:
         f"Over the {with_recruit} with a recruit, the best tenth of those ever in the movement"
         f" make on average {top_tenth} of a run's recruits. The Gini index is {gini}.",
     ]
+    if recruiting["fewest_people"] < 10:
+        lines.append(
+            "Where under ten people were ever in the movement, their best tenth is part of one person, and is"
+            " given that part of the person's recruits."
+        )
     if "recruiters" in found.tables:
         best = found.tables["recruiters"].head(BEST_RECRUITERS).query("recruits > 0")
         named = groups.named([f"{label} ({recruits:,})" for label, recruits in best.itertuples(index=False)])
@@ -118,6 +123,7 @@ def _log_lines(found: RunFindings) -> list[str]:
 
 
 def describe(found: RunFindings, context: Context) -> list[str]:
+    note_hidden_cycles(context.scenario)
     setup = found.setup
     main = main_state(setup.parameters)
     others = [_average(found, state) for state in range(1, len(setup.states)) if state != main]

@@ -37,6 +37,7 @@ class _Recruiting:
         self.totals = np.zeros(setup.size, np.int64)
         self.curves: list[np.ndarray] = []  # of runs with a recruit: the share made by each of SHARES
         self.ginis: list[float] = []
+        self.fewest_people = setup.size  # ever in the movement, in one of those runs
 
     def add(self, history: History, contact_states: np.ndarray) -> None:
         joins = self._in_movement[history.new // self._classes]
@@ -48,6 +49,7 @@ class _Recruiting:
         took_part = self._in_movement[history.start // self._classes]
         took_part[history.person[joins]] = True
         ranked = np.sort(made[took_part])[::-1]
+        self.fewest_people = min(self.fewest_people, len(ranked))
         lorenz = np.append(0, ranked.cumsum()) / ranked.sum()
         people = np.linspace(0, 1, len(lorenz))
         self.curves.append(np.interp(SHARES, people, lorenz))
@@ -124,6 +126,7 @@ def _shared_recruiting(setup: SimulationSetup, recruiting: _Recruiting) -> tuple
     return tables, {
         "runs": len(recruiting.curves),
         "recruits": int(recruiting.totals.sum()),
+        "fewest_people": recruiting.fewest_people,
         "top_tenth": Estimate(mean[TOP_TENTH], low[TOP_TENTH], high[TOP_TENTH]).named("mean"),
         "gini": Estimate(*map(float, _mean(recruiting.ginis))).named("mean"),
     }

@@ -27,6 +27,8 @@ def _places(panel_axis: Any, axis: Axis, unit: str) -> np.ndarray:
     """Label an axis, and return where its values go on it."""
     panel_axis.set_label_text(style.key_label(axis.key, unit))
     if axis.numeric:
+        if len(axis.values) <= 5 and np.diff(axis.values).min() > 0.15 * np.ptp(axis.values):
+            panel_axis.set_ticks(axis.values)
         return np.array(axis.values, float)
     slant = {"rotation": 20, "ha": "right"} if panel_axis.axis_name == "x" else {}
     panel_axis.set_ticks(range(len(axis.values)), [style.literal(value) for value in axis.values], **slant)
