@@ -7,6 +7,7 @@ Ceilings and block lengths depend only on the past.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,20 +104,28 @@ def _start_shares(setup: SimulationSetup) -> np.ndarray:
 def reactions_of(setup: SimulationSetup) -> Reactions:
     rate_sets, rate_set = distinct_rates(setup.periods)
     tables = [_table(setup, parameters) for parameters in rate_sets]
-    rates = np.array([table.rate for table in tables])
-    used = rates.any(axis=0) & (tables[0].source != tables[0].target)
+    used = np.any([table.rate for table in tables], axis=0) & (tables[0].source != tables[0].target)
+    return reactions_for(setup, [table.rows(used) for table in tables])._replace(
+        rate_set=rate_set,
+        redraw=np.array([redraw_rate(parameters) for parameters in rate_sets]),
+        inert=first_state_is_inert(setup.periods),
+    )
+
+
+def reactions_for(setup: SimulationSetup, tables: Sequence[Table]) -> Reactions:
+    """With a table of moving rows for each period, in place of the setup's rates."""
     start_shares = _start_shares(setup)
     shares = start_shares[FIRST]
     by_state = membership_of(setup.parameters)[:: len(setup.parameters.classes)]
     membership = np.repeat(by_state, len(shares), axis=0)
     return Reactions(
-        rows=_rows(tables[0].rows(used), membership, len(shares)),
-        rate_set=rate_set,
-        rate=np.ascontiguousarray(rates[:, used] / setup.size),
+        rows=_rows(tables[0], membership, len(shares)),
+        rate_set=np.arange(len(tables)),
+        rate=np.array([table.rate for table in tables]) / setup.size,
         weights=np.array([table.weights for table in tables]) / setup.size,
-        redraw=np.array([redraw_rate(parameters) for parameters in rate_sets]),
+        redraw=np.zeros(len(tables)),
         membership=membership,
-        inert=first_state_is_inert(setup.periods),
+        inert=False,
         shares=shares,
         start=setup.start,
         start_shares=start_shares,

@@ -11,6 +11,7 @@ A compartment is a state and a class, numbered `state * classes + class`. Each r
 """
 
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ode.model.parameters import Parameters, all_transitions, class_shares, rate
 from ode.model.responses import KIND, THRESHOLD, respond, response_row
 
 SPONTANEOUS, RENEWAL = -1, -2  # a renewal replaces the person, with their influence
+_ZERO, _ONE, _MU, _SHARES = range(4)  # places among `rate_terms`
 
 
 class Table(NamedTuple):
@@ -116,47 +118,69 @@ def _shared_table(parameters: Parameters, classes: tuple[str, ...]) -> Table:
     return fresh_table(parameters)
 
 
-def fresh_table(parameters: Parameters) -> Table:
-    """Its rows depend on the model and its classes, and not on any rate."""
-    shares = class_shares(parameters)
-    classes = len(shares)
+def rate_terms(parameters: Parameters, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """What a table is made of: 0, 1, mu, the class shares, and each transition's rate and `across`.
+
+    `values` are as from `rate_values`. All may have a first axis, over sets of rates, which the terms keep.
+    """
+    ones = np.ones(values["mu"].shape)
+    terms = [0 * ones[..., :1], ones[..., :1], values["mu"][..., :1], class_shares(parameters) * ones]
+    for one in all_transitions(parameters):
+        terms.append(evaluate(one.rate, values) * ones)
+        terms.append(ones if one.across is None else evaluate(one.across, values) * ones)
+    return np.concatenate(terms, axis=-1)
+
+
+def table_of_places(parameters: Parameters) -> Table:
+    """The table with places among `rate_terms` for numbers: one for a weight, and two for a rate."""
+    classes = len(parameters.classes)
     width = len(parameters.states) * classes
     first = {state: index * classes for index, state in enumerate(parameters.states)}
-    values = rate_values(parameters)
-    declared = all_transitions(parameters)
-    rates = [evaluate(one.rate, values) * np.ones(classes) for one in declared]
-    across = [
-        evaluate(1.0 if one.across is None else one.across, values) * np.ones(classes) for one in declared
-    ]
     rows = []
     weights: list[np.ndarray] = []
     responses = []
     for own in range(classes):
         contacts = []
-        for one, rate, foreign in zip(declared, rates, across, strict=True):
+        for number, one in enumerate(all_transitions(parameters)):
+            rate = _SHARES + (1 + 2 * number) * classes + own
             ends = first[one.source] + own, first[one.target] + own
-            affinity = np.where(np.arange(classes) == own, 1.0, foreign[own])
+            affinity = np.where(np.arange(classes) == own, _ONE, rate + classes)
             if one.by is None:
-                rows.append((*ends, SPONTANEOUS, rate[own]))
+                rows.append((*ends, SPONTANEOUS, rate, _ONE))
             elif one.response is None or one.response.get("power") == 1:
-                contacts += [(ends, first[state], rate[own] * affinity) for state in one.by]
+                contacts += [(ends, first[state], rate, affinity) for state in one.by]
             else:
-                rows.append((*ends, width + len(weights), rate[own]))
+                rows.append((*ends, width + len(weights), rate, _ONE))
                 weights.append(np.outer([state in one.by for state in parameters.states], affinity).ravel())
                 responses.append(response_row(one.response))
         for other in range(classes):
-            rows += [(*ends, state + other, rate[other]) for ends, state, rate in contacts]
-            newcomer = float(own == other) if parameters.renewal == "inherit" else shares[other]
-            rows += [(state + own, other, RENEWAL, parameters.mu * newcomer) for state in first.values()]
-    source, target, catalyst, rate = map(np.array, zip(*rows, strict=True))
+            rows += [
+                (*ends, state + other, rate, affinity[other]) for ends, state, rate, affinity in contacts
+            ]
+            newcomer = _SHARES + other
+            if parameters.renewal == "inherit":
+                newcomer = _ONE if own == other else _ZERO
+            rows += [(state + own, other, RENEWAL, _MU, newcomer) for state in first.values()]
+    source, target, catalyst, *factors = map(np.array, zip(*rows, strict=True))
     return Table(
         source,
         target,
         catalyst,
-        rate,
-        np.array(weights, float).reshape(-1, width),
+        np.column_stack(factors),
+        np.array(weights, np.int64).reshape(-1, width),
         np.array(responses, float).reshape(-1, 3),
     )
+
+
+def filled(places: Table, terms: np.ndarray) -> Table:
+    """If `terms` has a first axis, so have the rates and the weights."""
+    rate = terms.take(places.rate[:, 0], axis=-1) * terms.take(places.rate[:, 1], axis=-1)
+    return places._replace(rate=rate, weights=terms.take(places.weights, axis=-1))
+
+
+def fresh_table(parameters: Parameters) -> Table:
+    """Its rows depend on the model and its classes, and not on any rate."""
+    return filled(table_of_places(parameters), rate_terms(parameters, rate_values(parameters)))
 
 
 def by_state(values: np.ndarray, states: int) -> np.ndarray:
