@@ -89,6 +89,8 @@ def _earlier_options(study: Study, source: str, given: dict[str, Any]) -> dict[s
 
 def _has_scenario(study: Study, source: str | None) -> bool:
     """Where one is optional, the source may also be the results of a run that had none."""
+    if study.options.default_scenario:
+        return True
     if not (study.options.may_take_scenario and source):
         return study.options.takes_scenario
     tables = read_tables(source)[1]
@@ -110,7 +112,7 @@ def _print(result: Result, folder: Path, as_json: bool) -> None:
 
 def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> None:
     """`given` has each of the command's parameters."""
-    source = given["source"]
+    source: Any = given["source"] or study.options.default_scenario
     options = _flag_values(study, given)
     scenario = None
     others: list[Settings] = []

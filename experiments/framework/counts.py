@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from abm.given import as_file
-from experiments.analysis.counts.reading import Reading
+from experiments.analysis.counts.reading import TARGET_SHARE, Reading
 from experiments.framework.options import Check, StudyOptions, option
 from experiments.scenario import bundled
 from ode._support import checks
@@ -40,6 +40,16 @@ def _where(flag: str, where: Any) -> dict[str, str | list[str]] | None:
 
 def _sheet(flag: str, sheet: Any) -> str | int:
     return sheet if isinstance(sheet, str) else checks.whole(flag, sheet, low=1)
+
+
+def fixed_values(flag: str, fix: Any) -> dict[str, float] | None:
+    """The names are checked once the model is known."""
+    pairs = checks.table(flag, fix).items()
+    return {checks.text(flag, name): checks.number(f"{flag} {name}", value) for name, value in pairs} or None
+
+
+def freed_names(flag: str, free: Any) -> list[str] | None:
+    return sorted({checks.text(flag, name) for name in checks.several(flag, free)}) or None
 
 
 def _one_of(*choices: str) -> Check:
@@ -83,6 +93,12 @@ class CountsOptions(StudyOptions):
     )
     sheet: str | None = option(
         "The sheet of a workbook, or the file of an archive, that has several.", _sheet, metavar="NAME"
+    )
+    target_share: float = option(
+        "The share of voters whom the party could reach.",
+        partial(checks.number, high=1),
+        default=TARGET_SHARE,
+        metavar="X",
     )
 
     def series(self, model_unit: str | None = None) -> Series:

@@ -115,6 +115,7 @@ class StudyOptions:
     example: ClassVar[str] = ""  # arguments that end its `--help`
     takes_scenario: ClassVar[bool] = True
     may_take_scenario: ClassVar[bool] = False  # though it needs none
+    default_scenario: ClassVar[str | None] = None  # the bundled one that stands for none, as if it were given
     takes_network_file: ClassVar[bool] = False  # in place of a scenario
     takes_several: ClassVar[bool] = False  # scenarios, of which `Context.others` has all but the first
     takes_changes: ClassVar[bool] = True

@@ -20,6 +20,7 @@ from experiments.framework.registry import Study
 from experiments.framework.result import FORMAT, Result, publish, strict, study_id, versions
 from experiments.report.model import model_summary
 from experiments.scenario import bundled, inputs
+from experiments.scenario.keys import FITTED
 from experiments.scenario.reading import SCENARIO, load_settings
 from experiments.scenario.settings import Settings, plain
 from experiments.storage.folder import Folder
@@ -32,6 +33,10 @@ GIVEN = "scenario"  # true in the [study] table of a study that needs no scenari
 ONE_DRAWN_GRAPH = (
     "The runs of an ensemble share one randomly drawn graph. Their intervals hold for that graph, and another"
     " seed draws another."
+)
+BEST_FIT_ONLY = (
+    "This scenario is a best fit, so every figure and interval here leaves out the uncertainty of its"
+    " parameters. `forecast` allows for that."
 )
 FRESH_GRAPHS = " Set population.fresh_graph = true to average over the graphs."
 
@@ -157,6 +162,8 @@ def perform(
         notices.addFilter(collected)
         stack.callback(notices.removeFilter, collected)
 
+        if scenario is None and study.options.default_scenario:
+            scenario = load_settings(study.options.default_scenario)
         if scenario and study.options.takes_several:
             scenario, *others = several.gathered(study.name, [scenario, *others])
         request = _request(study, scenario, others, given)
@@ -189,6 +196,8 @@ def perform(
         context.end_progress()
 
         _note_execution(execution, context, workers)
+        if request.scenario.description.endswith(FITTED) and study.options.takes_scenario:
+            notices.warning(BEST_FIT_ONLY)
         if len(context.hub_notes) == 1:
             details.extend(context.hub_notes)
         if context.simulated and context.one_drawn_graph:

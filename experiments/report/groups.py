@@ -7,17 +7,10 @@ import numpy as np
 from abm.population.setup import SimulationSetup
 from experiments.report import words
 from ode._support import checks
-from ode.model import paper
 from ode.model.parameters import Parameters
-from ode.model.structure import main_state, states_of
+from ode.model.structure import main_state, state_nouns, states_of
 
 MOST_NAMED = 12  # people in one list
-_NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
-
-
-def state_nouns(parameters: Parameters) -> dict[str, str]:
-    """The paper's words hold wherever the states begin as its own do."""
-    return _NOUNS if tuple(parameters.states[: len(_NOUNS)]) == paper.STATES else {}
 
 
 def people_in(parameters: Parameters, states: Sequence[int], joint: str = "and") -> str:

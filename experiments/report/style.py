@@ -11,9 +11,9 @@ from matplotlib import image, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from experiments.report.groups import state_nouns
 from ode.model.parameters import Parameters
 from ode.model.states import columns
+from ode.model.structure import state_nouns
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. States keep their colours everywhere.
 GREY = "#8C8C8C"

@@ -26,6 +26,11 @@ LISTS = {
     "transition": ["from", "to", "rate", "by", "across", "response"],
 }
 TOP_LEVEL = [*SECTIONS, *LISTS, "study", "description"]
+# It ends the description of a fitted scenario, and stays true whatever is set.
+FITTED = (
+    "Runs of it show the party's own randomness only. They leave out the uncertainty of the parameters and of"
+    " the start, so their spread is too narrow for a forecast."
+)
 
 _STARTS = [f"initial.{key}" for key in (*WAYS, *SHORTHAND["V"].values(), *SHORTHAND["M"].values())]
 # Setting a key removes those that say the same thing another way.
@@ -172,7 +177,9 @@ def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
     values = {proper(key): value for key, value in values.items()}
     _drop_other_source(table, values)
     if any(not key.startswith(("run.", "study.", "population.sha256")) for key in values):
-        table.pop("description", None)  # it may no longer be true
+        described = str(table.pop("description", ""))  # it may no longer be true
+        if described.endswith(FITTED):
+            table["description"] = f"A fit to counts, with some keys changed. {FITTED}"
     for key, value in values.items():
         for rival in [] if value is None else _rivals(key, value):
             _assign(table, rival, None)

@@ -13,6 +13,7 @@ STUDIES = [
     "sweep",
     "sensitivity",
     "fit",
+    "forecast",
     "paper",
     "network",
 ]

@@ -12,6 +12,7 @@ from ode.model.schedule import Schedule
 from ode.model.table import RENEWAL, by_state, transitions
 
 KINDS = ("party", "movement")
+_NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
 
 
 def states_of(parameters: Parameters, kind: str) -> tuple[int, ...]:
@@ -56,6 +57,11 @@ def is_papers(parameters: Parameters) -> bool:
         and parameters.party in (None, ("M",))
         and set(parameters.movement or "VM") == {"V", "M"}
     )
+
+
+def state_nouns(parameters: Parameters) -> dict[str, str]:
+    """The paper's words hold wherever the states begin as its own do."""
+    return _NOUNS if tuple(parameters.states[: len(_NOUNS)]) == paper.STATES else {}
 
 
 def has_threshold(parameters: Parameters) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+TARGET_SHARE = 0.31  # of the electorate, whom a party could reach: the paper's
+
 
 @dataclass(frozen=True)
 class Reading:

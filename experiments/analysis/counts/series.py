@@ -30,6 +30,15 @@ class Series:
         scale = DAYS[self.unit] / DAYS[unit]
         return dataclasses.replace(self, times=self.times * scale, unit=unit, scale=self.scale * scale)
 
+    @property
+    def scale_as_written(self) -> float:
+        """What to divide `times` by for a table: numbers go back to how they were written, and dates stay."""
+        return self.scale if self.origin is None else 1.0
+
+    def rows(self, chosen: np.ndarray) -> "Series":
+        arrays = {name: getattr(self, name)[chosen] for name in ("times", "members", "votes", "electorate")}
+        return dataclasses.replace(self, labels=[self.labels[row] for row in chosen], **arrays)
+
     def time_of(self, text: Any, order: str | None) -> float:
         """A time that the user names, as for --split."""
         word = str(text)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import groups, plots, style, words
-from ode.model.structure import is_papers
+from experiments.report import plots, style, words
+from ode.model.structure import is_papers, state_nouns
 
 
 def _draw_endings(panel: Any, endings: pd.DataFrame, state: str, span: str) -> None:
@@ -24,7 +24,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     looks = style.looks(setup.parameters)[:0:-1]
     figure, panels = style.grid(len(looks), height=4.2)
-    papers_words = bool(groups.state_nouns(setup.parameters))
+    papers_words = bool(state_nouns(setup.parameters))
     for look, panel in zip(looks, panels, strict=True):
         plots.branches(panel, tables["branches"], summary["points"], look, papers_words=papers_words)
         panel.set_xlabel(style.key_label(summary["key"], setup.parameters.time_unit))

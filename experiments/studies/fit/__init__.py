@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from experiments.framework.counts import CountsOptions
+from experiments.framework.counts import CountsOptions, fixed_values, freed_names
 from experiments.framework.options import option, seed
 from ode._support import checks
 from ode._support.checks import InputError
@@ -26,18 +26,7 @@ from ode._support.checks import InputError
 if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
 
-TARGET_SHARE = 0.31  # the paper's
 _POSITIVE = ("beta_minus_phi", "gamma", "member_share")
-
-
-def _fixed(flag: str, fix: Any) -> dict[str, float] | None:
-    """The names are checked once the model is known."""
-    pairs = checks.table(flag, fix).items()
-    return {checks.text(flag, name): checks.number(f"{flag} {name}", value) for name, value in pairs} or None
-
-
-def _freed(flag: str, free: Any) -> list[str] | None:
-    return sorted({checks.text(flag, name) for name in checks.several(flag, free)}) or None
 
 
 def _times(flag: str, split: Any) -> list[str] | None:
@@ -55,19 +44,13 @@ class Options(CountsOptions):
     takes_changes = False
     simulates = False
 
-    target_share: float = option(
-        "The share of voters whom the party could reach.",
-        partial(checks.number, high=1),
-        default=TARGET_SHARE,
-        metavar="X",
-    )
     fix: dict[str, float] | None = option(
-        "Hold a parameter at a value.", _fixed, metavar="NAME=VALUE", pairs=True
+        "Hold a parameter at a value.", fixed_values, metavar="NAME=VALUE", pairs=True
     )
     free: list[str] | None = option(
         "Also estimate mu, which is held by default. With a scenario: the rates to estimate, or a further"
         " starting share.",
-        _freed,
+        freed_names,
         metavar="NAME",
         repeatable=True,
     )

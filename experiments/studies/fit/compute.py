@@ -8,28 +8,25 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
+from experiments.analysis.counts.population import has_electorate, population_of
 from experiments.analysis.counts.series import Series
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
-from experiments.studies.fit import TARGET_SHARE, Options
+from experiments.studies.fit import Options
 from experiments.studies.fit.model import PAPERS, Model
 from experiments.studies.fit.periods import (
     Fall,
     Period,
     curve,
-    has_electorate,
     period_rows,
     problem_for,
     relative_miss,
-    scenario_population,
     steepest_fall,
     summarise,
-    target_population,
 )
 from experiments.studies.fit.scenario_model import for_scenario
 from experiments.studies.fit.search import Fitted, fit_problem
-from ode._support.checks import InputError
 
 CURVE_POINTS = 300
 
@@ -86,17 +83,6 @@ def _choice(options: Options, context: Context) -> _Choice:
     return _Choice(PAPERS, fix, free)
 
 
-def _target(options: Options, context: Context, series: Series) -> float:
-    if has_electorate(series, options.electorate) or not context.scenario_given:
-        return target_population(series, options.electorate, options.target_share)
-    if options.target_share not in (TARGET_SHARE, 1):
-        raise InputError(
-            "--target-share is a share of the electorate, and there is none; give --electorate N, or remove"
-            " it to use the scenario's population"
-        )
-    return scenario_population(series, context.setup().size)
-
-
 def _fit_periods(
     options: Options, context: Context, choice: _Choice, series: Series, target: float
 ) -> list[Period]:
@@ -114,7 +100,8 @@ def _fit_periods(
 def compute(options: Options, context: Context) -> FitFindings:
     choice = _choice(options, context)
     series = options.series(context.scenario.parameters.time_unit if context.scenario_given else None)
-    target = _target(options, context, series)
+    scenario_size = context.setup().size if context.scenario_given else None
+    target = population_of(series, options.electorate, options.target_share, scenario_size)
     periods = _fit_periods(options, context, choice, series, target)
     curves = {}
     lines = {}

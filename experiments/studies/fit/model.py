@@ -7,16 +7,13 @@ import numpy as np
 
 from experiments.analysis.counts.series import DAYS
 from experiments.scenario import case_study
+from experiments.scenario.keys import FITTED
 from experiments.scenario.settings import Settings
 from ode.meanfield.gradient import NAMES, RATE_NAMES, shares_and_gradient, with_phi_zero
 from ode.model.parameters import Parameters
 
 RATE_BOUNDS = (1e-9, 20.0)  # per day: wider than all of the paper's estimates
-DESCRIPTION = (
-    "The best fit to the counts{}. Runs of it show the party's own randomness only. They"
-    " leave out the uncertainty of the parameters and of the start, so their spread is too narrow for a"
-    " forecast."
-)
+DESCRIPTION = "The best fit to the counts{}. " + FITTED
 
 
 class Model(ABC):

@@ -41,32 +41,6 @@ class Period:
     fitted: Fitted
 
 
-def has_electorate(series: Series, electorate: float | None) -> bool:
-    return electorate is not None or not np.isnan(series.electorate).all()
-
-
-def scenario_population(series: Series, size: int) -> float:
-    if (most := np.nanmax([series.members, series.votes])) > size:
-        raise InputError(
-            f"a count of {most:,.0f} exceeds the scenario's population of {size:,}; raise population.size, or"
-            " give --electorate"
-        )
-    return float(size)
-
-
-def target_population(series: Series, electorate: float | None, share: float) -> float:
-    """The paper's target population: a share of the electorate's mean over the whole series."""
-    if not has_electorate(series, electorate):
-        raise InputError("the counts need a population: give --electorate N, or --column electorate=NAME")
-    target = share * (float(np.nanmean(series.electorate)) if electorate is None else electorate)
-    if (most := np.nanmax([series.members, series.votes])) >= target:
-        raise InputError(
-            f"a count of {most:,.0f} is not below the target population of {target:,.0f}; raise"
-            " --target-share or --electorate"
-        )
-    return target
-
-
 def period_rows(series: Series, splits: list[float]) -> list[np.ndarray]:
     """The rows of each period, from its first count of members. A row at a split belongs to both sides."""
     spans = []

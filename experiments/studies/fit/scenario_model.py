@@ -9,32 +9,22 @@ import numpy as np
 
 from abm.population.setup import SimulationSetup
 from abm.settings import SHORTHAND, SOURCES
+from experiments.analysis import rate_names
 from experiments.analysis.counts.series import DAYS
-from experiments.report.groups import state_nouns
 from experiments.scenario.settings import Settings, plain
-from experiments.studies.fit import names
 from experiments.studies.fit.model import DESCRIPTION, PAPERS, RATE_BOUNDS, Model
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.meanfield.gradient import NAMES
 from ode.meanfield.nearby import nearby_paths
 from ode.model.parameters import Parameters, class_shares
-from ode.model.structure import compartments_of, is_papers, required_states, states_of
+from ode.model.structure import compartments_of, is_papers, required_states, state_nouns, states_of
 from ode.model.table import Table, fresh_table
 
 MAX_COMPARTMENTS = 48
 NUDGE = 1e-5  # of a logarithm, for a derivative
 TINY = 1e-12
 MISCOUNT = 1.2  # the factor by which a first count may exceed the room that the held shares leave
-
-
-def _scenario_shares(settings: Settings, setup: SimulationSetup) -> np.ndarray:
-    """For each state but the first. A share that is given as one is not rounded to whole people."""
-    shares = setup.start / setup.size
-    for state, start in settings.starts.items():
-        if start.way == "shares":
-            shares[setup.states.index(state)] = start.value
-    return shares[1:]
 
 
 class ScenarioModel(Model):
@@ -51,8 +41,8 @@ class ScenarioModel(Model):
             )
         party = required_states(base, "party", "`fit`")
         movement = states_of(base, "movement")
-        rates = names.flattened(names.spelled_rates(base, named))
-        self.names = (*rates, *names.share_names(base))
+        rates = rate_names.flattened(rate_names.spelled_rates(base, named))
+        self.names = (*rates, *rate_names.share_names(base))
         self.rate_count = len(rates)
         self.party = [self.rate_count + state - 1 for state in party]
         self.observed = np.array([compartments_of(base, party), compartments_of(base, movement)], float)[
@@ -62,7 +52,7 @@ class ScenarioModel(Model):
         self.most_placed = 1 + 1e-9
         self.suggests_values = True
         self._movement = [self.rate_count + state - 1 for state in movement]
-        self._given = np.array([*rates.values(), *_scenario_shares(settings, setup)])
+        self._given = np.array([*rates.values(), *rate_names.scenario_shares(settings, setup)])
         self._class_shares = class_shares(base)
         self._is_compiled = self.has_regions and set(NAMES) <= set(self.names)
 
@@ -139,7 +129,9 @@ class ScenarioModel(Model):
         values[held] = list(fixed.values())
         self.parameters(values)  # refuses a fixed value that makes a rate negative
         members, votes = shares[:, 0]
-        rates = [name for name in freed if name in self.rates] or names.usual_rates(self._base, self.rates)
+        rates = [name for name in freed if name in self.rates] or rate_names.usual_rates(
+            self._base, self.rates
+        )
         free = {self.names.index(name) for name in (*rates, *freed)} - set(held)
         # If the scenario leaves the first state empty, a count that errs upwards has no room.
         room = 1 - values[[k for k in self.others if k not in free]].sum()
@@ -171,9 +163,9 @@ class ScenarioModel(Model):
     def _model_table(self, values: np.ndarray) -> dict[str, Any]:
         """[model] with the values in it, spelled as the scenario spells it."""
         model = dict(self.settings.tables["model"])
-        before = names.every_rate(self.parameters(self._given))
+        before = rate_names.every_rate(self.parameters(self._given))
         named = dict(model.get("rates", {}))
-        for name, value in plain(names.every_rate(self.parameters(values))).items():
+        for name, value in plain(rate_names.every_rate(self.parameters(values))).items():
             if value == plain(before[name]):
                 continue
             if name in named:
@@ -219,12 +211,12 @@ def for_scenario(
     parameters = setup.parameters
     fixed = {}
     for given, value in fix.items():
-        for name in names.meant("--fix", given, parameters):
+        for name in rate_names.meant("--fix", given, parameters):
             if name in fixed:
                 raise InputError(f"--fix {name} is given twice")
-            is_share = name in names.share_names(parameters)
+            is_share = name in rate_names.share_names(parameters)
             fixed[name] = checks.number(f"--fix {name}", value, high=1 if is_share else np.inf)
-    freed = [name for given in free for name in names.meant("--free", given, parameters)]
+    freed = [name for given in free for name in rate_names.meant("--free", given, parameters)]
     if both := sorted(set(fixed) & set(freed)):
         raise InputError(f"{both[0]} cannot be both fixed and free")
     return ScenarioModel(settings, setup, [*fixed, *freed]), fixed, freed

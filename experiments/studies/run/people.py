@@ -12,16 +12,16 @@ from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import proportion_bounds
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import drawing, groups, style, words
+from experiments.report import drawing, style, words
 from ode.model.parameters import Parameters
-from ode.model.structure import main_state
+from ode.model.structure import main_state, state_nouns
 
 SHOWN = (0, 0.1, 0.4, 1)  # the times at which one run is shown, as shares of the whole
 MOST_NAMED = 40  # people in the panels of one run
 
 
 def chance_column(parameters: Parameters, state: str) -> str:
-    return groups.state_nouns(parameters).get(state, state.lower())
+    return state_nouns(parameters).get(state, state.lower())
 
 
 def chances(setup: SimulationSetup, outcomes: np.ndarray, replicates: int) -> tuple[pd.DataFrame, str]:

@@ -3,6 +3,7 @@
 from experiments.report import groups
 from experiments.studies.sensitivity.compute import outcome_states
 from ode.model.parameters import Parameters
+from ode.model.structure import state_nouns
 
 
 def outcome_name(parameters: Parameters, outcome: str) -> str:
@@ -13,7 +14,7 @@ def outcome_name(parameters: Parameters, outcome: str) -> str:
 
 def quantity_name(parameters: Parameters, quantity: str) -> str:
     if quantity == "members":
-        return "The surviving membership" if groups.state_nouns(parameters) else "The surviving party"
+        return "The surviving membership" if state_nouns(parameters) else "The surviving party"
     if quantity in parameters.states:
         return f"The largest stable share in {quantity}"
     return quantity

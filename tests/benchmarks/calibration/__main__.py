@@ -20,6 +20,7 @@ PARTS = (
     "compare",
     "recruiting",
     "fit",
+    "forecast",
     "declared",
 )
 

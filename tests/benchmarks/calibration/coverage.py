@@ -15,10 +15,11 @@ class Coverage(NamedTuple):
     covered: int
     printed: int
     withheld: int
+    required: float = REQUIRED
 
     @property
     def holds(self):
-        return self.covered >= REQUIRED * self.printed
+        return self.covered >= self.required * self.printed
 
     def cells(self):
         if not self.printed:
@@ -47,7 +48,7 @@ def by_interval(found: list[Coverage]):
     """A row for each kind of interval: all its settings together, and the one in which it does worst."""
     for interval in dict.fromkeys(coverage.interval for coverage in found):
         settings = [coverage for coverage in found if coverage.interval == interval]
-        covered, printed, withheld = map(sum, zip(*(coverage[2:] for coverage in settings), strict=True))
+        covered, printed, withheld = map(sum, zip(*(coverage[2:5] for coverage in settings), strict=True))
         worst = min((one for one in settings if one.printed), key=lambda one: one.covered / one.printed)
         overall = f"{covered / printed:.1%} of {printed:,}"
         yield interval, len(settings), overall, f"{withheld:,}", f"{worst.cells()[2]}: {worst.setting}"

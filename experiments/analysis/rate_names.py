@@ -3,12 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from experiments.report.groups import state_nouns
+import numpy as np
+
+from abm.population.setup import SimulationSetup
 from experiments.scenario.keys import COMBINED
+from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import paper
 from ode.model.parameters import Parameters, has_papers_rates
+from ode.model.structure import state_nouns
 
 _PLAIN = ("beta", "phi", "alpha")  # the one-class ODE depends on these only through COMBINED
 
@@ -37,7 +41,9 @@ def every_rate(parameters: Parameters) -> dict[str, Any]:
         rates["sigma"] = parameters.sigma
     for name, value in (parameters.rates or {}).items():
         if name in rates or name in share_names(parameters):
-            raise InputError(f"`fit` has its own use for the name {name}; rename model.rates.{name}")
+            raise InputError(
+                f"--free and --fix have their own use for the name {name}; rename model.rates.{name}"
+            )
         rates[name] = value
     return rates
 
@@ -63,11 +69,11 @@ def stem(name: str) -> str:
     return name.partition(".")[0]
 
 
-def meant(flag: str, name: str, parameters: Parameters) -> list[str]:
+def meant(flag: str, name: str, parameters: Parameters, others: Iterable[str] = ()) -> list[str]:
     """The values that a user's name stands for: that of a rate by class stands for every class's."""
     rates = every_rate(parameters)
     flat = [*flattened(rates), *share_names(parameters)]
-    proper = checks.choice(flag, name, dict.fromkeys([*rates, *flat]))
+    proper = checks.choice(flag, name, dict.fromkeys([*rates, *flat, *others]))
     return [one for one in flat if proper in (one, stem(one))]
 
 
@@ -88,3 +94,12 @@ def usual_rates(parameters: Parameters, names: Sequence[str]) -> list[str]:
     """Those that are estimated unless --free names some: the model's own, or else the paper's usual four."""
     wanted = parameters.rates or {*COMBINED, *paper.RATES} - {"phi"}
     return [name for name in names if stem(name) in wanted]
+
+
+def scenario_shares(settings: Settings, setup: SimulationSetup) -> np.ndarray:
+    """For each state but the first. A share that is given as one is not rounded to whole people."""
+    shares = setup.start / setup.size
+    for state, start in settings.starts.items():
+        if start.way == "shares":
+            shares[setup.states.index(state)] = start.value
+    return shares[1:]

@@ -1,0 +1,87 @@
+"""Where a party will be, and whether it will be there, from its counts.
+
+It takes the counts as one run of the stochastic model: the bundled `registration`, or that of a scenario,
+which may come first, as in `forecast(scenario, data=...)`. docs/forecasting.md describes the method.
+
+Example:
+    >>> from experiments import forecast
+    >>> list(forecast("california", ahead=1, fix={"delta": 0.1}).tables["forecast"])[:6]
+    ['time', 'q05', 'q25', 'q50', 'q75', 'q95']
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+from experiments.framework.counts import CountsOptions, fixed_values, freed_names
+from experiments.framework.options import option, seed
+from ode._support import checks
+from ode._support.checks import InputError
+
+if TYPE_CHECKING:
+    from experiments.scenario.settings import Settings
+
+
+def _priors(flag: str, prior: Any) -> dict[str, list[float]] | None:
+    checked = {}
+    for name, ends in checks.table(flag, prior).items():
+        ends = [checks.parse_value(end) for end in ends.split(":")] if isinstance(ends, str) else ends
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError(f"{flag} {name} takes a low and a high end, as in {name}=0.01:1")
+        low = checks.number(f"the low end of {flag} {name}", ends[0], strict=True)
+        high = checks.number(f"the high end of {flag} {name}", ends[1], low=low, strict=True)
+        checked[checks.text(flag, name)] = [low, high]
+    return checked or None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(CountsOptions):
+    example = "--data california --ahead 4"
+    takes_scenario = False
+    may_take_scenario = True
+    default_scenario = "registration"
+    takes_changes = False
+
+    ahead: float | None = option(
+        "How far past the last count to look, in the model's unit of time.",
+        partial(checks.number, strict=True),
+        metavar="T",
+    )
+    backtest: bool = option(
+        "Also forecast from past dates, and score that beside a random walk.", checks.flag, default=False
+    )
+    free: list[str] | None = option(
+        "A rate or starting share to estimate. Default: the model's named rates, or the paper's usual four.",
+        freed_names,
+        metavar="NAME",
+        repeatable=True,
+    )
+    fix: dict[str, float] | None = option(
+        "Hold a parameter at a value, as in wander=0.", fixed_values, metavar="NAME=VALUE", pairs=True
+    )
+    prior: dict[str, list[float]] | None = option(
+        "Estimate a parameter, from a log-normal prior that has 95% between these ends.",
+        _priors,
+        metavar="NAME=LOW:HIGH",
+        pairs=True,
+    )
+    rng: int = option("The seed, if not the scenario's.", seed, default=1, key="run.seed")
+
+    def completed(self, scenario: Settings) -> Self:
+        if self.data is None:
+            raise InputError("`forecast` needs --data FILE; try the bundled example, --data california")
+        if self.ahead is None:
+            unit = scenario.parameters.time_unit
+            raise InputError(f"`forecast` needs --ahead T: how many {unit}s past the last count to look")
+        population = scenario.population
+        if population.source != "well-mixed":
+            raise InputError(
+                "`forecast` takes well-mixed people, not a graph; use --set population.network=well-mixed"
+            )
+        if population.influence or scenario.initial.founder_influence not in (None, 1):
+            raise InputError("`forecast` cannot honour population.influence or initial.founder_influence")
+        if scenario.run.engine != "compiled":
+            raise InputError("`forecast` needs the compiled engine, so it cannot honour run.engine = 'mesa'")
+        return self

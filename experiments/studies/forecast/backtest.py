@@ -1,0 +1,77 @@
+"""Where a backtest forecasts from, the random walk that it is measured against, and their scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ode._support.checks import InputError
+
+FEWEST_COUNTS = 4
+FIRST_ORIGIN = 3  # years after the first count
+MOST_ORIGINS = 40
+SLACK = 0.25  # a count may miss the horizon by this share of it, and still be forecast
+BAND = (0.05, 0.95)
+WALK_DRAWS = 2000
+EMPTY = 0.5  # stands for a count of 0 on a log scale
+
+
+class Score(NamedTuple):
+    low: float
+    median: float
+    high: float
+    covered: bool
+    crps: float  # in people
+    log_crps: float
+
+
+def origins(times: np.ndarray, ahead: float, year: float) -> list[tuple[int, int]]:
+    """For each year, the places of the last count then known and of the count nearest to `ahead` after it."""
+    dates = np.arange(times[0] + FIRST_ORIGIN * year, times[-1], year)
+    found = []
+    for last in np.unique(np.searchsorted(times, dates + 1e-3 * year, "right") - 1).tolist():
+        misses = abs(times - times[last] - ahead)
+        if last + 1 >= FEWEST_COUNTS and misses.min() <= SLACK * ahead:
+            found.append((last, int(misses.argmin())))
+    if not found:
+        raise InputError(
+            f"too few counts for --backtest: it needs {FEWEST_COUNTS} counts over {FIRST_ORIGIN} years, and"
+            f" then one about --ahead ({ahead:g}) later"
+        )
+    chosen = np.linspace(0, len(found) - 1, min(len(found), MOST_ORIGINS)).round().astype(int)
+    return [found[k] for k in chosen]
+
+
+def _logs(counts: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(counts, EMPTY))
+
+
+def random_walk(times: np.ndarray, counts: np.ndarray, ahead: float) -> np.ndarray:
+    """Evenly spaced quantiles of a Gaussian walk on the log counts, allowing for the error in its drift."""
+    logs = _logs(counts)
+    gaps = np.diff(times)
+    span = times[-1] - times[0]
+    drift = (logs[-1] - logs[0]) / span
+    variance = ((np.diff(logs) - drift * gaps) ** 2 / gaps).sum() / (len(gaps) - 1)
+    scores = special.ndtri((np.arange(WALK_DRAWS) + 0.5) / WALK_DRAWS)
+    return np.exp(logs[-1] + drift * ahead + np.sqrt(variance * ahead * (1 + ahead / span)) * scores)
+
+
+def crps(draws: np.ndarray, outcome: float) -> float:
+    """E|X - outcome| - E|X - X'| / 2, for X and X' from the draws."""
+    ordered = np.sort(draws).astype(float)
+    weights = 2 * np.arange(len(ordered)) + 1 - len(ordered)
+    return float(abs(ordered - outcome).mean() - weights @ ordered / len(ordered) ** 2)
+
+
+def quantiles(draws: np.ndarray, levels: list[float]) -> np.ndarray:
+    """Along the first axis. Weibull's positions keep a band's coverage right with few draws."""
+    return np.quantile(draws, levels, axis=0, method="weibull")
+
+
+def score(draws: np.ndarray, outcome: float) -> Score:
+    low, median, high = quantiles(draws, [BAND[0], 0.5, BAND[1]]).tolist()
+    covered = bool(low < outcome + 0.5 and high >= outcome - 0.5)  # as whole people
+    return Score(
+        low, median, high, covered, crps(draws, outcome), crps(_logs(draws), float(_logs(np.array(outcome))))
+    )

@@ -1,0 +1,221 @@
+"""The numbers of `forecast`."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.parallel.workers import Workers
+from experiments.analysis.counts.population import population_of
+from experiments.analysis.counts.series import DAYS, Series
+from experiments.analysis.statistics import proportion, proportion_bounds
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings, Summary
+from experiments.studies.forecast import Options, backtest, refusals
+from experiments.studies.forecast.futures import Futures, futures
+from experiments.studies.forecast.posterior import Impossible, Posterior, posterior
+from experiments.studies.forecast.problem import Problem
+from experiments.studies.forecast.unknowns import Unknowns, unknowns_of
+from ode._support import checks
+from ode._support.notices import notices
+from ode.model.times import time_grid
+from ode.model.wander import UNCOUNTED
+
+LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+Z90 = 1.6449
+# The data have moved a parameter if its log's interval is under this share of the prior's in width, or if its
+# median has gone this many of the prior's standard deviations.
+NARROWED = 0.75
+SHIFTED = 0.75
+FEWEST_DRAWS = 50  # effective ones, short of which a forecast gets a warning
+CELL_BYTES = 24
+
+
+@dataclass(kw_only=True)
+class ForecastFindings(Findings):
+    options: Options
+    series: Series
+    problem: Problem
+    posterior: Posterior
+
+
+def _counted_rows(series: Series) -> Series:
+    if not np.isnan(series.votes).all():
+        notices.warning("The votes are left out: a forecast uses the party's own counts alone.")
+    series = series.rows(np.flatnonzero(~np.isnan(series.members)))
+    return dataclasses.replace(series, votes=series.votes * np.nan)
+
+
+def _problem(options: Options, context: Context, unknowns: Unknowns, series: Series) -> Problem:
+    setup = context.setup()
+    size = population_of(series, options.electorate, options.target_share, setup.size)
+    size = checks.whole("the population", max(round(size), int(series.members.max())), high=2**31 - 1)
+    start = np.append(0, setup.start[1:])
+    start[0] = size - start.sum()  # only the total and the party's mix are read
+    return Problem(dataclasses.replace(setup, size=size, start=start), unknowns, series.times, series.members)
+
+
+def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
+    low, median, high = found.quantiles([0.05, 0.5, 0.95])
+    narrowed = (high - low) < NARROWED * 2 * Z90 * problem.prior_sd
+    shifted = abs(median - problem.prior_mean) > SHIFTED * problem.prior_sd
+    priors = np.reshape(list(problem.unknowns.priors.values()), (-1, 2))
+    return pd.DataFrame(
+        {
+            "parameter": problem.unknowns.names,
+            "median": np.exp(median),
+            "low": np.exp(low),
+            "high": np.exp(high),
+            "prior_low": priors[:, 0],
+            "prior_high": priors[:, 1],
+            "moved": narrowed | shifted,
+            "rhat": found.convergence.rhat,
+            "effective_draws": found.convergence.effective,
+        }
+    )
+
+
+def _forecast_table(series: Series, times: np.ndarray, found: Futures, effective: float) -> pd.DataFrame:
+    """The interval on the chance allows both for the replicates and for the posterior's draws."""
+    table = pd.DataFrame(
+        dict(zip(LEVELS, backtest.quantiles(found.counted, list(LEVELS.values())), strict=True))
+    )
+    table.insert(0, "time", (series.times[-1] + times) / series.scale_as_written)
+    chance = np.searchsorted(np.sort(found.ends), times, "right") / len(found.ends)
+    trials = max(1, round(1 / (1 / len(found.ends) + 1 / effective)))
+    low, high = proportion_bounds(chance * trials, trials)
+    certain = series.members[-1] == 0
+    table = table.assign(
+        extinct=chance,
+        extinct_low=chance if certain else np.minimum(low, chance),
+        extinct_high=np.maximum(high, chance),
+    )
+    return _dated(table, series)
+
+
+def _dated(table: pd.DataFrame, series: Series) -> pd.DataFrame:
+    if series.origin is None:
+        return table
+    seconds = np.round(table.time.to_numpy() * DAYS[series.unit] * 86400).astype("timedelta64[s]")
+    return table.assign(date=(np.datetime64(series.origin, "s") + seconds).astype(str)).pipe(_whole_days)
+
+
+def _whole_days(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the times of day, unless rows would then share a date."""
+    days = table.date.str[:10]
+    return table.assign(date=days) if days.is_unique else table
+
+
+def _counts_table(series: Series, problem: Problem, found: Posterior) -> pd.DataFrame:
+    typical = found.points[
+        abs((found.points - found.quantiles([0.5])) / problem.prior_sd).sum(axis=1).argmin()
+    ]
+    _, scores = problem.surprises(typical)
+    misses = np.where(problem.steps.small, np.nan, scores)[problem.steps.counted != UNCOUNTED]
+    columns = {
+        "time": series.times / series.scale_as_written,
+        "count": problem.counts,
+        "miss": np.append(np.nan, misses),
+    }
+    return _dated(pd.DataFrame(columns), series)
+
+
+def _is_doubtful(found: Posterior) -> bool:
+    return bool(found.convergence.doubtful().any() or found.effective < FEWEST_DRAWS)
+
+
+def _backtest_table(
+    options: Options, context: Context, unknowns: Unknowns, series: Series, origins: list[tuple[int, int]]
+) -> pd.DataFrame:
+    rows = []
+    for done, (last, target) in enumerate(origins):
+
+        def stage(label: str, before: float, step: float, done: int = done) -> Workers:
+            return context.workers(context.stage("Backtesting", done + before, step, len(origins)))
+
+        known = series.rows(np.arange(last + 1))
+        ahead = series.times[target] - series.times[last]
+        outcome = series.members[target]
+        problem = _problem(options, context, unknowns, known)
+        try:
+            found = posterior(problem, stage, context.seed, last + 1)
+        except Impossible:
+            notices.warning(f"The backtest from {series.labels[last]} is left out: no draw fits its counts.")
+            continue
+        replicates = context.scenario.run.replicates
+        draws = futures(problem, found, np.array([0, ahead]), replicates, stage, context.seed, last + 1)
+        row: dict[str, Any] = {"origin": series.labels[last], "target": series.labels[target]}
+        row |= {"time": series.times[target] / series.scale_as_written, "count": int(outcome)}
+        row |= backtest.score(draws.counted[:, -1], outcome)._asdict()
+        walk = backtest.score(backtest.random_walk(known.times, known.members, ahead), outcome)
+        row |= {f"baseline_{name}": value for name, value in walk._asdict().items()}
+        rows.append(row | {"converged": not _is_doubtful(found)})
+    if not rows:
+        raise Impossible
+    return _dated(pd.DataFrame(rows), series)
+
+
+def _backtest_summary(table: pd.DataFrame) -> Summary:
+    summary: Summary = {"forecasts": len(table)}
+    for prefix in ("", "baseline_"):
+        covered = proportion(int(table[f"{prefix}covered"].sum()), len(table))
+        summary |= covered.columns(f"{prefix}coverage")
+        summary |= {f"{prefix}{name}": table[f"{prefix}{name}"].mean() for name in ("crps", "log_crps")}
+    return summary | {"wins": int((table.crps < table.baseline_crps).sum())}
+
+
+def compute(options: Options, context: Context) -> ForecastFindings:
+    assert options.ahead is not None
+    run = context.scenario.run
+    unit = context.scenario.parameters.time_unit
+    unknowns = unknowns_of(
+        context.scenario, context.setup(), options.free or (), options.fix or {}, options.prior or {}
+    )
+    series = _counted_rows(options.series(unit))
+    refusals.check_series(series, options.ahead)
+    problem = _problem(options, context, unknowns, series)
+    refusals.check_model(problem, series)
+    origins = (
+        backtest.origins(series.times, options.ahead, DAYS["year"] / DAYS[unit]) if options.backtest else []
+    )
+    checks.fits_in_memory("the forecast", CELL_BYTES * run.replicates * run.samples, "lower run.samples")
+
+    def stage(label: str, before: float, step: float) -> Workers:
+        return context.workers(context.stage("Forecasting", before, step))
+
+    found = posterior(problem, stage, context.seed, 0)
+    refusals.check_fit(problem, found)
+    times = time_grid(options.ahead, run.samples)
+    draws = futures(problem, found, times, run.replicates, stage, context.seed, 0)
+    tables = {
+        "forecast": _forecast_table(series, times, draws, found.effective),
+        "counts": _counts_table(series, problem, found),
+        "parameters": _parameters(problem, found),
+        "draws": pd.DataFrame(np.exp(found.points), columns=unknowns.names).assign(weight=found.weights),
+    }
+    end = tables["forecast"].iloc[-1]
+    parameters = tables["parameters"].set_index("parameter")
+    summary = {
+        "ahead": options.ahead,
+        "time_unit": unit,
+        "population": problem.setup.size,
+        "replicates": run.replicates,
+        "count": {"median": end.q50, "low": end.q05, "high": end.q95},
+        "extinction": {"probability": end.extinct, "low": end.extinct_low, "high": end.extinct_high},
+        "can_refill": refusals.can_refill(problem),
+        "parameters": parameters[["median", "low", "high"]].to_dict("index"),
+        "priors": unknowns.priors,
+        "held": unknowns.held,
+        "unmoved": list(parameters.index[~parameters.moved]),
+        "unconverged": list(parameters.index[found.convergence.doubtful()]),
+        "effective_draws": found.effective,
+        "particles": bool(problem.steps.small.any()),
+    }
+    if origins:
+        tables["backtest"] = _backtest_table(options, context, unknowns, series, origins)
+        summary["backtest"] = _backtest_summary(tables["backtest"])
+    return ForecastFindings(
+        summary=summary, tables=tables, options=options, series=series, problem=problem, posterior=found
+    )

@@ -1,0 +1,168 @@
+"""The sentences of `forecast`."""
+
+import numpy as np
+
+from experiments.analysis.counts.population import has_electorate
+from experiments.analysis.statistics import Estimate
+from experiments.framework.context import Context
+from experiments.report import groups, words
+from experiments.studies.forecast.compute import FEWEST_DRAWS, ForecastFindings
+from experiments.studies.forecast.sampling import EFFECTIVE, MOST_RHAT
+from ode._support import checks
+from ode._support.notices import notices
+from ode.model.structure import has_threshold
+from ode.model.wander import NOISES, SMALL
+
+SCOPE = (
+    "These are registrations, or whatever else was counted, under a simple model. They are not a prediction"
+    " of elections, and nothing in the model foresees a change of law, a split or a purge unlike those past."
+)
+JUMP = 4.5  # standard deviations
+STEADY_REPLICATES = 400
+MOST_WANDER = 1.0  # beyond it the Gaussian filter's linear view of the fortune is poor
+
+
+def _ahead(found: ForecastFindings) -> str:
+    return words.span(found.summary["ahead"], found.problem.setup)
+
+
+def _outlook(found: ForecastFindings) -> str:
+    summary = found.summary
+    party = groups.people_of(found.problem.setup.parameters, "party")
+    last = found.series.labels[-1]
+    if not found.problem.counts[-1] and not summary["can_refill"]:
+        return f"The party has died out: it has no {party} at {last}, and in this model nobody can then join."
+    median, low, high = (f"{summary['count'][name]:,.0f}" for name in ("median", "low", "high"))
+    sentence = (
+        f"From {found.problem.counts[-1]:,} at {last}, the count of {party} {_ahead(found)} later has a"
+        f" median of {median}, and a 90% band from {low} to {high}."
+    )
+    if not found.problem.counts[-1]:
+        return f"{sentence} The party is empty now, but it can fill again."
+    chance = words.chance(Estimate(*summary["extinction"].values()))
+    if summary["can_refill"]:
+        return f"{sentence} The chance that it is ever empty by then is {chance}; it can fill again."
+    return f"{sentence} The chance that the party dies out by then is {chance}."
+
+
+def _verdict(found: ForecastFindings) -> str:
+    scores = found.summary.get("backtest")
+    if scores is None:
+        return ""
+    both = f"(CRPS {words.figure(scores['baseline_crps'])} for the walk, and {words.figure(scores['crps'])})"
+    if scores["baseline_crps"] < scores["crps"]:
+        return f" In the backtest a random walk with drift wins: it scored better than this model {both}."
+    return f" In the backtest this model scored no worse than a random walk with drift {both}."
+
+
+def _backtest_lines(found: ForecastFindings) -> list[str]:
+    if "backtest" not in found.tables:
+        return []
+    table = found.tables["backtest"]
+    scores = found.summary["backtest"]
+    if doubtful := list(table.origin[~table.converged]):
+        notices.warning(f"The sampling has not converged for the backtests from {groups.named(doubtful)}.")
+    return [
+        f"The backtest makes {words.plural(len(table), 'forecast')} from past dates, each about"
+        f" {_ahead(found)} ahead and from what was known then. The 90% band held the count in"
+        f" {table.covered.sum()}, and the random walk's in {table.baseline_covered.sum()}. This model had the"
+        f" lower CRPS in {scores['wins']}.",
+        "The CRPS is a mean error in people that also rewards an honest spread; lower is better. On the log"
+        f" of the counts it is {words.figure(scores['log_crps'])}, and the walk's"
+        f" {words.figure(scores['baseline_log_crps'])}. Forecasts from one series are few and not"
+        " independent, so a small difference shows little.",
+    ]
+
+
+def _parameter_lines(found: ForecastFindings) -> list[str]:
+    lines = []
+    for row in found.tables["parameters"].itertuples():
+        median, low, high = (words.figure(value) for value in (row.median, row.low, row.high))
+        prior = f"{words.figure(row.prior_low)} to {words.figure(row.prior_high)}"
+        lines.append(f"{row.parameter} is {median} (90% interval {low} to {high}), from a prior of {prior}.")
+    if lines:
+        lines.append(
+            "Each prior is log-normal, with 95% between those ends; --prior sets it. Rates are per"
+            f" {found.summary['time_unit']}."
+        )
+    if estimated := [name for name in NOISES if name in found.summary["priors"]]:
+        meanings = {
+            "count_error": "count_error is a count's relative error",
+            "wander": "wander is how far the log of the rates into and out of the party strays over years",
+            "shock": "shock is how far that log strays over months",
+        }
+        lines.append(f"As standard deviations: {'; '.join(meanings[name] for name in estimated)}.")
+    if unmoved := found.summary["unmoved"]:
+        lines.append(f"The data did not move {checks.listing(unmoved, 'or')} much from the prior.")
+    if held := [f"{name} = {words.figure(value)}" for name, value in found.summary["held"].items()]:
+        lines.append(f"Held, with no uncertainty: {', '.join(held)}.")
+    return lines
+
+
+def _warn(found: ForecastFindings) -> None:
+    table = found.tables["parameters"].set_index("parameter")
+    if names := found.summary["unconverged"]:
+        each = [
+            f"{name} (R-hat {table.rhat[name]:.2f}, {table.effective_draws[name]:,.0f} effective draws)"
+            for name in names
+        ]
+        notices.warning(
+            f"The sampling has not converged for {checks.listing(each, 'and')}: it needs an R-hat of at most"
+            f" {MOST_RHAT} and {EFFECTIVE} draws. Do not rely on this forecast; estimate fewer parameters, or"
+            " narrow a --prior."
+        )
+    if (effective := found.summary["effective_draws"]) < FEWEST_DRAWS and found.summary["particles"]:
+        notices.warning(
+            f"After weighting by particles, the draws are worth only {effective:.0f} independent ones, so the"
+            " band and every parameter's interval are rough. A jump among the small counts does that."
+        )
+    misses = found.tables["counts"].miss.abs()
+    if misses.max() > JUMP:
+        notices.warning(
+            f"The count at {found.series.labels[misses.idxmax()]} is {misses.max():.0f} standard deviations"
+            " from what the model expected. It makes such jumps too rare, so another could break the band."
+        )
+    if np.linalg.norm(table["median"].reindex(["wander", "shock"]).fillna(0)) > MOST_WANDER:
+        notices.warning(
+            "The rates wander so far that the Gaussian filter is only rough, and the band may be"
+            " wrong. A model in which people can join and leave faster may suit these counts."
+        )
+
+
+def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
+    setup = found.problem.setup
+    if has_electorate(found.series, found.options.electorate):
+        source = f"{words.percent(found.options.target_share)} of the electorate"
+    else:
+        source = "the scenario's, since no electorate is given"
+    steps = found.problem.steps
+    likelihood = "a Gaussian filter"
+    if steps.small.all():
+        likelihood = "a particle filter"
+    elif steps.small.any():
+        likelihood = f"a particle filter beside counts under {SMALL}, and from a Gaussian one elsewhere"
+    lines = [
+        f"The model is `{context.scenario.name}`, among {words.people(setup)}: {source}. The first count"
+        " takes the place of the scenario's starting party, and --ahead that of run.until.",
+        f"The likelihood of the {len(found.series.times):,} counts is from {likelihood}. The forecast is from"
+        f" {words.plural(found.summary['replicates'], 'exact run')}, and allows for the parameters'"
+        " uncertainty.",
+    ]
+    if found.summary["replicates"] < STEADY_REPLICATES:
+        lines.append("With so few runs the band's ends are rough; --set run.replicates=1000 steadies them.")
+    if has_threshold(setup.parameters) and not steps.small.all():
+        lines.append(
+            "The Gaussian filter does not allow for chance in the time at which a threshold is crossed."
+        )
+    return lines
+
+
+def describe(found: ForecastFindings, context: Context) -> list[str]:
+    _warn(found)
+    return [
+        _outlook(found) + _verdict(found),
+        SCOPE,
+        *_backtest_lines(found),
+        *_parameter_lines(found),
+        *_method_lines(found, context),
+    ]

@@ -1,0 +1,140 @@
+"""Weighted draws of the unknowns, each with states at the last count.
+
+The walkers follow the Gaussian likelihood. Where counts are small, each draw is then weighted by the
+particles' estimate over that, which is exact as the draws grow in number (Vihola, Helske and Franks 2020).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from abm import seeds
+from abm.engines.shared import STOP, TICKS
+from abm.networks.network import Network
+from abm.parallel.workers import Arrays, Workers
+from experiments.studies.forecast.problem import Problem
+from experiments.studies.forecast.sampling import ENSEMBLES, Convergence, Walkers, convergence, tempering
+from ode._support.checks import InputError
+from ode.model.wander import UNCOUNTED
+
+STATES = 4  # at the last count, for each draw
+DRAWS = 1200  # at most
+ROUND = 300  # draws, after which particles stop if the weights are even enough
+ENOUGH = 120  # effective draws
+FEWEST_PARTICLES = 100
+MOST_PARTICLES = 20_000
+NOISE = 1.0  # the variance aimed at, of the log of the particles' estimate
+WALKERS, WEIGHTS, ORDER, FUTURES = range(4)  # random streams
+Stage = Callable[[str, float, float], Workers]  # from a label, and the shares of the work before and in it
+
+
+class Impossible(InputError):
+    """The model gives the counts no chance that could be found."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the model cannot produce these counts: no parameters that were tried give them any chance; see"
+            " --free, --fix and --prior"
+        )
+
+
+class Posterior(NamedTuple):
+    points: np.ndarray
+    weights: np.ndarray  # they add up to 1
+    states: np.ndarray  # by draw, then STATES rows as `abm.engines.particles` has them
+    convergence: Convergence
+
+    @property
+    def effective(self) -> float:
+        """How many independent draws these are worth, by their weights and the walkers' autocorrelation."""
+        walkers = self.convergence.effective.min(initial=np.inf)
+        return float(1 / ((self.weights**2).sum() + 1 / walkers))
+
+    def quantiles(self, levels: list[float]) -> np.ndarray:
+        """By level and unknown."""
+        return np.quantile(self.points, levels, axis=0, weights=self.weights, method="inverted_cdf")
+
+
+@dataclass(frozen=True)
+class _Weighing:
+    """A job whose pieces are draws."""
+
+    problem: Problem
+    points: np.ndarray
+    numbers: np.ndarray
+    seed: int
+    stream: tuple[int, ...]
+    holds_gil = False
+    ticks = 1
+    largest_batch = DRAWS
+
+    def prepare(self, network: Network | None) -> Callable[[int, int, np.ndarray], Arrays]:
+        def run(first: int, count: int, control: np.ndarray) -> Arrays:
+            likelihoods = np.zeros(count)
+            states = np.zeros((count, STATES, len(self.problem.rows.party) + 2))
+            for k in range(count):
+                if control[STOP]:
+                    break
+                rng = seeds.generator(self.seed, seeds.ANALYSIS, *self.stream, first + k)
+                likelihoods[k], states[k] = self.problem.filtered(
+                    self.points[first + k], self.numbers, STATES, rng
+                )
+                control[TICKS] += 1
+            return {"likelihoods": likelihoods, "states": states}
+
+        return run
+
+
+def _particle_numbers(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """By step. A count of chance p adds about (1 / p - 1) / particles to the log's variance."""
+    steps = problem.steps
+    chances = np.median([problem.surprises(point)[0] for point in points[:9]], axis=0)
+    need = np.sqrt(np.expm1(-chances.clip(-20, 0))) * steps.small
+    numbers = (need * need.sum() / NOISE).clip(FEWEST_PARTICLES, MOST_PARTICLES).astype(np.int64)
+    with_count = np.flatnonzero(steps.counted != UNCOUNTED)
+    return numbers[with_count[np.searchsorted(with_count, np.arange(len(numbers)))]]
+
+
+def _normalised(log_weights: np.ndarray) -> np.ndarray:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def _walk(problem: Problem, stage: Stage, seed: int, origin: int) -> tuple[np.ndarray, Convergence]:
+    """The walkers' points in a random order."""
+    if not problem.unknowns.priors:
+        return np.empty((DRAWS, 0)), Convergence(np.empty(0), np.empty(0))
+    job = Walkers(problem, seed, (origin, WALKERS))
+    ensembles = list(
+        stage("Sampling the parameters", 0, 0.6).batches(f"walkers_{origin}", job, None, ENSEMBLES)
+    )
+    if not all("points" in one for one in ensembles):
+        raise Impossible
+    points = np.concatenate([one["points"] for one in ensembles]).reshape(-1, len(problem.prior_mean))
+    return seeds.generator(seed, seeds.ANALYSIS, origin, ORDER).permutation(points)[:DRAWS], convergence(
+        ensembles
+    )
+
+
+def posterior(problem: Problem, stage: Stage, seed: int, origin: int) -> Posterior:
+    """`origin` tells the forecasts of one study apart."""
+    points, converged = _walk(problem, stage, seed, origin)
+    proposed = tempering(problem) * problem.gaussian_log_likelihood(points)
+    if not np.isfinite(proposed).all():
+        raise Impossible
+    numbers = _particle_numbers(problem, points)
+    batches: list[Arrays] = []
+    for first in range(0, DRAWS, ROUND):
+        job = _Weighing(problem, points[first : first + ROUND], numbers, seed, (origin, WEIGHTS, first))
+        workers = stage("Filtering the counts", 0.6 + 0.2 * first / DRAWS, 0.2 * ROUND / DRAWS)
+        batches += workers.batches(f"weights_{origin}_{first}", job, None, ROUND)
+        log_weights = np.concatenate([batch["likelihoods"] for batch in batches]) - proposed[: first + ROUND]
+        if not np.isfinite(log_weights).any():
+            raise Impossible
+        weights = _normalised(log_weights)
+        if problem.steps.small.any() and 1 / (weights**2).sum() >= ENOUGH:
+            break
+    states = np.concatenate([batch["states"] for batch in batches])
+    return Posterior(points[: len(weights)], weights, states, converged)

@@ -1,0 +1,211 @@
+"""One series of counts under one model: its Gaussian likelihood, and the exact filter that corrects it."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.engines import particles
+from abm.population.setup import SimulationSetup
+from experiments.analysis.counts.series import DAYS
+from experiments.analysis.rate_names import share_names
+from experiments.studies.forecast.unknowns import NOISE_LIMITS, Unknowns
+from ode.meanfield import kalman
+from ode.model import wander
+from ode.model.parameters import class_shares
+from ode.model.structure import compartments_of, founder_state, states_of
+from ode.model.table import Table, filled, rate_terms, table_of_places
+from ode.model.wander import ERROR, NOISES, SMALL, UNCOUNTED, Rates, Rows, Steps
+
+SAME_TIME = 1e-6  # of a quarter
+
+
+class Values(NamedTuple):
+    """What some points stand for, by point."""
+
+    rates: Rates
+    starts: np.ndarray  # the people expected in each compartment at the first count
+    possible: np.ndarray  # whether no rate is negative, and no noise or share is past its limit
+
+    def at(self, point: int) -> tuple[Rates, np.ndarray]:
+        return Rates._make(part[point] for part in self.rates), self.starts[point]
+
+
+def _steps(times: np.ndarray, counts: np.ndarray, quarter: float) -> Steps:
+    """`times` begin at 0."""
+    position = times / quarter
+    turns = np.arange(1, int(position[-1] + SAME_TIME) + 1)
+    on_a_turn = abs(position - position.round()) < SAME_TIME
+    turn_times = turns * quarter
+    ends = np.union1d(times[1:], turn_times[~np.isin(turns, position.round()[on_a_turn])])
+    following = np.searchsorted(times, ends)
+    has_count = times[following] == ends
+    return Steps(
+        duration=np.diff(ends, prepend=0),
+        counted=np.where(has_count, counts[following], UNCOUNTED),
+        ends_quarter=~has_count | (on_a_turn & (position > 0.5))[following],
+        small=np.minimum(counts[following - 1], counts[following]) < SMALL,
+    )
+
+
+class Problem:
+    """Attributes:
+    setup: the scenario's, with the population that the counts are among.
+    times: of the counts, since the first.
+    """
+
+    def __init__(
+        self, setup: SimulationSetup, unknowns: Unknowns, times: np.ndarray, counts: np.ndarray
+    ) -> None:
+        parameters = setup.parameters
+        self.setup = setup
+        self.unknowns = unknowns
+        self.times = times - times[0]
+        self.counts = counts.astype(np.int64)
+        self.quarter = wander.QUARTER * DAYS["year"] / DAYS[parameters.time_unit]
+        self.steps = _steps(self.times, self.counts, self.quarter)
+        self.prior_mean, self.prior_sd = unknowns.prior_moments()
+        self._places = self._moving_rows()
+        party = compartments_of(parameters, states_of(parameters, "party")).astype(np.int64)
+        table = self._places
+        direction = party[table.target] - party[table.source]
+        self.rows = Rows(
+            table.source, table.target, table.catalyst, direction, table.responses, party, float(setup.size)
+        )
+        self._class_shares = class_shares(parameters)
+        self._share_names = share_names(parameters)
+        self._party_start = self._first_count_by_state()
+
+    def _moving_rows(self) -> Table:
+        """Without those whose rate is 0 whatever is estimated."""
+        places = table_of_places(self.setup.parameters)
+        # Two unrelated points, since a difference of rates may be 0 at one.
+        points = self.prior_mean + np.log(np.arange(2, 2 + 2 * len(self.prior_mean))).reshape(2, -1) / 10
+        terms = rate_terms(self.setup.parameters, self.unknowns.by_class(self.unknowns.values(points)))
+        return places.rows(filled(places, terms).rate.any(axis=0) & (places.source != places.target))
+
+    def _first_count_by_state(self) -> np.ndarray:
+        """Shared among the party's states as the scenario's start is."""
+        party = list(states_of(self.setup.parameters, "party"))
+        mix = np.zeros(len(self.setup.states))
+        mix[party] = self.setup.start[party]
+        if not mix.any():
+            mix[founder_state(self.setup.parameters)] = 1
+        return self.counts[0] * mix / mix.sum()
+
+    def table(self, rates: Rates) -> Table:
+        return self._places._replace(rate=rates.rate, weights=rates.weights)
+
+    def values(self, points: np.ndarray) -> Values:
+        named = self.unknowns.values(points)
+        table = filled(self._places, rate_terms(self.setup.parameters, self.unknowns.by_class(named)))
+        noise = np.column_stack([named[name] for name in NOISES])
+        people = np.zeros((len(points), len(self.setup.states)))
+        for state, name in enumerate(self._share_names, start=1):
+            people[:, state] = self.setup.size * named.get(name, 0.0)
+        uncounted = people.sum(axis=1)
+        possible = (uncounted <= self.setup.size * (1 + 1e-9)) & (noise <= list(NOISE_LIMITS.values())).all(
+            axis=1
+        )
+        possible &= (table.rate >= 0).all(axis=1) & (table.weights >= 0).all(axis=(1, 2))
+        room = self.setup.size - self.counts[0]
+        people *= (room / np.maximum(uncounted, max(room, 1)))[:, None]  # the counted party comes first
+        people += self._party_start
+        people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
+        starts = (people[:, :, None] * self._class_shares).reshape(len(points), -1)
+        return Values(Rates(table.rate, table.weights, noise), starts, possible)
+
+    def gaussian_log_likelihood(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = self.values(points)
+        chosen = values.possible
+        rates = Rates._make(part[chosen] for part in values.rates)
+        found = np.full(len(points), -np.inf)
+        found[chosen] = kalman.log_likelihoods(
+            self.rows, rates, self.steps, self.counts[0], values.starts[chosen]
+        )
+        return found
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        return -(((points - self.prior_mean) / self.prior_sd) ** 2).sum(axis=1) / 2
+
+    def surprises(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By step, the Gaussian filter's log chance of its count, and its miss in standard deviations."""
+        rates, start = self.values(point[None]).at(0)
+        chances, scores = np.zeros((2, len(self.steps.duration)))
+        x, covariance = kalman.first_moments(self.rows, start, rates.noise)
+        kalman.follow(self.rows, rates, self.steps, self.counts[0], x, covariance, chances, scores)
+        return chances, scores
+
+    def _drawn(
+        self, x: np.ndarray, covariance: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Particles from the Gaussian state at a large count."""
+        width = len(self.rows.party)
+        drawn = np.zeros((count, width + 2))
+        drawn[:, 1:] = rng.multivariate_normal(x[1:], covariance[1:, 1:], count, "ignore", method="eigh")
+        people = drawn[:, 1:width].round().clip(0)
+        excess = np.maximum(1, people.sum(axis=1, keepdims=True) / self.setup.size)
+        drawn[:, 1:width] = np.floor(people / excess)
+        drawn[:, 0] = self.setup.size - drawn[:, 1:width].sum(axis=1)
+        return drawn
+
+    def _first_particles(
+        self, rates: Rates, start: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The party's size has a flat prior near its first count, and each person draws their class."""
+        counted = int(self.counts[0])
+        if counted >= SMALL:
+            return self._drawn(*kalman.first_moments(self.rows, start, rates.noise), count, rng)
+        inside = self.rows.party > 0
+        width = len(inside)
+        drawn = np.zeros((count, width + 2))
+        people = np.zeros((count, len(self.setup.states)), np.int64)
+        by_state = start.reshape(len(self.setup.states), -1).sum(axis=1)
+        people[:, 1:] = np.floor(np.where(self._party_start > 0, 0, by_state)[1:] + 0.5)
+        if counted:
+            sizes = np.arange(1, 1 + max(counted, min(3 * counted + 10, self.setup.size - people[0].sum())))
+            chances = np.array(
+                [wander.count_chance(counted, size, rates.noise[ERROR]) for size in sizes.tolist()]
+            )
+            people += rng.multinomial(
+                rng.choice(sizes, count, p=chances / chances.sum()), self._party_start / counted
+            )
+        people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
+        drawn[:, :width] = rng.multinomial(people, self._class_shares).reshape(count, width)
+        drawn[:, width:] = rng.normal(0, rates.noise[1:], (count, 2))
+        return drawn
+
+    def filtered(
+        self, point: np.ndarray, numbers: np.ndarray, wanted: int, rng: np.random.Generator
+    ) -> tuple[float, np.ndarray]:
+        """The log likelihood, by particles where counts are small, and `wanted` states at the last count.
+
+        `numbers` gives the particles for each step.
+        """
+        rates, start = self.values(point[None]).at(0)
+        x, covariance = kalman.first_moments(self.rows, start, rates.noise)
+        words = rng.integers(2**64, size=4, dtype=np.uint64)
+        following = np.append(numbers[1:], 0).clip(numbers.min())
+        small = self.steps.small
+        edges = [0, *(np.flatnonzero(np.diff(small)) + 1), len(small)]
+        last_count = self.counts[0]
+        total = 0.0
+        for first, last in itertools.pairwise(edges):
+            steps = Steps._make(part[first:last] for part in self.steps)
+            if small[first]:
+                if first:
+                    cloud = self._drawn(x, covariance, numbers[first], rng)
+                else:
+                    cloud = self._first_particles(rates, start, numbers[first], rng)
+                gained, cloud = particles.follow(self.rows, rates, steps, following[first:last], cloud, words)
+                x = cloud.mean(axis=0)
+                covariance = np.cov(cloud.T)
+            else:
+                unused = np.empty(last - first)
+                gained = kalman.follow(self.rows, rates, steps, last_count, x, covariance, unused, unused)
+            total += gained
+            if total == -np.inf:
+                return total, np.zeros((wanted, len(x)))
+            last_count = steps.counted[-1]
+        return total, rng.choice(cloud, wanted) if small[-1] else self._drawn(x, covariance, wanted, rng)

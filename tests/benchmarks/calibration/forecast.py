@@ -1,0 +1,75 @@
+"""The 90% bands and intervals of `forecast`, on series from an independent sampler."""
+
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+from experiments import Scenario, forecast
+from tests.benchmarks.calibration.coverage import covers, tally
+from tests.counted import Party
+
+PRIORS = {
+    "gamma": (0.4, 40),
+    "delta": (0.01, 1),
+    "voter_share": (0.003, 0.3),
+    "count_error": (0.001, 0.1),
+    "wander": (0.01, 0.7),
+    "shock": (0.01, 0.7),
+}
+STEADY = {"gamma": 6, "delta": 0.16, "voter_share": 0.03, "count_error": 0, "wander": 0, "shock": 0}
+COUNTS = 21  # half a year apart
+AHEAD = 2
+FUTURES = 25  # of each series, from its true last state
+PEOPLE_FOR_A_MEMBER = 200
+
+
+def _from_the_priors(rng):
+    while True:
+        low, high = np.log(list(PRIORS.values())).T
+        values = dict(zip(PRIORS, np.exp(rng.normal((low + high) / 2, (high - low) / 3.92)), strict=True))
+        if (
+            values["voter_share"] < 0.9
+            and values["count_error"] < 0.5
+            and max(values["wander"], values["shock"]) < 1.5
+        ):
+            return values
+
+
+def _series(rng, members, draw):
+    """Series are kept or dropped by their counts alone, which leaves a right posterior calibrated."""
+    while True:
+        party = Party(rng, PEOPLE_FOR_A_MEMBER * members, members, draw(rng))
+        counts = party.history(rng, COUNTS, 2, most=6 * members)
+        if counts is not None and counts[-1] and members / 3 <= np.median(counts) <= 3 * members:
+            return party, counts
+
+
+def _trial(seed, members, draw, names):
+    rng = np.random.default_rng([members, seed])
+    party, counts = _series(rng, members, draw)
+    keys = {"population.size": party.size, "run.seed": seed, "run.samples": 2, "run.replicates": 400}
+    data = pd.DataFrame({"year": 2000 + np.arange(COUNTS) / 2, "members": counts})
+    with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
+        summary = forecast(Scenario.load("registration", set=keys), data=data, ahead=AHEAD, workers=1).summary
+    band = summary["count"]
+    later = [party.count(rng, party.after(rng, party.state, 4 * AHEAD)) for _ in range(FUTURES)]
+    estimates = summary["parameters"]
+    return (
+        [covers(band["low"], band["high"], count) for count in later],
+        [covers(estimates[name]["low"], estimates[name]["high"], party.values[name]) for name in names],
+    )
+
+
+def _setting(what, members, series, draw, names):
+    bands, intervals = zip(*(_trial(seed, members, draw, names) for seed in range(series)), strict=True)
+    setting = f"{series} parties of about {members:,}; {what}"
+    for name, trials in (("band", bands), ("parameter interval", intervals)):
+        yield tally(f"`forecast`: a 90% {name}", setting, np.ravel(trials).tolist())._replace(required=0.85)
+
+
+def measure():
+    for members in (10_000, 100, 10):
+        yield from _setting("truths from the priors", members, 40, _from_the_priors, list(PRIORS))
+    for members in (10_000, 100, 10):
+        yield from _setting("steady rates, exact counts", members, 20, lambda rng: STEADY, list(PRIORS)[:3])
