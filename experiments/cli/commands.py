@@ -103,7 +103,11 @@ def _register_study(study: Study) -> None:
         source = OPTIONAL
     else:
         source = SCENARIO if study.options.takes_scenario else EARLIER
-    flags = [_study_flag(option) for option in declared(study.options) if option.key is None]
+    flags = [
+        _study_flag(option)
+        for option in declared(study.options)
+        if option.key is None and not option.python_only
+    ]
     if study.options.simulates:
         flags.append(CLUSTER)
     _register(study.name, study.summary, study.options.example, [source, *flags, SET, *OUTPUT], command)

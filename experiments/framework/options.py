@@ -45,6 +45,7 @@ class Option:
     once: bool
     pairs: bool
     input_file: bool
+    python_only: bool
     key: str | None
     excludes: str | None
     record: Callable[[Any], Any] | None
@@ -74,6 +75,7 @@ def option(
     once: bool = False,
     pairs: bool = False,
     input_file: bool = False,
+    python_only: bool = False,
     key: str | None = None,
     excludes: str | None = None,
     record: Callable[[Any], Any] | None = None,
@@ -89,6 +91,7 @@ def option(
         once: whether the flag comes as a list all the same, so that the study can refuse a second one.
         pairs: whether it is given as NAME=VALUE several times, to make a mapping.
         input_file: whether it names the study's input. That comes first in Python, and has its checksum kept.
+        python_only: whether it has no flag, since text cannot give it.
         key: the scenario key by which `--set` gives it, in place of a flag of its own.
         excludes: an option that cannot be given with it.
         record: turns the checked value into what scenario.toml holds, if TOML cannot hold it as it is.
@@ -101,6 +104,7 @@ def option(
         once=once,
         pairs=pairs,
         input_file=input_file,
+        python_only=python_only,
         key=key,
         excludes=excludes,
         record=record,
@@ -125,6 +129,10 @@ class StudyOptions:
     def completed(self, scenario: Settings) -> Self:
         """Check the options against each other and the scenario, and fill in defaults that follow."""
         return self
+
+    def adapted(self, scenario: Settings) -> Settings:
+        """A scenario as it is run and recorded under these options."""
+        return scenario
 
     def completed_alone(self, default: Settings) -> Self:
         """As `completed`, where no scenario is given."""

@@ -120,9 +120,9 @@ def _request(
         table[GIVEN] = True
         if given.get(SEED_OPTION) is not None or scenario.run.seed is None:
             scenario = scenario.replace({"run.seed": getattr(options, SEED_OPTION)})
-    scenario = scenario.with_checksums()
+    scenario = options.adapted(scenario).with_checksums()
     files = _given_files(table, several.kept_files(scenario))
-    others = [other.with_checksums() for other in others]
+    others = [options.adapted(other).with_checksums() for other in others]
     if others:
         entries, their_files = several.stored(scenario, others)
         table |= entries
