@@ -103,7 +103,7 @@ def _check_keys(prefix: str, section: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Population:
-    """The keys of [population]; docs/scenarios.md describes them. `graph` is a networkx graph from Python."""
+    """The keys of [population], as in docs/reference/scenarios.md. `graph` is a networkx graph."""
 
     size: int | None = _key(checks.whole, low=1, high=MAX_PEOPLE)
     network: str | None = _key(checks.choice, options=NETWORKS)
@@ -193,7 +193,7 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Initial:
-    """The keys of [initial]; docs/scenarios.md describes them."""
+    """The keys of [initial]; docs/reference/scenarios.md describes them."""
 
     voters: int | None = _key(checks.whole)
     voter_share: float | None = _key(checks.number, high=1)

@@ -1,4 +1,4 @@
-"""A counted party under changing fortunes, written out again from docs/forecasting.md."""
+"""A counted party under changing fortunes, written out again from docs/guides/forecasting.md."""
 
 import math
 

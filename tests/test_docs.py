@@ -17,7 +17,7 @@ from experiments.cli import app
 from experiments.scenario import keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FEW = ["--set", "run.replicates=4"]
 SMALLER = {
     "fit": ["--starts", "2"],

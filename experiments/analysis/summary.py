@@ -17,7 +17,7 @@ from ode.model.table import by_state
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 # Standard deviations between a state's count and 0, past which a different fate is too rare to move a mean:
-# in general, and where the only other fate is extinction by chance. docs/calibration.md tests both.
+# in general, and where the only other fate is extinction by chance. docs/reference/calibration.md tests both.
 WIDE_MARGIN = 8.0
 NARROW_MARGIN = 4.0
 SAMPLES_A_CYCLE = 4

@@ -12,7 +12,7 @@ from ode.model.parameters import Parameters
 
 
 class Scenario:
-    """Validated settings, which never change once made. docs/scenarios.md lists the keys.
+    """Validated settings, which never change once made. docs/reference/scenarios.md lists the keys.
 
     Args:
         tables: the sections of a scenario file, as nested dicts.

@@ -1,4 +1,4 @@
-"""The accuracy figures of docs/accuracy.md, at sizes too large for the tests.
+"""The accuracy figures of docs/reference/accuracy.md, at sizes too large for the tests.
 
 Name parts on the command line to run only those. Set GRAPH to a network file to add it to `graphs`.
 """

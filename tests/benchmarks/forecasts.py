@@ -1,4 +1,4 @@
-"""The real series and the times of docs/forecasting.md.
+"""The real series and the times of docs/guides/forecasting.md.
 
 python -m tests.benchmarks.forecasts real MARYLAND.csv SOUTH_DAKOTA.csv
 python -m tests.benchmarks.forecasts time

@@ -1,7 +1,7 @@
 """Which parameters explain a series of membership counts.
 
 It fits the paper's one-class ODE, or that of a scenario, which may come first, as in
-`fit(scenario, data=...)`. docs/fitting.md describes the file and the method.
+`fit(scenario, data=...)`. docs/guides/fitting.md describes the file and the method.
 
 Example:
     >>> from experiments import fit

@@ -1,7 +1,7 @@
 """Where a party will be, and whether it will be there, from its counts.
 
 It takes the counts as one run of the stochastic model: the bundled `registration`, or that of a scenario,
-which may come first, as in `forecast(scenario, data=...)`. docs/forecasting.md describes the method.
+which may come first, as in `forecast(scenario, data=...)`. docs/guides/forecasting.md describes the method.
 
 Example:
     >>> from experiments import forecast

@@ -1,4 +1,4 @@
-"""The table of docs/calibration.md: `python -m tests.benchmarks.calibration [PART ...]`.
+"""The table of docs/reference/calibration.md: `python -m tests.benchmarks.calibration [PART ...]`.
 
 Each part is a module here whose `measure()` yields rows. The exit status is 1 if any row falls short.
 """
