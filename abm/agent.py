@@ -1,6 +1,8 @@
 """One person, as a Mesa agent."""
 
+import functools
 from collections.abc import Hashable
+from typing import Any
 
 import mesa
 
@@ -38,6 +40,17 @@ class VoterAgent(mesa.Agent):
     def label(self) -> Hashable:
         """The node of the graph; in a well-mixed population, a number from 0."""
         return self._model_state.setup.labels[self._index]
+
+    @functools.cached_property
+    def attributes(self) -> dict[str, Any]:
+        """The attributes of the person's node, from the graph or `nodes`, as the agent's own copy.
+
+        They stay with the place when a newcomer takes it. A well-mixed person has none.
+        """
+        network = self._model_state.setup.network
+        columns = {} if network is None else network.attributes
+        values = {name: column[self._index] for name, column in columns.items()}
+        return {name: value for name, value in values.items() if value is not None}
 
     @property
     def state(self) -> str:
@@ -141,7 +154,7 @@ class VoterAgent(mesa.Agent):
         self._model_state.renew(self._index)
 
     def step(self) -> None:
-        """Called once a model step, after the continuous time has passed. It does nothing by default.
+        """Called every `dt`, after that much continuous time has passed. It does nothing by default.
 
         Example:
             >>> from abm import VoterAgent, VoterModel

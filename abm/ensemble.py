@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
-from abm.arguments import setup_from_arguments
+from abm.arguments import setup_from_arguments, split_keywords
+from abm.behaviour import checked_dt, note_side_effects
 from abm.engines.compiled import Compiled
 from abm.engines.log import blank_log
 from abm.engines.shared import Record, blank_control, timeline
@@ -69,6 +70,7 @@ class Replicates(SetupJob):
     stream: tuple[int, ...] = ()
     holds_gil: bool = False  # whether it is the "mesa" engine
     agent_class: "type[VoterAgent] | None" = None
+    dt: float | None = None  # between calls of its `step`
     outcomes: bool = False
     logged: bool = False  # whether they run as they would with a log, so that `histories` can repeat them
 
@@ -123,7 +125,7 @@ class Replicates(SetupJob):
             for replicate in range(first, first + count):
                 setup = self.setup_of(replicate, network)
                 rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
-                runs.append(run_agents(setup, self.agent_class, self.times, rng, control, outcomes))
+                runs.append(run_agents(setup, self.agent_class, self.dt, self.times, rng, control, outcomes))
             return _joined(runs)
 
         return sample
@@ -150,6 +152,7 @@ def ensemble(
     engine: str = "compiled",
     stream: tuple[int, ...] = (),
     agent_class: "type[VoterAgent] | None" = None,
+    dt: float | None = None,
     outcomes: np.ndarray | None = None,
 ) -> Iterator[Record]:
     """The replicates in order, a batch at a time. Each ensemble of a study needs its own `stream`.
@@ -163,6 +166,7 @@ def ensemble(
         stream=stream,
         holds_gil=engine == "mesa",
         agent_class=agent_class,
+        dt=dt,
     )
     return records(workers, job, setup.network, replicates, outcomes)
 
@@ -215,14 +219,15 @@ def _checked_engine(engine: str | None, agent_class: "type[VoterAgent] | None") 
 
 
 def simulate(
-    parameters: Parameters,
-    population: Any,
+    parameters: Parameters | None = None,
+    population: Any = None,
     *,
     until: float,
     samples: int = 101,
     replicates: int = 1,
     engine: str | None = None,
     agent_class: "type[VoterAgent] | None" = None,
+    dt: float | None = None,
     changes: Iterable[Mapping[str, Any]] = (),
     rng: seeds.Seed = None,
     workers: int | None = None,
@@ -232,18 +237,20 @@ def simulate(
     """Run replicates, and return their counts: replicate, time, each state, then the states by class.
 
     Args:
-        parameters: the model and its rates.
+        parameters: the model and its rates. Without it, the keywords give them.
         population: a number of people, a networkx graph or the path of a network file.
         until: the last time.
         samples: how many evenly spaced times to record, 0 and `until` included.
         replicates: how many runs. Run k depends only on the seed and k.
         engine: "compiled", the default, or "mesa".
         agent_class: a subclass of `VoterAgent`. It needs the "mesa" engine, which is then the default.
+        dt: the time between calls of its `step`. Without it they come at the recorded times, with a warning.
         changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
         rng: a seed or a NumPy generator.
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
-        settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`.
+        settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
+            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`.
 
     Returns:
         A table with one row for each replicate and time.
@@ -262,9 +269,12 @@ def simulate(
     seed = seeds.entropy(rng)
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = _checked_engine(engine, agent_class)
+    dt = checked_dt(dt, agent_class, times[1])
+    parameters, settings = split_keywords(parameters, settings)
     setup = setup_from_arguments(parameters, population, settings, changes, seed, times[-1])
     needed = table_bytes(setup, replicates * len(times))
     checks.fits_in_memory(f"a table of {replicates:,} replicates", needed, "experiments.run streams them")
     with Workers(workers, cluster) as pool:
-        runs = ensemble(pool, setup, times, replicates, seed, engine=engine, agent_class=agent_class)
+        note_side_effects(agent_class, workers, cluster)
+        runs = ensemble(pool, setup, times, replicates, seed, engine=engine, agent_class=agent_class, dt=dt)
         return trajectories(np.concatenate([record.counts for record in runs]), times, setup.parameters)

@@ -1,44 +1,70 @@
 """The population, as a Mesa model."""
 
 import functools
+import inspect
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import mesa
+import networkx as nx
 import numpy as np
 
 from abm import seeds
 from abm.agent import VoterAgent
-from abm.arguments import setup_from_arguments
-from abm.engines.shared import TICKS, Record, blank_control, blank_record
+from abm.arguments import setup_from_arguments, split_keywords, with_rates
+from abm.engines.shared import STOP, TICKS, Record, blank_control, blank_record
 from abm.population.setup import SimulationSetup
+from abm.reset import reset_under_way, with_scenario_unpacked
+from abm.space import space_for
 from abm.state import ModelState, state_of
-from abm.stepping import advance, engine_for
+from abm.stepping import advance, engine_for, step_agents
+from abm.timetable import Timetable, own_rates
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 from ode.model.parameters import Parameters
-from ode.model.schedule import checked_changes, periods_of
+from ode.model.schedule import checked_changes
 
 AGENT_BYTES = 700
+SAME_TIME = 1e-12  # the relative gap within which a step falls on a recorded time
 
 
 def _count(state: str, model: "VoterModel") -> int:
     return model.counts[state]
 
 
+def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+    """When `SolaraViz` resets a model, what `model_params` leaves out stays as it was."""
+    complete = arguments["parameters"] is not None and arguments["population"] is not None
+    reset = None if complete else reset_under_way()
+    if reset is None:
+        return arguments
+    signature = inspect.signature(VoterModel.__init__).parameters
+    given = {
+        name: value
+        for name, value in arguments.items()
+        if name in reset.controlled or name not in signature or value is not signature[name].default
+    }
+    return arguments | vars(reset.model).get("_arguments", {}) | given
+
+
 class VoterModel(mesa.Model):
     """One population of `VoterAgent`s, in exact continuous time.
 
     Args:
-        parameters: the model and its rates.
+        parameters: the model and its rates. Without it, the keywords give them.
         population: a number of people, a networkx graph or the path of a network file.
         dt: the span of time that one `step()` covers.
         engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour.
         agent_class: `VoterAgent` or a subclass.
         changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
         rng: a seed or a NumPy generator.
-        settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`.
+        kwargs: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
+            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`.
+
+    Each rate is an attribute too, which may be set: `model.beta = 0.3` is a lasting change from now on.
+    Pending `changes` still happen, on top of it.
 
     `datacollector` records `clock` and the count in each state at the start and after each step.
 
@@ -49,19 +75,44 @@ class VoterModel(mesa.Model):
         >>> model = VoterModel(rates, 10, voters=2, members=1, rng=1)
         >>> model.counts
         {'S': 7, 'V': 2, 'M': 1}
+        >>> VoterModel(rates, 10, beta=0.4).beta
+        0.4
     """
 
     def __init__(
         self,
-        parameters: Parameters,
-        population: Any,
+        parameters: Parameters | None = None,
+        population: Any = None,
         *,
         dt: float = 1.0,
         engine: str | None = None,
         agent_class: type[VoterAgent] = VoterAgent,
         changes: Iterable[Mapping[str, Any]] = (),
         rng: seeds.Seed = None,
-        **settings: Any,
+        **kwargs: Any,  # SolaraViz takes a catch-all of any other name for a missing argument
+    ) -> None:
+        arguments = {
+            "parameters": parameters,
+            "population": population,
+            "dt": dt,
+            "engine": engine,
+            "agent_class": agent_class,
+            "changes": checks.listed("changes", changes),
+            "rng": rng,
+        }
+        self._arguments = _with_earlier_arguments(with_scenario_unpacked(arguments | kwargs))
+        self._build(**self._arguments)
+
+    def _build(
+        self,
+        parameters: Parameters | None,
+        population: Any,
+        dt: float,
+        engine: str | None,
+        agent_class: type[VoterAgent],
+        changes: Iterable[Mapping[str, Any]],
+        rng: seeds.Seed,
+        **keywords: Any,
     ) -> None:
         seed = seeds.entropy(rng)
         super().__init__(rng=seeds.generator(seed, seeds.AGENTS))
@@ -71,7 +122,7 @@ class VoterModel(mesa.Model):
             raise InputError(
                 "population.size must be at least 1; to give batch_run a graph, put it in a list"
             )
-        changes = checks.listed("changes", changes)
+        parameters, settings = split_keywords(parameters, keywords)
         if isinstance(population, SimulationSetup):
             setup = population
         else:
@@ -82,21 +133,68 @@ class VoterModel(mesa.Model):
             "use the compiled simulate",
         )
         self._model_state = ModelState(setup, engine, seeds.key(seed, seeds.REPLICATES))
-        self._given_rates = parameters
-        self._changes = checked_changes(changes)
-        self._scheduled_until = 0.0
+        self._timetable = Timetable(self._model_state, parameters, checked_changes(changes))
+        self._rate_names = self._free_rate_names()
         self._spans = 0  # of dt, so far
         self._last_id = 0
-        self._model_state.agents = [agent_class(self, index) for index in range(setup.size)]
+        self._model_state.begin([agent_class(self, index) for index in range(setup.size)])
         reporters = {state: functools.partial(_count, state) for state in setup.states}
         self.datacollector = mesa.DataCollector({"clock": "clock", **reporters})
         self.datacollector.collect(self)
 
+    def _free_rate_names(self) -> set[str]:
+        """The rates that become attributes: all but those whose names a subclass or Mesa has taken."""
+        names = set()
+        for name, rate in own_rates(self.parameters).items():
+            if isinstance(vars(self).get(name), Real | Mapping) and vars(self)[name] == rate:
+                delattr(self, name)  # a subclass's note of the same rate, which would go stale
+            if name in vars(self) or hasattr(type(self), name):
+                notices.warning(
+                    f"{type(self).__name__} has its own `{name}`, which is not the rate of that name;"
+                    " set the rate through `parameters`."
+                )
+            else:
+                names.add(name)
+        return names
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("_rate_names", ()):
+            return own_rates(self.parameters)[name]
+        return object.__getattribute__(self, name)  # for Python's own error
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        rate_names = vars(self).get("_rate_names")
+        if rate_names is not None and name in rate_names:
+            self._timetable.set(with_rates(self.parameters, {name: value}), [name])
+        elif rate_names is not None and name in ("p", "rates") and getattr(self.parameters, name) is not None:
+            raise InputError(f"model.{name} cannot be set; set a rate by its own name, or model.parameters")
+        else:
+            super().__setattr__(name, value)
+
     @property
     def parameters(self) -> Parameters:
-        """The rates in force now."""
-        _, parameters = self._model_state.setup.periods[self._model_state.period_now()]
-        return parameters
+        """The rates in force now. Assign others to change the rates that differ, from now on."""
+        return self._timetable.now
+
+    @parameters.setter
+    def parameters(self, parameters: Parameters) -> None:
+        self._timetable.set(parameters)
+
+    @functools.cached_property
+    def graph(self) -> nx.Graph | None:
+        """The contacts as a frozen networkx graph, or None in a well-mixed population.
+
+        Nodes are the agents' labels, with their attributes. Edges have a `weight` if the model uses one.
+        """
+        network = self._model_state.setup.network
+        return None if network is None else nx.freeze(network.to_networkx())
+
+    @functools.cached_property
+    def space(self) -> Any:
+        """A Mesa space for Mesa's drawings, made on first use. It sets each agent's `pos`."""
+        if "grid" in vars(self):  # a subclass's own space, in which the agents have their places already
+            return self.grid
+        return space_for(self._model_state.setup.network, self._model_state.agents)
 
     @property
     def clock(self) -> float:
@@ -121,16 +219,11 @@ class VoterModel(mesa.Model):
             1.0
         """
         end = (self._spans + 1) * self._dt
-        self._schedule_past(end)
+        self._timetable.extend_past(end)
         self._spans += 1
         advance(self, end, blank_control())
+        step_agents(self)
         self.datacollector.collect(self)
-
-    def _schedule_past(self, time: float) -> None:
-        """A model has no last time, so recurring changes are laid out as it goes."""
-        if time > self._scheduled_until and any(change.every for change in self._changes):
-            self._model_state.reschedule(periods_of(self._given_rates, self._changes, 1.5 * time))
-            self._scheduled_until = 1.5 * time
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Add an agent to the model and number it. Mesa calls this whenever an agent is created.
@@ -165,19 +258,30 @@ def warm_up() -> None:
 def run_agents(
     setup: SimulationSetup,
     agent_class: type[VoterAgent] | None,
+    dt: float | None,
     times: np.ndarray,
     rng: np.random.Generator,
     control: np.ndarray,
     outcomes: np.ndarray,
 ) -> Record:
-    """One replicate on the "mesa" engine, recorded as the kernels record theirs."""
+    """One replicate on the "mesa" engine, recorded as the kernels record theirs.
+
+    Agents step every `dt`, or else at each recorded time. A step at a recorded time comes before the record.
+    """
     model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class or VoterAgent, rng=rng)
     state = state_of(model)
     record = blank_record(1, len(times), len(state.rates.membership))
     [counts] = record.counts
+    steps = 0
     for row, time in enumerate(times):
+        while dt and (steps + 1) * dt <= time * (1 + SAME_TIME) and not control[STOP]:
+            steps += 1
+            advance(model, min(steps * dt, time), control)
+            step_agents(model)
         if row > 0:
             advance(model, time, control)
+            if not dt:
+                step_agents(model)
         counts[row] = np.bincount(state.compartments, minlength=len(counts[row]))
         control[TICKS] += 1
     record.ends[:] = state.extinction_times

@@ -29,7 +29,7 @@ class ModelState:
         self._rng = key  # the kernels' kind of generator, for the start and for newcomers
         self._influence_law = influence_law_of(setup)
 
-        self.agents: list[Any]  # by person; the model sets it once it has made them all
+        self.agents: list[Any]  # by person; `begin` sets it
         self.compartments, self.influence = starting_people(setup, self._rng)
         self.influence_ceiling = 1.0  # the bound of the "mesa" engine's current batch, unless outgrown
         self.counts: list[int] = np.bincount(self.states(), minlength=len(setup.states)).tolist()
@@ -39,6 +39,11 @@ class ModelState:
         self.events = 0  # changes of state made through agents, by the engine or by hand
         self.kernel_events = np.zeros(len(KERNELS), np.int64)
         self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
+
+    def begin(self, agents: list[Any]) -> None:
+        """Take the agents. The run starts from the states that their constructors have left."""
+        self.agents = agents
+        self.extinction_times = [np.inf, np.inf]
         self._note_extinction()
 
     def _adopt(self, setup: SimulationSetup) -> None:
@@ -49,7 +54,10 @@ class ModelState:
 
     def reschedule(self, periods: Schedule) -> None:
         """Go on under other rates, with everyone as they are."""
+        sampler = self.sampler
         self._adopt(self.setup.rescheduled(periods))
+        if isinstance(sampler, ContactSampler):  # it holds no rates, and may be in use
+            self.sampler = sampler
         self.period = self.period_now()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -69,11 +69,14 @@ def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, contr
     state.kernel_events[AGENTS] += state.events - events_before
 
 
+def _people_by_class(model: mesa.Model) -> dict[type[VoterAgent], Any]:
+    return {kind: group for kind, group in model.agents_by_type.items() if issubclass(kind, VoterAgent)}
+
+
 def advance(model: mesa.Model, end: float, control: np.ndarray) -> None:
-    """Run a `VoterModel` to the time `end`, then call each agent's `step` if a subclass defines one."""
+    """Run a `VoterModel` to the time `end`."""
     state = state_of(model)
-    groups = {kind: group for kind, group in model.agents_by_type.items() if issubclass(kind, VoterAgent)}
-    if sum(map(len, groups.values())) != state.setup.size:
+    if sum(map(len, _people_by_class(model).values())) != state.setup.size:
         raise InputError(
             "the number of people is fixed: use agent.renew() in place of adding or removing one"
         )
@@ -82,6 +85,10 @@ def advance(model: mesa.Model, end: float, control: np.ndarray) -> None:
     else:
         _advance_mesa(state, model.rng, end, control)
     state.period = state.period_now()
-    for kind, group in groups.items():
+
+
+def step_agents(model: mesa.Model) -> None:
+    """Call each agent's `step`, if a subclass defines one."""
+    for kind, group in _people_by_class(model).items():
         if kind.step is not VoterAgent.step:
             group.shuffle_do("step")

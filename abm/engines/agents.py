@@ -3,8 +3,8 @@
 It is uniformisation with a clock. Each kind of proposal arrives at a constant rate that bounds the table's:
 renewals, spontaneous changes and nonlinear ones for a uniform person, and contacts for an arc chosen by its
 pressure. One that passes the test of true rate over bound is an event of the model. Proposals are drawn in
-batches, and when an agent's influence outgrows the bound the rest of the batch is discarded, which is exact
-because arrivals have no memory.
+batches, and when an agent's influence outgrows the bound, or it sets a rate, the rest of the batch is
+discarded, which is exact because arrivals have no memory.
 """
 
 import bisect
@@ -174,7 +174,7 @@ def _apply_proposals(
             agents[person].renew()
         elif agents[person].accepts(state, recruiter):
             agents[person].become(state)
-        if population.influence_ceiling > ceiling:
+        if population.influence_ceiling > ceiling or population.rates is not rates:
             return
     population.clock = min(end, float(proposals.time[-1]))
 

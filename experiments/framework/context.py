@@ -6,18 +6,59 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 from numba.core import event
 
+from abm.behaviour import Behaviour, behaviour_of, with_behaviour
 from abm.engines.shared import Record
 from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
 from abm.population.setup import SimulationSetup
+from experiments.analysis.statistics import bounded_mean_bounds
 from experiments.analysis.summary import EnsembleSummary
+from experiments.analysis.theories import cloud_margin, ode_omits
 from experiments.framework.progress import Progress
-from experiments.report.groups import hubs_note
+from experiments.report.groups import hubs_note, refill_note
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
 from ode._support.threads import Threads
 from ode.model.parameters import Parameters
+
+
+class _SummaryOfAgents(EnsembleSummary):
+    """An agent class may put anyone in any state, even at the start, so an unseen run may be anywhere."""
+
+    def one_cloud(self) -> np.ndarray:
+        return np.zeros(len(self.times), bool)
+
+    def _mean_bounds(self, mean: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lowest = np.zeros_like(mean)
+        low, high = bounded_mean_bounds(mean, squares, self.count, lowest, lowest + self.size)
+        return low.clip(0), high.clip(max=self.size)
+
+
+def empty_summary(setup: SimulationSetup, times: np.ndarray, replicates: int) -> EnsembleSummary:
+    """One whose intervals assume no more than is known of the setup."""
+    if behaviour_of(setup):
+        return _SummaryOfAgents(setup, times, replicates)
+    return EnsembleSummary(setup, times, replicates, cloud_margin(setup))
+
+
+def omitted_by_ode(setup: SimulationSetup) -> str:
+    """As `ode_omits`, with any agent class."""
+    omitted = ode_omits(setup)
+    if behaviour := behaviour_of(setup):
+        agents = f"the behaviour of {behaviour.name}"
+        return f"{agents} as well as {omitted}" if omitted else agents
+    return omitted
+
+
+def refill_lines(setup: SimulationSetup, kind: str) -> list[str]:
+    """As `refill_note`. Whether an agent class refills is not known."""
+    if behaviour := behaviour_of(setup):
+        return [
+            f"Nothing here rules out that {behaviour.name} fills the {kind} again after it is empty. So its"
+            " extinction is the first time that it is empty, and to last is never to be empty."
+        ]
+    return refill_note(setup, kind)
 
 
 class Context(contextlib.ExitStack):
@@ -27,6 +68,7 @@ class Context(contextlib.ExitStack):
         scenario: the settings, with the seed among them.
         others: any further scenarios. One without a seed of its own has the study's.
         scenario_given: whether the settings are the user's, and not the default that stands in for none.
+        behaviour: the agent class of every setup, if the study has given one.
         seed: the seed of every random stream in the study.
         simulated: whether the workers have been used.
         threads: those that the master equation may use.
@@ -51,6 +93,7 @@ class Context(contextlib.ExitStack):
         self.others = [
             other.replace({"run.seed": self.seed}) if other.run.seed is None else other for other in others
         ]
+        self.behaviour: Behaviour | None = None
         self.simulated = False
         self.one_drawn_graph = False
         self.hub_notes: set[str] = set()
@@ -65,7 +108,12 @@ class Context(contextlib.ExitStack):
 
     def setup(self, scenario: Settings | None = None) -> SimulationSetup:
         """That of the study's scenario, or of a variant of it."""
-        setup = self._setups.of(scenario or self.scenario)
+        scenario = scenario or self.scenario
+        setup = self._setups.of(scenario)
+        if self.behaviour:
+            if scenario.run.engine != "mesa":
+                raise InputError("agent_class needs the mesa engine, so run.engine cannot vary")
+            setup = with_behaviour(setup, self.behaviour)
         if setup.graph_family is not None and not setup.fresh_graph:
             self.one_drawn_graph = True
         if note := hubs_note(setup):
@@ -134,6 +182,8 @@ class Context(contextlib.ExitStack):
             self.seed if run.seed is None else run.seed,
             engine=run.engine,
             stream=stream,
+            agent_class=self.behaviour.agent_class if self.behaviour else None,
+            dt=self.behaviour.dt if self.behaviour else None,
             outcomes=outcomes,
         )
 
@@ -146,6 +196,20 @@ class Context(contextlib.ExitStack):
         for record in self.ensemble(scenario, progress, setup=setup, stream=stream, ends_only=True):
             summary.add(record)
         return summary
+
+    def behaviour_summary(self) -> dict[str, object]:
+        return {"agent_class": self.behaviour.name, "dt": self.behaviour.dt} if self.behaviour else {}
+
+    def behaviour_lines(self, unaware: str | None = None) -> list[str]:
+        """What a report says of the agent class. `unaware` names the theories that the report has."""
+        if not self.behaviour:
+            return []
+        line = f"In every run people are agents of the class {self.behaviour.name}"
+        if self.behaviour.dt:
+            unit = self.scenario.parameters.time_unit
+            units = unit if self.behaviour.dt == 1 else f"{unit}s"
+            line += f", whose step() is called at intervals of {self.behaviour.dt:g} {units}"
+        return [f"{line}. {unaware} leave its behaviour out." if unaware else f"{line}."]
 
     @property
     def seconds(self) -> float:

@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from abm.behaviour import note_side_effects
 from abm.given import as_file
 from experiments.framework.execution import ExecutionOptions
 from experiments.framework.options import declared
@@ -127,6 +128,7 @@ def study_function(name: str) -> Callable[..., Result]:
             arguments = (*arguments, keywords.pop("scenarios"))
         given = dict(signature.bind(*arguments, **keywords).arguments)
         execution = ExecutionOptions(**{key: given.pop(key) for key in _EXECUTION if key in given})
+        note_side_effects(given.get("agent_class"), execution.workers, execution.cluster)
         with checks.naming_arguments(_python_names(study)):
             if study.options.takes_several:
                 first, *others = _several(study, given.pop("scenarios", ()))

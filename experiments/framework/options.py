@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 
 if TYPE_CHECKING:
+    from abm.agent import VoterAgent
+    from abm.behaviour import Behaviour
     from experiments.scenario.settings import Settings
     from experiments.scenario.variation import Axis
 
@@ -142,6 +145,65 @@ class StudyOptions:
     def is_own_model(cls, tables: Mapping[str, Any]) -> bool:
         """Whether these tables have no model, or the one that the study writes without a scenario."""
         return True
+
+
+def _agent_class(flag: str, value: Any) -> Any:
+    if isinstance(value, str):
+        raise InputError(
+            f"this study needs the agent class {value}, which a file or a name cannot give. Pass the class"
+            " itself as `agent_class`, from Python; or, to run without it, remove agent_class and any dt from"
+            " the [study] table"
+        )
+    from abm.stepping import engine_for
+
+    engine_for("mesa", value)
+    return value
+
+
+def _fingerprint(agent_class: type) -> str:
+    from abm.agent import VoterAgent
+    from abm.fingerprint import fingerprint
+
+    return fingerprint(agent_class, VoterAgent)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentOptions(StudyOptions):
+    """The base for a study whose runs can use an agent class. It gives `behaviour` to its context."""
+
+    agent_class: type[VoterAgent] | None = option(
+        "A subclass of `VoterAgent`, for every run. It uses the mesa engine, and the theories leave it out.",
+        _agent_class,
+        python_only=True,
+        record=_fingerprint,
+    )
+    dt: float | None = option(
+        "The time between calls of its `step`. Default: run.until / (run.samples - 1), with a warning.",
+        lambda flag, value: checks.number("dt", value, strict=True),
+        python_only=True,
+    )
+
+    @property
+    def behaviour(self) -> Behaviour | None:
+        from abm.behaviour import Behaviour
+
+        return Behaviour(self.agent_class, self.dt) if self.agent_class else None
+
+    def completed(self, scenario: Settings) -> Self:
+        """Some studies record other times than the scenario's, so the interval is settled here, once."""
+        from abm.behaviour import checked_dt, has_step
+
+        spacing = scenario.run.until / (scenario.run.samples - 1)
+        if checked_dt(self.dt, self.agent_class, spacing) is None and has_step(self.agent_class):
+            return dataclasses.replace(self, dt=spacing)
+        return self
+
+    def adapted(self, scenario: Settings) -> Settings:
+        if self.agent_class is None or scenario.run.engine == "mesa":
+            return scenario
+        if "engine" in scenario.tables["run"]:
+            notices.warning("agent_class needs the mesa engine, so that is used in place of run.engine.")
+        return scenario.replace({"run.engine": "mesa"})
 
 
 def _command_line_type(annotation: Any) -> type:

@@ -15,7 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from experiments.framework.options import StudyOptions, listed_values, option, recorded_values
+from experiments.framework.options import AgentOptions, listed_values, option, recorded_values
 from ode._support.checks import InputError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StudyOptions):
+class Options(AgentOptions):
     example = "karate-club --vary initial.placement=random,hubs"
     takes_several = True
 
@@ -41,4 +41,4 @@ class Options(StudyOptions):
             raise InputError("`compare` takes one key for --vary; `sweep` takes two")
         if self.vary and self.vary[0].key == "run.keep":
             raise InputError("`compare` keeps no single runs, so run.keep would change nothing")
-        return self
+        return super().completed(scenario)

@@ -15,9 +15,8 @@ from experiments.analysis.statistics import (
     proportion_among,
     proportion_bounds,
 )
-from experiments.analysis.summary import EnsembleSummary, final_share
-from experiments.analysis.theories import cloud_margin
-from experiments.framework.context import Context
+from experiments.analysis.summary import final_share
+from experiments.framework.context import Context, empty_summary
 from experiments.framework.findings import Findings, stacked
 from experiments.studies.compare import Options
 from experiments.studies.compare.contenders import SURVIVAL, Contender, contenders, settings_table
@@ -62,7 +61,7 @@ def _simulate(context: Context, contender: Contender, place: int, count: int) ->
     run = contender.scenario.run
     times = run.times
     setup = contender.setup
-    ensemble = EnsembleSummary(setup, times, run.replicates, cloud_margin(setup))
+    ensemble = empty_summary(setup, times, run.replicates)
     lasting = np.zeros(len(times), np.int64)
     progress = context.stage("Simulating", place, 1, count)
     for record in context.ensemble(contender.scenario, progress, setup=setup, stream=(place,)):
@@ -104,6 +103,7 @@ def _scenario_entry(runs: Runs) -> dict[str, Any]:
 
 
 def compute(options: Options, context: Context) -> CompareFindings:
+    context.behaviour = options.behaviour
     found = contenders(options.vary[0] if options.vary else None, context)
     runs = [_simulate(context, contender, place, len(found)) for place, contender in enumerate(found)]
     differences = _differences(runs[0], runs[1:])
@@ -131,7 +131,7 @@ def compute(options: Options, context: Context) -> CompareFindings:
         "settings": tables["settings"].to_dict("records"),
     }
     return CompareFindings(
-        summary=summary,
+        summary=summary | context.behaviour_summary(),
         tables=tables,
         parameters=found[0].scenario.parameters if options.vary else None,
         runs=runs,

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from abm.behaviour import behaviour_of
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import note_hidden_cycles
-from experiments.framework.context import Context
+from experiments.framework.context import Context, refill_lines
 from experiments.report import groups, words
 from experiments.report.groups import hubs_note
 from experiments.studies.compare.compute import CompareFindings, Difference, Runs
@@ -82,7 +83,7 @@ def _headline_outcomes(contenders: Sequence[Contender], compared: set[str]) -> l
     first = contenders[0].setup
     choices = [first.states[main_state(first.parameters)], *reversed(first.states)]
     state = [state for state in choices if state in compared][:1]
-    can_last = any(one.setup.starting_in("party") for one in contenders)
+    can_last = any(one.setup.starting_in("party") or behaviour_of(one.setup) for one in contenders)
     return [SURVIVAL, *state] if SURVIVAL in compared and (can_last or not state) else state
 
 
@@ -131,9 +132,10 @@ def _party_notes(contenders: Sequence[Contender]) -> list[str]:
     lines = []
     with_party = [one for one in contenders if one.party]
     if refilling := [one for one in with_party if one.setup.can_refill("party")]:
-        [note] = groups.refill_note(refilling[0].setup, "party")
+        [note] = refill_lines(refilling[0].setup, "party")
         lines.append(_about([one.label for one in refilling], note))
-    if empty := [one.label for one in with_party if not one.setup.starting_in("party")]:
+    known_starts = [one for one in with_party if not behaviour_of(one.setup)]  # agents may place themselves
+    if empty := [one.label for one in known_starts if not one.setup.starting_in("party")]:
         lines.append(f"The party starts empty in {_all(empty)}, so its chance of lasting there is 0.")
     return lines
 
@@ -210,7 +212,8 @@ def describe(found: CompareFindings, context: Context) -> list[str]:
         note_hidden_cycles(one.scenario)
     if any(one.scenario.run.keep is not None for one in contenders):
         notices.warning("`compare` keeps no single runs, so it has no use for run.keep.")
-    lines = [_finding(found, contenders), *_unlike(contenders), *_party_notes(contenders)]
+    lines = [_finding(found, contenders), *context.behaviour_lines()]
+    lines += [*_unlike(contenders), *_party_notes(contenders)]
     lines += map(_levels, found.runs)
     for other in contenders[1:]:
         parts = [

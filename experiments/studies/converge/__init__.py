@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from experiments.framework.options import StudyOptions, option
+from experiments.framework.options import AgentOptions, option
 from ode._support import checks
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ SIZES = [100, 300, 1000, 3000, 10_000, 30_000, 100_000]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StudyOptions):
+class Options(AgentOptions):
     example = "--sizes 100,1000,10000 --tolerance 0.02"
 
     sizes: list[int] | None = option(
@@ -48,4 +48,5 @@ class Options(StudyOptions):
 
     def completed(self, scenario: Settings) -> Self:
         checks.whole("run.replicates, for an error with an interval,", scenario.run.replicates, low=2)
-        return dataclasses.replace(self, sizes=None if self.degrees else self.sizes or SIZES)
+        sizes = None if self.degrees else self.sizes or SIZES
+        return dataclasses.replace(super().completed(scenario), sizes=sizes)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
+from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, proportion
-from experiments.analysis.summary import EnsembleSummary
-from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, theories
-from experiments.framework.context import Context
+from experiments.analysis.theories import TABLE_NAMES, Theories, theories
+from experiments.framework.context import Context, empty_summary
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings
@@ -72,7 +72,7 @@ def _measure(context: Context, scenario: Settings, index: int, progress: Progres
     theory = theories(setup, run.times)
     names = columns(setup.states)[1:]
     errors = Errors(setup.size, theory.paths["mean_field"][names].to_numpy(), run.replicates)
-    ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
+    ensemble = empty_summary(setup, run.times, run.replicates)
     for record in context.ensemble(scenario, progress, setup=setup, stream=(index,)):
         errors.add(record)
         ensemble.add(record)
@@ -92,7 +92,7 @@ def _enough(context: Context, key: str, table: pd.DataFrame, tolerance: float) -
         return UNKNOWN._replace(value=float(table[key].iloc[0]))
     if table.error.iloc[-1] <= tolerance:
         return interpolated(key, table, tolerance)
-    if "linear_noise_spread" not in table:
+    if "linear_noise_spread" not in table or context.behaviour:
         return UNKNOWN
     endless = context.setup(variation.resized(context.scenario, "size", ENDLESS))
     size = by_linear_noise(endless, context.scenario.run.times, tolerance, table["size"].iloc[-1])
@@ -113,7 +113,8 @@ def _on_the_last_graph(last: Point) -> Summary:
     found: Summary = {}
     if methods:
         found["nearest_theory"] = min(("mean_field", *methods), key=lambda name: last.row[f"{name}_distance"])
-    if (mixing := last.theory.mixing) is not None and is_papers(last.setup.parameters):
+    mixing = last.theory.mixing
+    if mixing is not None and is_papers(last.setup.parameters) and not behaviour_of(last.setup):
         parameters = last.setup.parameters
         found["invasion_factor"] = {
             method: graphs.invasion_factor(parameters, mixing, method) for method in methods
@@ -136,6 +137,7 @@ def _ensemble_table(key: str, points: list[Point]) -> pd.DataFrame:
 
 
 def compute(options: Options, context: Context) -> ConvergeFindings:
+    context.behaviour = options.behaviour
     key = "degree" if options.degrees else "size"
     values = options.degrees or options.sizes or []
     variants = [variation.resized(context.scenario, key, value) for value in values]
@@ -150,7 +152,7 @@ def compute(options: Options, context: Context) -> ConvergeFindings:
     table = pd.DataFrame([point.row for point in points])
     last = points[-1]
     slope = log_slope(table[key].to_numpy(float), table[["error", "error_low", "error_high"]].to_numpy())
-    floor = floor_of(table, last.theory.beyond_ode) if key == "size" else None
+    floor = floor_of(table, last.theory.beyond_ode) if key == "size" and not context.behaviour else None
     enough = _enough(context, key, table, options.tolerance)
     fates = _fate_rows(key, points)
     summary = {
@@ -161,6 +163,7 @@ def compute(options: Options, context: Context) -> ConvergeFindings:
         "levels_off": floor is not None,
         "fates": fates,
         **_on_the_last_graph(last),
+        **context.behaviour_summary(),
     }
     tables = {"errors": table, "fates": pd.DataFrame(fates), "ensembles": _ensemble_table(key, points)}
     return ConvergeFindings(

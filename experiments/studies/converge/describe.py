@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from abm.behaviour import behaviour_of
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import note_hidden_cycles
 from experiments.analysis.theories import LABELS, ode_omits
@@ -50,7 +51,9 @@ def _floor_words(table: pd.DataFrame, floor: Floor, tolerance: float) -> str:
     return f"The {sentence}."
 
 
-def _tolerance_words(key: str, table: pd.DataFrame, enough: Estimate, tolerance: float) -> str:
+def _tolerance_words(found: ConvergeFindings, table: pd.DataFrame, tolerance: float) -> str:
+    key = found.key
+    enough = found.enough
     first = table.iloc[0]
     last = table.iloc[-1]
     what = "people" if key == "size" else "contacts a person"
@@ -68,6 +71,8 @@ def _tolerance_words(key: str, table: pd.DataFrame, enough: Estimate, tolerance:
         f"The error is still {_estimate(last, 'error')} at {words.figure(last[key])} {what}, the most tried,"
         f" against a tolerance of {tolerance:g}."
     )
+    if behaviour := behaviour_of(found.last.setup):
+        return f"{sentence} The ODE leaves out the behaviour of {behaviour.name}, so more may not help."
     if math.isnan(enough.value):
         return f"{sentence} Try larger --{key}s."
     return (
@@ -90,7 +95,7 @@ def _finding(found: ConvergeFindings) -> str:
     tolerance = found.summary["tolerance"]
     sentences = []
     if not found.floor or found.floor.least <= tolerance:
-        sentences.append(_tolerance_words(found.key, table, found.enough, tolerance))
+        sentences.append(_tolerance_words(found, table, tolerance))
     if found.floor:
         sentences.append(_floor_words(table, found.floor, tolerance))
     commonest = found.tables["fates"].groupby(found.key).share.max()
@@ -153,7 +158,8 @@ def _fate_lines(key: str, fates: pd.DataFrame) -> list[str]:
 
 def describe(found: ConvergeFindings, context: Context) -> list[str]:
     note_hidden_cycles(context.scenario)
-    lines = [_finding(found), _slope_words(found.key, found.slope), *_theory_lines(found)]
+    lines = [_finding(found), *context.behaviour_lines("The ODE and the other theories")]
+    lines += [_slope_words(found.key, found.slope), *_theory_lines(found)]
     if context.scenario.run.replicates < FEWEST_RUNS:
         lines.append(f"The errors have intervals only with run.replicates of at least {FEWEST_RUNS}.")
     return lines + _fate_lines(found.key, found.tables["fates"])

@@ -4,9 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.analysis.theories import ode_omits
+from experiments.framework.context import omitted_by_ode
 from experiments.report import groups, words
 from experiments.studies.converge.errors import Errors, distance
 from ode.equilibrium.points import RestingPoint
@@ -49,7 +50,7 @@ def _fate(setup: SimulationSetup, ending: np.ndarray, basins: list[RestingPoint]
 def count_fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
     """How the runs end: extinct or alive and, where the ODE applies, in which of its basins."""
     resting = _resting(setup)
-    if ode_omits(setup) or sum(point.stable for point in resting) < 2:
+    if omitted_by_ode(setup) or sum(point.stable for point in resting) < 2:
         resting = []
     # Endings are rounded, so the totals that no transition changes are put back as they started.
     totals = conserved(setup.parameters, transitions(setup.periods[-1][1]))
@@ -65,4 +66,6 @@ def count_fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
 def farthest_fate(setup: SimulationSetup, field: np.ndarray) -> float:
     """How far from the ODE a run would be if it went straight to extinction or to another attractor."""
     places = [np.zeros(field.shape[1]), *(point.shares[1:] for point in _resting(setup) if point.stable)]
+    if behaviour_of(setup):  # its attractors are not known, and the farthest has everyone in one state
+        places.extend(np.eye(field.shape[1]))
     return max(distance(field, place) for place in places)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from experiments.framework.options import StudyOptions, option
+from experiments.framework.options import AgentOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
 
@@ -36,7 +36,7 @@ def _methods(flag: str, value: Any) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StudyOptions):
+class Options(AgentOptions):
     example = "--set population.size=50 --set initial.voters=5 --set initial.members=5"
 
     of: str = option(
@@ -67,10 +67,13 @@ class Options(StudyOptions):
         from ode.model.structure import required_states
 
         required_states(scenario.parameters, self.of, "`extinction` without --of movement")
+        for method in self.method or ():
+            if self.agent_class and method != "simulation":
+                raise InputError(f"the {method} method has no agents, so it cannot honour agent_class")
         if "splitting" not in (self.method or ()):
             if self.particles or self.repeats:
                 raise InputError("--particles and --repeats need --method splitting")
-            return self
+            return super().completed(scenario)
         if self.sizes and self.method == ["splitting"]:
             raise InputError(
                 "--method must include exact or simulation for --sizes, since splitting gives no mean time"
@@ -79,4 +82,4 @@ class Options(StudyOptions):
             raise InputError(
                 "splitting copies runs inside the compiled engine, so it cannot honour run.engine = 'mesa'"
             )
-        return dataclasses.replace(self, repeats=self.repeats or REPEATS)
+        return dataclasses.replace(super().completed(scenario), repeats=self.repeats or REPEATS)

@@ -97,6 +97,7 @@ def _splitting(context: Context, answers: Answers, particles: int, repeats: int)
 
 
 def compute(options: Options, context: Context) -> ExtinctionFindings:
+    context.behaviour = options.behaviour
     main = context.scenario
     variants = [variation.resized(main, "size", size) for size in options.sizes or ()]
     if options.sizes and main.population.size not in options.sizes:
@@ -105,7 +106,9 @@ def compute(options: Options, context: Context) -> ExtinctionFindings:
         not_exact = why_not_exact(setup, options.of, main.run.until, asked=bool(options.method))
         if not_exact and "exact" in (options.method or ()):
             raise InputError(not_exact)
-    methods = options.method or (["simulation"] if not_exact else ["simulation", "exact"])
+    methods = options.method or (
+        ["simulation"] if not_exact or context.behaviour else ["simulation", "exact"]
+    )
     particles = options.particles or int(np.clip(2e6 // setup.size, 100, 4000))
     if "splitting" in methods:
         check_splitting(setup, main.run.until, particles)
@@ -125,9 +128,11 @@ def compute(options: Options, context: Context) -> ExtinctionFindings:
     if "simulation" in methods:
         answers.runs = simulate_extinction(context, main, options.of, context.stage("Simulating"), ())
     if variants:
-        answers.by_size = mean_times(context, variants, options.of, options.method)
+        answers.by_size = mean_times(
+            context, variants, options.of, methods if context.behaviour else options.method
+        )
     return ExtinctionFindings(
-        summary=_summary(answers),
+        summary=_summary(answers) | context.behaviour_summary(),
         tables=_tables(answers),
         answers=answers,
         not_exact=None if options.method else not_exact,

@@ -4,10 +4,11 @@ import math
 
 import pandas as pd
 
+from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.exact import ONE_GRAPH, why_not_exact
 from experiments.analysis.statistics import Estimate
-from experiments.framework.context import Context
+from experiments.framework.context import Context, refill_lines
 from experiments.report import groups, words
 from experiments.studies.extinction import growth, rare
 from experiments.studies.extinction.compute import Answers, ExtinctionFindings
@@ -134,7 +135,13 @@ def simulation_detail(runs: Simulated, setup: SimulationSetup, of: str) -> str:
     )
     if runs.mean_time:
         time = words.with_interval(runs.mean_time, shares=False)
-        return f"{chance} The mean time is {time} {setup.parameters.time_unit}s."
+        said = f"{chance} The mean time is {time} {setup.parameters.time_unit}s."
+        if behaviour := behaviour_of(setup):
+            said += (
+                " Its upper end assumes that no run has better prospects than one that begins with everyone"
+                f" taking part, which is not checked for {behaviour.name}."
+            )
+        return said
     reason = "Runs alive at the end are censored"
     if runs.deaths == count:
         reason = (
@@ -225,7 +232,7 @@ def _finding(found: Answers) -> str:
 
 def _details(found: Answers, no_exact: str | None) -> list[str]:
     """`no_exact` is why the exact method was not chosen, if the choice was left open."""
-    details = groups.refill_note(found.setup, found.of)
+    details = refill_lines(found.setup, found.of)
     if found.by_size is not None:
         details += growth_details(found.by_size, found.setup)
     if found.exact:
@@ -250,4 +257,5 @@ def describe(found: ExtinctionFindings, context: Context) -> list[str]:
     answers = found.answers
     if answers.rare and answers.rare.withheld:
         notices.warning(f"Splitting failed its checks ({answers.rare.withheld}), so it has no interval.")
-    return [_finding(answers), *_details(answers, found.not_exact)]
+    agents = context.behaviour_lines("The exact method and the branching process are not used, since they")
+    return [_finding(answers), *agents, *_details(answers, None if agents else found.not_exact)]

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from ode._support.checks import InputError
 from ode.equilibrium import closed_form
@@ -18,13 +19,14 @@ class Lines(NamedTuple):
 
 
 def extinct_at_start(setup: SimulationSetup, of: str) -> bool:
-    return not setup.starting_in(of)
+    """False with an agent class, whose agents may place themselves."""
+    return not setup.starting_in(of) and not behaviour_of(setup)
 
 
 def founders_lines(setup: SimulationSetup) -> Lines | None:
     """None unless a few well-mixed founders of equal influence follow the paper's model, unchanging."""
     few = 0 < setup.placed <= setup.size / 10
-    alike = setup.network is None and not setup.charisma
+    alike = setup.network is None and not setup.charisma and not behaviour_of(setup)
     if not (few and alike and is_papers(setup.parameters) and len(setup.periods) == 1):
         return None
     try:

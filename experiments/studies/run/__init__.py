@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from experiments.framework.options import StudyOptions, option
+from experiments.framework.options import AgentOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
 
@@ -24,7 +24,7 @@ EVENT_LIMIT = 1_000_000  # which a spreadsheet can still open
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StudyOptions):
+class Options(AgentOptions):
     example = "two-track --set population.network=erdos-renyi --set population.degree=8"
 
     people: bool = option(
@@ -48,6 +48,8 @@ class Options(StudyOptions):
             raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
         if self.event_limit is not None and not self.events:
             raise InputError("--event-limit has no use without --events")
+        if self.events and self.agent_class:
+            raise InputError("--events needs the compiled engine, so it cannot honour agent_class")
         if self.events and scenario.run.engine != "compiled":
             raise InputError("--events needs the compiled engine, so it cannot honour run.engine = 'mesa'")
-        return self
+        return super().completed(scenario)

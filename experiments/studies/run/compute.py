@@ -8,8 +8,8 @@ import numpy as np
 from abm.ensemble import Replicates, records, table_bytes, trajectories
 from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary, final_share
-from experiments.analysis.theories import TABLE_NAMES, Theories, cloud_margin, noise_band, theories
-from experiments.framework.context import Context
+from experiments.analysis.theories import TABLE_NAMES, Theories, noise_band, theories
+from experiments.framework.context import Context, empty_summary
 from experiments.framework.findings import Findings, Summary, Tables
 from experiments.scenario.settings import RunSettings
 from experiments.studies.run import EVENT_LIMIT, Options, people
@@ -69,16 +69,19 @@ def _summary(context: Context, setup: SimulationSetup, ensemble: EnsembleSummary
 
 
 def compute(options: Options, context: Context) -> RunFindings:
+    context.behaviour = options.behaviour
     run = context.scenario.run
     setup = context.setup()
     kept = _room_for_trajectories(run, setup)
-    ensemble = EnsembleSummary(setup, run.times, run.replicates, cloud_margin(setup))
+    ensemble = empty_summary(setup, run.times, run.replicates)
     theory = theories(setup, run.times, ("pair",))
     job = Replicates(
         setup=dataclasses.replace(setup, network=None),
         seed=context.seed,
         times=run.times,
         holds_gil=run.engine == "mesa",
+        agent_class=options.agent_class,
+        dt=options.dt,
         logged=options.events,
     )
     log_tables: Tables = {}
@@ -103,7 +106,7 @@ def compute(options: Options, context: Context) -> RunFindings:
         tables["people"], files["people.graphml"] = people.chances(setup, outcomes, ensemble.count)
         tables["one_run"] = people.one_run(job, setup, _run_to_show(kept, setup))
     tables |= log_tables
-    summary = _summary(context, setup, ensemble, tables) | log_summary
+    summary = _summary(context, setup, ensemble, tables) | log_summary | context.behaviour_summary()
     return RunFindings(
         summary=summary,
         tables=tables,

@@ -1,10 +1,11 @@
 """The sentences of `run`."""
 
+from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import final_share, note_hidden_cycles
-from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories, ode_omits
-from experiments.framework.context import Context
+from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories
+from experiments.framework.context import Context, omitted_by_ode
 from experiments.report import drawing, groups, words
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
@@ -16,10 +17,10 @@ BEST_RECRUITERS = 3
 def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
     """What the theories have at the end. The one that applies comes first."""
     ode = words.share(theory.paths["mean_field"][state].iloc[-1])
-    if not ode_omits(setup):
+    if not omitted_by_ode(setup):
         return f"the mean field has {ode}"
-    said = f"the mean field, which leaves out {ode_omits(setup)}, has {ode}"
-    if name := theory.beyond_ode:
+    said = f"the mean field, which leaves out {omitted_by_ode(setup)}, has {ode}"
+    if (name := theory.beyond_ode) and not behaviour_of(setup):
         return f"the {LABELS[name]} has {words.share(theory.paths[name][state].iloc[-1])}, and {said}"
     return said
 
@@ -43,6 +44,8 @@ def _caveats(found: RunFindings) -> list[str]:
             "The linear noise's 90% band is not drawn: for one state it holds only"
             f" {words.percent(within, 2)} of these runs' values."
         )
+    if behaviour_of(found.setup) and 0 < ensemble.with_party < ensemble.count:
+        lines.append("The averages mix runs with and without a party, so they need not look like any one.")
     if can_die and 0 < ensemble.survivors < ensemble.count:
         lines.append("The averages mix living and dead parties, so they need not look like any one run.")
     if "people" in found.tables and found.setup.size > drawing.MOST_PEOPLE:
@@ -77,9 +80,8 @@ def _extinction_lines(found: RunFindings) -> list[str]:
             nobody = groups.people_of(found.setup.parameters, kind, "or")
             chance = words.chance(found.ensemble.extinction(index))
             if extinction["can_refill"]:
-                lines.append(
-                    f"The chance that the {kind} is ever empty (no {nobody}) is {chance}. It can fill again."
-                )
+                again = "" if behaviour_of(found.setup) else " It can fill again."
+                lines.append(f"The chance that the {kind} is ever empty (no {nobody}) is {chance}.{again}")
             else:
                 lines.append(f"The chance of {kind} extinction (no {nobody}) is {chance}.")
     return lines
@@ -130,6 +132,7 @@ def describe(found: RunFindings, context: Context) -> list[str]:
     lines = [
         f"After {words.span(context.scenario.run.until, setup)} {_party_words(found)}"
         + _average(found, main, f" of {words.people(setup)}"),
+        *context.behaviour_lines("The theories, in the text, tables and figures,"),
         *map(words.capitalised, others),
         *_extinction_lines(found),
         *_log_lines(found),

@@ -15,7 +15,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from experiments.framework.options import StudyOptions, listed_values, option, recorded_values
+from experiments.framework.options import AgentOptions, listed_values, option, recorded_values
 from ode._support.checks import InputError
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _values(flag: str, vary: Any) -> list[Axis]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StudyOptions):
+class Options(AgentOptions):
     example = "--vary model.beta=0.3:0.7:9 --vary model.gamma=0.1,0.2,0.4"
 
     vary: list[Axis] | None = option(
@@ -56,4 +56,4 @@ class Options(StudyOptions):
                 raise InputError(f"`sweep` compares the same states at each point, so {axis.key} cannot vary")
             if axis.key in ("run.samples", "run.keep"):
                 raise InputError(f"`sweep` records only how runs end, so {axis.key} would change nothing")
-        return self
+        return super().completed(scenario)

@@ -9,10 +9,9 @@ import pandas as pd
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, proportion_among
 from experiments.analysis.summary import EnsembleSummary, final_share
-from experiments.analysis.theories import cloud_margin, mean_field_of, ode_omits
-from experiments.framework.context import Context
+from experiments.analysis.theories import mean_field_of, ode_omits
+from experiments.framework.context import Context, empty_summary, refill_lines
 from experiments.framework.findings import Findings
-from experiments.report import groups
 from experiments.scenario.settings import Settings
 from experiments.studies.sweep import Options
 from ode.model.states import columns
@@ -38,7 +37,7 @@ def _measures(variant: Settings, setup: SimulationSetup) -> dict[str, float]:
 def _simulate(context: Context, variant: Settings, index: int, count: int) -> EnsembleSummary:
     recorded = variant.replace({"run.samples": SAMPLES})
     setup = context.setup(variant)
-    ensemble = EnsembleSummary(setup, recorded.run.times, recorded.run.replicates, cloud_margin(setup))
+    ensemble = empty_summary(setup, recorded.run.times, recorded.run.replicates)
     progress = context.stage("Simulating", index, 1, count)
     for record in context.ensemble(recorded, progress, setup=setup, stream=(index,)):
         ensemble.add(record)
@@ -46,6 +45,7 @@ def _simulate(context: Context, variant: Settings, index: int, count: int) -> En
 
 
 def compute(options: Options, context: Context) -> SweepFindings:
+    context.behaviour = options.behaviour
     axes = options.vary or []
     names = [axis.key for axis in axes]
     points = [
@@ -59,7 +59,7 @@ def compute(options: Options, context: Context) -> SweepFindings:
     for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
         fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
         omissions.add(ode_omits(setup))
-        refills = refills or groups.refill_note(setup, "party")
+        refills = refills or refill_lines(setup, "party")
         if "population.network" in point:
             measures[str(point["population.network"])] = _measures(variant, setup)
     rows = []
@@ -73,8 +73,9 @@ def compute(options: Options, context: Context) -> SweepFindings:
             row[f"{state}_mean_field"] = fields[index][state]
         rows.append(row)
         chances.append(proportion_among(ensemble.survivors, ensemble.count, len(variants)))
+    summary = {"keys": names, "values": [axis.values for axis in axes], "rows": rows}
     return SweepFindings(
-        summary={"keys": names, "values": [axis.values for axis in axes], "rows": rows},
+        summary=summary | context.behaviour_summary(),
         tables={"sweep": pd.DataFrame(rows)},
         chances=chances,
         omissions=omissions,

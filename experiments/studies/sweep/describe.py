@@ -40,6 +40,7 @@ def describe(found: SweepFindings, context: Context) -> list[str]:
     party = table[[columns(parameters.states)[state] for state in states_of(parameters, "party")]].sum(axis=1)
     lines = [
         f"The party's chance of lasting to the end {verdict}.",
+        *context.behaviour_lines("The mean field, and any borders of its regions,"),
         *found.refills,
         f"Over the {len(table):,} points, the mean final share of {groups.people_of(parameters, 'party')}"
         " runs"

@@ -1,0 +1,72 @@
+"""A user's agent class in an ensemble. Mesa is imported only once there is one."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from abm.population.setup import SimulationSetup
+from ode._support import checks
+from ode._support.checks import InputError
+from ode._support.notices import notices
+
+if TYPE_CHECKING:
+    from abm.agent import VoterAgent
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    agent_class: "type[VoterAgent]"
+    dt: float | None  # between calls of its `step`, if it has one
+
+    @property
+    def name(self) -> str:
+        return self.agent_class.__name__
+
+
+@dataclass(frozen=True, eq=False)
+class SetupWithBehaviour(SimulationSetup):
+    """Agents may set any state at any time, so the transitions no longer say what is impossible."""
+
+    behaviour: Behaviour
+
+    def can_refill(self, kind: str) -> bool:
+        return True
+
+
+def with_behaviour(setup: SimulationSetup, behaviour: Behaviour) -> SetupWithBehaviour:
+    fields = {field.name: getattr(setup, field.name) for field in dataclasses.fields(SimulationSetup)}
+    return SetupWithBehaviour(**fields, behaviour=behaviour)
+
+
+def behaviour_of(setup: SimulationSetup) -> Behaviour | None:
+    return setup.behaviour if isinstance(setup, SetupWithBehaviour) else None
+
+
+def has_step(agent_class: "type[VoterAgent] | None") -> bool:
+    if agent_class is None:
+        return False
+    from abm.agent import VoterAgent
+
+    return agent_class.step is not VoterAgent.step
+
+
+def checked_dt(dt: Any, agent_class: "type[VoterAgent] | None", spacing: float) -> float | None:
+    """The interval of the class's `step`, with a notice if it is left to the `spacing` of recorded times."""
+    if dt is not None:
+        if not has_step(agent_class):
+            raise InputError("dt is the interval of step(), so it needs an agent_class that defines step()")
+        return checks.number("dt", dt, strict=True)
+    if agent_class is not None and has_step(agent_class):
+        notices.warning(
+            f"{agent_class.__name__}.step() is called every {spacing:g}, which is until / (samples - 1), so"
+            " `samples` changes the result. Give its interval as `dt`."
+        )
+    return None
+
+
+def note_side_effects(agent_class: Any, workers: Any, cluster: Any) -> None:
+    if isinstance(agent_class, type) and (cluster is not None or workers not in (None, 1)):
+        notices.warning(
+            f"{agent_class.__name__} runs in worker processes, and its side effects stay there: what it adds"
+            " to a list, a global or its class is not seen here. With workers=1 it runs in this process."
+        )
