@@ -50,13 +50,33 @@ OPTIONAL = _argument(
 )
 NETWORK = _argument("A network file, or a scenario that has a graph.", "FILE", required=True)
 SET = _flag("sets", list[str], "Set a key of the scenario. Repeatable.", "SECTION.KEY=VALUE", "--set")
+SEED = _flag("seed", int, "The seed; short for --set run.seed=N.", "N")
 CLUSTER = _flag("cluster", str, "Run ensembles on this Dask scheduler.", "ADDRESS")
 OUTPUT = [
     _flag("out", str, "The results folder; the same study resumes there. Default: under results/.", "DIR"),
     _flag("overwrite", bool, "Replace another study's results in --out."),
+    _flag("figures", list[str], "Also save each figure as vectors: pdf, svg or pdf,svg.", "FORMATS"),
     _flag("json", bool, "Print the summary as JSON, and nothing else, on standard output."),
     _flag("workers", int, "Cores for ensembles. Default: all, or one for the mesa engine.", "N"),
 ]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"groundswell {metadata.version('groundswell')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
 
 
 def _register(
@@ -110,7 +130,7 @@ def _register_study(study: Study) -> None:
     ]
     if study.options.simulates:
         flags.append(CLUSTER)
-    _register(study.name, study.summary, study.options.example, [source, *flags, SET, *OUTPUT], command)
+    _register(study.name, study.summary, study.options.example, [source, *flags, SET, SEED, *OUTPUT], command)
 
 
 def _scenarios(source: str | None) -> None:
@@ -124,12 +144,14 @@ def _scenarios(source: str | None) -> None:
         print(f"{name:{width}}  {tomllib.loads(text)['description']}")
 
 
-def _app(source: str | None, sets: list[str] | None, host: str | None, port: int | None) -> None:
+def _app(
+    source: str | None, sets: list[str] | None, seed: int | None, host: str | None, port: int | None
+) -> None:
     with guarded():
         from experiments.app.server import serve
-        from experiments.cli.studies import load_scenario
+        from experiments.cli.studies import load_scenario, with_seed
 
-        serve(load_scenario(source, sets), host or "127.0.0.1", port)
+        serve(load_scenario(source, with_seed(sets, seed)), host or "127.0.0.1", port)
 
 
 for _name in STUDIES:
@@ -148,6 +170,7 @@ _register(
     [
         SCENARIO,
         SET,
+        SEED,
         _flag("host", str, "The address to listen on. Default: 127.0.0.1, this machine only.", "ADDRESS"),
         _flag("port", int, "The port. Default: 8765, or a free one if that is taken.", "N"),
     ],

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.cli.failures import Failure
-from experiments.framework.execution import ExecutionOptions
+from experiments.framework.execution import ExecutionOptions, vector_formats
 from experiments.framework.options import declared
 from experiments.framework.registry import Study
 from experiments.framework.result import Result
@@ -36,6 +36,15 @@ def _assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
             raise InputError(f'--where names {key.strip()} twice; give a list, as in \'{key}=["A", "B"]\'')
         values[key.strip()] = checks.parse_value(value)
     return values
+
+
+def with_seed(sets: list[str] | None, seed: int | None) -> list[str] | None:
+    """The texts of --set, with the one for which --seed stands."""
+    if seed is None:
+        return sets
+    if "run.seed" in map(keys.proper, _assignments("--set", sets)):
+        raise InputError("give --seed or --set run.seed, not both")
+    return [*(sets or []), f"run.seed={checks.whole('--seed', seed)}"]
 
 
 def load_scenario(source: str | None, sets: list[str] | None) -> Settings:
@@ -112,6 +121,8 @@ def _print(result: Result, folder: Path, as_json: bool) -> None:
 
 def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> None:
     """`given` has each of the command's parameters."""
+    given = given | {"sets": with_seed(given["sets"], given["seed"])}
+    formats = vector_formats("--figures", ",".join(given["figures"] or ["png"]))
     source: Any = given["source"] or study.options.default_scenario
     options = _flag_values(study, given)
     scenario = None
@@ -137,6 +148,7 @@ def perform_command(study: Study, given: dict[str, Any], failure: Failure) -> No
             out=folder,
             overwrite=given["overwrite"],
             progress=True,
+            figures=formats,
         )
         result = perform(study, scenario, options, execution, others)
     _print(result, folder, given["json"])

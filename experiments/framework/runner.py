@@ -14,11 +14,16 @@ from abm.parallel.workers import Workers
 from experiments.framework import several
 from experiments.framework.context import Context
 from experiments.framework.execution import ExecutionOptions
+from experiments.framework.figures import drawn
 from experiments.framework.findings import Findings
 from experiments.framework.options import StudyOptions, checked_options, declared, recorded
+from experiments.framework.progress import FINISHED
 from experiments.framework.registry import Study
 from experiments.framework.result import FORMAT, Result, publish, strict, study_id, versions
+from experiments.report.methods import methods
 from experiments.report.model import model_summary
+from experiments.report.parameters import parameter_table
+from experiments.report.procedures import Account
 from experiments.scenario import bundled, inputs
 from experiments.scenario.keys import FITTED
 from experiments.scenario.reading import SCENARIO, load_settings
@@ -192,7 +197,8 @@ def perform(
         stack.enter_context(context)
         found = study.part("compute")(request.options, context)
         finding, *details = study.part("describe")(found, context)
-        figures = study.part("plot")(found.tables, found.summary, context)
+        figures = drawn(study, found.tables, found.summary, context)
+        context.stage(FINISHED)(1)
         context.end_progress()
 
         _note_execution(execution, context, workers)
@@ -203,12 +209,25 @@ def perform(
         if context.simulated and context.one_drawn_graph:
             details.append(ONE_DRAWN_GRAPH + (FRESH_GRAPHS if study.options.takes_fresh_graphs else ""))
         tables = _scenario_file(request, found, seed)
+        account = Account(
+            command=study.name,
+            options=request.options,
+            scenario=seeded,
+            summary=found.summary,
+            tables=found.tables,
+            simulated=context.simulated,
+            several=bool(request.others),
+        )
+        # Those of `compare` are its first variant's, and the table is of the scenario that was varied.
+        listed = found.parameters if found.parameters and not account.varied else seeded.parameters
         summary = {
             "format": FORMAT,
             "command": study.name,
             "scenario": scenario.name if scenario else None,
             "finding": finding,
             "model": model_summary(schedule(found.parameters) if found.parameters else seeded.periods),
+            "parameter_table": parameter_table(account, listed),
+            "methods": methods(account, versions()),
             "details": details,
             "notices": inputs.with_short_names(collected.seen, tables),
             "captions": {name: caption for name, (_, caption) in figures.items()},
@@ -224,8 +243,8 @@ def perform(
         heading = {key: summary.pop(key) for key in ("format", "command", "scenario", "finding")}
         summary = heading | found.summary | summary
         texts = {SCENARIO: tomli_w.dumps(tables), **request.files, **found.files}
-        drawn = {name: figure for name, (figure, _) in figures.items()}
-        result = Result(strict(summary), dict(found.tables), drawn, texts)
+        by_name = {name: figure for name, (figure, _) in figures.items()}
+        result = Result(strict(summary), dict(found.tables), by_name, texts, execution.formats)
         if folder:
-            publish(result, texts, folder)
+            publish(result, texts, folder, execution.formats)
         return result

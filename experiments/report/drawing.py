@@ -4,13 +4,15 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.collections import LineCollection
+from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Bbox
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from abm.networks.network import Network
+from experiments.report import fitting, style
+from experiments.report.sheet import PAGE_INCHES, wanted_width
 
 MOST_PEOPLE = 20_000  # that a report draws
 MOST_SPRINGS = 500  # people in networkx's layout, whose cost grows as their square
@@ -79,7 +81,8 @@ def layout(network: Network) -> np.ndarray:
 
 
 def point_area(people: int) -> float:
-    return float(np.clip(7000 / people, 3, 90))
+    shrink = min(1, (wanted_width() or PAGE_INCHES) / PAGE_INCHES)
+    return shrink * float(np.clip(7000 / people, 3, 90))
 
 
 def ties(panel: Any, network: Network, places: np.ndarray) -> None:
@@ -87,7 +90,6 @@ def ties(panel: Any, network: Network, places: np.ndarray) -> None:
     pairs = _sample(_pairs(network), np.random.default_rng(0))
     alpha = min(0.8, 20 / (1 + len(pairs)) ** 0.5)
     lines = LineCollection(list(places[pairs]), colors="#B0B0B0", linewidths=0.5, alpha=alpha, zorder=1)
-    lines.set_rasterized(len(pairs) > 20_000)
     panel.add_collection(lines)
     panel.set_axis_off()
 
@@ -99,28 +101,34 @@ def names(panel: Any, places: np.ndarray, labels: Sequence[Hashable], people: It
     """
     figure = panel.figure
     panel.autoscale_view()
-    figure.get_layout_engine().execute(figure)
-    spots = panel.transData.transform(places) * 72 / figure.dpi
-    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
+    fitting.finish(figure)
+    fitting.lay_out(figure)
+    points = 72 / figure.dpi  # in a pixel
+    spots = panel.transData.transform(places) * points
+    left, bottom, right, top = panel.bbox.extents * points
+    font = FontProperties(size=NAME_POINTS)
+    height = 1.3 * NAME_POINTS
     taken: list[Bbox] = []
     for person in people:
         text = str(labels[person])[:NAME_LETTERS]
-        width = 0.62 * NAME_POINTS * len(text) + 2
+        width = 1.05 * fitting.text_width(figure, text, font) * points + 3
         across, up = spots[person]
+        start = min(max(across - width / 2, left), right - width)
         for rise in (1.2 * NAME_POINTS, -1.2 * NAME_POINTS):
-            box = Bbox.from_bounds(across - width / 2, up + rise, width, 1.2 * NAME_POINTS)
-            if not box.count_overlaps(taken):
+            box = Bbox.from_bounds(start, up + rise - height / 2, width, height)
+            if left <= start and bottom <= box.y0 and box.y1 <= top and not box.count_overlaps(taken):
                 taken.append(box)
                 panel.annotate(
                     text,
                     places[person],
-                    (0, rise),
+                    (start + width / 2 - across, rise),
                     textcoords="offset points",
                     ha="center",
                     va="center",
                     fontsize=NAME_POINTS,
                     parse_math=False,
-                    path_effects=halo,
+                    bbox=style.BACKING,
+                    in_layout=False,
                     zorder=5,
                 )
                 break

@@ -2,12 +2,14 @@
 
 import base64
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jinja2
 import pandas as pd
 
+from experiments.report.meanings import REGIONS
 from experiments.report.model import diagram
 
 WHOLE_ROWS, FIRST_ROWS = 100, 6  # a longer table shows only its first rows
@@ -19,6 +21,13 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
+def _names_regions(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bool:
+    """Whether a sentence or a table gives a region's numeral. A figure's caption explains its own."""
+    sentences = [summary["finding"], *summary["details"], *summary.get("notices", ())]
+    said = any(re.search(r"\bregions?\b.*\b(I{1,3}|IV|V)\b", sentence) for sentence in sentences)
+    return said or any("region" in str(column).lower() for table in tables.values() for column in table)
+
+
 def render(
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
@@ -26,8 +35,9 @@ def render(
     scenario: str,
     *,
     whole: bool,
+    vectors: Collection[str] = (),
 ) -> str:
-    """A `whole` document, or a fragment for a notebook."""
+    """A `whole` document, which links to the files beside it, or a fragment for a notebook."""
     loader = jinja2.PackageLoader("experiments.report", ".")
     template = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -40,5 +50,12 @@ def render(
     figures = {name: base64.b64encode(data).decode() for name, data in pictures.items()}
     drawn = diagram(summary["model"]) if "model" in summary else None  # a stored result may have none
     return template.render(
-        summary=summary, tables=shown, figures=figures, diagram=drawn, scenario=scenario, whole=whole
+        summary=summary,
+        tables=shown,
+        figures=figures,
+        diagram=drawn,
+        scenario=scenario,
+        whole=whole,
+        vectors=vectors,
+        regions=REGIONS if _names_regions(summary, tables) else {},
     )

@@ -48,5 +48,5 @@ def draw_borders(
         if depth.max() <= 1:  # too thin to hold its label
             continue
         for panel in panels:
-            panel.text(x[column], y[row], region, ha="center", va="center", weight="bold", path_effects=halo)
+            panel.text(x[column], y[row], region, ha="center", va="center", weight="bold", bbox=style.BACKING)
     return regions

@@ -1,16 +1,17 @@
-"""The one look of all figures. It is set on each figure, so users' own matplotlib settings are left alone."""
+"""The one look of all figures: colours, panels, axes and legends."""
 
-import io
 import itertools
 import math
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from matplotlib import image, ticker
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib import ticker
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
+from experiments.report import fitting
+from experiments.report.sheet import Sheet, wanted_width
 from ode.model.parameters import Parameters
 from ode.model.states import columns
 from ode.model.structure import state_nouns
@@ -29,7 +30,16 @@ _STATE_COLOURS = (GREY, ORANGE, BLUE, "#882255", "#999933", GREEN, PURPLE, SKY) 
 MOST_COLUMNS = 4  # of panels, one for each state
 MARKERS = "os^DvPX*<>ph"
 SHADES = "cividis"
-DPI = 130
+# In inches: the narrowest panel of a figure that is drawn to a width, among few panels and among many.
+NARROWEST = 2.1
+NARROWEST_OF_MANY = 1.6
+TALLEST = 7.6  # inches of panels, which leaves room on a page for the legend and the caption
+LOWEST = 1.2  # inches of a row of panels, where they would not fit a page anyway
+NAME_ROOM = 0.36  # the share of a figure's width that the names on an axis may take
+MOST_LETTERS = 90  # of such a name
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.6}  # of text over a drawing
+
+Keeps = Literal["height", "shape"] | None
 
 
 class Look(NamedTuple):
@@ -53,38 +63,81 @@ def looks(parameters: Parameters) -> list[Look]:
     return list(map(Look, states, columns(states), names, state_colours(len(states))))
 
 
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Jupyter shows it even if pyplot was never imported."""
-        return png(self)
+def _reflowed(count: int, across: int, width: float) -> int:
+    """How many of `count` panels go in a row at this width, with the rows as even as may be."""
+    narrowest = NARROWEST if count <= MOST_COLUMNS else NARROWEST_OF_MANY
+    most = max(1, min(across, int(width / narrowest)))
+    return math.ceil(count / math.ceil(count / most))
+
+
+def _panel_height(usual: tuple[float, float], width: float, keeps: Keeps) -> float:
+    """In inches, for a panel of this width and of the `usual` size."""
+    usual_width, usual_height = usual
+    if keeps == "height":
+        return usual_height
+    if keeps == "shape":
+        return usual_height * width / usual_width
+    return min(usual_height, 0.8 + 0.45 * width)
 
 
 def canvas(
-    rows: int = 1, across: int = 1, *, size: tuple[float, float] | None = None, **shared: Any
+    rows: int = 1,
+    across: int = 1,
+    *,
+    size: tuple[float, float] | None = None,
+    count: int | None = None,
+    keeps: Keeps = None,
+    sharex: bool = False,
+    sharey: bool = False,
+    height_ratios: Sequence[float] | None = None,
 ) -> tuple[Figure, Any]:
-    """A figure, and its axes in a flat list."""
-    figure = _Figure(
-        size or (7.5 if across == 1 else 11, 0.8 + 3.5 * rows), layout="constrained", facecolor="white"
-    )
-    FigureCanvasAgg(figure)
-    axes = list(figure.subplots(rows, across, squeeze=False, **shared).ravel())
-    for panel in axes:
+    """A figure, and its axes in a flat list. Where a width is wanted, they reflow to fit it.
+
+    Args:
+        rows: of panels, at the usual `size`.
+        across: the panels in a row, likewise.
+        size: in inches.
+        count: the panels, if they do not fill the last row.
+        keeps: what a panel keeps at another width: its "height", for a list of names, or its "shape".
+        sharex: whether all panels have one x axis.
+        sharey: whether those of a row have one y axis. The columns then reflow whole.
+        height_ratios: of the rows of a single column.
+    """
+    width, height = size or (7.5 if across == 1 else 11, 0.8 + 3.5 * rows)
+    count = count or rows * across
+    columns = across
+    if wanted := wanted_width():
+        columns = _reflowed(count, across, wanted)
+    cells = [divmod(index, columns) for index in range(count)]
+    if sharey:
+        usual_cells = [divmod(index, across) for index in range(count)]
+        cells = [(column // columns * rows + row, column % columns) for row, column in usual_cells]
+    lines = 1 + max(row for row, _ in cells)
+    if wanted:
+        each = _panel_height((width / across, height / rows), wanted / columns, keeps)
+        height = min(lines * each, max(TALLEST, wanted, lines * LOWEST))
+    figure = Sheet((wanted or width, height), layout=fitting.RepeatableLayout(), facecolor="white")
+    places = figure.add_gridspec(lines, columns, height_ratios=height_ratios)
+    axes: list[Any] = []
+    for index, cell in enumerate(cells):
+        panel = figure.add_subplot(
+            places[cell],
+            sharex=axes[0] if sharex and index else None,
+            sharey=axes[-1] if sharey and index % across else None,
+        )
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#E8E8E8", linewidth=0.6)
         panel.set_axisbelow(True)
+        axes.append(panel)
     return figure, axes
 
 
-def grid(count: int, height: float = 3.5) -> tuple[Figure, Any]:
-    """A figure with this many panels, in as few rows as will hold them."""
+def grid(count: int, height: float = 3.5, *, width: float = 7.5, keeps: Keeps = None) -> tuple[Figure, Any]:
+    """A figure with this many panels, in as few rows as will hold them, and usually at least this wide."""
     rows = math.ceil(count / MOST_COLUMNS)
     across = math.ceil(count / rows)
-    figure, panels = canvas(
-        rows, across, size=(min(13, max(7.5, 5.5 * min(across, 2), 3.25 * across)), 0.8 + height * rows)
-    )
-    for spare in panels[count:]:
-        spare.remove()
-    return figure, panels[:count]
+    width = min(13, max(width, 5.5 * min(across, 2), 3.25 * across))
+    return canvas(rows, across, size=(width, 0.8 + height * rows), count=count, keeps=keeps)
 
 
 def literal(text: object) -> str:
@@ -96,15 +149,24 @@ def time_label(unit: str) -> str:
     return f"Time ({unit}s)"
 
 
-def key_label(key: str, unit: str) -> str:
-    """A scenario key with its unit."""
-    name = key.split(".")[2 if key.startswith(("change.", "transition.")) else 1]
-    rates = ("beta", "phi", "epsilon", "gamma", "mu", "beta_minus_phi", "alpha_beta", "rate")
-    units = dict.fromkeys(rates, f"per {unit}")
-    units |= dict.fromkeys(("until", "at", "lasts", "every"), f"{unit}s")
-    units |= dict.fromkeys(("size", "voters", "members", "counts"), "people")
-    units["degree"] = "contacts"
-    return literal(key) + (f" ({units[name]})" if name in units else "")
+def name_axis(axis: Any, places: Sequence[float], names: Sequence[object]) -> None:
+    """Ticks with names, which wrap. A very long one loses its middle, since names often differ at an end."""
+    figure = axis.figure
+    panels_across = axis.axes.get_gridspec().ncols
+    room = NAME_ROOM * figure.bbox.width / max(1, panels_across - 1)
+    labels = []
+    for name in map(str, names):
+        if len(name) > MOST_LETTERS:
+            name = f"{name[: MOST_LETTERS // 2]}…{name[-MOST_LETTERS // 2 :]}"
+        labels.append(fitting.wrapped(figure, literal(name), FontProperties(), room))
+    axis.set_ticks(places, labels)
+
+
+def colour_bar(shaded: Any, **options: Any) -> Any:
+    """Matplotlib's own would be a bitmap in a vector file."""
+    bar = shaded.figure.colorbar(shaded, **options)
+    bar.solids.set(rasterized=False, edgecolor="face")
+    return bar
 
 
 def percent_axis(axis: Any, label: str) -> None:
@@ -127,7 +189,7 @@ def legend(figure: Figure, across: int = 4, place: Any = "outside lower center")
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc=place, ncols=across, frameon=False)
+        fitting.add_legend(figure, list(entries.values()), list(entries), across, place)
 
 
 def error_bars(panel: Any, x: Any, value: Any, low: Any, high: Any, **style: Any) -> None:
@@ -136,27 +198,3 @@ def error_bars(panel: Any, x: Any, value: Any, low: Any, high: Any, **style: Any
     above = np.asarray(high, float) - value
     reach = np.nan_to_num([below, above]).clip(0)
     panel.errorbar(x, value, reach, **{"fmt": "o", "markersize": 4, "capsize": 2, "linewidth": 1.2} | style)
-
-
-def png(figure: Figure, dpi: int = DPI) -> bytes:
-    """Not by `savefig`, which would draw everything twice."""
-    stream = io.BytesIO()
-    own_canvas = figure.canvas
-    own_dpi = figure.dpi
-    figure.set_dpi(dpi)
-    try:
-        FigureCanvasAgg(figure).print_png(
-            stream, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-        )
-    finally:
-        figure.set_dpi(own_dpi)
-        figure.set_canvas(own_canvas)
-    return stream.getvalue()
-
-
-def picture(path: Path) -> Figure:
-    """A saved figure, to show or save again."""
-    pixels = image.imread(path)
-    figure = _Figure((pixels.shape[1] / DPI, pixels.shape[0] / DPI), dpi=DPI)
-    figure.figimage(pixels)
-    return figure

@@ -16,7 +16,7 @@ from ode.model.states import columns
 
 def _plane(setup: SimulationSetup, path: pd.DataFrame) -> tuple[Figure, str]:
     parameters = setup.parameters
-    figure, [panel] = style.canvas(size=(7.5, 6.5))
+    figure, [panel] = style.canvas(size=(7.5, 6.5), keeps="shape")
     phase_plane.draw_plane(panel, parameters, isolated_equilibria(setup))
     across, up = (columns(setup.states)[state] for state in phase_plane.plane_states(parameters))
     phase_plane.draw_route(panel, path[across], path[up], "This scenario")

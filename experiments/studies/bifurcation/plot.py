@@ -6,7 +6,7 @@ import pandas as pd
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style, words
+from experiments.report import meanings, plots, style, words
 from ode.model.structure import is_papers, state_nouns
 
 
@@ -27,7 +27,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     papers_words = bool(state_nouns(setup.parameters))
     for look, panel in zip(looks, panels, strict=True):
         plots.branches(panel, tables["branches"], summary["points"], look, papers_words=papers_words)
-        panel.set_xlabel(style.key_label(summary["key"], setup.parameters.time_unit))
+        panel.set_xlabel(style.literal(meanings.key_label(summary["key"], setup.parameters)))
         if "agents" in tables:
             _draw_endings(panel, tables["agents"], look.column, words.span(context.scenario.run.until, setup))
     style.legend(figure, 4 if len(looks) > 1 else 2)

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style
+from experiments.report import fitting, meanings, plots, style
+from experiments.scenario import keys
 from experiments.studies.compare.contenders import SURVIVAL
 from ode.model.schedule import TIMING
 
@@ -27,8 +28,17 @@ def _lines(summary: Summary) -> Lines:
     return {entry["scenario"]: line for entry, line in zip(summary["scenarios"], styles, strict=False)}
 
 
-def _wrapped(label: str) -> str:
-    return style.literal(textwrap.fill(label, LABEL_WIDTH))
+def _scenario_names(summary: Summary, context: Context) -> dict[str, str]:
+    """What figures call each scenario. One that is named KEY=VALUE has its key in words."""
+    names = {}
+    for entry in summary["scenarios"]:
+        label = entry["scenario"]
+        key, equals, value = label.partition("=")
+        key = key.strip()
+        names[label] = label
+        if equals and key.partition(".")[0] in (*keys.SECTIONS, *keys.LISTS):
+            names[label] = f"{meanings.key_name(key, context.scenario.parameters)} = {value.strip()}"
+    return names
 
 
 def _state_names(summary: Summary, context: Context) -> dict[str, str]:
@@ -50,19 +60,13 @@ def _overlay(panel: Any, rows: pd.DataFrame, columns: list[str], line: dict[str,
     panel.plot(rows.time, middle, linewidth=1.8, **line)
 
 
-def _legend(figure: Figure, lines: Lines) -> None:
+def _legend(figure: Figure, lines: Lines, names: dict[str, str]) -> None:
     """Matplotlib's own would leave out a label that starts with an underscore."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     backdrop = dict(zip(labels, handles, strict=True))
     entries = [Line2D([], [], linewidth=1.8, **line) for line in lines.values()]  # type: ignore[arg-type]
-    names = [f" {_wrapped(label)}" for label in lines]
-    figure.legend(
-        [*entries, *backdrop.values()],
-        [*names, *backdrop],
-        loc="outside lower center",
-        ncols=int(figure.get_figwidth() // 3),
-        frameon=False,
-    )
+    shown = [f" {style.literal(textwrap.fill(names[label], LABEL_WIDTH))}" for label in lines]
+    fitting.add_legend(figure, [*entries, *backdrop.values()], [*shown, *backdrop], 4, "outside lower center")
 
 
 def _trajectories(tables: Tables, summary: Summary, context: Context) -> tuple[Figure, str]:
@@ -99,7 +103,7 @@ def _trajectories(tables: Tables, summary: Summary, context: Context) -> tuple[F
             plots.changes(panel, longest)
         panel.set_xlim(0, until)
         panel.set_xlabel(style.time_label(context.scenario.parameters.time_unit))
-    _legend(figure, lines)
+    _legend(figure, lines, _scenario_names(summary, context))
     return figure, caption
 
 
@@ -110,6 +114,7 @@ def _differences(table: pd.DataFrame, summary: Summary, context: Context) -> tup
     titles |= {state: f"{name} at the end" for state, name in _state_names(summary, context).items()}
     outcomes = [outcome for outcome in titles if outcome in set(table.outcome)]
     figure, panels = style.grid(len(outcomes), height=0.9 + 0.45 * len(others))
+    names = _scenario_names(summary, context)
     for panel, outcome in zip(panels, outcomes, strict=True):
         for row in table[table.outcome == outcome].to_dict("records"):
             place = others.index(row["scenario"])
@@ -119,13 +124,13 @@ def _differences(table: pd.DataFrame, summary: Summary, context: Context) -> tup
         panel.axvline(0, color=style.GREY, linewidth=1.2, zorder=1)
         panel.update_datalim([(0, 0)])
         panel.margins(x=0.08)
-        panel.set_yticks(range(len(others)), [_wrapped(label) for label in others])
+        style.name_axis(panel.yaxis, range(len(others)), [names[label] for label in others])
         panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())
         panel.set_ylim(len(others) - 0.5, -0.5)
-        panel.set_title(titles[outcome], fontsize="medium")
+        panel.set_title(titles[outcome])
         panel.locator_params(axis="x", nbins=5)
         style.percent_axis(panel.xaxis, "")
-    figure.supxlabel(f"Difference from {style.literal(first)} (percentage points)", fontsize="medium")
+    figure.supxlabel(f"Difference from {style.literal(names[first])} (percentage points)", fontsize="medium")
     caption = (
         f"Each scenario minus {first}, with a 95% interval for each alone. Where one crosses 0, the runs"
         " cannot tell the two apart. Each panel has its own scale."

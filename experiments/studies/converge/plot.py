@@ -51,7 +51,7 @@ def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figu
     panel.axhline(tolerance, color=style.SKY, linestyle=":", label="Tolerance")
     panel.set(ylim=(bottom, top))
     panel.set(xscale="log", yscale="log", ylabel="Distance from the ODE (share of people)")
-    panel.set_xlabel("Population size (people)" if key == "size" else "Mean degree (contacts)")
+    panel.set_xlabel("Population size N (people)" if key == "size" else "Mean degree k (contacts)")
     style.legend(figure, 3)
     intervals = " with 95% intervals" if table.error_low.notna().all() else ""
     return (
@@ -65,17 +65,18 @@ def _ensemble_figure(key: str, ensembles: pd.DataFrame, scenario: Settings) -> t
     looks = style.looks(parameters)[1:]
     across = ensembles[key].nunique()
     figure, panels = style.canvas(
-        len(looks), across, size=(11, 1.2 + 2.4 * len(looks)), sharex=True, sharey="row"
+        len(looks), across, size=(11, 1.2 + 2.4 * len(looks)), sharex=True, sharey=True
     )
     for column, (value, rows) in enumerate(ensembles.groupby(key)):
         for look, panel in zip(looks, panels[column::across], strict=True):
             plots.ensemble(panel, rows, paths_in(rows), look)
             plots.changes(panel, scenario)
             panel.set_xlabel(style.time_label(parameters.time_unit))
-            panel.label_outer()
-        panels[column].set_title(f"{key.capitalize()} {words.figure(value)}")
+        panels[column].set_title(f"{'N' if key == 'size' else 'k'} = {words.figure(value)}")
     style.legend(figure, 5)
-    return figure, "The ensembles against the ODE. Where runs end in different ways, the bands span them all."
+    each = "population size N" if key == "size" else "mean degree k"
+    caption = f"The ensembles against the ODE, at each {each}."
+    return figure, f"{caption} Where runs end in different ways, the bands span them all."
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:

@@ -89,7 +89,7 @@ def _draw_joint(panel: Any, table: pd.DataFrame, across: style.Look, up: style.L
     edges = [_edges(table[across.state]), _edges(table[up.state])]
     heights = np.histogram2d(table[across.state], table[up.state], edges, weights=table.probability)[0].T
     mesh = panel.pcolormesh(*edges, np.ma.masked_equal(heights, 0), cmap=style.SHADES)
-    panel.figure.colorbar(mesh, label="Probability of the cell")
+    style.colour_bar(mesh, label="Probability of the cell")
     panel.set(xlabel=f"{across.name} (people)", ylabel=f"{up.name} (people)")
     style.whole_axis(panel.xaxis)
     style.whole_axis(panel.yaxis)
@@ -141,7 +141,7 @@ def growth_figure(table: pd.DataFrame, unit: str) -> tuple[Figure, str]:
             label="Lower bound (95%)",
         )
     style.whole_axis(panel.xaxis)
-    panel.set(xlabel="Population size (people)", ylabel=f"log10 of the mean time ({unit}s)")
+    panel.set(xlabel="Population size N (people)", ylabel=f"log₁₀ of the mean time ({unit}s)")
     style.legend(figure)
     caption = "The mean time to extinction at each size, on a log scale."
     if len(simulated):

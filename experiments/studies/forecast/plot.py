@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import groups, style, words
+from experiments.report import groups, meanings, style, words
+from ode.model.parameters import Parameters
 from ode.model.structure import main_state
 
 _BANDS = (("q05", "q95", 0.18, "90% band"), ("q25", "q75", 0.38, "50% band"))
@@ -71,15 +72,17 @@ def _fan(tables: Tables, summary: Summary, colour: str, name: str) -> tuple[Figu
     return figure, caption
 
 
-def _parameters(table: pd.DataFrame) -> tuple[Figure, str]:
-    figure, [panel] = style.canvas(size=(7.5, 1.4 + 0.4 * len(table)))
+def _parameters(table: pd.DataFrame, model: Parameters) -> tuple[Figure, str]:
+    figure, [panel] = style.canvas(size=(7.5, 1.4 + 0.4 * len(table)), keeps="height")
     rows = np.arange(len(table))
     panel.hlines(
         rows, table.prior_low, table.prior_high, color="#D4D4D4", linewidth=9, label="Prior, middle 95%"
     )
     panel.hlines(rows, table.low, table.high, color=style.GREEN, linewidth=3, label="Posterior, middle 90%")
     panel.plot(table["median"], rows, "o", color=style.INK, markersize=4, label="Median")
-    panel.set_yticks(rows, [style.literal(name) for name in table.parameter])
+    style.name_axis(
+        panel.yaxis, rows.tolist(), [meanings.parameter_name(name, model) for name in table.parameter]
+    )
     panel.set(xscale="log", xlabel="Value", ylim=(len(table) - 0.4, -0.6))
     style.legend(figure)
     return figure, "Each parameter before and after the counts, on a log scale."
@@ -106,9 +109,8 @@ def _backtest(tables: Tables, colour: str, name: str) -> tuple[Figure, str]:
                 label="Missed",
                 zorder=5,
             )
-        panel.set_title(title, fontsize=11)
+        panel.set_title(title)
         _time_axis(panel, tables["counts"])
-    panels[1].set_ylabel("")
     top = min(panels[0].get_ylim()[1], 3 * max(1, tables["counts"]["count"].max()))
     caption = "Each past forecast, drawn at the date that it was for."
     if top < max(table.high.max(), table.baseline_high.max()):
@@ -124,7 +126,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     name = words.capitalised(groups.people_of(parameters, "party"))
     figures = {"forecast": _fan(tables, summary, colour, name)}
     if len(tables["parameters"]):
-        figures["parameters"] = _parameters(tables["parameters"])
+        figures["parameters"] = _parameters(tables["parameters"], parameters)
     if "backtest" in tables:
         figures["backtest"] = _backtest(tables, colour, name)
     return figures

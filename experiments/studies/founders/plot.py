@@ -27,7 +27,7 @@ ALL_NAMED = 40  # people; among more, the others' names would hide the founders
 
 
 def _graph(network: Network, founders: np.ndarray) -> Figure:
-    figure, [panel] = style.canvas(size=(8, 7))
+    figure, [panel] = style.canvas(size=(8, 7), keeps="shape")
     places = drawing.layout(network)
     area = drawing.point_area(network.size)
     drawing.ties(panel, network, places)

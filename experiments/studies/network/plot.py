@@ -30,13 +30,13 @@ def _degree_figure(degrees: pd.DataFrame) -> Figure:
         style.whole_axis(panel.xaxis)
         style.whole_axis(panel.yaxis)
         panel.set_ylim(bottom=0)
-    panel.set(xlabel="Degree (contacts)", ylabel="People with that degree")
+    panel.set(xlabel="Degree k (contacts)", ylabel="People with that degree")
     style.legend(figure)
     return figure
 
 
 def _drawing(graph: Network) -> Figure:
-    figure, [panel] = style.canvas(size=(7.5, 6.5))
+    figure, [panel] = style.canvas(size=(7.5, 6.5), keeps="shape")
     places = drawing.layout(graph)
     drawing.ties(panel, graph, places)
     panel.scatter(*places.T, s=drawing.point_area(graph.size), color=style.GREY, linewidths=0, zorder=2)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from experiments.analysis.theories import paths_in
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import plots, style
+from experiments.report import meanings, plots, style
 from experiments.report.regions import draw_borders
 from experiments.scenario import case_study
 from experiments.scenario.reading import load_settings
@@ -18,8 +18,8 @@ from ode.equilibrium.closed_form import papers_rates
 from ode.model.parameters import Parameters
 
 Diagram = tuple[pd.DataFrame, list[dict[str, Any]]]
-_X = r"$x = \alpha\beta/(\mu+\epsilon)$ (no unit)"
-_Y = r"$y = \gamma/\mu$ (no unit)"
+_X = "Members' persuasion x = \N{GREEK SMALL LETTER ALPHA}β/(μ + ε)"
+_Y = "Recruitment y = \N{GREEK SMALL LETTER GAMMA}/μ"
 _SHADES = {
     "I": (style.GREY, 0.3),
     "II": (style.ORANGE, 0.3),
@@ -73,6 +73,7 @@ def regions(base: Parameters) -> tuple[Figure, str]:
         (
             "The five regions, from the equilibria that exist. The paper does not give q and r; these are"
             f" its bifurcation figure's at beta = 0.6: {q:.3g} and {r:.3g}."
+            f" {meanings.region_key(found.ravel())}"
         ),
     )
 
@@ -109,18 +110,17 @@ def one_track(frame: pd.DataFrame, points: list[dict[str, Any]]) -> tuple[Figure
     figure, panels = style.canvas(1, 2)
     for look, panel in zip((_MEMBERS, _VOTERS), panels, strict=True):
         plots.branches(panel, frame, points, look)
-        panel.set_xlabel(r"$\beta$ (per year)")
+        panel.set_xlabel(meanings.key_label("model.beta", _BASE))
     style.legend(figure)
     return figure, "The one-track backward bifurcation, which reaches below R1 = 1."
 
 
 def two_track(beta: Diagram, gamma: Diagram) -> tuple[Figure, str]:
     figure, panels = style.canvas(1, 3)
-    for panel, diagram, symbol in zip(
-        panels, (beta, beta, gamma), (r"\beta_H", r"\beta_H", r"\gamma"), strict=True
-    ):
+    keys = ("model.beta.H", "model.beta.H", "model.gamma")
+    for panel, diagram, key in zip(panels, (beta, beta, gamma), keys, strict=True):
         plots.branches(panel, *diagram, _MEMBERS)
-        panel.set_xlabel(f"${symbol}$ (per year)")
+        panel.set_xlabel(meanings.key_label(key, _BASE))
     close = pd.DataFrame(beta[1][-3:])
     margin = (close.value.max() - close.value.min()) / 2
     panels[1].set(
@@ -143,8 +143,10 @@ def periods(ensembles: pd.DataFrame, look: style.Look, summary: Summary) -> tupl
     for panel, period in zip(panels, case_study.PERIODS, strict=True):
         rows = ensembles[ensembles.period == period.name]
         plots.ensemble(panel, rows, paths_in(rows), look)
-        panel.set_title(f"{period.state}, {period.first} to {period.last}", fontsize=10)
-        panel.set_xlabel(style.time_label("day"))
+        panel.set_title(f"{period.state}, {period.first} to {period.last}")
+        panel.set_ylabel("")
+        panel.set_xlabel(style.time_label("day") if panel.get_subplotspec().is_last_row() else "")
+    figure.supylabel(f"{look.name} (% of people)", fontsize="medium")
     style.legend(figure)
     runs = f"{summary['replicates']:,} runs of {summary['size']:,} people"
     return figure, f"{look.name} in the twelve periods of Table 5: the ODE over {runs}."

@@ -67,7 +67,7 @@ def _chance_figure(
     look = style.looks(setup.parameters)[main_state(setup.parameters)]
     column = chance_column(setup.parameters, look.state)
     chance = people[column].to_numpy()
-    figure, [panel] = style.canvas(size=(9, 7))
+    figure, [panel] = style.canvas(size=(9, 7), keeps="shape")
     drawing.ties(panel, network, places)
     order = np.argsort(chance, kind="stable")
     points = panel.scatter(
@@ -82,7 +82,7 @@ def _chance_figure(
         linewidths=0.4 if network.size <= drawing.MOST_SPRINGS else 0,
         zorder=2,
     )
-    bar = figure.colorbar(points, shrink=0.6)
+    bar = style.colour_bar(points, shrink=0.6)
     style.percent_axis(bar.ax.yaxis, f"Chance of ending in {look.state} (%)")
     candidates = _by_strength(network)[: None if network.size <= 2 * drawing.MOST_NAMES else 10]
     return figure, drawing.names(panel, places, network.labels, candidates) == network.size
@@ -93,7 +93,7 @@ def _one_run_figure(
 ) -> Figure:
     moments = states.groupby("time")
     rows = 1 if len(moments) < 4 else 2
-    figure, panels = style.canvas(rows, len(moments) // rows, size=(11, 0.6 + 4.6 * rows))
+    figure, panels = style.canvas(rows, len(moments) // rows, size=(11, 0.6 + 4.6 * rows), keeps="shape")
     area = 0.7 * drawing.point_area(network.size)
     for panel, (time, moment) in zip(panels, moments, strict=True):
         drawing.ties(panel, network, places)
@@ -101,7 +101,7 @@ def _one_run_figure(
             chosen = places[(moment.state == look.state).to_numpy()]
             panel.scatter(*chosen.T, s=area, color=look.colour, linewidths=0, zorder=2)
             panel.scatter([], [], color=look.colour, label=look.name)
-        panel.set_title(f"After {words.span(time, setup)}" if time else "At the start", fontsize=11)
+        panel.set_title(f"After {words.span(time, setup)}" if time else "At the start")
     style.legend(figure, 8)
     if network.size <= MOST_NAMED:
         for panel in panels:

@@ -109,7 +109,7 @@ def tree_figure(
     edge = min(until, 1.05 * last_end if whole else 1.15 * latest)
     looks = {look.state: look for look in style.looks(parameters)}
 
-    figure, [panel] = style.canvas(size=(9, 1.6 + 0.15 * max(len(rows), 10)))
+    figure, [panel] = style.canvas(size=(9, 1.6 + 0.15 * max(len(rows), 10)), keeps="height")
     for row, branch in enumerate(rows):
         if branch.parent:
             panel.plot([branch.start] * 2, [rows.index(branch.parent), row], color=style.GREY, linewidth=0.7)
@@ -119,7 +119,7 @@ def tree_figure(
             marks = {"marker": "o", "markersize": 4, "markevery": [0], "solid_capstyle": "butt", "zorder": 3}
             panel.plot(span, [row, row], color=look.colour, linewidth=2.5, label=look.name, **marks)
     names = [style.literal(branch.spells[0].person[:24]) for branch in rows]
-    panel.set_yticks(range(len(rows)), names, fontsize=7.5)
+    panel.set_yticks(range(len(rows)), names, fontsize=8)
     panel.set(xlabel=style.time_label(parameters.time_unit), ylabel="Person")
     panel.set(xlim=(-0.01 * edge, edge), ylim=(len(rows), -1))
     panel.grid(False)

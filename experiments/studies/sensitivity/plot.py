@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import style
+from experiments.report import meanings, style
 from experiments.studies.sensitivity.names import outcome_name, quantity_name
 from ode.model.parameters import Parameters
 
@@ -36,21 +36,25 @@ def _draw_indices(panel: Any, table: pd.DataFrame, outcome: str) -> None:
         places = np.arange(len(table)) + shift
         panel.hlines(places, table[f"{name}_low"], table[f"{name}_high"], color=colour)
         panel.plot(table[name], places, marker, color=colour, label=label)
-    panel.set_xlabel(f"Share of the variance of {outcome}", wrap=True)
+    panel.set_xlabel(f"Share of the variance of {outcome}")
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     elasticities = tables["elasticities"]
     sobol = tables["sobol"]
-    figure, (left, right) = style.canvas(1, 2, size=(11, 2.2 + 0.5 * max(len(elasticities), len(sobol))))
+    figure, (left, right) = style.canvas(
+        1, 2, size=(11, 2.2 + 0.5 * max(len(elasticities), len(sobol))), keeps="height"
+    )
     parameters = context.scenario.parameters
     _draw_elasticities(left, elasticities, parameters)
     _draw_indices(right, sobol, outcome_name(parameters, summary["outcome"]))
     for panel, table in ((left, elasticities), (right, sobol)):
-        panel.set_yticks(range(len(table)), [style.literal(key) for key in table.key])
+        style.name_axis(
+            panel.yaxis, range(len(table)), [meanings.key_name(key, parameters) for key in table.key]
+        )
         panel.set_ylim(len(table) - 0.5, -0.5)
         panel.axvline(0, color=style.INK, linewidth=0.6)
     style.legend(figure, 6)
-    caption = "Left: elasticities at the scenario's rates. Right: Sobol indices over the ranges"
+    caption = "(a) Elasticities at the scenario's rates. (b) Sobol indices over the ranges"
     caption += ", with 95% intervals." if sobol.total_low.notna().all() else "."
     return {"sensitivity": (figure, caption)}

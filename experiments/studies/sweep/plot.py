@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
-from experiments.report import style
+from experiments.report import meanings, style
 from experiments.report.regions import draw_borders
 from experiments.scenario.variation import Axis
 from ode.model.parameters import Parameters
@@ -23,24 +23,22 @@ def _outcomes(parameters: Parameters) -> list[tuple[style.Look, str]]:
     ]
 
 
-def _places(panel_axis: Any, axis: Axis, unit: str) -> np.ndarray:
+def _places(panel_axis: Any, axis: Axis, parameters: Parameters) -> np.ndarray:
     """Label an axis, and return where its values go on it."""
-    panel_axis.set_label_text(style.key_label(axis.key, unit))
+    panel_axis.set_label_text(style.literal(meanings.key_label(axis.key, parameters)))
     if axis.numeric:
         if len(axis.values) <= 5 and np.diff(axis.values).min() > 0.15 * np.ptp(axis.values):
             panel_axis.set_ticks(axis.values)
         return np.array(axis.values, float)
-    slant = {"rotation": 20, "ha": "right"} if panel_axis.axis_name == "x" else {}
-    panel_axis.set_ticks(range(len(axis.values)), [style.literal(value) for value in axis.values], **slant)
+    style.name_axis(panel_axis, range(len(axis.values)), axis.values)
     return np.arange(len(axis.values), dtype=float)
 
 
 def _lines(table: pd.DataFrame, axis: Axis, parameters: Parameters) -> tuple[Figure, str]:
-    unit = parameters.time_unit
     figure, panels = style.grid(len(parameters.states))
     for panel, (look, title) in zip(panels, _outcomes(parameters), strict=True):
         name = look.column
-        x = _places(panel.xaxis, axis, unit)
+        x = _places(panel.xaxis, axis, parameters)
         style.error_bars(
             panel,
             x,
@@ -63,25 +61,25 @@ def _lines(table: pd.DataFrame, axis: Axis, parameters: Parameters) -> tuple[Fig
 
 def _maps(context: Context, table: pd.DataFrame, axes: list[Axis]) -> tuple[Figure, str]:
     parameters = context.scenario.parameters
-    unit = parameters.time_unit
-    figure, panels = style.grid(len(parameters.states), height=4.2)
-    figure.set_figwidth(13)
+    figure, panels = style.grid(len(parameters.states), height=4.2, width=13)
     for panel, (look, title) in zip(panels, _outcomes(parameters), strict=True):
         name = look.column
-        x = _places(panel.xaxis, axes[0], unit)
-        y = _places(panel.yaxis, axes[1], unit)
+        x = _places(panel.xaxis, axes[0], parameters)
+        y = _places(panel.yaxis, axes[1], parameters)
         cells = 100 * table[name].to_numpy().reshape(len(x), len(y)).T
         top = 100 if name == "survival" else None
         mesh = panel.pcolormesh(x, y, cells, shading="nearest", cmap=style.SHADES, vmin=0, vmax=top)
-        figure.colorbar(mesh, label=title, location="top")
+        style.colour_bar(mesh)
+        panel.set_title(title)
     caption = "Means over the runs at the end; sweep.csv has their intervals."
     if is_papers(parameters) and all(axis.key.startswith("model.") and axis.numeric for axis in axes):
         across, up = (axis.key for axis in axes)
         rates = context.rates_only([across, up])
         grid = [np.linspace(axis.values[0], axis.values[-1], 45) for axis in axes]
-        draw_borders(panels, lambda x, y: rates({across: x, up: y}), *grid)
+        regions = draw_borders(panels, lambda x, y: rates({across: x, up: y}), *grid)
         style.legend(figure)
         caption += " The lines are the borders of the ODE's regions, at the starting rates."
+        caption = f"{caption} {meanings.region_key(regions.ravel())}".strip()
     return figure, caption
 
 

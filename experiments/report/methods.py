@@ -1,0 +1,135 @@
+"""A methods paragraph for a user's paper. Each sentence is said only of a study of which it holds."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from abm.population.sources import with_defaults
+from abm.settings import SHIPPED, SOURCES, Population
+from experiments.report import meanings, words
+from experiments.report.procedures import PROCEDURES, Account
+from experiments.report.references import MESA, ROMERO, THINNING, cited_in
+from ode._support import checks
+from ode.model.parameters import has_papers_rates
+
+_GRAPHS = {
+    "complete": "a complete graph",
+    "regular": "a random regular graph",
+    "erdos-renyi": "an Erdős-Rényi graph",
+    "barabasi-albert": "a Barabási-Albert graph",
+    "watts-strogatz": "a Watts-Strogatz graph",
+    "lattice": "a lattice",
+    "blocks": "a stochastic block graph",
+    "graph": "a given graph",
+}
+_COUPLINGS = {
+    "share": "Each person weighs their own contacts as shares",
+    "edge": "Every tie transmits alike, in proportion to its weight",
+}
+_OF_THE_ODE = ("analyze", "bifurcation", "fit", "sensitivity")  # which have people only if they simulate
+_SAMPLING = ("fit", "sensitivity")  # which draw random numbers even if they do not
+
+
+def _model(study: Account) -> list[str]:
+    parameters = study.scenario.parameters
+    declared = len(parameters.transitions)
+    states = checks.listing(list(parameters.states), "and")
+    if has_papers_rates(parameters):
+        model = f"the model of a small party's growth ({ROMERO}), with the states {states}"
+        if declared:
+            model += f", extended by {words.plural(declared, 'further transition')}"
+    else:
+        model = f"a compartmental model with the states {states} and {words.plural(declared, 'transition')}"
+    said = [f"We used {model}."]
+    if len(parameters.classes) > 1:
+        said.append(f"People belong to {len(parameters.classes)} classes.")
+    if len(study.scenario.periods) > 1:
+        said.append("Rates change at set times.")
+    return said
+
+
+def _is_random(population: Population) -> bool:
+    return "fresh_graph" in SOURCES[population.source]
+
+
+def _graph(population: Population, varied: list[str]) -> str:
+    source = population.source
+    if source == "file":
+        return f"the graph in {os.path.basename(population.file or '')}"
+    if source in SHIPPED:
+        return f"the {source} graph of NetworkX"
+    details = {
+        "degree": "a nominal mean degree",
+        "rewire": "a chance of rewiring",
+        "homophily": "a homophily",
+    }
+    settings = [
+        f"{label} of {getattr(population, key):g}"
+        for key, label in details.items()
+        if key in SOURCES[source] and f"population.{key}" not in varied
+    ]
+    return _GRAPHS[source] + (f" with {checks.listing(settings, 'and')}" if settings else "")
+
+
+def _people(study: Account) -> list[str]:
+    if {"population.network", "population.file"} & set(study.varied):
+        return []
+    population = with_defaults(study.scenario.population)
+    size = study.summary["population"] if study.command == "forecast" else population.size
+    people = f"The {size:,} people" if size and "population.size" not in study.varied else "People"
+    if population.source == "well-mixed":
+        said = [f"{people} are well mixed."]
+    else:
+        graph = _graph(population, study.varied)
+        if _is_random(population) and "population.fresh_graph" not in study.varied:
+            once = ", with one draw for all the runs of a setting" if study.varied else ", drawn once"
+            graph += ", drawn anew for each run" if population.fresh_graph and study.simulated else once
+        said = [f"{people} are the nodes of {graph}."]
+        if population.coupling and "population.coupling" not in study.varied and study.command != "network":
+            said.append(f"{_COUPLINGS[population.coupling]} ({population.coupling} coupling).")
+    unequal = (population.influence and population.influence_sd) or population.influence_attribute
+    if unequal or study.scenario.initial.founder_influence not in (None, 1):
+        said.append("People differ in influence.")
+    return said
+
+
+def _variation(study: Account) -> list[str]:
+    if study.several:
+        return ["That describes the first scenario; settings.csv lists how the others differ."]
+    names = [meanings.key_name(key, study.scenario.parameters) for key in study.varied]
+    if not names:
+        return []
+    return [f"We varied the following: {'; '.join(name[0].lower() + name[1:] for name in names)}."]
+
+
+def _engine(study: Account) -> list[str]:
+    if agent_class := getattr(study.options, "agent_class", None):
+        return [
+            f"People were Mesa agents ({MESA}) of our own class, {agent_class.__name__}, whose behaviour the"
+            " transitions and the ODEs leave out."
+        ]
+    exact = "Runs sample the continuous-time process exactly, with no time step, by thinning"
+    differing = {row["key"] for row in study.summary["settings"]} if study.command == "compare" else set()
+    if study.scenario.run.engine == "mesa" and "run.engine" not in {*study.varied, *differing}:
+        return [f"{exact} ({THINNING}), with each person a Mesa agent ({MESA})."]
+    return [f"{exact} ({THINNING})."]
+
+
+def methods(study: Account, versions: Mapping[str, str]) -> dict[str, Any]:
+    """The paragraph's `text`, and the `references` that it cites."""
+    has_people = study.simulated or study.command not in _OF_THE_ODE
+    said = [] if study.command == "network" else _model(study)
+    if has_people and study.command != "paper":
+        said += _people(study)
+    said += _variation(study)
+    if study.command in PROCEDURES:
+        said += PROCEDURES[study.command](study)
+    if study.simulated:
+        said += _engine(study)
+    software = f"The software was Groundswell {versions['groundswell']} on Python {versions['python']}"
+    random = study.simulated or study.command in _SAMPLING or _is_random(study.scenario.population)
+    if random and "run.seed" not in study.varied:
+        whose = "the first scenario's" if study.several else "the"
+        software += f", and {whose} seed was {study.scenario.run.seed}"
+    text = " ".join([*said, f"{software}."])
+    return {"text": text, "references": cited_in(text)}
