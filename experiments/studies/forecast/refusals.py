@@ -11,7 +11,7 @@ from ode.model.wander import SMALL, UNCOUNTED
 
 MOST_YEARS = 1000
 MOST_COMPARTMENTS = 12
-UNLIKELY = 2.5  # standard deviations of the prior
+UNLIKELY = 2  # times the high end of the prior
 MOST_ERRORS = 2.5  # standard deviations of a count, at the high end of that prior
 WORST_FIT = 3.0  # the root mean square of the counts' misses, in standard deviations
 CANNOT = "the model cannot produce these counts"
@@ -83,9 +83,9 @@ def check_fit(problem: Problem, posterior: Posterior) -> None:
     names = problem.unknowns.names
     if "count_error" in names:
         place = names.index("count_error")
-        least = posterior.quantiles([0.05])[0, place]
-        if least > problem.prior_mean[place] + UNLIKELY * problem.prior_sd[place]:
-            raise InputError(f"{CANNOT}, unless each is wrong by over {np.exp(least):.0%}; {advice}")
+        least = np.exp(posterior.quantiles([0.05])[0, place])
+        if least > UNLIKELY * problem.unknowns.priors["count_error"][1]:
+            raise InputError(f"{CANNOT}, unless each is wrong by over {least:.0%}; {advice}")
     _, scores = problem.surprises(posterior.points[posterior.weights.argmax()])
     large = (problem.steps.counted != UNCOUNTED) & ~problem.steps.small
     if large.any() and (miss := np.sqrt((scores[large] ** 2).mean())) > WORST_FIT:

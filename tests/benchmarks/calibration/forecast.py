@@ -13,9 +13,9 @@ PRIORS = {
     "gamma": (0.4, 40),
     "delta": (0.01, 1),
     "voter_share": (0.003, 0.3),
-    "count_error": (0.001, 0.1),
-    "wander": (0.01, 0.7),
-    "shock": (0.01, 0.7),
+    "count_error": (1e-5, 0.1),
+    "wander": (1e-4, 0.7),
+    "shock": (1e-4, 0.7),
 }
 STEADY = {"gamma": 6, "delta": 0.16, "voter_share": 0.03, "count_error": 0, "wander": 0, "shock": 0}
 COUNTS = 21  # half a year apart
