@@ -1,137 +1,170 @@
-"""One browser tab's settings and model, apart from any widget."""
+"""One browser tab's settings and run. Each public method answers one request of the page."""
 
-import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import dataclasses
+import threading
+from typing import Any
 
 import numpy as np
 
-from abm.model import VoterModel
 from abm.population.setup import SimulationSetup
-from abm.settings import SOURCES
-from experiments.analysis.theories import mean_field_of
-from experiments.report import drawing, groups
-from experiments.scenario import variation
+from experiments.app import edits, theory
+from experiments.app.controls import controls_of
+from experiments.app.ensembles import EnsembleJob
+from experiments.app.live import LiveRun
+from experiments.app.scene import scene
+from experiments.report import groups
+from experiments.scenario import bundled
+from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings, SetupCache
+from ode._support import checks
+from ode._support.checks import InputError
 
-MOST_PEOPLE = 2000
-opening: Settings | None = None  # the scenario with which a new tab starts
-
-
-class SliderSpec(NamedTuple):
-    key: str
-    label: str
-    value: float
-    high: float
-    step: float
+Reply = dict[str, Any]  # the parts of the page that have changed
+MOST_TICKS = 5  # in one request
 
 
-def _founders(scenario: Settings) -> SimulationSetup:
-    """The scenario's starting counts, in a setup without its graph, which may be large."""
-    return scenario.replace({"population.network": "well-mixed", "initial.placement": None}).setup()
-
-
-def _scaled_down(scenario: Settings) -> tuple[Settings, str]:
-    """A scenario small enough to draw, with a notice if that differs. No group is rounded to nobody."""
-    size = scenario.population.size or 0
-    if size <= MOST_PEOPLE:
-        return scenario, ""
-    full = _founders(scenario)
-    counts: dict[str, int] = {}
-    for state, count in zip(full.states[:0:-1], full.start[:0:-1].tolist(), strict=True):
-        scaled = max(round(count * MOST_PEOPLE / size), min(count, 1))
-        counts[state] = min(scaled, MOST_PEOPLE - sum(counts.values()))
-    shown = variation.with_counts(variation.resized(scenario, "size", MOST_PEOPLE), counts)
-    start = groups.head_count(full.parameters, [counts[state] for state in full.states[1:]])
-    notice = (
-        f"The run on show is scaled down from {size:,} people to {MOST_PEOPLE:,}, with {start} in place of"
-        f" {groups.head_count(full.parameters, full.start[1:].tolist())}, so chance matters more in it."
-        " The ensemble and the download have the full size."
-    )
-    return shown, notice
+def _nobody(shown: Settings, setup: SimulationSetup) -> str:
+    given = [setup.states.index(state) for state, start in shown.starts.items() if start.value]
+    if empty := [state for state in given if not setup.start[state]]:
+        people = groups.people_in(setup.parameters, empty)
+        return f"At this size the starting share of {people} rounds to nobody."
+    return ""
 
 
 class Session:
-    """`scenario` is always valid: a change that would break it raises, and leaves it as it was."""
+    """`scenario` is always valid: a change that would break it raises, and leaves everything as it was.
 
-    def __init__(self, scenario: Settings) -> None:
+    Attributes:
+        opening: the scenario with which the app was started.
+        opened: the one last chosen from the menu.
+        scenario: that one as the controls have changed it, at its full size.
+        setup: that of the run on show, which may be scaled down.
+    """
+
+    def __init__(self, opening: Settings) -> None:
+        self.opening = opening
+        self._lock = threading.Lock()
         self._setups = SetupCache()
-        self._places: tuple[object, np.ndarray] = (None, np.empty((0, 2)))  # a graph, and its layout
-        self.open(scenario)
+        self._rng = np.random.default_rng(opening.run.seed)
+        self._ensemble: EnsembleJob | None = None
+        self._adopt(opening, opening, restart=True)
 
-    def open(self, scenario: Settings) -> None:
-        self._adopt(scenario)
-        self.opened = scenario
-
-    def _adopt(self, scenario: Settings) -> None:
-        shown, notice = _scaled_down(scenario)
-        self._setups.of(shown)
+    def _adopt(self, scenario: Settings, opened: Settings, *, restart: bool, note: str = "") -> None:
+        shown, scaled = edits.scaled_down(scenario)
+        setup = self._setups.of(shown)
+        controls = controls_of(scenario, opened, setup)
+        if restart:
+            self.run = self._new_run(shown, setup)
+        else:
+            self.run.set_rates(shown)
+        self.opened = opened
         self.scenario = scenario
-        self.shown = shown
-        self.notice = notice
+        self.setup = setup
+        self.controls = {control.key: control for control in controls}
+        self.notes = [text for text in (scenario.description, scaled, _nobody(shown, setup), note) if text]
+        self._shown = shown
+        self.stop_ensemble()
 
-    def change(self, values: Mapping[str, Any]) -> None:
-        """Set keys as `Settings.replace` does. A new network keeps the number of people."""
-        values = dict(values)
-        if (network := values.get("population.network")) == "file":
-            values = {f"population.{key}": value for key, value in self.opened.tables["population"].items()}
-        elif network and "size" in SOURCES[network]:
-            values["population.size"] = self.scenario.population.size or self.setup().size
-        self._adopt(self.scenario.replace(values))
+    def _new_run(self, shown: Settings, setup: SimulationSetup) -> LiveRun:
+        return LiveRun(shown, setup.redrawn(self._rng) if setup.fresh_graph else setup, self._rng)
 
-    def setup(self) -> SimulationSetup:
-        """That of the run on show."""
-        return self._setups.of(self.shown)
+    def _settings_view(self) -> Reply:
+        controls = [dataclasses.asdict(control) for control in self.controls.values()]
+        return {"settings": {"scenario": self.opened.name, "controls": controls, "notes": self.notes}}
 
-    def sliders(self) -> list[SliderSpec]:
-        """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
-        sliders = []
-        now = variation.model_numbers(self.scenario)
-        setup = self.setup()
-        for key, value in variation.model_numbers(self.opened).items():
-            step = 10.0 ** (math.floor(math.log10(value or 1)) - 2)
-            high = 1 if key in ("model.p", "model.sigma") and value <= 1 else float(f"{3 * value or 1:.2g}")
-            label = key.removeprefix("model.").removeprefix("rates.").replace(".", " ")
-            sliders.append(SliderSpec(key, label, now[key], high, step))
-        population = self.scenario.population
-        if population.size:
-            most = max(MOST_PEOPLE, self.opened.population.size or 0)
-            sliders.append(SliderSpec("population.size", "people", population.size, most, 10))
-            setup = _founders(self.scenario)
-        if "degree" in SOURCES[population.source]:
-            degree = self.scenario.resolved()["population"]["degree"]
-            sliders.append(SliderSpec("population.degree", "contacts", degree, max(30, degree), 1))
-        most = max(50, setup.size // 2, int(setup.start[1:].max()))
-        for state, count in zip(setup.states[1:], setup.start[1:].tolist(), strict=True):
-            key = variation.start_key(state, "counts")
-            sliders.append(SliderSpec(key, key.rpartition(".")[2], count, most, 1))
-        return sliders
+    def _run_view(self) -> Reply:
+        return {"field": self.run.field_view(), "frame": self.run.frame(self.run.tick)}
 
-    def places(self, setup: SimulationSetup) -> np.ndarray:
-        """Where to draw each person: by a layout of the graph, or without one in a sunflower's spiral."""
-        if setup.network is None or setup.size > MOST_PEOPLE:
-            turn = np.arange(setup.size) * math.pi * (3 - math.sqrt(5))
-            return np.sqrt(np.arange(setup.size) + 0.5)[:, None] * np.column_stack(
-                [np.cos(turn), np.sin(turn)]
+    def _new_run_view(self) -> Reply:
+        picture = scene(self.run.state.setup, self.scenario.population.source, self.run.dt)
+        return {"scene": picture} | self._run_view()
+
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys([*bundled.scenario_texts(), self.opening.name]))
+
+    def first_view(self) -> Reply:
+        return {"scenarios": self._names()} | self._settings_view() | self._new_run_view()
+
+    def choose(self, name: Any) -> Reply:
+        """Only a name on the menu is loaded, and never a path."""
+        if name not in self._names():
+            raise InputError(f"there is no scenario {checks.shown(name)} on the menu")
+        chosen = self.opening if name == self.opening.name else load_settings(name)
+        with self._lock:
+            self._adopt(chosen, chosen, restart=True)
+            return self._settings_view() | self._new_run_view()
+
+    def change(self, key: Any, value: Any) -> Reply:
+        """Set one control. A rate acts on the run from now on, and anything else restarts it."""
+        with self._lock:
+            control = self.controls[checks.choice("the control", key, self.controls)]
+            changed = edits.edited(
+                self.scenario, self.opened, self.setup, control.key, control.checked(value)
             )
-        if self._places[0] is not setup.network:
-            self._places = setup.network, drawing.layout(setup.network)
-        return self._places[1]
+            try:
+                self._adopt(changed, self.opened, restart=control.restarts)
+            except InputError:
+                if not control.restarts or changed.initial.placement != "cluster":
+                    raise
+                note = "Too few people are connected to hold the founders, who are placed at random."
+                scattered = changed.replace({"initial.placement": None})
+                self._adopt(scattered, self.opened, restart=True, note=note)
+            return self._settings_view() | (self._new_run_view() if control.restarts else self._run_view())
 
+    def restart(self) -> Reply:
+        with self._lock:
+            self.run = self._new_run(self._shown, self.setup)
+            return self._new_run_view()
 
-class LiveModel(VoterModel):
-    """A fresh run of the session's scenario. SolaraViz resets by calling the class again with it."""
+    def step(self, ticks: Any) -> Reply:
+        """It stops at the end of the time axis, which the next step doubles."""
+        ticks = checks.whole("ticks", ticks, low=1, high=MOST_TICKS)
+        with self._lock:
+            run = self.run
+            reply = {}
+            if run.at_end:
+                run.lengthen()
+                reply["field"] = run.field_view()
+            since = run.tick + 1
+            for _ in range(ticks):
+                run.step()
+                if run.at_end:
+                    break
+            return reply | {"frame": run.frame(since)}
 
-    def __init__(self, session: Session) -> None:
-        self.source = session.scenario
-        self.setup = session.setup()
-        run = self.source.run
-        super().__init__(self.setup.parameters, self.setup, dt=run.until / (run.samples - 1), engine="mesa")
-        self.places = session.places(self.setup)
-        self.field = mean_field_of(self.setup, run.times)
-        self.plane: Any = None  # the phase plane, drawn once
+    def convert(self, person: Any) -> Reply:
+        with self._lock:
+            self.run.convert(checks.whole("person", person, high=self.setup.size - 1))
+            return self._run_view()
 
-    def step(self) -> None:
-        super().step()
-        if self.clock > (end := self.field.time.iloc[-1]) * (1 + 1e-9):  # a run may go on past run.until
-            self.field = mean_field_of(self.setup, np.linspace(0, 2 * end, 201))
+    def theory(self) -> Reply:
+        with self._lock:
+            now = self.setup, self.run.model.parameters, self.run.origin
+        return theory.theory(*now)
+
+    def basins(self) -> Reply:
+        with self._lock:
+            now = self.setup, self.run.model.parameters, self.run.origin
+        return {"basins": theory.basins(*now)}
+
+    def start_ensemble(self) -> Reply:
+        with self._lock:
+            self.stop_ensemble()
+            self._ensemble = EnsembleJob(self.scenario)
+        return self.ensemble()
+
+    def ensemble(self) -> Reply:
+        job = self._ensemble
+        if job is None:
+            raise InputError("no ensemble has been started with these settings")
+        return job.news()
+
+    def stop_ensemble(self) -> Reply:
+        job = self._ensemble
+        self._ensemble = None
+        if job is not None:
+            job.stop()
+        return {}
+
+    def download(self) -> Reply:
+        return {"text": self.scenario.to_toml()}

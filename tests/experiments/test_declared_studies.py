@@ -181,20 +181,18 @@ def test_a_bad_model_exits_with_2(cli, folder, old, new, message):
 @pytest.mark.parametrize("name", [*DECLARED, bundled.DEFAULT])
 @pytest.mark.slow
 def test_the_app_draws_any_model(name):
-    from experiments.app import views
-    from experiments.app.page import outlook_words
-    from experiments.app.session import LiveModel, Session
+    from experiments.app.session import Session
     from experiments.scenario.reading import load_settings
+    from experiments.scenario.variation import start_key
 
     session = Session(load_settings(name, {"population.size": 500}))
-    last = session.sliders()[-1]
-    session.change({last.key: 7})
-    model = LiveModel(session)
-    assert list(model.counts.values())[-1] == 7
-    model.step()
-    for view in (views.people, views.trajectory, views.phase_plane):
-        assert view(model).startswith(b"\x89PNG")
-    assert "mean field" in outlook_words(session.setup())[1]
+    states = session.setup.states
+    reply = session.change(start_key(states[-1], "counts"), 7)
+    assert reply["frame"]["counts"][0][-1] == 7
+    assert [look["state"] for look in reply["scene"]["states"]] == list(states)
+    assert sum(session.step(1)["frame"]["counts"][-1]) == 500
+    theory = session.theory()
+    assert theory["thresholds"] or "mean field" in theory["sentences"][0]
 
 
 def declared(states, party, transitions, **model):

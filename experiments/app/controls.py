@@ -1,0 +1,213 @@
+"""The controls that a scenario has, each with its words, its range and its value."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from abm.population.setup import SimulationSetup
+from abm.population.sources import with_defaults
+from abm.settings import SOURCES
+from experiments.app import edits
+from experiments.report import groups
+from experiments.report.meanings import MODEL_KEYS
+from experiments.scenario import variation
+from experiments.scenario.settings import Settings
+from ode._support import checks
+from ode.model import expression
+from ode.model.parameters import Parameters
+from ode.model.structure import founder_state, state_nouns
+from ode.model.transition import Transition
+
+_RATE_WORDS = {
+    "beta": "Voters win susceptibles over",
+    "phi": "Susceptibles win voters back",
+    "epsilon": "Voters lapse by themselves",
+    "alpha": "How much more persuasive members are",
+    "gamma": "Members recruit voters",
+    "mu": "People leave, and newcomers arrive",
+}
+_NETWORK_WORDS = {
+    "well-mixed": "None: well-mixed",
+    "complete": "Everyone linked",
+    "regular": "Equal contacts",
+    "erdos-renyi": "Random ties",
+    "barabasi-albert": "A few big hubs",
+    "watts-strogatz": "Small world",
+    "lattice": "Grid",
+    "blocks": "Ties within classes",
+    "karate-club": "Karate club",
+    "les-miserables": "Les Misérables",
+    "florentine-families": "Florentine families",
+    "file": "The scenario's file",
+}
+_PLACEMENT_WORDS = {"random": "At random", "hubs": "On the hubs", "cluster": "In one cluster"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """A menu if it has `options`, and else a slider. One that `restarts` cannot act on a running model."""
+
+    key: str
+    label: str
+    value: Any
+    symbol: str = ""
+    help: str = ""
+    restarts: bool = True
+    options: dict[str, str] | None = None  # the words for each value
+    low: float = 0
+    high: float = 1
+    step: float = 1
+    whole: bool = False
+
+    def checked(self, value: Any) -> Any:
+        if self.options is not None:
+            return checks.choice(self.label, value, self.options)
+        number = checks.number(self.label, value, low=self.low, high=self.high)
+        return round(number) if self.whole else number
+
+
+def _transition_words(parameters: Parameters, transition: Transition) -> str:
+    nouns = state_nouns(parameters)
+    if all(state in nouns for state in (transition.source, transition.target, *(transition.by or ()))):
+        words = f"{nouns[transition.source].capitalize()}s become {nouns[transition.target]}s"
+        causes = [f"{nouns[state]}s" for state in transition.by or ()]
+    else:
+        words = f"{transition.source} becomes {transition.target}"
+        causes = list(transition.by or ())
+    return f"{words} on meeting {checks.listing(causes, 'or')}" if causes else words
+
+
+def _rate_words(parameters: Parameters, key: str) -> tuple[str, str]:
+    """The symbol and the label of a key of `variation.model_numbers`."""
+    section, _, name = key.partition(".")
+    if section == "transition":
+        return "", _transition_words(parameters, parameters.transitions[int(name.partition(".")[0]) - 1])
+    declared = name.startswith("rates.")
+    name, _, affinity = name.removeprefix("rates.").partition(".")
+    in_class = f", in class {affinity}" if affinity else ""
+    if not declared:
+        return MODEL_KEYS[name].symbol, _RATE_WORDS.get(name, MODEL_KEYS[name].meaning) + in_class
+    uses = []
+    for transition in parameters.transitions:
+        if name in expression.names_in(transition.rate):
+            uses.append(_transition_words(parameters, transition))
+    return f"{name}:", ("; ".join(uses) or MODEL_KEYS["sigma"].meaning) + in_class
+
+
+def _rates(scenario: Settings, opened: Settings) -> list[Control]:
+    """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
+    first_values = variation.model_numbers(opened)
+    controls = []
+    for key, value in variation.model_numbers(scenario).items():
+        first = first_values.get(key, value)
+        is_share = key in ("model.p", "model.sigma") and first <= 1
+        symbol, label = _rate_words(scenario.parameters, key)
+        controls.append(
+            Control(
+                key=key,
+                label=label,
+                symbol=symbol,
+                help=key,
+                value=value,
+                restarts=key == "model.p",
+                high=1 if is_share else float(f"{3 * first or 1:.2g}"),
+                step=float(f"1e{math.floor(math.log10(first or 1)) - 2}"),
+            )
+        )
+    return controls
+
+
+def _population(scenario: Settings, opened: Settings) -> list[Control]:
+    population = with_defaults(scenario.population)
+    networks = dict(_NETWORK_WORDS)
+    if len(scenario.parameters.classes) == 1:
+        del networks["blocks"]
+    if opened.population.file is None:
+        del networks["file"]
+    controls = [Control(key="population.network", label="Network", value=population.source, options=networks)]
+    if population.size:
+        most = edits.MOST_PEOPLE
+        if population.source != "complete":
+            most = max(most, opened.population.size or 0)
+        controls.append(
+            Control(
+                key="population.size",
+                label="People",
+                help="The starting shares stay as they are.",
+                value=population.size,
+                low=min(edits.FEWEST_PEOPLE, population.size),
+                high=max(most, population.size),
+                whole=True,
+            )
+        )
+    if "degree" in SOURCES[population.source] and (possible := edits.degrees(scenario)):
+        controls.append(
+            Control(
+                key="population.degree",
+                label="Contacts a person",
+                help="The mean degree.",
+                value=population.degree,
+                low=possible[0],
+                high=possible[-1],
+                step=possible.step,
+            )
+        )
+    return controls
+
+
+def _start(scenario: Settings, shown: SimulationSetup) -> list[Control]:
+    now = edits.census(scenario, shown)
+    controls = []
+    for index, (state, count) in enumerate(now.counts.items(), start=1):
+        controls.append(
+            Control(
+                key=variation.start_key(state, "counts"),
+                label=f"Starting {groups.people_in(shown.parameters, [index])}",
+                value=count,
+                high=now.size,
+                whole=True,
+            )
+        )
+    placement = shown.placement
+    options = _PLACEMENT_WORDS if shown.network else {"random": "Needs a network"}
+    if edits.names_people(scenario):
+        placement = edits.NAMED
+        options = {edits.NAMED: "As named"} | options
+    controls.append(Control(key="initial.placement", label="Placement", value=placement, options=options))
+    return controls
+
+
+def _charisma(scenario: Settings, opened: Settings, shown: SimulationSetup) -> list[Control]:
+    controls = []
+    if founder_state(scenario.parameters) is not None:
+        controls.append(
+            Control(
+                key="initial.founder_influence",
+                label="Founders' charisma",
+                help="How many ordinary contacts each founder weighs as.",
+                value=shown.founder_influence,
+                high=max(10, opened.initial.founder_influence or 0),
+                step=0.1,
+            )
+        )
+    controls.append(
+        Control(
+            key="population.influence_sd",
+            label="Spread of charisma",
+            help="The standard deviation of people's influence, whose mean is 1. At 0 all are alike.",
+            value=shown.distribution[1] if shown.distribution else 0,
+            high=max(3, opened.population.influence_sd or 0),
+            step=0.1,
+        )
+    )
+    return controls
+
+
+def controls_of(scenario: Settings, opened: Settings, shown: SimulationSetup) -> list[Control]:
+    """`scenario` began as `opened`, and `shown` is the setup of its run on show."""
+    return [
+        *_rates(scenario, opened),
+        *_population(scenario, opened),
+        *_start(scenario, shown),
+        *_charisma(scenario, opened, shown),
+    ]

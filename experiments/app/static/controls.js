@@ -1,0 +1,72 @@
+// The sliders and menus. They show the server's values, so they agree with the model.
+
+import { byId, html } from "./elements.js";
+
+const rows = new Map(); // by key
+
+function slider(control, id, change) {
+  const range = html("input", { type: "range", id });
+  const number = html("input", { type: "number", step: "any", "aria-label": `${control.label}, as a number` });
+  let typing = false; // a late reply must not overwrite a number that is half typed
+  number.addEventListener("input", () => (typing = true));
+  number.addEventListener("blur", () => (typing = false));
+  range.addEventListener("input", () => {
+    number.value = range.value;
+    if (!control.restarts) change(control.key, range.valueAsNumber);
+  });
+  range.addEventListener("change", () => {
+    if (control.restarts) change(control.key, range.valueAsNumber);
+  });
+  number.addEventListener("change", () => {
+    typing = false;
+    const typed = Number.isNaN(number.valueAsNumber) ? range.valueAsNumber : number.valueAsNumber;
+    change(control.key, Math.min(Math.max(typed, Number(range.min)), Number(range.max)));
+  });
+
+  function show({ low, high, step, value }) {
+    Object.assign(range, { min: low, max: high, step, value });
+    if (!typing) number.value = Number(value.toPrecision(10));
+  }
+  return { inputs: [range, number], show };
+}
+
+function menu(control, id, change) {
+  const select = html("select", { id });
+  select.addEventListener("change", () => change(control.key, select.value));
+
+  function show({ options, value }) {
+    select.replaceChildren(...Object.entries(options).map(([name, text]) => new Option(text, name)));
+    select.value = value;
+    select.disabled = select.length < 2;
+  }
+  return { inputs: [select], show };
+}
+
+function newRow(control, change) {
+  const id = `control-${control.key}`;
+  const { inputs, show } = (control.options ? menu : slider)(control, id, change);
+  const label = html("label", { for: id });
+  const element = html("div", { class: "control", "data-key": control.key }, label, ...inputs);
+  return { element, label, show };
+}
+
+// A row that stays is never moved or made anew, which would end a drag and lose the keyboard's focus.
+export function showControls(controls, change) {
+  for (const [key, row] of rows) {
+    if (controls.some((control) => control.key === key)) continue;
+    row.element.remove();
+    rows.delete(key);
+  }
+  const placed = { rates: 0, start: 0 };
+  for (const control of controls) {
+    if (!rows.has(control.key)) rows.set(control.key, newRow(control, change));
+    const row = rows.get(control.key);
+    const group = control.restarts ? "start" : "rates";
+    const there = byId(group).children[placed[group]] ?? null;
+    if (there !== row.element) byId(group).insertBefore(row.element, there);
+    placed[group] += 1;
+    row.label.replaceChildren(html("b", {}, control.symbol), ` ${control.label}`);
+    row.element.title = control.help;
+    row.show(control);
+  }
+}

@@ -1,0 +1,69 @@
+"""The app's frame rate in headless Chromium, and the manual's picture of it.
+
+python -m tests.benchmarks.app [frames] [picture]
+"""
+
+import io
+import statistics
+import time
+from pathlib import Path
+
+from PIL import Image
+
+from tests.app_browser import chromium, opened, serving
+from tests.benchmarks.common import chosen, row
+
+PICTURE = Path(__file__).parents[2] / "docs" / "figures" / "app.png"
+SECONDS = 4
+ROUNDS = 3
+# The line of status is rewritten with each drawing. A frame is one that shows a later time than the last.
+COUNT_FRAMES = """() => {
+    const status = document.getElementById("status");
+    window.shown = new Set();
+    new MutationObserver(() => window.shown.add(status.firstChild.textContent))
+        .observe(status, { childList: true });
+}"""
+
+
+def frame_rate(page):
+    page.get_by_role("button", name="Restart").click()
+    page.get_by_text("After 0 years").wait_for()
+    page.get_by_role("button", name="Play").click()
+    first = page.evaluate("window.shown.clear() ?? performance.now()")
+    time.sleep(SECONDS)
+    count, last = page.evaluate("[window.shown.size, performance.now()]")
+    page.get_by_role("button", name="Pause").click()
+    return 1000 * count / (last - first)
+
+
+def frames():
+    row("people", "network", "frames a second")
+    row("---", "---", "---")
+    for size, network in ((500, "well-mixed"), (500, "erdos-renyi"), (2000, "erdos-renyi")):
+        sets = ["--set", f"population.size={size}", "--set", f"population.network={network}"]
+        with serving(*sets) as address, chromium() as browser:
+            page = opened(browser.new_context(viewport={"width": 1280, "height": 720}), address)
+            page.evaluate(COUNT_FRAMES)
+            row(size, network, f"{statistics.median(frame_rate(page) for _ in range(ROUNDS)):.0f}")
+
+
+def screenshot(path):
+    """The karate club, part of the way through a run, with its ensemble."""
+    with serving("karate-club") as address, chromium() as browser:
+        page = opened(browser.new_context(viewport={"width": 1280, "height": 720}), address)
+        page.get_by_role("button", name="Run an ensemble").click()
+        page.get_by_text("Chance that the party").wait_for()
+        page.evaluate("for (let step = 0; step < 60; step++) document.getElementById('step').click()")
+        page.get_by_text("After 60 years").wait_for()
+        page.mouse.move(0, 0)
+        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    picture.quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+
+
+def picture():
+    screenshot(PICTURE)
+
+
+if __name__ == "__main__":
+    for part in chosen({"frames": frames, "picture": picture}):
+        part()
