@@ -14,9 +14,10 @@ from tests.manual import pages
 
 
 def shrink(source, target):
-    """A palette makes a plot about a third of the size."""
+    """A palette makes a plot much smaller."""
     with Image.open(source) as picture:
-        small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        # The median cut keeps the exact colours of large areas, such as a pale band.
+        small = picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     small.save(target, optimize=True)
 
 
