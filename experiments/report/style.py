@@ -77,7 +77,7 @@ def _panel_height(usual: tuple[float, float], width: float, keeps: Keeps) -> flo
         return usual_height
     if keeps == "shape":
         return usual_height * width / usual_width
-    return min(usual_height, 0.8 + 0.45 * width)
+    return min(usual_height, 1.4 + 0.3 * width)
 
 
 def canvas(
@@ -169,8 +169,12 @@ def colour_bar(shaded: Any, **options: Any) -> Any:
     return bar
 
 
+def _percent(share: float, place: int) -> str:
+    return f"{100 * share:.6g}"
+
+
 def percent_axis(axis: Any, label: str) -> None:
-    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(_percent))
     axis.set_label_text(label)
 
 
