@@ -24,6 +24,9 @@ _RATE_WORDS = {
     "epsilon": "Voters lapse by themselves",
     "alpha": "How much more persuasive members are",
     "gamma": "Members recruit voters",
+    "p": "Share in class H",
+    "beta_minus_phi": "Voters win others over, net",
+    "alpha_beta": "Members win susceptibles over",
     "mu": "People leave, and newcomers arrive",
 }
 _NETWORK_WORDS = {
@@ -94,12 +97,27 @@ def _rate_words(parameters: Parameters, key: str) -> tuple[str, str]:
     return f"{name}:", ("; ".join(uses) or MODEL_KEYS["sigma"].meaning) + in_class
 
 
+def _least(key: str, numbers: dict[str, float], first: float, step: float) -> float:
+    """Where beta is given as its excess over phi it cannot be negative, nor 0 if it divides alpha_beta."""
+    spare = step if "model.alpha_beta" in numbers else 0
+    excess = numbers.get("model.beta_minus_phi")
+    if key == "model.beta":
+        return spare
+    if key == "model.beta_minus_phi":
+        return max(min(0, 3 * first), spare - numbers.get("model.phi", 0))
+    if key == "model.phi" and excess is not None and excess <= 0:
+        return spare - excess
+    return 0
+
+
 def _rates(scenario: Settings, opened: Settings) -> list[Control]:
     """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
     first_values = variation.model_numbers(opened)
     controls = []
-    for key, value in variation.model_numbers(scenario).items():
+    numbers = variation.model_numbers(scenario)
+    for key, value in numbers.items():
         first = first_values.get(key, value)
+        step = float(f"1e{math.floor(math.log10(abs(first) or 1)) - 2}")
         is_share = key in ("model.p", "model.sigma") and first <= 1
         symbol, label = _rate_words(scenario.parameters, key)
         controls.append(
@@ -110,8 +128,9 @@ def _rates(scenario: Settings, opened: Settings) -> list[Control]:
                 help=key,
                 value=value,
                 restarts=key == "model.p",
-                high=1 if is_share else float(f"{3 * first or 1:.2g}"),
-                step=float(f"1e{math.floor(math.log10(first or 1)) - 2}"),
+                low=min(value, _least(key, numbers, first, step)),
+                high=1 if is_share else float(f"{3 * abs(first) or 1:.2g}"),
+                step=step,
             )
         )
     return controls

@@ -19,6 +19,7 @@ from ode.model.table import by_state
 
 TICKS = 500  # up to run.until
 MOST_TICKS = 16 * TICKS
+DRAG_TICKS = 10  # edits that follow each other sooner are marked as one
 
 
 class LiveRun:
@@ -36,7 +37,8 @@ class LiveRun:
         self.model = VoterModel(setup.parameters, setup, dt=self.dt, engine="mesa", rng=rng)
         self.state = state_of(self.model)
         self.history = [list(self.state.counts)]
-        self.edits: set[int] = set()
+        self.edits: list[int] = []
+        self._last_edit = -DRAG_TICKS
         self.origin = setup.start_shares()
         self.field = self.origin[None]
         self._follow(scenario, TICKS)
@@ -68,8 +70,11 @@ class LiveRun:
         self._sliders = rate_values(scenario.replace({"change": []}).parameters)
 
     def _note_edit(self) -> None:
-        if self.tick:
-            self.edits.add(self.tick)
+        if not self.tick:
+            return
+        if self.tick - self._last_edit >= DRAG_TICKS:
+            self.edits.append(self.tick)
+        self._last_edit = self.tick
 
     def set_rates(self, scenario: Settings) -> None:
         self._follow(scenario, len(self.field) - 1)
@@ -122,5 +127,5 @@ class LiveRun:
     def field_view(self) -> dict[str, Any]:
         return {
             "shares": by_state(self.field, len(self.state.state_names)).round(5).tolist(),
-            "edits": [self.dt * tick for tick in sorted(self.edits)],
+            "edits": [self.dt * tick for tick in self.edits],
         }

@@ -1,4 +1,4 @@
-"""What stays the same throughout a run: people's places, names and ties, the states and their diagram."""
+"""What the page draws before anything moves: people's places, names and ties, and the state diagram."""
 
 import functools
 import math
@@ -93,9 +93,19 @@ def _arrows(parameters: Parameters) -> list[dict[str, Any]]:
     for transition in all_transitions(parameters):
         rate = personal_rate(transition, several_classes=False)
         rate = re.sub(r"\w+", lambda name: symbols.get(name[0], name[0]), rate)
+        rate = re.sub(r"\d\.\d{5,}", lambda number: f"{float(number[0]):.3g}", rate)
         ends = parameters.states.index(transition.source), parameters.states.index(transition.target)
         rates.setdefault(ends, []).append(rate.replace(" * ", "·").replace(">=", "≥"))
     return [{"source": old, "target": new, "rate": " + ".join(terms)} for (old, new), terms in rates.items()]
+
+
+def diagram(parameters: Parameters) -> dict[str, Any]:
+    caption = "One person's rates; a state's name stands for its share of their contacts."
+    if parameters.mu:
+        caption += f" Newcomers enter {parameters.states[0]}."
+    if len(parameters.classes) > 1:
+        caption += " Classes are not drawn."
+    return {"states": _states(parameters), "arrows": _arrows(parameters), "caption": caption}
 
 
 def _name(label: object) -> str:
@@ -109,18 +119,12 @@ def scene(setup: SimulationSetup, source: str, dt: float) -> dict[str, Any]:
     contacts = None
     if setup.network is not None:
         contacts = np.diff(setup.network.in_adjacency.indptr)[:MOST_DRAWN].tolist()
-    caption = (
-        "One person's rates; a state's name stands for its share of their contacts."
-        f" Newcomers enter {setup.states[0]}."
-    )
     return _picture(setup, source) | {
         "size": setup.size,
         "names": [_name(label) for label in setup.labels[:MOST_DRAWN]],
         "contacts": contacts,
         "states": _states(parameters),
         "classes": list(parameters.classes),
-        "arrows": _arrows(parameters),
-        "diagramCaption": caption,
         "plane": plane_states(parameters),
         "unit": parameters.time_unit,
         "dt": dt,

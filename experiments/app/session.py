@@ -11,7 +11,7 @@ from experiments.app import edits, theory
 from experiments.app.controls import controls_of
 from experiments.app.ensembles import EnsembleJob
 from experiments.app.live import LiveRun
-from experiments.app.scene import scene
+from experiments.app.scene import diagram, scene
 from experiments.report import groups
 from experiments.scenario import bundled
 from experiments.scenario.reading import load_settings
@@ -70,7 +70,13 @@ class Session:
 
     def _settings_view(self) -> Reply:
         controls = [dataclasses.asdict(control) for control in self.controls.values()]
-        return {"settings": {"scenario": self.opened.name, "controls": controls, "notes": self.notes}}
+        settings = {
+            "scenario": self.opened.name,
+            "controls": controls,
+            "diagram": diagram(self.scenario.parameters),
+            "notes": self.notes,
+        }
+        return {"settings": settings}
 
     def _run_view(self) -> Reply:
         return {"field": self.run.field_view(), "frame": self.run.frame(self.run.tick)}

@@ -86,12 +86,13 @@ def _threshold_rows(parameters: Parameters) -> list[tuple[str, str]]:
     meanings = dict(_THRESHOLDS)
     if found.R3 is not None and found.R3 > 1 and found.region in ("I", "II"):
         meanings["R3"] = "The activists' threshold. Its formula does not hold at these rates."
+    if found.R2 is None:
+        meanings["R2"] = "Members that a member recruits where voting has spread, which needs R1 above 1."
     for name, meaning in meanings.items():
         value = getattr(found, name)
+        symbol = f"{name}'" if several_classes else name
         if name != "R3" or not several_classes:
-            rows.append(
-                (f"{name} undefined" if value is None else f"{name} = {words.figure(value)}", meaning)
-            )
+            rows.append((f"No {symbol}" if value is None else f"{symbol} = {words.figure(value)}", meaning))
     if found.region:
         rows.append((f"Region {found.region}", f"{words.capitalised(REGIONS[found.region])}."))
     return rows

@@ -3,12 +3,9 @@
 python -m tests.benchmarks.app [frames] [picture]
 """
 
-import io
 import statistics
 import time
 from pathlib import Path
-
-from PIL import Image
 
 from tests.app_browser import chromium, opened, serving
 from tests.benchmarks.common import chosen, row
@@ -56,8 +53,7 @@ def screenshot(path):
         page.evaluate("for (let step = 0; step < 60; step++) document.getElementById('step').click()")
         page.get_by_text("After 60 years").wait_for()
         page.mouse.move(0, 0)
-        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+        page.screenshot(path=path)
 
 
 def picture():

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from experiments import Scenario
-from experiments.app import tabs
+from experiments.app import ensembles, tabs
 from experiments.app.ensembles import ensemble_view
 from experiments.app.live import TICKS
 from experiments.app.session import Session
@@ -77,7 +77,7 @@ def test_the_theory_follows_the_rates():
     session = session_of("activist-core")
     assert [name for name, _ in session.theory()["thresholds"]] == [
         "R1 = 0.9",
-        "R2 undefined",
+        "No R2",
         "R3 = 1.12",
         "Region V",
     ]
@@ -164,6 +164,18 @@ def test_a_large_scenario_is_scaled_down_and_a_bad_change_leaves_it_whole():
     assert session.setup.size == 34
 
 
+def test_every_rate_of_a_case_study_can_go_to_its_least():
+    session = session_of("green-ny-1999", population__size=100)
+    for key in [key for key, control in session.controls.items() if not control.restarts]:
+        session.change(key, session.controls[key].low)
+    assert session.run.model.parameters.gamma == 0 < session.run.model.parameters.beta
+
+
+def test_the_diagram_shows_a_rate_that_has_no_name_as_it_is_now():
+    reply = session_of("committed-minority", population__size=20).change("transition.3.rate", 2)
+    assert {"source": 2, "target": 1, "rate": "2·B"} in reply["settings"]["diagram"]["arrows"]
+
+
 def test_scaling_down_keeps_a_founder_and_the_ensemble_has_the_full_size():
     session = session_of("green-ny-1999")
     assert session.run.history[0][2] == 1
@@ -180,6 +192,16 @@ def test_the_survival_curve_and_the_bands_are_those_of_pure_death():
         assert abs(found["survival"]["share"][time] - exact) < 4 * math.sqrt(exact * (1 - exact) / runs)
     # At time 14 members are binomial(5, 0.497), whose distribution function is 0.03, 0.19, 0.51, 0.82, 0.97.
     assert [20 * edge[14] for edge in found["bands"][2].values()] == pytest.approx([1, 2, 3, 4])
+
+
+def test_a_change_stops_the_ensemble_and_frees_the_queue():
+    session = session_of(run__replicates=10**9)
+    session.start_ensemble()
+    job = session._ensemble
+    session.change("model.beta", 0.5)
+    ensembles._queue.submit(int).result(timeout=120)
+    with pytest.raises(ValueError, match="was stopped"):
+        job.news()
 
 
 def test_the_tab_longest_unused_is_forgotten(monkeypatch):
@@ -328,7 +350,7 @@ def test_a_visit(address, tmp_path):
         assert (setup.network.size, setup.placement, setup.founder_influence) == (20, "hubs", 2.5)
 
         page.get_by_label("Scenario").select_option("two-track")
-        expect(page.locator("#thresholds")).to_contain_text("R2 = 0.962")
+        expect(page.locator("#thresholds")).to_contain_text("R2' = 0.962")
         expect(page.get_by_label("Susceptibles win voters back, as a number")).to_have_value("0.1875")
         expect(page.locator("#survival")).to_be_hidden()
         expect(page.locator("#error")).to_be_empty()

@@ -4,6 +4,12 @@ import { byId, html } from "./elements.js";
 
 const rows = new Map(); // by key
 
+// Short enough for its box.
+function written(value) {
+  const rounded = Number(value.toPrecision(10));
+  return rounded && Math.abs(rounded) < 0.001 ? rounded.toExponential() : String(rounded);
+}
+
 function slider(control, id, change) {
   const range = html("input", { type: "range", id });
   const number = html("input", { type: "number", step: "any", "aria-label": `${control.label}, as a number` });
@@ -11,7 +17,7 @@ function slider(control, id, change) {
   number.addEventListener("input", () => (typing = true));
   number.addEventListener("blur", () => (typing = false));
   range.addEventListener("input", () => {
-    number.value = range.value;
+    number.value = written(range.valueAsNumber);
     if (!control.restarts) change(control.key, range.valueAsNumber);
   });
   range.addEventListener("change", () => {
@@ -25,7 +31,7 @@ function slider(control, id, change) {
 
   function show({ low, high, step, value }) {
     Object.assign(range, { min: low, max: high, step, value });
-    if (!typing) number.value = Number(value.toPrecision(10));
+    if (!typing) number.value = written(value);
   }
   return { inputs: [range, number], show };
 }

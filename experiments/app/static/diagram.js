@@ -1,6 +1,6 @@
 // The state diagram: the states in a row, with arrows forward above it and arrows back below.
 
-import { svg } from "./elements.js";
+import { byId, svg } from "./elements.js";
 
 const RADIUS = 19;
 const WIDTH = 310;
@@ -12,7 +12,8 @@ function arrowHead() {
   return svg("marker", { ...shape, orient: "auto" }, svg("path", { d: "M0 0L10 5L0 10z", fill: "#444" }));
 }
 
-export function showDiagram(element, states, arrows) {
+export function showDiagram({ states, arrows, caption }) {
+  const element = byId("diagram");
   const gap = Math.max(LEAST_GAP, (WIDTH - 3 * RADIUS) / (states.length - 1));
   const across = (state) => 1.5 * RADIUS + state * gap;
   const curves = [];
@@ -48,4 +49,5 @@ export function showDiagram(element, states, arrows) {
   });
   element.setAttribute("viewBox", `0 ${top - 3} ${across(states.length - 1) + 1.5 * RADIUS} ${bottom - top + 6}`);
   element.replaceChildren(arrowHead(), ...curves, ...circles, ...texts);
+  byId("diagram-caption").textContent = caption;
 }

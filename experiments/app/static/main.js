@@ -1,6 +1,7 @@
 // What each button, control and click does.
 
 import { showControls } from "./controls.js";
+import { showDiagram } from "./diagram.js";
 import { byId } from "./elements.js";
 import { clearEnsemble, toggleEnsemble } from "./ensemble.js";
 import { ask, command, open } from "./server.js";
@@ -78,6 +79,7 @@ function take({ settings, scene, field, frame }) {
 
 function showSettings() {
   byId("scenario").value = view.settings.scenario;
+  showDiagram(view.settings.diagram);
   showControls(view.settings.controls, change);
 }
 

@@ -1,6 +1,5 @@
 // What the page knows, and showing it.
 
-import { showDiagram } from "./diagram.js";
 import { byId, html } from "./elements.js";
 import { People, personCaption } from "./people.js";
 import { drawPlane } from "./plane.js";
@@ -25,9 +24,7 @@ function write(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
-export function showScene({ states, arrows, caption, diagramCaption, unit }) {
-  showDiagram(byId("diagram"), states, arrows);
-  write("diagram-caption", diagramCaption);
+export function showScene({ caption, unit }) {
   write("people-caption", caption);
   write("rates-caption", `per ${unit}; a change acts from now on`);
 }
