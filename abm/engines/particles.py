@@ -47,26 +47,29 @@ def _flow(rows: Rows, rates: Rates, rate: np.ndarray, x: np.ndarray, row: int) -
 @inlined
 def _exact_events(
     rows: Rows, rates: Rates, rate: np.ndarray, flows: np.ndarray, x: np.ndarray, span: float, rng: np.ndarray
-) -> None:
+) -> int:
+    """Returns their number, and one more for the look that finds none."""
+    events = 0
     while True:
+        events += 1
         total = 0.0
         for row in range(len(rate)):
             flows[row] = _flow(rows, rates, rate, x, row)
             total += flows[row]
         if total <= 0:
-            return
+            return events
         span -= exponential(rng) / total
         if span <= 0:
-            return
+            return events
         row = pick(flows, uniform(rng) * total)
         x[rows.source[row]] -= 1
         x[rows.target[row]] += 1
 
 
 @kernel
-def _move(
-    rows: Rows, rates: Rates, x: np.ndarray, duration: float, work: np.ndarray, rng: np.ndarray
-) -> None:
+def _move(rows: Rows, rates: Rates, x: np.ndarray, duration: float, work: np.ndarray, rng: np.ndarray) -> int:
+    """Returns the work done, in events."""
+    events = 0
     width = len(rows.party)
     level = x[width] + x[width + 1]
     into = fortune_factor(1, level, rates.noise)
@@ -85,7 +88,7 @@ def _move(
                 leaping[row] = _flow(rows, rates, rate, x, row)
                 span = min(span, LEAP * fewest / leaping[row])
                 rate[row] = 0.0
-        _exact_events(rows, rates, rate, flows, x, span, rng)
+        events += _exact_events(rows, rates, rate, flows, x, span, rng)
         for row in range(len(rate)):
             if leaping[row] > 0:
                 mean = leaping[row] * span
@@ -94,6 +97,7 @@ def _move(
                 x[rows.source[row]] -= moved
                 x[rows.target[row]] += moved
         duration -= span
+    return events
 
 
 @compiled
@@ -115,17 +119,18 @@ def _resampled(particles: np.ndarray, weights: np.ndarray, count: int, rng: np.n
 @compiled
 def follow(
     rows: Rows, rates: Rates, steps: Steps, numbers: np.ndarray, particles: np.ndarray, rng: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The log of the estimated likelihood of the steps' counts, and equally likely particles at their end.
+) -> tuple[float, np.ndarray, int]:
+    """The log of the estimated likelihood, equally likely particles at the end, and the work in events.
 
     `numbers` says how many particles go on from the end of each step that has a count.
     """
     width = len(rows.party)
     work = np.empty((3, len(rows.source)))
     total = 0.0
+    events = 0
     for step in range(len(steps.duration)):
         for k in range(len(particles)):
-            _move(rows, rates, particles[k], steps.duration[step], work, rng)
+            events += _move(rows, rates, particles[k], steps.duration[step], work, rng)
         if steps.counted[step] != UNCOUNTED:
             weights = np.empty(len(particles))
             chance = 0.0
@@ -136,7 +141,7 @@ def follow(
                 weights[k] = count_chance(steps.counted[step], party, rates.noise[ERROR])
                 chance += weights[k]
             if chance <= 0:
-                return -np.inf, particles
+                return -np.inf, particles, events
             total += math.log(chance / len(particles))
             for k in range(len(particles)):
                 weights[k] /= chance
@@ -146,4 +151,4 @@ def follow(
                 for part in range(2):
                     particles[k, width + part] *= PERSISTENCE[part]
                     particles[k, width + part] += innovation(part, rates.noise) * normal(rng)
-    return total, particles
+    return total, particles, events

@@ -23,12 +23,14 @@ from ode.model.wander import (
     Rates,
     Rows,
     Steps,
+    error_ratio,
     innovation,
 )
 
 STRIDE = 0.15  # the longest substep, over the time in which the fastest compartment turns over
 MOST_SUBSTEPS = 2000  # in one step; rates that need more count as impossible
 DISCRETE = 20.0  # a small count with less variance than this is not taken as Gaussian
+HEAVY = 0.3  # the share of heavy tails in a small count's law
 TINY = 1e-12
 
 
@@ -209,6 +211,15 @@ def _skellam(change: int, mean: float, variance: float) -> float:
 
 
 @kernel
+def _with_heavy_tails(chance: float, miss: float, variance: float) -> float:
+    """A guide must not rule out what the exact law allows, so its log chance gets geometric tails."""
+    ratio = error_ratio(math.sqrt(variance))
+    heavy = math.log(HEAVY * (1 - ratio) / (1 + ratio)) + abs(miss) * math.log(ratio)
+    light = math.log(1 - HEAVY) + chance
+    return max(heavy, light) + math.log1p(math.exp(-abs(heavy - light)))
+
+
+@kernel
 def _update(
     rows: Rows,
     x: np.ndarray,
@@ -291,6 +302,8 @@ def follow(
                 chance = -(miss**2 / variance + math.log(2 * math.pi * variance)) / 2
                 if variance < DISCRETE:
                     chance = _skellam(counted - last_count, expected - last_count, variance)
+                if steps.small[step]:
+                    chance = _with_heavy_tails(chance, miss, max(variance, by_chance))
             else:
                 variance += (rates.noise[ERROR] * expected) ** 2 + 1 / (2 * math.pi)  # no chance is over 1
                 miss = expected * math.log(counted / expected) + min(by_chance / (2 * expected), expected)

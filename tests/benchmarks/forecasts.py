@@ -1,6 +1,7 @@
 """The real series and the times of docs/guides/forecasting.md.
 
 python -m tests.benchmarks.forecasts real MARYLAND.csv SOUTH_DAKOTA.csv
+python -m tests.benchmarks.forecasts steady
 python -m tests.benchmarks.forecasts time
 """
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from experiments import Scenario, forecast
+from tests.benchmarks.calibration.forecast import setting
 from tests.benchmarks.common import row
 from tests.counted import Party
 
@@ -46,6 +48,16 @@ def real(maryland, south_dakota):
     _scores("pooled", pd.concat(tables))
 
 
+def steady():
+    """One set of rates, no wander and exact counts, which the forecast is told or not."""
+    still = {"count_error": 0, "wander": 0, "shock": 0}
+    rates = {"gamma": 6, "delta": 0.16, "voter_share": 0.03}
+    for what, fix in (("noises estimated", None), ("noises held at 0", still)):
+        for members in (10_000, 100, 10):
+            for found in setting(what, members, 20, lambda rng: rates | still, list(rates), fix):
+                row(*found.cells()[:3])
+
+
 def times():
     values = {
         "gamma": 6,
@@ -76,4 +88,4 @@ def times():
 
 if __name__ == "__main__":
     logging.getLogger("groundswell").setLevel(logging.ERROR)
-    {"real": real, "time": times}[sys.argv[1]](*sys.argv[2:])
+    {"real": real, "steady": steady, "time": times}[sys.argv[1]](*sys.argv[2:])

@@ -1,5 +1,6 @@
 """`forecast`: its likelihoods, its posterior and its runs, each against an answer found another way."""
 
+import itertools
 import math
 
 import numpy as np
@@ -215,14 +216,15 @@ def test_a_folder_repeats_on_other_workers_and_keeps_the_dates(tmp_path):
         tmp_path / "counts.csv", index=False
     )
     first = forecast(
-        tmp_path / "counts.csv", ahead=2, prior={"delta": (0.05, 0.2)}, workers=1, out=tmp_path / "a"
+        tmp_path / "counts.csv", ahead=2, prior={"wander": (1e-6, 1e-5)}, workers=1, out=tmp_path / "a"
     )
     again = forecast(Scenario.load(tmp_path / "a"), workers=2)
     assert all(again.tables[name].equals(table) for name, table in first.tables.items())
     assert first.tables["counts"].date.tolist() == dates
     assert first.tables["forecast"].date.iloc[-1] == "2008-02-29"
-    assert first.summary["priors"]["delta"] == [0.05, 0.2]
-    assert "delta" in first.summary["unmoved"]
+    assert first.summary["priors"]["wander"] == [1e-6, 1e-5]
+    assert "wander" in first.summary["unmoved"]  # so slight a one cannot show
+    assert "gamma" not in first.summary["unmoved"]
     assert any("not a prediction of elections" in line for line in first.summary["details"])
 
 
@@ -268,3 +270,45 @@ def test_studies_of_a_fitted_scenario_say_that_they_leave_out_its_uncertainty(tm
     for study in (run, extinction):
         assert any("leaves out the uncertainty" in notice for notice in study(fitted).summary["notices"])
     assert not run(independent(10, replicates=2)).summary["notices"]
+
+
+@pytest.mark.slow
+def test_a_party_that_falls_to_one_and_rises_dies_out_as_the_master_equation_says():
+    """Gaussian laws all but rule out the rise under the rates that best explain the fall."""
+    size = 40
+    counts = [10, 4, 1, 1, 2]
+    members = np.arange(size + 1)
+    logs = np.linspace(-3.5, 3.5, 29)
+    weights = []
+    chances = []
+    for recruit, leave in itertools.product(logs, logs):
+        rises = 0.3 * math.exp(recruit) * members * (size - members) / size
+        falls = 0.2 * math.exp(leave) * members
+        year = linalg.expm(np.diag(rises[:-1], 1) + np.diag(falls[1:], -1) - np.diag(rises + falls))
+        prior = stats.norm.pdf([recruit, leave], 0, math.log(10) / 1.96).prod()
+        weights.append(prior * year[counts[:-1], counts[1:]].prod())
+        chances.append(np.linalg.matrix_power(year, 4)[2, 0])
+    exact = np.average(chances, weights=weights)
+    transitions = [
+        {"from": "B", "to": "U", "rate": "leave"},
+        {"from": "U", "to": "B", "by": "B", "rate": "recruit"},
+    ]
+    scenario = independent(size, replicates=4000).replace(
+        {"transition": transitions, "model.rates.recruit": 0.3}
+    )
+    summary = forecast(scenario, data=yearly(counts), ahead=4, fix=STILL).summary
+    error = math.sqrt(
+        np.cov(chances, aweights=weights) / summary["effective_draws"] + exact * (1 - exact) / 4000
+    )
+    assert summary["extinction"]["probability"] == pytest.approx(exact, abs=3.5 * error)
+
+
+@pytest.mark.slow
+def test_options_add_to_the_study_table_and_a_forced_parameter_is_named():
+    stored = {"command": "forecast", "prior": {"leave": [0.001, 0.004]}, "fix": {"wander": 0, "shock": 0.3}}
+    scenario = independent(1000, replicates=5).replace({"study": stored})
+    data = yearly([1, 900, 730, 610, 480])
+    summary = forecast(scenario, data=data, ahead=1, since=2001, fix={"shock": 0, "count_error": 0}).summary
+    assert summary["priors"] == {"leave": [0.001, 0.004]}
+    assert summary["held"] == STILL | {"mu": 0}
+    assert any("force leave far outside the prior" in notice for notice in summary["notices"])

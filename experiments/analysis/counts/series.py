@@ -39,8 +39,8 @@ class Series:
         arrays = {name: getattr(self, name)[chosen] for name in ("times", "members", "votes", "electorate")}
         return dataclasses.replace(self, labels=[self.labels[row] for row in chosen], **arrays)
 
-    def time_of(self, text: Any, order: str | None) -> float:
-        """A time that the user names, as for --split."""
+    def time_of(self, text: Any, order: str | None, flag: str = "--split") -> float:
+        """A time that the user names with that flag."""
         word = str(text)
         try:
             if self.origin is None:
@@ -50,4 +50,4 @@ class Series:
             [when] = read([word], order, "--date-order")
             return (when - self.origin) / timedelta(days=1) / DAYS[self.unit]
         except values.Unreadable as error:
-            raise InputError(f"--split: {error}") from None
+            raise InputError(f"{flag}: {error}") from None

@@ -11,6 +11,8 @@ Example:
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -36,6 +38,10 @@ def _priors(flag: str, prior: Any) -> dict[str, list[float]] | None:
     return checked or None
 
 
+def _time(flag: str, time: Any) -> str:
+    return str(time)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options(CountsOptions):
     example = "--data california --ahead 4"
@@ -49,6 +55,7 @@ class Options(CountsOptions):
         partial(checks.number, strict=True),
         metavar="T",
     )
+    since: str | None = option("Leave out the counts before this time.", _time, metavar="TIME")
     backtest: bool = option(
         "Also forecast from past dates, and score that beside a random walk.", checks.flag, default=False
     )
@@ -84,4 +91,20 @@ class Options(CountsOptions):
             raise InputError("`forecast` cannot honour population.influence or initial.founder_influence")
         if scenario.run.engine != "compiled":
             raise InputError("`forecast` needs the compiled engine, so it cannot honour run.engine = 'mesa'")
-        return self
+        return self._with_stored(scenario.tables["study"])
+
+    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
+        """--fix and --prior add to those of the [study] table, and replace only what they name."""
+        if stored.get("command", "forecast") != "forecast":
+            return self
+        given: dict[str, Any] = {"fix": self.fix or {}, "prior": self.prior or {}}
+        earlier: dict[str, Any] = {"fix": fixed_values("study.fix", stored.get("fix", {})) or {}}
+        earlier["prior"] = _priors("study.prior", stored.get("prior", {})) or {}
+        fresh = {name for key in given if given[key] != earlier[key] for name in given[key]}
+        if self.free != freed_names("study.free", stored.get("free", [])):
+            fresh |= set(self.free or ()) & earlier["fix"].keys()
+        merged: dict[str, Any] = {}
+        for key in given:
+            kept = {name: value for name, value in earlier[key].items() if name not in fresh}
+            merged[key] = kept | (given[key] if given[key] != earlier[key] else {}) or None
+        return dataclasses.replace(self, **merged)

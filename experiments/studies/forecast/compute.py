@@ -25,10 +25,7 @@ from ode.model.wander import UNCOUNTED
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 Z90 = 1.6449
-# The data have moved a parameter if its log's interval is under this share of the prior's in width, or if its
-# median has gone this many of the prior's standard deviations.
-NARROWED = 0.75
-SHIFTED = 0.75
+SHIFTED = 0.6  # the prior's standard deviations by which the data move an end of an interval, if they do
 FEWEST_DRAWS = 50  # effective ones, short of which a forecast gets a warning
 CELL_BYTES = 24
 
@@ -41,10 +38,12 @@ class ForecastFindings(Findings):
     posterior: Posterior
 
 
-def _counted_rows(series: Series) -> Series:
+def _counted_rows(options: Options, unit: str) -> Series:
+    series = options.series(unit)
+    since = series.time_of(options.since, options.date_order, "--since") if options.since else -np.inf
     if not np.isnan(series.votes).all():
         notices.warning("The votes are left out: a forecast uses the party's own counts alone.")
-    series = series.rows(np.flatnonzero(~np.isnan(series.members)))
+    series = series.rows(np.flatnonzero(~np.isnan(series.members) & (series.times >= since - 1e-9)))
     return dataclasses.replace(series, votes=series.votes * np.nan)
 
 
@@ -59,8 +58,7 @@ def _problem(options: Options, context: Context, unknowns: Unknowns, series: Ser
 
 def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
     low, median, high = found.quantiles([0.05, 0.5, 0.95])
-    narrowed = (high - low) < NARROWED * 2 * Z90 * problem.prior_sd
-    shifted = abs(median - problem.prior_mean) > SHIFTED * problem.prior_sd
+    ends = (np.array([low, high]) - problem.prior_mean) / problem.prior_sd
     priors = np.reshape(list(problem.unknowns.priors.values()), (-1, 2))
     return pd.DataFrame(
         {
@@ -70,7 +68,7 @@ def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
             "high": np.exp(high),
             "prior_low": priors[:, 0],
             "prior_high": priors[:, 1],
-            "moved": narrowed | shifted,
+            "moved": (abs(ends - [[-Z90], [Z90]]) > SHIFTED).any(axis=0),
             "rhat": found.convergence.rhat,
             "effective_draws": found.convergence.effective,
         }
@@ -86,12 +84,8 @@ def _forecast_table(series: Series, times: np.ndarray, found: Futures, effective
     chance = np.searchsorted(np.sort(found.ends), times, "right") / len(found.ends)
     trials = max(1, round(1 / (1 / len(found.ends) + 1 / effective)))
     low, high = proportion_bounds(chance * trials, trials)
-    certain = series.members[-1] == 0
-    table = table.assign(
-        extinct=chance,
-        extinct_low=chance if certain else np.minimum(low, chance),
-        extinct_high=np.maximum(high, chance),
-    )
+    low[chance * trials < 1] = 0
+    table = table.assign(extinct=chance, extinct_low=low if series.members[-1] else chance, extinct_high=high)
     return _dated(table, series)
 
 
@@ -122,7 +116,7 @@ def _counts_table(series: Series, problem: Problem, found: Posterior) -> pd.Data
     return _dated(pd.DataFrame(columns), series)
 
 
-def _is_doubtful(found: Posterior) -> bool:
+def is_doubtful(found: Posterior) -> bool:
     return bool(found.convergence.doubtful().any() or found.effective < FEWEST_DRAWS)
 
 
@@ -151,7 +145,7 @@ def _backtest_table(
         row |= backtest.score(draws.counted[:, -1], outcome)._asdict()
         walk = backtest.score(backtest.random_walk(known.times, known.members, ahead), outcome)
         row |= {f"baseline_{name}": value for name, value in walk._asdict().items()}
-        rows.append(row | {"converged": not _is_doubtful(found)})
+        rows.append(row | {"converged": not is_doubtful(found)})
     if not rows:
         raise Impossible
     return _dated(pd.DataFrame(rows), series)
@@ -173,7 +167,7 @@ def compute(options: Options, context: Context) -> ForecastFindings:
     unknowns = unknowns_of(
         context.scenario, context.setup(), options.free or (), options.fix or {}, options.prior or {}
     )
-    series = _counted_rows(options.series(unit))
+    series = _counted_rows(options, unit)
     refusals.check_series(series, options.ahead)
     problem = _problem(options, context, unknowns, series)
     refusals.check_model(problem, series)

@@ -6,17 +6,20 @@ from experiments.analysis.counts.population import has_electorate
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.report import groups, words
-from experiments.studies.forecast.compute import FEWEST_DRAWS, ForecastFindings
+from experiments.studies.forecast.compute import FEWEST_DRAWS, ForecastFindings, is_doubtful
+from experiments.studies.forecast.refusals import first_split
 from experiments.studies.forecast.sampling import EFFECTIVE, MOST_RHAT
 from ode._support import checks
 from ode._support.notices import notices
-from ode.model.structure import has_threshold
+from ode.model.structure import has_threshold, states_of
 from ode.model.wander import NOISES, SMALL
 
 SCOPE = (
     "These are registrations, or whatever else was counted, under a simple model. They are not a prediction"
     " of elections, and nothing in the model foresees a change of law, a split or a purge unlike those past."
 )
+FAR = 2.5  # standard deviations of a prior
+CROWDED = 0.025  # of the population; the bundled model's voters then begin to run short
 JUMP = 4.5  # standard deviations
 STEADY_REPLICATES = 400
 MOST_WANDER = 1.0  # beyond it the Gaussian filter's linear view of the fortune is poor
@@ -114,7 +117,26 @@ def _warn(found: ForecastFindings) -> None:
     if (effective := found.summary["effective_draws"]) < FEWEST_DRAWS and found.summary["particles"]:
         notices.warning(
             f"After weighting by particles, the draws are worth only {effective:.0f} independent ones, so the"
-            " band and every parameter's interval are rough. A jump among the small counts does that."
+            " band and every parameter's interval are rough. A jump among the small counts does that; see"
+            " --since."
+        )
+
+
+def _warn_of_the_fit(found: ForecastFindings, *, is_default: bool) -> None:
+    table = found.tables["parameters"].set_index("parameter")
+    problem = found.problem
+    far = abs(np.log(table["median"]) - problem.prior_mean) > FAR * problem.prior_sd
+    if far.any():
+        notices.warning(
+            f"The counts force {checks.listing(list(table.index[far]), 'and')} far outside the prior, so the"
+            " model may not suit them, and the band may be wrong. If the party was launched in a few steps,"
+            " leave those out with --since."
+        )
+    share = problem.counts.max() / problem.setup.size
+    if share > CROWDED and not has_electorate(found.series, found.options.electorate) and is_default:
+        notices.warning(
+            f"The party reaches {words.percent(share)} of a population that the counts do not give, and that"
+            " limits its growth. Give --electorate, or set population.size."
         )
     misses = found.tables["counts"].miss.abs()
     if misses.max() > JUMP:
@@ -148,6 +170,8 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
         f" {words.plural(found.summary['replicates'], 'exact run')}, and allows for the parameters'"
         " uncertainty.",
     ]
+    if len(states_of(setup.parameters, "party")) > 1:
+        lines.append(words.capitalised(first_split(found.problem)) + ".")
     if found.summary["replicates"] < STEADY_REPLICATES:
         lines.append("With so few runs the band's ends are rough; --set run.replicates=1000 steadies them.")
     if has_threshold(setup.parameters) and not steps.small.all():
@@ -159,8 +183,10 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
 
 def describe(found: ForecastFindings, context: Context) -> list[str]:
     _warn(found)
+    _warn_of_the_fit(found, is_default=context.scenario.name == found.options.default_scenario)
+    unsure = " The sampling is too rough to rely on; see the warning." if is_doubtful(found.posterior) else ""
     return [
-        _outlook(found) + _verdict(found),
+        _outlook(found) + unsure + _verdict(found),
         SCOPE,
         *_backtest_lines(found),
         *_parameter_lines(found),

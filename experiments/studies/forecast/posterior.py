@@ -26,17 +26,19 @@ ENOUGH = 120  # effective draws
 FEWEST_PARTICLES = 100
 MOST_PARTICLES = 20_000
 NOISE = 1.0  # the variance aimed at, of the log of the particles' estimate
-WALKERS, WEIGHTS, ORDER, FUTURES = range(4)  # random streams
+MOST_EVENTS = 1_000_000  # of one draw's particles, on average
+PILOTS = 9
+WALKERS, WEIGHTS, ORDER, FUTURES, PILOT = range(5)  # random streams
 Stage = Callable[[str, float, float], Workers]  # from a label, and the shares of the work before and in it
 
 
 class Impossible(InputError):
     """The model gives the counts no chance that could be found."""
 
-    def __init__(self) -> None:
+    def __init__(self, reason: str = "no parameters that were tried give them any chance") -> None:
         super().__init__(
-            "the model cannot produce these counts: no parameters that were tried give them any chance; see"
-            " --free, --fix and --prior"
+            f"the model cannot produce these counts: {reason}. If the party was launched in a few steps,"
+            " leave those out with --since; or see --free, --fix and --prior"
         )
 
 
@@ -78,7 +80,7 @@ class _Weighing:
                 if control[STOP]:
                     break
                 rng = seeds.generator(self.seed, seeds.ANALYSIS, *self.stream, first + k)
-                likelihoods[k], states[k] = self.problem.filtered(
+                likelihoods[k], states[k], _ = self.problem.filtered(
                     self.points[first + k], self.numbers, STATES, rng
                 )
                 control[TICKS] += 1
@@ -87,14 +89,21 @@ class _Weighing:
         return run
 
 
-def _particle_numbers(problem: Problem, points: np.ndarray) -> np.ndarray:
+def _particle_numbers(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """By step. A count of chance p adds about (1 / p - 1) / particles to the log's variance."""
     steps = problem.steps
-    chances = np.median([problem.surprises(point)[0] for point in points[:9]], axis=0)
+    chances = np.median([problem.surprises(point)[0] for point in points[:PILOTS]], axis=0)
     need = np.sqrt(np.expm1(-chances.clip(-20, 0))) * steps.small
-    numbers = (need * need.sum() / NOISE).clip(FEWEST_PARTICLES, MOST_PARTICLES).astype(np.int64)
+    numbers = (need * need.sum() / NOISE).clip(FEWEST_PARTICLES, MOST_PARTICLES)
     with_count = np.flatnonzero(steps.counted != UNCOUNTED)
-    return numbers[with_count[np.searchsorted(with_count, np.arange(len(numbers)))]]
+    numbers = numbers[with_count[np.searchsorted(with_count, np.arange(len(numbers)))]]
+    # Pilots with few particles show the cost. It is counted in events, not seconds, so that a study repeats.
+    share = FEWEST_PARTICLES / numbers.max()
+    few = (share * numbers).clip(FEWEST_PARTICLES / 4).astype(np.int64)
+    cost = np.mean([problem.filtered(point, few, 1, rng).events for point in points[:PILOTS]])
+    if cost > 2 * MOST_EVENTS:
+        raise Impossible("following the small ones would take rates too fast to simulate")
+    return np.minimum(numbers, few * max(1, MOST_EVENTS / max(cost, 1))).astype(np.int64)
 
 
 def _normalised(log_weights: np.ndarray) -> np.ndarray:
@@ -124,7 +133,7 @@ def posterior(problem: Problem, stage: Stage, seed: int, origin: int) -> Posteri
     proposed = tempering(problem) * problem.gaussian_log_likelihood(points)
     if not np.isfinite(proposed).all():
         raise Impossible
-    numbers = _particle_numbers(problem, points)
+    numbers = _particle_numbers(problem, points, seeds.generator(seed, seeds.ANALYSIS, origin, PILOT))
     batches: list[Arrays] = []
     for first in range(0, DRAWS, ROUND):
         job = _Weighing(problem, points[first : first + ROUND], numbers, seed, (origin, WEIGHTS, first))

@@ -31,6 +31,12 @@ class Values(NamedTuple):
         return Rates._make(part[point] for part in self.rates), self.starts[point]
 
 
+class Filtered(NamedTuple):
+    log_likelihood: float
+    states: np.ndarray  # at the last count, as rows of `abm.engines.particles`
+    events: int  # the particles' work
+
+
 def _steps(times: np.ndarray, counts: np.ndarray, quarter: float) -> Steps:
     """`times` begin at 0."""
     position = times / quarter
@@ -49,9 +55,12 @@ def _steps(times: np.ndarray, counts: np.ndarray, quarter: float) -> Steps:
 
 
 class Problem:
-    """Attributes:
-    setup: the scenario's, with the population that the counts are among.
-    times: of the counts, since the first.
+    """What a forecast is made from.
+
+    Attributes:
+        setup: the scenario's, with the population that the counts are among.
+        times: of the counts, since the first.
+        party_start: the first count, by state.
     """
 
     def __init__(
@@ -74,7 +83,7 @@ class Problem:
         )
         self._class_shares = class_shares(parameters)
         self._share_names = share_names(parameters)
-        self._party_start = self._first_count_by_state()
+        self.party_start = self._first_count_by_state()
 
     def _moving_rows(self) -> Table:
         """Without those whose rate is 0 whatever is estimated."""
@@ -110,7 +119,7 @@ class Problem:
         possible &= (table.rate >= 0).all(axis=1) & (table.weights >= 0).all(axis=(1, 2))
         room = self.setup.size - self.counts[0]
         people *= (room / np.maximum(uncounted, max(room, 1)))[:, None]  # the counted party comes first
-        people += self._party_start
+        people += self.party_start
         people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
         starts = (people[:, :, None] * self._class_shares).reshape(len(points), -1)
         return Values(Rates(table.rate, table.weights, noise), starts, possible)
@@ -162,14 +171,14 @@ class Problem:
         drawn = np.zeros((count, width + 2))
         people = np.zeros((count, len(self.setup.states)), np.int64)
         by_state = start.reshape(len(self.setup.states), -1).sum(axis=1)
-        people[:, 1:] = np.floor(np.where(self._party_start > 0, 0, by_state)[1:] + 0.5)
+        people[:, 1:] = np.floor(np.where(self.party_start > 0, 0, by_state)[1:] + 0.5)
         if counted:
             sizes = np.arange(1, 1 + max(counted, min(3 * counted + 10, self.setup.size - people[0].sum())))
             chances = np.array(
                 [wander.count_chance(counted, size, rates.noise[ERROR]) for size in sizes.tolist()]
             )
             people += rng.multinomial(
-                rng.choice(sizes, count, p=chances / chances.sum()), self._party_start / counted
+                rng.choice(sizes, count, p=chances / chances.sum()), self.party_start / counted
             )
         people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
         drawn[:, :width] = rng.multinomial(people, self._class_shares).reshape(count, width)
@@ -178,8 +187,8 @@ class Problem:
 
     def filtered(
         self, point: np.ndarray, numbers: np.ndarray, wanted: int, rng: np.random.Generator
-    ) -> tuple[float, np.ndarray]:
-        """The log likelihood, by particles where counts are small, and `wanted` states at the last count.
+    ) -> Filtered:
+        """By particles where counts are small, with `wanted` states.
 
         `numbers` gives the particles for each step.
         """
@@ -191,6 +200,7 @@ class Problem:
         edges = [0, *(np.flatnonzero(np.diff(small)) + 1), len(small)]
         last_count = self.counts[0]
         total = 0.0
+        events = 0
         for first, last in itertools.pairwise(edges):
             steps = Steps._make(part[first:last] for part in self.steps)
             if small[first]:
@@ -198,7 +208,10 @@ class Problem:
                     cloud = self._drawn(x, covariance, numbers[first], rng)
                 else:
                     cloud = self._first_particles(rates, start, numbers[first], rng)
-                gained, cloud = particles.follow(self.rows, rates, steps, following[first:last], cloud, words)
+                gained, cloud, work = particles.follow(
+                    self.rows, rates, steps, following[first:last], cloud, words
+                )
+                events += work
                 x = cloud.mean(axis=0)
                 covariance = np.cov(cloud.T)
             else:
@@ -206,6 +219,7 @@ class Problem:
                 gained = kalman.follow(self.rows, rates, steps, last_count, x, covariance, unused, unused)
             total += gained
             if total == -np.inf:
-                return total, np.zeros((wanted, len(x)))
+                return Filtered(total, np.zeros((wanted, len(x))), events)
             last_count = steps.counted[-1]
-        return total, rng.choice(cloud, wanted) if small[-1] else self._drawn(x, covariance, wanted, rng)
+        states = rng.choice(cloud, wanted) if small[-1] else self._drawn(x, covariance, wanted, rng)
+        return Filtered(total, states, events)

@@ -6,7 +6,9 @@ from experiments.analysis.counts.series import DAYS, Series
 from experiments.studies.forecast.backtest import FEWEST_COUNTS
 from experiments.studies.forecast.posterior import Posterior
 from experiments.studies.forecast.problem import Problem
+from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.structure import states_of
 from ode.model.wander import SMALL, UNCOUNTED
 
 MOST_YEARS = 1000
@@ -33,6 +35,15 @@ def check_series(series: Series, ahead: float) -> None:
         raise InputError(f"--ahead is {ahead * years:,.0f} years, and the limit is {MOST_YEARS:,}")
 
 
+def first_split(problem: Problem) -> str:
+    states = problem.setup.states
+    parts = [
+        f"{count:.4g} in {state}" for state, count in zip(states, problem.party_start, strict=True) if count
+    ]
+    shared = checks.listing(parts or ["nobody"], "and")
+    return f"the first count is taken as {shared}; [initial] sets those shares"
+
+
 def can_refill(problem: Problem) -> bool:
     """Whether someone can join the party while it is empty."""
     rates, start = problem.values(problem.prior_mean[None]).at(0)
@@ -53,8 +64,8 @@ def check_model(problem: Problem, series: Series) -> None:
         row = returns[0]
         raise InputError(
             f"{CANNOT}: the party is empty at {series.labels[row]} and has {counts[row + 1]:,} at"
-            f" {series.labels[row + 1]}, but nobody can join it while it is empty; leave out the rows up to"
-            " there, or declare a transition into it that needs no member"
+            f" {series.labels[row + 1]}, but nobody can join it while it is empty; begin later with --since,"
+            " or declare a transition into it that needs no member"
         )
     moves = problem.rows.direction
     if counts[-1] == 0 and not (moves < 0).any():
@@ -80,6 +91,8 @@ def check_model(problem: Problem, series: Series) -> None:
 def check_fit(problem: Problem, posterior: Posterior) -> None:
     """Error in the counts can excuse anything, so a fit may not need far more than its prior allows."""
     advice = "estimate other rates with --free, widen a --prior, or change the model"
+    if len(states_of(problem.setup.parameters, "party")) > 1:
+        advice += f". Note that {first_split(problem)}"
     names = problem.unknowns.names
     if "count_error" in names:
         place = names.index("count_error")

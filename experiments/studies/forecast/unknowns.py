@@ -16,8 +16,8 @@ from ode.model.structure import required_states
 from ode.model.wander import NOISES
 
 WIDTH = 10  # a rate's prior reaches this factor to each side of the scenario's value
-# The ends of the noises' priors, and the values beyond which those are cut off. Half of each prior is on noise
-# too slight to show. Else a quiet series would be put down to slow rates, and their intervals would miss.
+# The ends of the noises' priors, and the values beyond which those are cut off. Half of each prior is on
+# noise too slight to show. Else a quiet series would be put down to slow rates, whose intervals would miss.
 NOISE_PRIORS = {"count_error": (1e-5, 0.1), "wander": (1e-4, 0.7), "shock": (1e-4, 0.7)}
 NOISE_LIMITS = {"count_error": 0.5, "wander": 1.5, "shock": 1.5}
 

@@ -17,7 +17,6 @@ PRIORS = {
     "wander": (1e-4, 0.7),
     "shock": (1e-4, 0.7),
 }
-STEADY = {"gamma": 6, "delta": 0.16, "voter_share": 0.03, "count_error": 0, "wander": 0, "shock": 0}
 COUNTS = 21  # half a year apart
 AHEAD = 2
 FUTURES = 25  # of each series, from its true last state
@@ -45,13 +44,15 @@ def _series(rng, members, draw):
             return party, counts
 
 
-def _trial(seed, members, draw, names):
+def _trial(seed, members, draw, names, fix):
     rng = np.random.default_rng([members, seed])
     party, counts = _series(rng, members, draw)
     keys = {"population.size": party.size, "run.seed": seed, "run.samples": 2, "run.replicates": 400}
     data = pd.DataFrame({"year": 2000 + np.arange(COUNTS) / 2, "members": counts})
     with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
-        summary = forecast(Scenario.load("registration", set=keys), data=data, ahead=AHEAD, workers=1).summary
+        summary = forecast(
+            Scenario.load("registration", set=keys), data=data, ahead=AHEAD, fix=fix, workers=1
+        ).summary
     band = summary["count"]
     later = [party.count(rng, party.after(rng, party.state, 4 * AHEAD)) for _ in range(FUTURES)]
     estimates = summary["parameters"]
@@ -61,15 +62,13 @@ def _trial(seed, members, draw, names):
     )
 
 
-def _setting(what, members, series, draw, names):
-    bands, intervals = zip(*(_trial(seed, members, draw, names) for seed in range(series)), strict=True)
-    setting = f"{series} parties of about {members:,}; {what}"
+def setting(what, members, series, draw, names, fix=None):
+    bands, intervals = zip(*(_trial(seed, members, draw, names, fix) for seed in range(series)), strict=True)
+    label = f"{series} parties of about {members:,}; {what}"
     for name, trials in (("band", bands), ("parameter interval", intervals)):
-        yield tally(f"`forecast`: a 90% {name}", setting, np.ravel(trials).tolist())._replace(required=0.85)
+        yield tally(f"`forecast`: a 90% {name}", label, np.ravel(trials).tolist())._replace(required=0.85)
 
 
 def measure():
     for members in (10_000, 100, 10):
-        yield from _setting("truths from the priors", members, 40, _from_the_priors, list(PRIORS))
-    for members in (10_000, 100, 10):
-        yield from _setting("steady rates, exact counts", members, 20, lambda rng: STEADY, list(PRIORS)[:3])
+        yield from setting("truths from the priors", members, 40, _from_the_priors, list(PRIORS))
