@@ -181,6 +181,18 @@ class EnsembleSummary:
         return pd.DataFrame(labels | {name: column / self.size for name, column in found.items()})
 
 
+class SummaryOfAgents(EnsembleSummary):
+    """An agent class may put anyone in any state, even at the start, so an unseen run may be anywhere."""
+
+    def one_cloud(self) -> np.ndarray:
+        return np.zeros(len(self.times), bool)
+
+    def _mean_bounds(self, mean: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lowest = np.zeros_like(mean)
+        low, high = bounded_mean_bounds(mean, squares, self.count, lowest, lowest + self.size)
+        return low.clip(0), high.clip(max=self.size)
+
+
 def final_share(frame: pd.DataFrame, state: str) -> Estimate:
     """From a frame of `EnsembleSummary`."""
     return Estimate(*frame[frame.state == state].iloc[-1][["mean", "mean_low", "mean_high"]])

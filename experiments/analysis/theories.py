@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from abm.behaviour import behaviour_of
 from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN
+from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSummary, SummaryOfAgents
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
@@ -89,6 +90,15 @@ def ode_omits(setup: SimulationSetup) -> str:
     return checks.listing(omitted, "and") if omitted else ""
 
 
+def ode_omits_with_agents(setup: SimulationSetup) -> str:
+    """As `ode_omits`, with any agent class."""
+    omitted = ode_omits(setup)
+    if behaviour := behaviour_of(setup):
+        agents = f"the behaviour of {behaviour.name}"
+        return f"{agents} as well as {omitted}" if omitted else agents
+    return omitted
+
+
 def only_founders_differ(setup: SimulationSetup) -> bool:
     """Whether the ODE with the founders' influence applies, and the plain one does not."""
     return ode_omits(setup) == _FOUNDERS
@@ -149,3 +159,10 @@ def theories(
         except InputError as error:
             found.left_out.append(f"The {LABELS[name]} is left out: {error}.")
     return found
+
+
+def empty_summary(setup: SimulationSetup, times: np.ndarray, replicates: int) -> EnsembleSummary:
+    """One whose intervals assume no more than is known of the setup."""
+    if behaviour_of(setup):
+        return SummaryOfAgents(setup, times, replicates)
+    return EnsembleSummary(setup, times, replicates, cloud_margin(setup))

@@ -6,59 +6,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 from numba.core import event
 
-from abm.behaviour import Behaviour, behaviour_of, with_behaviour
+from abm.behaviour import Behaviour, with_behaviour
 from abm.engines.shared import Record
 from abm.ensemble import ensemble
 from abm.parallel.workers import Workers
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import bounded_mean_bounds
 from experiments.analysis.summary import EnsembleSummary
-from experiments.analysis.theories import cloud_margin, ode_omits
 from experiments.framework.progress import Progress
-from experiments.report.groups import hubs_note, refill_note
+from experiments.report.groups import hubs_note
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
 from ode._support.threads import Threads
 from ode.model.parameters import Parameters
-
-
-class _SummaryOfAgents(EnsembleSummary):
-    """An agent class may put anyone in any state, even at the start, so an unseen run may be anywhere."""
-
-    def one_cloud(self) -> np.ndarray:
-        return np.zeros(len(self.times), bool)
-
-    def _mean_bounds(self, mean: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        lowest = np.zeros_like(mean)
-        low, high = bounded_mean_bounds(mean, squares, self.count, lowest, lowest + self.size)
-        return low.clip(0), high.clip(max=self.size)
-
-
-def empty_summary(setup: SimulationSetup, times: np.ndarray, replicates: int) -> EnsembleSummary:
-    """One whose intervals assume no more than is known of the setup."""
-    if behaviour_of(setup):
-        return _SummaryOfAgents(setup, times, replicates)
-    return EnsembleSummary(setup, times, replicates, cloud_margin(setup))
-
-
-def omitted_by_ode(setup: SimulationSetup) -> str:
-    """As `ode_omits`, with any agent class."""
-    omitted = ode_omits(setup)
-    if behaviour := behaviour_of(setup):
-        agents = f"the behaviour of {behaviour.name}"
-        return f"{agents} as well as {omitted}" if omitted else agents
-    return omitted
-
-
-def refill_lines(setup: SimulationSetup, kind: str) -> list[str]:
-    """As `refill_note`. Whether an agent class refills is not known."""
-    if behaviour := behaviour_of(setup):
-        return [
-            f"Nothing here rules out that {behaviour.name} fills the {kind} again after it is empty. So its"
-            " extinction is the first time that it is empty, and to last is never to be empty."
-        ]
-    return refill_note(setup, kind)
 
 
 class Context(contextlib.ExitStack):

@@ -33,6 +33,8 @@ RESERVED = [
     "workers",
     "cluster",
     "progress",
+    "figures",
+    "seed",
     "sha256",
 ]
 

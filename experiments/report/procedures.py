@@ -208,16 +208,22 @@ def _forecast(study: Account) -> list[str]:
     likelihood = "an extended Kalman filter on the linear noise approximation"
     if summary["particles"]:
         likelihood += ", corrected near small counts by a particle filter, in which large compartments leap"
-    said = [
-        f"We took the counts as one run of the process, seen with error, and filtered them by {likelihood}."
-    ]
+    said = [f"We took the counts as one run of the process, and filtered them by {likelihood}."]
+    noises = {
+        "count_error": "a count has a relative error",
+        "wander": "the log rates into and out of the party follow a slow autoregression",
+        "shock": "the log rates into and out of the party take passing shocks",
+    }
+    for name, meaning in noises.items():
+        if summary["held"].get(name) != 0:
+            said.append(f"With the standard deviation {name}, {meaning}.")
     if summary["priors"]:
         names = checks.listing(list(summary["priors"]), "and")
         said.append(f"We sampled the posterior of {names} by Markov chain Monte Carlo.")
     ahead = f"{summary['ahead']:g} {summary['time_unit']}" + ("" if summary["ahead"] == 1 else "s")
     said.append(
         f"The forecast gives quantiles of {words.plural(summary['replicates'], 'run')} for {ahead}, each from"
-        " a draw of the parameters and of the state at the last count, and includes the error of a count."
+        " a draw of the parameters and of the state at the last count, and includes any error of a count."
     )
     if "backtest" in summary:
         past = words.plural(summary["backtest"]["forecasts"], "past forecast")

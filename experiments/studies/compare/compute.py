@@ -16,7 +16,8 @@ from experiments.analysis.statistics import (
     proportion_bounds,
 )
 from experiments.analysis.summary import final_share
-from experiments.framework.context import Context, empty_summary
+from experiments.analysis.theories import empty_summary
+from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
 from experiments.studies.compare import Options
 from experiments.studies.compare.contenders import SURVIVAL, Contender, contenders, settings_table

@@ -8,9 +8,9 @@ import pandas as pd
 from abm.behaviour import behaviour_of
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import note_hidden_cycles
-from experiments.framework.context import Context, refill_lines
+from experiments.framework.context import Context
 from experiments.report import groups, words
-from experiments.report.groups import hubs_note
+from experiments.report.groups import hubs_note, refill_note
 from experiments.studies.compare.compute import CompareFindings, Difference, Runs
 from experiments.studies.compare.contenders import GRAPH, SURVIVAL, Contender
 from ode._support import checks
@@ -132,7 +132,7 @@ def _party_notes(contenders: Sequence[Contender]) -> list[str]:
     lines = []
     with_party = [one for one in contenders if one.party]
     if refilling := [one for one in with_party if one.setup.can_refill("party")]:
-        [note] = refill_lines(refilling[0].setup, "party")
+        [note] = refill_note(refilling[0].setup, "party")
         lines.append(_about([one.label for one in refilling], note))
     known_starts = [one for one in with_party if not behaviour_of(one.setup)]  # agents may place themselves
     if empty := [one.label for one in known_starts if not one.setup.starting_in("party")]:

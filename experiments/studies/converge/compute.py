@@ -12,8 +12,8 @@ from abm import seeds
 from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, proportion
-from experiments.analysis.theories import TABLE_NAMES, Theories, theories
-from experiments.framework.context import Context, empty_summary
+from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, theories
+from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings

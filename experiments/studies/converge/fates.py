@@ -7,7 +7,7 @@ import numpy as np
 from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.framework.context import omitted_by_ode
+from experiments.analysis.theories import ode_omits_with_agents
 from experiments.report import groups, words
 from experiments.studies.converge.errors import Errors, distance
 from ode.equilibrium.points import RestingPoint
@@ -50,7 +50,7 @@ def _fate(setup: SimulationSetup, ending: np.ndarray, basins: list[RestingPoint]
 def count_fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
     """How the runs end: extinct or alive and, where the ODE applies, in which of its basins."""
     resting = _resting(setup)
-    if omitted_by_ode(setup) or sum(point.stable for point in resting) < 2:
+    if ode_omits_with_agents(setup) or sum(point.stable for point in resting) < 2:
         resting = []
     # Endings are rounded, so the totals that no transition changes are put back as they started.
     totals = conserved(setup.parameters, transitions(setup.periods[-1][1]))

@@ -107,7 +107,7 @@ def describe(found: CoreFindings, context: Context) -> list[str]:
         said[placement] = _answer_words(found, found.summary["placements"][placement], rows)
     where = f"with founders {PLACEMENTS[setup.placement]}, " if setup.network else ""
     finding = (
-        f"For a {words.percent(wanted)} chance of lasting {words.span(context.scenario.run.until, setup)}"
+        f"To last {words.span(context.scenario.run.until, setup)} with a chance of {words.percent(wanted)}"
         f" among {words.people(setup)}, {where}{said.pop(setup.placement)}."
     )
     others = [f"With founders {PLACEMENTS[placement]}, {answer}." for placement, answer in said.items()]

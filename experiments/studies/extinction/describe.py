@@ -8,8 +8,9 @@ from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.exact import ONE_GRAPH, why_not_exact
 from experiments.analysis.statistics import Estimate
-from experiments.framework.context import Context, refill_lines
+from experiments.framework.context import Context
 from experiments.report import groups, words
+from experiments.report.groups import refill_note
 from experiments.studies.extinction import growth, rare
 from experiments.studies.extinction.compute import Answers, ExtinctionFindings
 from experiments.studies.extinction.fates import Lines, extinct_at_start
@@ -232,7 +233,7 @@ def _finding(found: Answers) -> str:
 
 def _details(found: Answers, no_exact: str | None) -> list[str]:
     """`no_exact` is why the exact method was not chosen, if the choice was left open."""
-    details = refill_lines(found.setup, found.of)
+    details = refill_note(found.setup, found.of)
     if found.by_size is not None:
         details += growth_details(found.by_size, found.setup)
     if found.exact:

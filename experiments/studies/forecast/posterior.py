@@ -100,7 +100,7 @@ def _particle_numbers(problem: Problem, points: np.ndarray, rng: np.random.Gener
     # Pilots with few particles show the cost. It is counted in events, not seconds, so that a study repeats.
     share = FEWEST_PARTICLES / numbers.max()
     few = (share * numbers).clip(FEWEST_PARTICLES / 4).astype(np.int64)
-    cost = np.mean([problem.filtered(point, few, 1, rng).events for point in points[:PILOTS]])
+    cost = sum(problem.filtered(point, few, 1, rng).events for point in points[:PILOTS]) / PILOTS
     if cost > 2 * MOST_EVENTS:
         raise Impossible("following the small ones would take rates too fast to simulate")
     return np.minimum(numbers, few * max(1, MOST_EVENTS / max(cost, 1))).astype(np.int64)

@@ -8,8 +8,8 @@ import numpy as np
 from abm.ensemble import Replicates, records, table_bytes, trajectories
 from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary, final_share
-from experiments.analysis.theories import TABLE_NAMES, Theories, noise_band, theories
-from experiments.framework.context import Context, empty_summary
+from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, noise_band, theories
+from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
 from experiments.scenario.settings import RunSettings
 from experiments.studies.run import EVENT_LIMIT, Options, people

@@ -4,8 +4,8 @@ from abm.behaviour import behaviour_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import final_share, note_hidden_cycles
-from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories
-from experiments.framework.context import Context, omitted_by_ode
+from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, Theories, ode_omits_with_agents
+from experiments.framework.context import Context
 from experiments.report import drawing, groups, words
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
@@ -17,9 +17,9 @@ BEST_RECRUITERS = 3
 def _theory_words(setup: SimulationSetup, theory: Theories, state: str) -> str:
     """What the theories have at the end. The one that applies comes first."""
     ode = words.share(theory.paths["mean_field"][state].iloc[-1])
-    if not omitted_by_ode(setup):
+    if not ode_omits_with_agents(setup):
         return f"the mean field has {ode}"
-    said = f"the mean field, which leaves out {omitted_by_ode(setup)}, has {ode}"
+    said = f"the mean field, which leaves out {ode_omits_with_agents(setup)}, has {ode}"
     if (name := theory.beyond_ode) and not behaviour_of(setup):
         return f"the {LABELS[name]} has {words.share(theory.paths[name][state].iloc[-1])}, and {said}"
     return said

@@ -9,9 +9,10 @@ import pandas as pd
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, proportion_among
 from experiments.analysis.summary import EnsembleSummary, final_share
-from experiments.analysis.theories import mean_field_of, ode_omits
-from experiments.framework.context import Context, empty_summary, refill_lines
+from experiments.analysis.theories import empty_summary, mean_field_of, ode_omits
+from experiments.framework.context import Context
 from experiments.framework.findings import Findings
+from experiments.report.groups import refill_note
 from experiments.scenario.settings import Settings
 from experiments.studies.sweep import Options
 from ode.model.states import columns
@@ -59,7 +60,7 @@ def compute(options: Options, context: Context) -> SweepFindings:
     for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
         fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
         omissions.add(ode_omits(setup))
-        refills = refills or refill_lines(setup, "party")
+        refills = refills or refill_note(setup, "party")
         if "population.network" in point:
             measures[str(point["population.network"])] = _measures(variant, setup)
     rows = []
