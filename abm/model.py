@@ -49,6 +49,19 @@ def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments | vars(reset.model).get("_arguments", {}) | given
 
 
+def _with_seed_as_rng(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Mesa's examples call it `seed`, and take it from a text box."""
+    arguments = dict(arguments)
+    is_a_rate = "seed" in (getattr(arguments["parameters"], "rates", None) or ())
+    if not is_a_rate and (seed := arguments.pop("seed", None)) is not None:
+        if arguments["rng"] is not None:
+            raise InputError("give `rng` or `seed`, not both")
+        arguments["rng"] = seed
+    if isinstance(arguments["rng"], str) and arguments["rng"].strip().isdecimal():
+        arguments["rng"] = int(arguments["rng"])
+    return arguments
+
+
 class VoterModel(mesa.Model):
     """One population of `VoterAgent`s, in exact continuous time.
 
@@ -59,7 +72,7 @@ class VoterModel(mesa.Model):
         engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour.
         agent_class: `VoterAgent` or a subclass.
         changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`.
-        rng: a seed or a NumPy generator.
+        rng: a seed or a NumPy generator. `seed` may stand for it, as in Mesa's examples.
         kwargs: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
             and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`.
 
@@ -100,7 +113,9 @@ class VoterModel(mesa.Model):
             "changes": checks.listed("changes", changes),
             "rng": rng,
         }
-        self._arguments = _with_earlier_arguments(with_scenario_unpacked(arguments | kwargs))
+        self._arguments = _with_earlier_arguments(
+            _with_seed_as_rng(with_scenario_unpacked(arguments | kwargs))
+        )
         self._build(**self._arguments)
 
     def _build(
@@ -169,6 +184,8 @@ class VoterModel(mesa.Model):
         elif rate_names is not None and name in ("p", "rates") and getattr(self.parameters, name) is not None:
             raise InputError(f"model.{name} cannot be set; set a rate by its own name, or model.parameters")
         else:
+            if rate_names is not None and name == "dt" and value != self._dt:
+                notices.warning(f"Setting model.dt does not change a step, which stays {self._dt:g} long.")
             super().__setattr__(name, value)
 
     @property

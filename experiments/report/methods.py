@@ -104,10 +104,15 @@ def _variation(study: Account) -> list[str]:
 
 def _engine(study: Account) -> list[str]:
     if agent_class := getattr(study.options, "agent_class", None):
-        return [
+        said = [
             f"People were Mesa agents ({MESA}) of our own class, {agent_class.__name__}, whose behaviour the"
-            " transitions and the ODEs leave out."
+            " transitions and the ODEs leave out.",
+            f"Their transitions were proposed in continuous time, by thinning ({THINNING}).",
         ]
+        if dt := study.summary["dt"]:
+            unit = study.scenario.parameters.time_unit + ("" if dt == 1 else "s")
+            said.append(f"Their own step was taken at intervals of {dt:g} {unit}.")
+        return said
     exact = "Runs sample the continuous-time process exactly, with no time step, by thinning"
     differing = {row["key"] for row in study.summary["settings"]} if study.command == "compare" else set()
     if study.scenario.run.engine == "mesa" and "run.engine" not in {*study.varied, *differing}:

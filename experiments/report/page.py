@@ -1,6 +1,7 @@
 """The self-contained HTML page of a result."""
 
 import base64
+import html
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -21,6 +22,11 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
+def _with_code(sentence: str) -> str:
+    """The sentence as HTML, with what is between backticks as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(sentence, quote=False))
+
+
 def _names_regions(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bool:
     """Whether a sentence or a table gives a region's numeral. A figure's caption explains its own."""
     sentences = [summary["finding"], *summary["details"], *summary.get("notices", ())]
@@ -39,16 +45,17 @@ def render(
 ) -> str:
     """A `whole` document, which links to the files beside it, or a fragment for a notebook."""
     loader = jinja2.PackageLoader("experiments.report", ".")
-    template = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    ).get_template("page.html")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["code"] = _with_code
+    template = environment.get_template("page.html")
     shown = []
     for name, table in tables.items():
         head = table if len(table) <= WHOLE_ROWS else table.head(FIRST_ROWS)
         rows = [[_cell(value) for value in row] for row in head.itertuples(index=False)]
         shown.append({"name": name, "columns": list(table), "rows": rows, "length": len(table)})
     figures = {name: base64.b64encode(data).decode() for name, data in pictures.items()}
-    drawn = diagram(summary["model"]) if "model" in summary else None  # a stored result may have none
+    has_model = "model" in summary and summary["command"] != "network"  # a stored result may have none
+    drawn = diagram(summary["model"]) if has_model else None
     return template.render(
         summary=summary,
         tables=shown,

@@ -52,6 +52,10 @@ def _forecast_value(key: str, value: Any, study: Account) -> str:
         return f"{estimates[name]['median']:.3g} (posterior median)"
     if name in held:
         return _written(held[name])
+    if name in COMBINED.values() and {"beta_minus_phi", "phi"} <= held.keys():
+        beta = held["beta_minus_phi"] + held["phi"]
+        if name == "beta" or ("alpha_beta" in held and beta):
+            return _written(beta if name == "beta" else held["alpha_beta"] / beta)
     replaced = {other.partition(".")[0] for other in (*estimates, *held)}
     if name in replaced or (name in COMBINED.values() and replaced & COMBINED.keys()):
         return "follows from those estimated or held"
@@ -73,6 +77,30 @@ def _note(study: Account) -> str:
     if len(study.scenario.periods) > 1:
         notes.append("These hold at the start; scenario.toml lists the later changes.")
     return " ".join(notes)
+
+
+def _people_rows(study: Account) -> list[dict[str, str]]:
+    """The size and the start, where the study takes them from the scenario."""
+    if study.command in ("fit", "forecast", "paper"):
+        return []
+    scenario = study.scenario
+    given = {"population.size": scenario.population.size} if scenario.population.size else {}
+    given |= {start.key: start.value for start in scenario.starts.values() if start.way != "ids"}
+    if study.command in ("core", "founders") or "population.size" in study.varied:
+        given = {key: value for key, value in given.items() if key == "population.size"}  # they set the start
+    rows = []
+    for key, value in given.items():
+        written = f"{value:,.10g}"
+        rows.append(
+            {
+                "name": key,
+                "symbol": "N" if key == "population.size" else "",
+                "value": f"varied (the scenario has {written})" if key in study.varied else written,
+                "unit": "" if "share" in key else "people",
+                "meaning": meanings.key_name(key, scenario.parameters),
+            }
+        )
+    return rows
 
 
 def parameter_table(study: Account, parameters: Parameters) -> dict[str, Any]:
@@ -100,4 +128,4 @@ def parameter_table(study: Account, parameters: Parameters) -> dict[str, Any]:
                 "meaning": meaning.meaning,
             }
         )
-    return {"rows": [] if study.command == "network" else rows, "note": _note(study)}
+    return {"rows": [] if study.command == "network" else rows + _people_rows(study), "note": _note(study)}

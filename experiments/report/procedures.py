@@ -15,7 +15,10 @@ CHANCES = (
     f"A simulated chance has a 95% Agresti-Coull interval ({AGRESTI}), or an exact one ({CLOPPER}) where"
     " either outcome came up fewer than five times."
 )
-MEANS = "A mean share has a 95% Student interval, widened to allow for one further, extreme run."
+MEANS = (
+    "A mean share has a 95% Student interval. Unless the runs keep close together and far from extinction, it"
+    " is widened to allow for one further, extreme run."
+)
 EXACT = "by solving the master equation numerically, without sampling error"
 
 
@@ -211,7 +214,7 @@ def _forecast(study: Account) -> list[str]:
     said = [f"We took the counts as one run of the process, and filtered them by {likelihood}."]
     noises = {
         "count_error": "a count has a relative error",
-        "wander": "the log rates into and out of the party follow a slow autoregression",
+        "wander": "the log rates into and out of the party follow a slow quarterly autoregression",
         "shock": "the log rates into and out of the party take passing shocks",
     }
     for name, meaning in noises.items():
@@ -219,7 +222,10 @@ def _forecast(study: Account) -> list[str]:
             said.append(f"With the standard deviation {name}, {meaning}.")
     if summary["priors"]:
         names = checks.listing(list(summary["priors"]), "and")
-        said.append(f"We sampled the posterior of {names} by Markov chain Monte Carlo.")
+        said.append(
+            f"We sampled the posterior of {names} by Markov chain Monte Carlo, from the log-normal priors"
+            " that parameters.csv gives."
+        )
     ahead = f"{summary['ahead']:g} {summary['time_unit']}" + ("" if summary["ahead"] == 1 else "s")
     said.append(
         f"The forecast gives quantiles of {words.plural(summary['replicates'], 'run')} for {ahead}, each from"

@@ -100,6 +100,7 @@ def _python(code, cwd, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_and_ignores_the_hash_seed(folder):
     code = """
 import sys, networkx, abm, ode
@@ -113,6 +114,7 @@ print("mesa" in sys.modules, len(driver.run.stats.cache_misses))
     assert first[:-1] == second[:-1] and second[-1] == "False 0"
 
 
+@pytest.mark.slow
 def test_it_works_where_no_cache_can_be_written(folder):
     """A file stands where each cache folder would go, which stops even the superuser."""
     shutil.copytree(

@@ -408,6 +408,7 @@ def chance_of_a_renewed_recruiter(law, rate, mu, until):
 @pytest.mark.parametrize("kernel", ["dense", "sparse"])
 @pytest.mark.parametrize("coupling", ["share", "edge"])
 @pytest.mark.parametrize(("pairs", "replicates"), [(1, 200_000), (40, 5000), (2000, 100)])
+@pytest.mark.slow
 def test_a_newcomer_s_influence_counts_from_their_arrival(kernel, coupling, pairs, replicates):
     graph = nx.DiGraph((k, pairs + k) for k in range(pairs))
     model = Parameters(states=["S", "V"], mu=1.0, transitions=[Transition("S", "V", rate=1.5, by="S")])

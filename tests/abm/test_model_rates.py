@@ -169,3 +169,16 @@ def test_without_dt_steps_come_at_recorded_times_with_a_warning(caplog):
     assert "Quitter.step() is called every 0.2" in caplog.text
     with pytest.raises(ValueError, match="defines step"):
         simulate(DECAY, 5, until=1, dt=1)
+
+
+def test_mesas_seed_box_seeds_the_model_and_a_new_dt_gets_a_warning(caplog):
+    rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+
+    def members(**seed):
+        return [agent.state for agent in VoterModel(rates, 40, members=20, **seed).agents]
+
+    assert members(seed="7") == members(rng=7) != members(seed=8)
+    with pytest.raises(ValueError, match="not both"):
+        members(seed=1, rng=2)
+    VoterModel(rates, 4).dt = 5
+    assert "does not change a step" in caplog.text

@@ -49,13 +49,12 @@ def real(maryland, south_dakota):
 
 
 def steady():
-    """One set of rates, no wander and exact counts, which the forecast is told or not."""
-    still = {"count_error": 0, "wander": 0, "shock": 0}
+    """One set of rates, no wander and exact counts, of which the forecast is told nothing."""
     rates = {"gamma": 6, "delta": 0.16, "voter_share": 0.03}
-    for what, fix in (("noises estimated", None), ("noises held at 0", still)):
-        for members in (10_000, 100, 10):
-            for found in setting(what, members, 20, lambda rng: rates | still, list(rates), fix):
-                row(*found.cells()[:3])
+    values = rates | {"count_error": 0, "wander": 0, "shock": 0}
+    for members in (10_000, 100, 10):
+        for found in setting("steady", members, 20, lambda rng: values, list(rates)):
+            row(*found.cells()[:3])
 
 
 def times():

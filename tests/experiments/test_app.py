@@ -214,6 +214,7 @@ def test_the_tab_longest_unused_is_forgotten(monkeypatch):
     assert kept.get(first) is not None and kept.get(second) is None
 
 
+@pytest.mark.slow
 def test_without_the_extra_it_says_what_to_install():
     code = (
         "import sys; sys.modules['starlette'] = None; sys.argv[1:] = ['app'];"

@@ -205,6 +205,7 @@ def test_help_imports_no_numerical_library():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_labels_stay_text_everywhere(cli, folder):
     labels = ["=1+1", "<script>alert(1)</script>", r"$\broken{$", "007", "NA", "@cmd"]
     (folder / "ties.csv").write_text(
@@ -236,6 +237,7 @@ def test_labels_stay_text_everywhere(cli, folder):
     assert dict(nx.read_graphml("out/people.graphml").nodes(data="member")) == people.member.to_dict()
 
 
+@pytest.mark.slow
 def test_a_rerun_warns_if_the_file_has_changed(cli, folder):
     (folder / "ties.txt").write_text("1 2\n2 3\n3 4\n")
     cli("run", "two-track", "--set", "population.file=ties.txt", *QUICK, "--out", "first")

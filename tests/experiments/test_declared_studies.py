@@ -58,6 +58,7 @@ def said(result):
 
 
 @pytest.mark.parametrize("name", DECLARED)
+@pytest.mark.slow
 def test_a_run_names_its_states_shows_its_model_and_repeats(name, folder):
     case = scenario(name, run__replicates=5)
     states = list(case.parameters.states)
@@ -72,6 +73,7 @@ def test_a_run_names_its_states_shows_its_model_and_repeats(name, folder):
     assert again.tables["trajectories"].equals(Result.load("first").tables["trajectories"])
 
 
+@pytest.mark.slow
 def test_analyze_has_shares_and_invasion_numbers_but_no_thresholds():
     result = analyze(scenario("rival-parties"))
     [stable] = [point for point in result.summary["equilibria"] if point["stable"]]
@@ -90,6 +92,7 @@ def test_analyze_has_shares_and_invasion_numbers_but_no_thresholds():
         ("complex-contagion", "model.rates.leave", (0.5, 3), [("border", 2)]),  # where 1 / (1 + leave) is 1/3
     ],
 )
+@pytest.mark.slow
 def test_bifurcations_are_at_their_closed_forms(name, key, ends, points):
     found = bifurcation(scenario(name), vary={key: ends}).summary["points"]
     assert [(point["kind"], pytest.approx(point["value"], rel=1e-4)) for point in found] == points
@@ -212,6 +215,7 @@ def test_analyze_an_epidemic(mu):
     assert "settles" in said(result)
 
 
+@pytest.mark.slow
 def test_one_value_with_a_continuum_does_not_stop_a_bifurcation():
     voting = declared(["A", "B"], "B", [("A", "B", "a", "B"), ("B", "A", 1, "A")], rates={"a": 1.2})
     [point] = bifurcation(voting, vary={"model.rates.a": (0.5, 2)}).summary["points"]

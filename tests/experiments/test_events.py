@@ -164,6 +164,7 @@ def test_only_whole_runs_are_logged_and_the_limit_changes_no_run(tmp_path):
 
 
 @pytest.mark.parametrize("engine", ["compiled", "mesa"])
+@pytest.mark.slow
 def test_the_run_that_is_drawn_is_one_of_the_trajectories(engine):
     values = {"run.replicates": 3, "run.until": 10, "run.engine": engine}
     result = run(Scenario.load("karate-club", set=values), people=True, workers=1)

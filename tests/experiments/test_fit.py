@@ -45,6 +45,7 @@ def test_the_gradient_is_the_derivative():
         assert np.allclose(gradient[:, k], (high - low) / 2e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_well_informed_data(folder):
     synthetic("counts.csv", 0.003, votes=True)
     result = fit("counts.csv", out="out", **OPTIONS)
@@ -75,6 +76,7 @@ def said(result):
     return " ".join(str(result).split())
 
 
+@pytest.mark.slow
 def test_a_run_of_the_fit_says_what_it_leaves_out(folder):
     fit("counts.csv", out="out", **counts(calibration.Setting("", 1000, stochastic=True)))
     assert "leave out the uncertainty of the parameters" in said(run(Scenario.load("out/fitted.toml")))
@@ -87,6 +89,7 @@ def test_the_solver_agrees_with_lsoda_at_stiff_rates():
     assert path == pytest.approx(exact[["s", "v", "m"]].to_numpy(), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_miscounted_first_row_does_not_bend_the_rates(folder):
     options = counts(NOISY)
     table = pd.read_csv("counts.csv")
@@ -104,6 +107,7 @@ def test_a_miscounted_first_row_does_not_bend_the_rates(folder):
     assert "taken as exact: mu = 0.05, member_share = 0.1." in said(held)
 
 
+@pytest.mark.slow
 def test_the_partys_own_covariance_is_that_of_its_runs():
     times = np.array([0.0, 3, 10, 30])
     rng = np.random.default_rng(1)

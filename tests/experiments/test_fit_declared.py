@@ -75,6 +75,7 @@ def resignations(folder):
     return Scenario(RESIGNATION)
 
 
+@pytest.mark.slow
 def test_the_rate_of_resignation_is_recovered(resignations):
     result = fit(resignations, data="counts.csv", starts=3, out="out")
     summary = result.summary
@@ -164,6 +165,7 @@ def test_times_are_converted_to_the_scenarios_unit(resignations, times, header):
     assert_recovered(summary, {"delta": 0.03, "member_share": 0.1})
 
 
+@pytest.mark.slow
 def test_a_folder_repeats_with_its_scenario(resignations, cli):
     cli("fit", "leaving.toml", "--data=counts.csv", "--starts=2", "--set=model.mu=0.06", "--out=first")
     cli("fit", "first", "--out=second")

@@ -42,6 +42,7 @@ def flock(request, monkeypatch):
     return request.param
 
 
+@pytest.mark.slow
 def test_a_folder_is_in_use_from_the_start_of_a_study(cli, folder, flock, monkeypatch):
     other = run(quick(model__beta=0.5))
 
@@ -85,6 +86,7 @@ def resumed(case):
 
 
 @pytest.mark.parametrize("keys", [{"model__beta": 0.3}, {"run__seed": 2}])
+@pytest.mark.slow
 def test_another_studys_checkpoints_are_not_used(folder, keys):
     for batch in stopped(quick(), "out"):
         batch.unlink()

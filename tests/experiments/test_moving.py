@@ -35,6 +35,7 @@ def repeats(path, first):
     return again.tables["trajectories"].equals(first.tables["trajectories"])
 
 
+@pytest.mark.slow
 def test_a_moved_project_repeats(project, folder):
     assert stored("project/results/a")["population"]["nodes"] == "../../data/people.csv"
     assert not any(os.fsencode(folder) in file.read_bytes() for file in Path("project/results/a").iterdir())
@@ -83,6 +84,7 @@ def test_a_fit_names_its_data_from_the_folder(cli):
     assert "--data PATH" in cli("fit", "sent/out", code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_folders_own_graph_travels_with_it_and_outlives_a_rerun(folder):
     case = scenario("two-track", run__replicates=3, run__samples=3).with_graph(nx.cycle_graph(30))
     first = run(case, out="a")
@@ -108,6 +110,7 @@ def varied(request, folder, monkeypatch):
     return request.param
 
 
+@pytest.mark.slow
 def test_a_sweep_notices_that_a_varied_file_has_changed(cli, varied):
     cli("sweep", "two-track", *QUICK, f"--vary={varied}=a.txt,data/b.txt", "--out=res")
     before = Path("res/summary.json").read_bytes()
@@ -122,6 +125,7 @@ def test_a_sweep_notices_that_a_varied_file_has_changed(cli, varied):
     assert f"--vary {varied}=PATH" in cli("sweep", "res", "--out=other", code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_moved_sweep_over_files_repeats_from_anywhere(cli, varied, folder):
     vary = ["--vary=model.beta=0.5,0.7", f"--vary={varied}=a.txt,data/b.txt"]
     cli("sweep", "two-track", *QUICK, *vary, "--out=res")
@@ -138,6 +142,7 @@ def test_a_moved_sweep_over_files_repeats_from_anywhere(cli, varied, folder):
     assert Path("sent/x/saved/sweep.csv").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_sweep_stored_with_paths_as_typed_repeats_from_its_working_folder(cli, varied):
     typed = f"{varied}=a.txt,data/b.txt"
     cli("sweep", "two-track", *QUICK, f"--vary={typed}", "--out=res")

@@ -87,6 +87,7 @@ def test_the_threshold_for_charismatic_founders_is_that_of_their_ode():
 
 
 @pytest.mark.parametrize("study", [run, core])
+@pytest.mark.slow
 def test_classes_on_blocks_get_the_pair_approximation_and_a_caveat(study):
     case = scenario("two-track", population__network="blocks", population__size=200, run__replicates=10)
     said = repr(study(case) if study is run else study(case, survival=0.2))
@@ -94,6 +95,7 @@ def test_classes_on_blocks_get_the_pair_approximation_and_a_caveat(study):
 
 
 @pytest.mark.parametrize(("engine", "replicates"), [("compiled", 600), ("mesa", 300)])
+@pytest.mark.slow
 def test_fresh_graphs_average_over_the_family(engine, replicates):
     """Two people are joined with chance 0.3, and only then does the member win the other."""
     rates = base(beta=100, phi=0, epsilon=0, gamma=0, mu=0)

@@ -353,6 +353,7 @@ def test_sizes_of_a_drawn_graph_are_exact_where_they_can_be():
 
 
 @pytest.mark.parametrize("count", [2, 7])
+@pytest.mark.slow
 def test_threads_change_no_digit(count, monkeypatch):
     case = on(tangle(7, 1), {"members": 2, "founder_influence": 3})
     alone = fate(case)

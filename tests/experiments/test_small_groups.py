@@ -104,6 +104,7 @@ def test_the_mean_time_once_every_run_has_died(size, of, time, engine, replicate
         {"run__engine": "mesa", "run__replicates": 400},
     ],
 )
+@pytest.mark.slow
 def test_extinction_times_are_exact_on_every_kernel(of, keys):
     """With renewal alone the time is the longest of some exponential lives."""
     still = dict.fromkeys(("model__beta", "model__phi", "model__epsilon", "model__gamma"), 0)
@@ -153,6 +154,7 @@ def test_splitting_agrees_with_plain_simulation_on_a_graph(of, keys):
         pytest.param(100, 60, {}, 2.72e-10, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_splitting_finds_the_rare_end_of_a_movement_without_members(size, voters, options, chance):
     case = group(size, voters, 0, model__beta=0.9, run__until=30, run__seed=10)
     result = extinction(case, of="movement", method="splitting", **options)
@@ -177,6 +179,7 @@ def test_the_importance_function_matches_pure_death(size, later_mu, until):
     assert guess.log_h(counts, until) == pytest.approx(members * math.log(gone), rel=0.05)
 
 
+@pytest.mark.slow
 def test_too_few_particles_give_no_interval_and_advice_that_works():
     case = group(60, 35, 0, model__beta=0.9, run__until=30)
     poor = extinction(case, of="movement", method="splitting", particles=30, repeats=6)
@@ -217,6 +220,7 @@ def test_the_interval_for_a_mean_of_two_values_is_the_exact_binomial_one(hits):
     assert (found.low, found.high) == pytest.approx((3 * exact.low, 3 * exact.high))
 
 
+@pytest.mark.slow
 def test_no_mean_time_is_given_when_unseen_survivors_carry_it():
     result = extinction(group(100, 0, 1, model__beta=0.5, run__until=1000, run__replicates=5))
     simulation = result.summary["simulation"]
@@ -248,6 +252,7 @@ def test_extreme_chances_are_worded_truly(keys, of, words):
     assert "nan" not in said(result)
 
 
+@pytest.mark.slow
 def test_branching_speaks_of_settled_voters_only_where_there_can_be_some():
     assert "settled at 33.3% of that population, a party of 3 members would with chance 42.2%" in said(
         extinction(group(40, 0, 3), method="exact")

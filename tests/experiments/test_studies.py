@@ -150,6 +150,7 @@ def test_the_gap_closes_as_the_degree_grows():
     assert (-rows.bias.diff()[1:] > Z * np.hypot(rows.mean_noise, rows.mean_noise.shift())[1:]).all()
 
 
+@pytest.mark.slow
 def test_runs_that_end_differently_are_not_passed_off_as_typical():
     result = converge(scenario("activist-core", run__replicates=200), sizes=[100, 200])
     fates = result.tables["fates"].query("size == 100")
@@ -174,6 +175,7 @@ def test_one_track_bifurcations():
     ]
 
 
+@pytest.mark.slow
 def test_close_pairs_are_found_even_in_a_wide_range():
     expected = [("fold", 1.590496), ("fold", 10.319230), ("transcritical", 10.735011), ("fold", 10.750325)]
     found = points("two-track", "model.beta.H=0.2:900")
@@ -185,6 +187,7 @@ def test_close_pairs_are_found_even_in_a_wide_range():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_matches_the_master_equation_and_maps_the_regions():
     result = sweep(
         group(25, 3, 3, run__replicates=1500), vary={"model.beta": [0.7, 0.3], "model.gamma": [0.1, 0.3]}
@@ -204,6 +207,7 @@ def test_a_sweep_matches_the_master_equation_and_maps_the_regions():
     assert {"I", "III", "V"} <= {text.get_text() for text in result.figures["sweep"].axes[0].texts}
 
 
+@pytest.mark.slow
 def test_sensitivity_in_closed_form():
     """Without recruiting, m(t) = m(0) exp(-mu t): a product of two independent factors."""
     ranges = {"initial.member_share": (0.05, 0.3), "model.mu": (0, 0.02), "model.beta": (0.2, 0.8)}
@@ -222,6 +226,7 @@ def test_sensitivity_in_closed_form():
     assert elasticities.R2["model.gamma"] == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_simulation_noise_is_not_taken_for_influence():
     case = group(12, 0, 2, model__gamma=0, run__replicates=4, run__until=20)
     options = {"vary": {"model.mu": (0, 0.2), "model.phi": (0, 1)}, "outcome": "survival", "points": 16}

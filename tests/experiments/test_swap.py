@@ -92,6 +92,7 @@ def killed_at(step, action):
 
 
 @pytest.mark.parametrize("lasting", [False, True])
+@pytest.mark.slow
 def test_a_failure_at_any_step_leaves_one_result_whole(case, lasting):
     new, whole = case
     found = []
@@ -137,6 +138,7 @@ def test_a_kill_at_any_step_leaves_one_result_whole(case):
     assert step > 10
 
 
+@pytest.mark.slow
 def test_a_power_cut_at_any_step_leaves_one_result_whole(case):
     """The disk loses the contents of files not yet flushed, and any of the moves not yet flushed."""
     new, whole = case

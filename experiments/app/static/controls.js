@@ -14,7 +14,10 @@ function slider(control, id, change) {
   const range = html("input", { type: "range", id });
   const number = html("input", { type: "number", step: "any", "aria-label": `${control.label}, as a number` });
   let typing = false; // a late reply must not overwrite a number that is half typed
-  number.addEventListener("input", () => (typing = true));
+  number.addEventListener("input", () => {
+    typing = true;
+    number.setCustomValidity("");
+  });
   number.addEventListener("blur", () => (typing = false));
   range.addEventListener("input", () => {
     number.value = written(range.valueAsNumber);
@@ -26,7 +29,12 @@ function slider(control, id, change) {
   number.addEventListener("change", () => {
     typing = false;
     const typed = Number.isNaN(number.valueAsNumber) ? range.valueAsNumber : number.valueAsNumber;
-    change(control.key, Math.min(Math.max(typed, Number(range.min)), Number(range.max)));
+    const allowed = Math.min(Math.max(typed, Number(range.min)), Number(range.max));
+    change(control.key, allowed);
+    if (allowed === typed) return;
+    const ends = `${written(Number(range.min))} to ${written(Number(range.max))}`;
+    number.setCustomValidity(`This control goes from ${ends}. For more, start the app with --set.`);
+    number.reportValidity();
   });
 
   function show({ low, high, step, value }) {

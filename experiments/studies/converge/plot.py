@@ -51,6 +51,9 @@ def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figu
     panel.axhline(tolerance, color=style.SKY, linestyle=":", label="Tolerance")
     panel.set(ylim=(bottom, top))
     panel.set(xscale="log", yscale="log", ylabel="Distance from the ODE (share of people)")
+    if table[key].max() < 30 * table[key].min() and len(table) <= 5:  # too few powers of ten to go by
+        panel.set_xticks(table[key], [f"{value:,.7g}" for value in table[key]])
+        panel.set_xticks([], minor=True)
     panel.set_xlabel("Population size N (people)" if key == "size" else "Mean degree k (contacts)")
     style.legend(figure, 3)
     intervals = " with 95% intervals" if table.error_low.notna().all() else ""

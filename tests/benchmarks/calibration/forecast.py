@@ -44,15 +44,13 @@ def _series(rng, members, draw):
             return party, counts
 
 
-def _trial(seed, members, draw, names, fix):
+def _trial(seed, members, draw, names):
     rng = np.random.default_rng([members, seed])
     party, counts = _series(rng, members, draw)
     keys = {"population.size": party.size, "run.seed": seed, "run.samples": 2, "run.replicates": 400}
     data = pd.DataFrame({"year": 2000 + np.arange(COUNTS) / 2, "members": counts})
     with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
-        summary = forecast(
-            Scenario.load("registration", set=keys), data=data, ahead=AHEAD, fix=fix, workers=1
-        ).summary
+        summary = forecast(Scenario.load("registration", set=keys), data=data, ahead=AHEAD, workers=1).summary
     band = summary["count"]
     later = [party.count(rng, party.after(rng, party.state, 4 * AHEAD)) for _ in range(FUTURES)]
     estimates = summary["parameters"]
@@ -62,8 +60,8 @@ def _trial(seed, members, draw, names, fix):
     )
 
 
-def setting(what, members, series, draw, names, fix=None):
-    bands, intervals = zip(*(_trial(seed, members, draw, names, fix) for seed in range(series)), strict=True)
+def setting(what, members, series, draw, names):
+    bands, intervals = zip(*(_trial(seed, members, draw, names) for seed in range(series)), strict=True)
     label = f"{series} parties of about {members:,}; {what}"
     for name, trials in (("band", bands), ("parameter interval", intervals)):
         yield tally(f"`forecast`: a 90% {name}", label, np.ravel(trials).tolist())._replace(required=0.85)
