@@ -25,7 +25,7 @@ from ode.model.wander import UNCOUNTED
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 Z90 = 1.6449
-SHIFTED = 0.6  # the prior's standard deviations by which the data move an end of an interval, if they do
+SHIFTED = 0.6  # the prior's standard deviations by which data that move a median or an end do so
 FEWEST_DRAWS = 50  # effective ones, short of which a forecast gets a warning
 CELL_BYTES = 24
 
@@ -58,7 +58,7 @@ def _problem(options: Options, context: Context, unknowns: Unknowns, series: Ser
 
 def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
     low, median, high = found.quantiles([0.05, 0.5, 0.95])
-    ends = (np.array([low, high]) - problem.prior_mean) / problem.prior_sd
+    scores = (np.array([low, median, high]) - problem.prior_mean) / problem.prior_sd
     priors = np.reshape(list(problem.unknowns.priors.values()), (-1, 2))
     return pd.DataFrame(
         {
@@ -68,7 +68,7 @@ def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
             "high": np.exp(high),
             "prior_low": priors[:, 0],
             "prior_high": priors[:, 1],
-            "moved": (abs(ends - [[-Z90], [Z90]]) > SHIFTED).any(axis=0),
+            "moved": (abs(scores - [[-Z90], [0], [Z90]]) > SHIFTED).any(axis=0),
             "rhat": found.convergence.rhat,
             "effective_draws": found.convergence.effective,
         }

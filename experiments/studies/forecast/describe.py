@@ -95,6 +95,10 @@ def _parameter_lines(found: ForecastFindings) -> list[str]:
             "shock": "shock is how far that log strays over months",
         }
         lines.append(f"As standard deviations: {'; '.join(meanings[name] for name in estimated)}.")
+        lines.append(
+            "Those noises explain the same jitter as fast joining and leaving does, so the rates' intervals"
+            " lean on their priors. Hold one that is known to be absent, as in --fix count_error=0."
+        )
     if unmoved := found.summary["unmoved"]:
         lines.append(f"The data did not move {checks.listing(unmoved, 'or')} much from the prior.")
     if held := [f"{name} = {words.figure(value)}" for name, value in found.summary["held"].items()]:
