@@ -54,6 +54,18 @@ class Model(NamedTuple):
         )
 
 
+def paper_model(rates):
+    """With one class."""
+    rows = [
+        Row("S", "V", {"all": rates["beta"]}, ("V",)),
+        Row("S", "V", {"all": rates["beta"] * rates["alpha"]}, ("M",)),
+        Row("V", "S", {"all": rates["phi"]}, ("S",)),
+        Row("V", "S", {"all": rates["epsilon"]}),
+        Row("V", "M", {"all": rates["gamma"]}, ("M",)),
+    ]
+    return Model("SVM", "M", {"all": 1.0}, rates["mu"], "redraw", rows)
+
+
 def random_model(seed, responses=RESPONSES):
     """Odd seeds have two classes, and two in three have some `responses`. Two rows always share a cause."""
     rng = np.random.default_rng([seed, 13])

@@ -211,14 +211,7 @@ def dense_generator(graph, rates, influence):
     """Over the living configurations, by the model's definition. Person 0 starts with the `influence`."""
     weights = weights_of(graph)
     pressure = weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
-    rows = [
-        declared.Row("S", "V", {"all": rates["beta"]}, ("V",)),
-        declared.Row("S", "V", {"all": rates["beta"] * rates["alpha"]}, ("M",)),
-        declared.Row("V", "S", {"all": rates["phi"]}, ("S",)),
-        declared.Row("V", "S", {"all": rates["epsilon"]}),
-        declared.Row("V", "M", {"all": rates["gamma"]}, ("M",)),
-    ]
-    model = declared.Model("SVM", "M", {"all": 1.0}, rates["mu"], "redraw", rows)
+    model = declared.paper_model(rates)
     ordinary = [(state, "all", 1.0) for state in "SVM"]
     everyone = itertools.product({*ordinary, ("M", "all", influence)}, *[ordinary] * (len(graph) - 1))
     index = {people: k for k, people in enumerate(p for p in everyone if any(one[0] == "M" for one in p))}

@@ -60,14 +60,7 @@ def _eliminated_mean_time(graph, rates):
     """From person 0 as the one member. Configurations are eliminated one by one, without subtraction."""
     weights = nx.to_numpy_array(graph).T
     pressure = weights / weights.sum(axis=1, keepdims=True).clip(1e-300)
-    rows = [
-        declared.Row("S", "V", {"all": rates["beta"]}, ("V",)),
-        declared.Row("S", "V", {"all": rates["beta"] * rates["alpha"]}, ("M",)),
-        declared.Row("V", "S", {"all": rates["phi"]}, ("S",)),
-        declared.Row("V", "S", {"all": rates["epsilon"]}),
-        declared.Row("V", "M", {"all": rates["gamma"]}, ("M",)),
-    ]
-    model = declared.Model("SVM", "M", {"all": 1.0}, rates["mu"], "redraw", rows)
+    model = declared.paper_model(rates)
     everyone = itertools.product([(state, "all", 1.0) for state in "SVM"], repeat=len(graph))
     living = [people for people in everyone if ("M", "all", 1.0) in people]
     living.sort(key=lambda people: [state for state, *_ in people] == ["M", *"S" * (len(graph) - 1)])
