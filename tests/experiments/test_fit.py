@@ -256,3 +256,19 @@ def test_counts_as_offices_save_them(folder, content):
 def test_unclear_or_bad_counts_name_the_cause(folder, content, message):
     with pytest.raises(ValueError, match=f"counts.csv.*{message}"):
         read(folder, content)
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "unit", "notice"),
+    [
+        ("month", 12, "year", "taken for years, so the rates are per month."),
+        ("weeks", 12, "day", "taken for days, so the rates are per week."),
+        ("date", 913, "year", "span 912, which is long for years"),
+        ("date", 913, "day", None),
+        ("time", 12, "year", None),
+    ],
+)
+def test_a_doubt_about_the_unit_is_said_under_a_scenario_too(folder, caplog, header, last, unit, notice):
+    (folder / "counts.csv").write_text(f"{header},members\n1,10\n2,12\n3,13\n{last},15\n")
+    assert read_series(Reading("counts.csv"), unit).times.tolist() == [1, 2, 3, last]
+    assert notice in caplog.text if notice else not caplog.text

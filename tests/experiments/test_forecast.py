@@ -263,6 +263,14 @@ def test_what_cannot_be_forecast_is_refused(counts, options, cause):
         forecast(independent(1000), data=yearly(counts), ahead=1, **options)
 
 
+def test_a_spreadsheets_day_numbers_are_not_taken_for_years():
+    data = pd.DataFrame({"date": [42400, 42582, 42766, 42947], "members": [5, 4, 3, 2]})
+    with pytest.raises(ValueError, match="would span 547 years; give --time-unit day"):
+        forecast(independent(1000), data=data, ahead=1)
+    with pytest.raises(ValueError, match=r"--since: .* the file's times are numbers, as 42400"):
+        forecast(independent(1000), data=data, ahead=1, time_unit="day", since="2016-06-01")
+
+
 @pytest.mark.slow
 def test_studies_of_a_fitted_scenario_say_that_they_leave_out_its_uncertainty(tmp_path):
     fit(yearly([30, 34, 41, 47]), electorate=1000, starts=1, out=tmp_path / "fit")

@@ -50,4 +50,5 @@ class Series:
             [when] = read([word], order, "--date-order")
             return (when - self.origin) / timedelta(days=1) / DAYS[self.unit]
         except values.Unreadable as error:
-            raise InputError(f"{flag}: {error}") from None
+            kind = "numbers" if self.origin is None else "dates"
+            raise InputError(f"{flag}: {error}; the file's times are {kind}, as {self.labels[0]}") from None

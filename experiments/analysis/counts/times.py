@@ -18,7 +18,7 @@ from experiments.analysis.counts.series import DAYS
 from ode._support.checks import InputError, shown
 
 _DATE_LIKE_NUMBER = re.compile(r"(19|20)\d\d[01]\d([0-3]\d)?|\d\d?\.(19|20)\d\d")  # 200411, 11.2004
-_MOST_YEARS = 400  # a longer span of plain numbers may well be days
+LONG_FOR_YEARS = 400  # a longer span of plain numbers may well be days
 
 
 class Times(NamedTuple):
@@ -119,22 +119,29 @@ def _fiscal(column: Table, reading: Reading) -> Times:
     return Times(years.astype(float), list(map(str, years)), "year", None)
 
 
+def _assumed_unit(column: Table, name: str, span: float, usual: str | None) -> str:
+    """Of numbers that do not say theirs. Any doubt is said."""
+    unit = usual or "year"
+    if unit == "year" and span > LONG_FOR_YEARS:
+        doubt = f"the times span {span:g}, which is long for years"
+        if usual is None:
+            raise at(column.path, None, f"{doubt}; give --time-unit day or year")
+        words.say(column, f"{doubt}, the scenario's unit. If they are days, give `--time-unit day`.")
+    if re.fullmatch(r"(?i)(month|quarter|week)s?", name):
+        period = name.lower().removesuffix("s")
+        words.say(column, f"the numbers under {name} are taken for {unit}s, so the rates are per {period}.")
+    return unit
+
+
 def _numeric(column: Table, name: str, reading: Reading, usual: str | None) -> Times:
     times = column.convert(0, lambda texts: values.numbers(texts, reading.decimal, "--decimal"))
     unit = reading.time_unit
     if unit is None and re.search(r"(?i)\bdays?\b", name):
         unit = "day"
-    if unit is None and usual:
-        unit = "year" if re.search(r"(?i)\b(years?|jahr)\b", name) else usual
-    span = np.ptp(times)
-    if unit is None and span > _MOST_YEARS:
-        cause = f"the times span {span:g}, which is long for years; give --time-unit day or year"
-        raise at(column.path, None, cause)
-    if unit is None and re.fullmatch(r"(?i)(month|quarter|week)s?", name):
-        words.say(
-            column, f"the numbers under {name} are taken for years, so the rates are per {name.lower()}."
-        )
-    return Times(times, [f"{time:.10g}" for time in times], unit or "year", None)
+    if unit is None and usual and re.search(r"(?i)\b(years?|jahr)\b", name):
+        unit = "year"
+    unit = unit or _assumed_unit(column, name, np.ptp(times), usual)
+    return Times(times, [f"{time:.10g}" for time in times], unit, None)
 
 
 def read_times(

@@ -168,7 +168,7 @@ def compute(options: Options, context: Context) -> ForecastFindings:
         context.scenario, context.setup(), options.free or (), options.fix or {}, options.prior or {}
     )
     series = _counted_rows(options, unit)
-    refusals.check_series(series, options.ahead)
+    refusals.check_series(series, options.ahead, options.time_unit)
     problem = _problem(options, context, unknowns, series)
     refusals.check_model(problem, series)
     origins = (

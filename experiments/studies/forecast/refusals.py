@@ -3,6 +3,7 @@
 import numpy as np
 
 from experiments.analysis.counts.series import DAYS, Series
+from experiments.analysis.counts.times import LONG_FOR_YEARS
 from experiments.studies.forecast.backtest import FEWEST_COUNTS
 from experiments.studies.forecast.posterior import Posterior
 from experiments.studies.forecast.problem import Problem
@@ -19,7 +20,7 @@ WORST_FIT = 3.0  # the root mean square of the counts' misses, in standard devia
 CANNOT = "the model cannot produce these counts"
 
 
-def check_series(series: Series, ahead: float) -> None:
+def check_series(series: Series, ahead: float, time_unit: str | None) -> None:
     if len(series.times) < FEWEST_COUNTS:
         raise InputError(
             f"too few counts: a forecast needs at least {FEWEST_COUNTS}, not {len(series.times)}"
@@ -31,6 +32,8 @@ def check_series(series: Series, ahead: float) -> None:
         raise InputError(
             f"the counts span {span:,.0f} years, and the limit is {MOST_YEARS:,}; see --time-unit"
         )
+    if span > LONG_FOR_YEARS and series.origin is None and time_unit is None:
+        raise InputError(f"the counts would span {span:,.0f} years; give --time-unit day, or year if they do")
     if ahead * years > MOST_YEARS:
         raise InputError(f"--ahead is {ahead * years:,.0f} years, and the limit is {MOST_YEARS:,}")
 
