@@ -61,6 +61,8 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
             f"parameters must be an ode.Parameters, not {checks.shown(parameters)}; where the rates are"
             " keywords, give `population` as one too"
         )
+    if "seed" in keywords and "seed" not in named:
+        raise InputError("unknown key seed; give the seed as `rng`")
     given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *model_keys, *named]))
     settings = {key: given.pop(key) for key in list(given) if key in _SETTINGS}
     if parameters is None:

@@ -50,12 +50,17 @@ def has_step(agent_class: "type[VoterAgent] | None") -> bool:
     return agent_class.step is not VoterAgent.step
 
 
-def checked_dt(dt: Any, agent_class: "type[VoterAgent] | None", spacing: float) -> float | None:
+def checked_dt(dt: Any, agent_class: "type[VoterAgent] | None", spacing: float, until: float) -> float | None:
     """The interval of the class's `step`, with a notice if it is left to the `spacing` of recorded times."""
     if dt is not None:
         if not has_step(agent_class):
             raise InputError("dt is the interval of step(), so it needs an agent_class that defines step()")
-        return checks.number("dt", dt, strict=True)
+        interval = checks.number("dt", dt, strict=True)
+        if interval > until:
+            notices.warning(
+                f"With dt = {interval:g}, step() is never called in a run that ends at {until:g}."
+            )
+        return interval
     if agent_class is not None and has_step(agent_class):
         notices.warning(
             f"{agent_class.__name__}.step() is called every {spacing:g}, which is until / (samples - 1), so"

@@ -269,7 +269,7 @@ def simulate(
     seed = seeds.entropy(rng)
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = _checked_engine(engine, agent_class)
-    dt = checked_dt(dt, agent_class, times[1])
+    dt = checked_dt(dt, agent_class, times[1], times[-1])
     parameters, settings = split_keywords(parameters, settings)
     setup = setup_from_arguments(parameters, population, settings, changes, seed, times[-1])
     needed = table_bytes(setup, replicates * len(times))

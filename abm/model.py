@@ -50,15 +50,18 @@ def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_seed_as_rng(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Mesa's examples call it `seed`, and take it from a text box."""
+    """Mesa's examples call it `seed`, and take it from a text box. An empty box asks for a fresh one."""
     arguments = dict(arguments)
     is_a_rate = "seed" in (getattr(arguments["parameters"], "rates", None) or ())
     if not is_a_rate and (seed := arguments.pop("seed", None)) is not None:
         if arguments["rng"] is not None:
             raise InputError("give `rng` or `seed`, not both")
         arguments["rng"] = seed
-    if isinstance(arguments["rng"], str) and arguments["rng"].strip().isdecimal():
-        arguments["rng"] = int(arguments["rng"])
+    if isinstance(text := arguments["rng"], str):
+        if text.strip().isdecimal():
+            arguments["rng"] = int(text)
+        elif not text.strip():
+            arguments["rng"] = seeds.entropy(None)
     return arguments
 
 

@@ -96,15 +96,27 @@ def degrees(scenario: Settings) -> range:
     return range(2 if population.source == "barabasi-albert" else 1, most + 1)
 
 
-def _fitted(scenario: Settings) -> Settings:
+def _makes_a_grid(size: int) -> bool:
+    """One that is not much longer than it is wide."""
+    side = math.isqrt(size)
+    rows = next(count for count in range(side, 0, -1) if size % count == 0)
+    return rows >= max(3, side / 2)
+
+
+def _grid_size(wanted: int, before: int) -> int:
+    """The nearest to `wanted`. If it can, it lies that way from `before`, so that a slider does not stick."""
+    reach = math.isqrt(wanted) + FEWEST_PEOPLE
+    near = range(max(FEWEST_PEOPLE, wanted - reach), wanted + reach)
+    ranked = sorted(near, key=lambda size: ((size - before) * (wanted - before) <= 0, abs(size - wanted)))
+    return next(filter(_makes_a_grid, ranked))
+
+
+def _fitted(scenario: Settings, size_before: int | None = None) -> Settings:
     """The nearest size and degree that the network can have."""
     population = with_defaults(scenario.population)
-    if population.source == "lattice":
-        size = population.size or 0
-        side = math.isqrt(size)
-        rows = next(count for count in range(side, 0, -1) if size % count == 0)
-        if rows < max(3, side / 2):
-            scenario = scenario.replace({"population.size": side**2})
+    size = population.size or 0
+    if population.source == "lattice" and not _makes_a_grid(size):
+        scenario = scenario.replace({"population.size": _grid_size(size, size_before or size)})
     if population.degree is None:
         return scenario
     possible = degrees(scenario) or range(1)
@@ -160,7 +172,7 @@ def edited(scenario: Settings, opened: Settings, shown: SimulationSetup, key: st
         return _with_network(scenario, opened, value, shown)
     now = census(scenario, shown)
     if key == "population.size":
-        return _fitted(_in_shares(scenario, now).replace({key: value}))
+        return _fitted(_in_shares(scenario, now).replace({key: value}), now.size)
     if key == "population.degree":
         return _fitted(scenario.replace({key: value}))
     if key == "population.influence_sd":

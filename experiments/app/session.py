@@ -18,6 +18,7 @@ from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.structure import states_of
 
 Reply = dict[str, Any]  # the parts of the page that have changed
 MOST_TICKS = 5  # in one request
@@ -29,6 +30,12 @@ def _nobody(shown: Settings, setup: SimulationSetup) -> str:
         people = groups.people_in(setup.parameters, empty)
         return f"At this size the starting share of {people} rounds to nobody."
     return ""
+
+
+def _party(setup: SimulationSetup) -> str:
+    """Members need no telling."""
+    party = [setup.states[state] for state in states_of(setup.parameters, "party")]
+    return f"The party is {checks.listing(party, 'and')}." if party not in ([], ["M"]) else ""
 
 
 class Session:
@@ -61,7 +68,8 @@ class Session:
         self.scenario = scenario
         self.setup = setup
         self.controls = {control.key: control for control in controls}
-        self.notes = [text for text in (scenario.description, scaled, _nobody(shown, setup), note) if text]
+        notes = (scenario.description, _party(setup), scaled, _nobody(shown, setup), note)
+        self.notes = [text for text in notes if text]
         self._shown = shown
         self.stop_ensemble()
 
@@ -104,9 +112,8 @@ class Session:
         """Set one control. A rate acts on the run from now on, and anything else restarts it."""
         with self._lock:
             control = self.controls[checks.choice("the control", key, self.controls)]
-            changed = edits.edited(
-                self.scenario, self.opened, self.setup, control.key, control.checked(value)
-            )
+            wanted = control.checked(value)
+            changed = edits.edited(self.scenario, self.opened, self.setup, control.key, wanted)
             try:
                 self._adopt(changed, self.opened, restart=control.restarts)
             except InputError:
@@ -115,6 +122,8 @@ class Session:
                 note = "Too few people are connected to hold the founders, who are placed at random."
                 scattered = changed.replace({"initial.placement": None})
                 self._adopt(scattered, self.opened, restart=True, note=note)
+            if not control.options and (taken := self.controls[control.key].value) != wanted:
+                self.notes.append(f"{control.label}: {wanted:,.10g} does not fit, so it is {taken:,.10g}.")
             return self._settings_view() | (self._new_run_view() if control.restarts else self._run_view())
 
     def restart(self) -> Reply:

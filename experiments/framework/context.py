@@ -14,6 +14,7 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary
 from experiments.framework.progress import Progress
 from experiments.report.groups import hubs_note
+from experiments.report.procedures import GraphKind
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
@@ -33,6 +34,7 @@ class Context(contextlib.ExitStack):
         simulated: whether the workers have been used.
         threads: those that the master equation may use.
         one_drawn_graph: whether some setup has a random graph that its replicates share.
+        graph_kinds: the different sizes and kinds of its setups' graphs.
         hub_notes: the different sentences that name the hubs of its setups.
     """
 
@@ -56,6 +58,7 @@ class Context(contextlib.ExitStack):
         self.behaviour: Behaviour | None = None
         self.simulated = False
         self.one_drawn_graph = False
+        self.graph_kinds: set[GraphKind] = set()
         self.hub_notes: set[str] = set()
         self._workers = workers or Workers()
         self.threads = Threads(self._workers.cores)
@@ -76,6 +79,8 @@ class Context(contextlib.ExitStack):
             setup = with_behaviour(setup, self.behaviour)
         if setup.graph_family is not None and not setup.fresh_graph:
             self.one_drawn_graph = True
+        if network := setup.network:
+            self.graph_kinds.add(GraphKind(network.size, network.directed, network.weighted))
         if note := hubs_note(setup):
             self.hub_notes.add(note)
         return setup

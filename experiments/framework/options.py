@@ -195,8 +195,9 @@ class AgentOptions(StudyOptions):
         """Some studies record other times than the scenario's, so the interval is settled here, once."""
         from abm.behaviour import checked_dt, has_step
 
-        spacing = scenario.run.until / (scenario.run.samples - 1)
-        if checked_dt(self.dt, self.agent_class, spacing) is None and has_step(self.agent_class):
+        until = scenario.run.until
+        spacing = until / (scenario.run.samples - 1)
+        if checked_dt(self.dt, self.agent_class, spacing, until) is None and has_step(self.agent_class):
             return dataclasses.replace(self, dt=spacing)
         return self
 

@@ -217,9 +217,10 @@ def perform(
             tables=found.tables,
             simulated=context.simulated,
             several=bool(request.others),
+            graph_kinds=context.graph_kinds,
         )
         # Those of `compare` are its first variant's, and the table is of the scenario that was varied.
-        listed = found.parameters if found.parameters and not account.varied else seeded.parameters
+        listed = found.parameters if found.parameters and not account.varied else seeded.unchanged
         summary = {
             "format": FORMAT,
             "command": study.name,

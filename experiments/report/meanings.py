@@ -135,6 +135,10 @@ def key_name(key: str, parameters: Parameters) -> str:
     return _label_and_unit(key, parameters)[0]
 
 
+def key_unit(key: str, parameters: Parameters) -> str:
+    return _label_and_unit(key, parameters)[1].format(time=parameters.time_unit)
+
+
 def key_label(key: str, parameters: Parameters) -> str:
     """As `key_name`, with the unit."""
     label, unit = _label_and_unit(key, parameters)

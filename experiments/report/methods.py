@@ -26,8 +26,7 @@ _COUPLINGS = {
     "share": "Each person weighs their own contacts as shares",
     "edge": "Every tie transmits alike, in proportion to its weight",
 }
-_OF_THE_ODE = ("analyze", "bifurcation", "fit", "sensitivity")  # which have people only if they simulate
-_SAMPLING = ("fit", "sensitivity")  # which draw random numbers even if they do not
+_SAMPLING = ("fit", "sensitivity")  # which draw random numbers even if they do not simulate
 
 
 def _model(study: Account) -> list[str]:
@@ -43,7 +42,7 @@ def _model(study: Account) -> list[str]:
     said = [f"We used {model}."]
     if len(parameters.classes) > 1:
         said.append(f"People belong to {len(parameters.classes)} classes.")
-    if len(study.scenario.periods) > 1:
+    if study.has_changes:
         said.append("Rates change at set times.")
     return said
 
@@ -76,6 +75,10 @@ def _people(study: Account) -> list[str]:
         return []
     population = with_defaults(study.scenario.population)
     size = study.summary["population"] if study.command == "forecast" else population.size
+    kind = None
+    if len(study.graph_kinds) == 1 and population.source != "well-mixed":
+        [kind] = study.graph_kinds
+        size = kind.size
     people = f"The {size:,} people" if size and "population.size" not in study.varied else "People"
     if population.source == "well-mixed":
         said = [f"{people} are well mixed."]
@@ -85,6 +88,8 @@ def _people(study: Account) -> list[str]:
             once = ", with one draw for all the runs of a setting" if study.varied else ", drawn once"
             graph += ", drawn anew for each run" if population.fresh_graph and study.simulated else once
         said = [f"{people} are the nodes of {graph}."]
+        if kind and (traits := [trait for trait in ("directed", "weighted") if getattr(kind, trait)]):
+            said.append(f"Its ties are {checks.listing(traits, 'and')}.")
         if population.coupling and "population.coupling" not in study.varied and study.command != "network":
             said.append(f"{_COUPLINGS[population.coupling]} ({population.coupling} coupling).")
     unequal = (population.influence and population.influence_sd) or population.influence_attribute
@@ -99,7 +104,8 @@ def _variation(study: Account) -> list[str]:
     names = [meanings.key_name(key, study.scenario.parameters) for key in study.varied]
     if not names:
         return []
-    return [f"We varied the following: {'; '.join(name[0].lower() + name[1:] for name in names)}."]
+    said = [f"We varied the following: {'; '.join(name[0].lower() + name[1:] for name in names)}."]
+    return [*said, "Each size has the same starting shares, up to rounding."] if study.keeps_shares else said
 
 
 def _engine(study: Account) -> list[str]:
@@ -122,9 +128,8 @@ def _engine(study: Account) -> list[str]:
 
 def methods(study: Account, versions: Mapping[str, str]) -> dict[str, Any]:
     """The paragraph's `text`, and the `references` that it cites."""
-    has_people = study.simulated or study.command not in _OF_THE_ODE
     said = [] if study.command == "network" else _model(study)
-    if has_people and study.command != "paper":
+    if study.has_people and study.command != "paper":
         said += _people(study)
     said += _variation(study)
     if study.command in PROCEDURES:

@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from abm.settings import Start
 from experiments.report import meanings
 from experiments.report.meanings import Meaning
 from experiments.report.procedures import Account
 from experiments.scenario.keys import COMBINED
+from experiments.scenario.variation import start_key
 from ode.model.parameters import Parameters
+from ode.model.structure import main_state
 
+_CHOOSING_FOUNDERS = ("core", "founders")
 _SHARES = Meaning("shares", "", "Class shares", "Share of people in each class")
 
 
@@ -74,33 +78,60 @@ def _note(study: Account) -> str:
     if study.command == "paper":
         return "Each figure and period has values of its own."
     notes = ["These are the first scenario's."] if study.several else []
-    if len(study.scenario.periods) > 1:
-        notes.append("These hold at the start; scenario.toml lists the later changes.")
+    if study.has_changes:
+        notes.append("Each rate holds except where a change replaces it; scenario.toml lists the changes.")
     return " ".join(notes)
 
 
+def _start_keys(state: str) -> set[str]:
+    """Each key that can give the state's start."""
+    ways = ("counts", "shares", "ids")
+    return {key for way in ways for key in (start_key(state, way), f"initial.{way}.{state}")}
+
+
+def _starts(study: Account) -> dict[str, Start]:
+    """Without those that the study sets itself."""
+    parameters = study.scenario.parameters
+    own = []
+    if study.command in _CHOOSING_FOUNDERS:
+        own = [parameters.states[state] for state in (0, main_state(parameters))]
+    return {state: start for state, start in study.scenario.starts.items() if state not in own}
+
+
+def _people_values(study: Account) -> Iterator[tuple[str, str, bool]]:
+    """Each key, its value in words, and whether it was varied."""
+    scenario = study.scenario
+    if size := scenario.population.size:
+        yield "population.size", f"{size:,}", "population.size" in study.varied
+    for state, start in _starts(study).items():
+        if start.way != "ids":
+            is_scaled = study.keeps_shares and start.way == "counts" and start.value > 0
+            yield start.key, f"{start.value:,.10g}", is_scaled or bool(_start_keys(state) & {*study.varied})
+    others = {
+        "initial.placement": None if study.command in _CHOOSING_FOUNDERS else scenario.initial.placement,
+        "initial.founder_influence": scenario.initial.founder_influence,
+        "population.influence_sd": scenario.population.influence_sd,
+    }
+    for key, value in others.items():
+        if value is not None and study.has_people:
+            yield key, value if isinstance(value, str) else _written(value), key in study.varied
+
+
 def _people_rows(study: Account) -> list[dict[str, str]]:
-    """The size and the start, where the study takes them from the scenario."""
+    """The size, the start and the influence, where the study takes them from the scenario."""
     if study.command in ("fit", "forecast", "paper"):
         return []
-    scenario = study.scenario
-    given = {"population.size": scenario.population.size} if scenario.population.size else {}
-    given |= {start.key: start.value for start in scenario.starts.values() if start.way != "ids"}
-    if study.command in ("core", "founders") or "population.size" in study.varied:
-        given = {key: value for key, value in given.items() if key == "population.size"}  # they set the start
-    rows = []
-    for key, value in given.items():
-        written = f"{value:,.10g}"
-        rows.append(
-            {
-                "name": key,
-                "symbol": "N" if key == "population.size" else "",
-                "value": f"varied (the scenario has {written})" if key in study.varied else written,
-                "unit": "" if "share" in key else "people",
-                "meaning": meanings.key_name(key, scenario.parameters),
-            }
-        )
-    return rows
+    parameters = study.scenario.parameters
+    return [
+        {
+            "name": key,
+            "symbol": "N" if key == "population.size" else "",
+            "value": f"varied (the scenario has {written})" if is_varied else written,
+            "unit": meanings.key_unit(key, parameters),
+            "meaning": meanings.key_name(key, parameters),
+        }
+        for key, written, is_varied in _people_values(study)
+    ]
 
 
 def parameter_table(study: Account, parameters: Parameters) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,6 +20,13 @@ MEANS = (
     " is widened to allow for one further, extreme run."
 )
 EXACT = "by solving the master equation numerically, without sampling error"
+_OF_THE_ODE = ("analyze", "bifurcation", "fit", "sensitivity")  # which have people only if they simulate
+
+
+class GraphKind(NamedTuple):
+    size: int
+    directed: bool
+    weighted: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +40,26 @@ class Account:
     tables: Mapping[str, pd.DataFrame]
     simulated: bool
     several: bool  # whether it had further scenarios
+    graph_kinds: set[GraphKind]
+
+    @property
+    def has_people(self) -> bool:
+        return self.simulated or self.command not in _OF_THE_ODE
+
+    @property
+    def has_changes(self) -> bool:
+        return any(change.at < self.scenario.run.until for change in self.scenario.changes)
+
+    @property
+    def keeps_shares(self) -> bool:
+        """Whether it took the scenario's starting shares to other sizes."""
+        return bool(getattr(self.options, "sizes", None))
 
     @property
     def varied(self) -> list[str]:
         """The scenario keys that took other values than the scenario's."""
         keys = [axis.key for axis in getattr(self.options, "vary", None) or ()]
-        if getattr(self.options, "sizes", None):
+        if self.keeps_shares:
             keys.append("population.size")
         if getattr(self.options, "degrees", None):
             keys.append("population.degree")
@@ -97,7 +118,10 @@ def _converge(study: Account) -> list[str]:
         " runs and recorded times, of the distance from a run's shares to those of the mean-field ODEs."
     ]
     if study.tables["errors"].error_low.notna().any():
-        said.append("Its 95% intervals rest on a bootstrap over the runs.")
+        said.append(
+            "Its 95% intervals rest on a bootstrap over the runs. Unless the runs keep close together and far"
+            " from extinction, they are widened to allow for one further run that meets another fate."
+        )
     return said
 
 

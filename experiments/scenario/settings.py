@@ -123,6 +123,7 @@ class Settings:
     Attributes:
         tables: the sections as they were given, under their proper spellings.
         parameters: the rates at time 0. Where data fix the classes, only a setup has their real shares.
+        unchanged: those of [model], which differ if a change begins at 0.
         changes: each [[change]].
         periods: the rates from each time on.
         starts: what [initial] says of each state that it names.
@@ -140,10 +141,11 @@ class Settings:
         )
         model = _plain_rates(tables["model"])
         declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
-        unchanged = Parameters(**model, transitions=declared, **_stand_in_shares(model, self.population))
+        stand_ins = _stand_in_shares(model, self.population)
+        self.unchanged = Parameters(**model, transitions=declared, **stand_ins)
         self.run = RunSettings(**tables["run"])
         self.changes = checked_changes(tables["change"], keys.CHANGEABLE)
-        self.periods = _periods(tables["model"], unchanged, self.changes, self.run.until)
+        self.periods = _periods(tables["model"], self.unchanged, self.changes, self.run.until)
         _, self.parameters = self.periods[0]
         self.initial = Initial(**tables["initial"])
         self.starts = self.initial.by_state(self.parameters.states)

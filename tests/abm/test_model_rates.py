@@ -178,6 +178,7 @@ def test_mesas_seed_box_seeds_the_model_and_a_new_dt_gets_a_warning(caplog):
         return [agent.state for agent in VoterModel(rates, 40, members=20, **seed).agents]
 
     assert members(seed="7") == members(rng=7) != members(seed=8)
+    assert members(seed="") != members(seed=" ")  # equal once in 1.4e11
     with pytest.raises(ValueError, match="not both"):
         members(seed=1, rng=2)
     VoterModel(rates, 4).dt = 5

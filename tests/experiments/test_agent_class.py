@@ -101,6 +101,13 @@ def test_extinction_steps_at_the_scenarios_times_unless_told():
     assert "Give its interval as `dt`" in result.summary["notices"][0]
 
 
+def test_a_step_that_never_comes_is_warned_of():
+    brief = STILL.replace({"run.until": 2, "run.replicates": 2})
+    for dt, warned in ((2, False), (2.5, True)):
+        notices = experiments.run(brief, agent_class=quitter(0.3), dt=dt).summary["notices"]
+        assert any("never called" in notice for notice in notices) == warned
+
+
 @pytest.mark.parametrize(
     ("study", "options", "message"),
     [

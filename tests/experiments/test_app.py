@@ -26,6 +26,7 @@ from ode._support.progress import no_progress
 from tests.app_browser import chromium, opened, serving
 
 HOSTILE_NAME = "<img src=x onerror=alert(1)>"
+FEW = {"initial__voters": 3, "initial__members": 3}
 PLACE_OF = """async (name) => {
     const { people, view } = await import("./static/view.js");
     return people.spots[view.scene.names.indexOf(name)];
@@ -380,3 +381,18 @@ def test_a_name_from_a_file_is_shown_as_text(tmp_path):
         page.locator("#people").hover(position={"x": x, "y": y})
         expect(page.locator("#person")).to_have_text(f"{HOSTILE_NAME}: member, class L, 16 contacts")
         assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("before", "typed", "size"), [(60, 61, 63), (60, 59, 56), (60, 1999, 1998), (12, 10, 12)]
+)
+def test_a_grid_takes_the_nearest_size_in_the_direction_of_the_move(before, typed, size):
+    session = session_of(population__network="lattice", population__degree=4, population__size=before, **FEW)
+    session.change("population.size", typed)
+    assert session.setup.size == size
+    assert session.notes[-1] == f"People: {typed:,} does not fit, so it is {size:,}."
+
+
+def test_the_page_says_which_party_it_means():
+    assert "The party is B." in session_of("rival-parties", population__size=50).notes
+    assert not any("The party is" in note for note in session_of().notes)

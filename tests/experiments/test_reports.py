@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
+import networkx as nx
 import pytest
 
 import experiments
@@ -76,6 +77,38 @@ def test_a_varied_value_is_not_given_as_the_one_used():
     )
     assert values(result)["beta"].startswith("varied") and values(result)["gamma"] == "0.2"
     assert "20 people" not in paragraph(result)
+
+
+def test_the_table_has_the_rates_of_the_model_and_not_those_of_a_first_change():
+    brief = experiments.extinction(
+        small(keys=FEW | {"change": [{"at": 0, "lasts": 1, "beta": 1.5}]}), method="exact"
+    )
+    assert values(brief)["beta"] == "0.6" and "Rates change" in paragraph(brief)
+    late = experiments.extinction(small(keys=FEW | {"change": [{"at": 9, "beta": 1.5}]}), method="exact")
+    assert "Rates change" not in paragraph(late) and not late.summary["parameter_table"]["note"]
+
+
+def test_the_table_has_each_start_that_was_used_and_marks_the_others():
+    shown = values(experiments.core(small(), survival=0.5))
+    assert shown["initial.voters"] == "2" and "initial.members" not in shown
+    scenario = small(keys=FEW | {"run.engine": "mesa"})
+    vary = {"initial.member_share": [0.1, 0.5], "population.size": [10, 12]}
+    shown = values(experiments.sweep(scenario, vary=vary, workers=1))
+    assert shown["initial.voters"] == "2" and shown["initial.members"].startswith("varied")
+    resized = experiments.converge(scenario, sizes=[10, 30], workers=1)
+    assert values(resized)["initial.voters"].startswith("varied")
+    assert "same starting shares" in paragraph(resized)
+
+
+def test_a_given_graph_and_its_founders_are_described():
+    graph = nx.DiGraph([(0, 1, {"weight": 2}), (1, 2, {"weight": 1}), (2, 0, {"weight": 1})])
+    start = {"initial.voters": 0, "initial.members": 1, "initial.placement": "hubs"}
+    scenario = small(keys=start | {"initial.founder_influence": 2, "run.engine": "mesa"})
+    result = experiments.run(scenario.with_graph(graph).replace({"population.weight": "weight"}), workers=1)
+    assert "The 3 people are" in paragraph(result) and "ties are directed and weighted" in paragraph(result)
+    assert (
+        values(result)["initial.placement"] == "hubs" and values(result)["initial.founder_influence"] == "2"
+    )
 
 
 def test_a_report_links_its_files_and_explains_its_region(folder):

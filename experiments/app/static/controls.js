@@ -33,7 +33,8 @@ function slider(control, id, change) {
     change(control.key, allowed);
     if (allowed === typed) return;
     const ends = `${written(Number(range.min))} to ${written(Number(range.max))}`;
-    number.setCustomValidity(`This control goes from ${ends}. For more, start the app with --set.`);
+    const advice = typed > allowed && !control.restarts ? " For more, start the app with --set." : "";
+    number.setCustomValidity(`This control goes from ${ends}.${advice}`);
     number.reportValidity();
   });
 

@@ -22,10 +22,11 @@ _PREDICTIONS = {
 
 def _draw_estimates(panel: Any, key: str, table: pd.DataFrame) -> None:
     unresolved = (table.bias_low <= 0) | (table.bias == 0)
+    aside = (table[key].max() / table[key].min()) ** 0.006  # so that the bars do not hide one another
     for name, colour, marker, shift in (
         ("error", style.INK, "o-", 1),
-        ("spread", style.GREEN, "s", 1.03),
-        ("bias", style.RED, "^", 0.97),
+        ("spread", style.GREEN, "s", aside),
+        ("bias", style.RED, "^", 1 / aside),
     ):
         rows = table[~unresolved] if name == "bias" else table
         if len(rows):
@@ -63,7 +64,7 @@ def _error_figure(key: str, table: pd.DataFrame, tolerance: float) -> tuple[Figu
     )
 
 
-def _ensemble_figure(key: str, ensembles: pd.DataFrame, scenario: Settings) -> tuple[Figure, str]:
+def _ensemble_figure(key: str, ensembles: pd.DataFrame, tried: int, scenario: Settings) -> tuple[Figure, str]:
     parameters = scenario.parameters
     looks = style.looks(parameters)[1:]
     across = ensembles[key].nunique()
@@ -77,8 +78,9 @@ def _ensemble_figure(key: str, ensembles: pd.DataFrame, scenario: Settings) -> t
             panel.set_xlabel(style.time_label(parameters.time_unit))
         panels[column].set_title(f"{'N' if key == 'size' else 'k'} = {words.figure(value)}")
     style.legend(figure, 5)
-    each = "population size N" if key == "size" else "mean degree k"
-    caption = f"The ensembles against the ODE, at each {each}."
+    varied = "population size N" if key == "size" else "mean degree k"
+    which = "each" if across == tried else f"{across} of the {tried} values of the"
+    caption = f"The ensembles against the ODE, at {which} {varied}."
     return figure, f"{caption} Where runs end in different ways, the bands span them all."
 
 
@@ -86,5 +88,5 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     key = "degree" if "degree" in tables["errors"] else "size"
     return {
         "error": _error_figure(key, tables["errors"], summary["tolerance"]),
-        "ensembles": _ensemble_figure(key, tables["ensembles"], context.scenario),
+        "ensembles": _ensemble_figure(key, tables["ensembles"], len(tables["errors"]), context.scenario),
     }
