@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 Z = float(special.ndtri(0.975))
+Z90 = float(special.ndtri(0.95))
 
 
 class Estimate(NamedTuple):

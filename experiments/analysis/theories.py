@@ -12,6 +12,7 @@ from abm.behaviour import behaviour_of
 from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
+from experiments.analysis.statistics import Z90
 from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSummary, SummaryOfAgents
 from ode._support import checks
 from ode._support.checks import InputError
@@ -35,7 +36,6 @@ TABLE_NAMES = {
     "pair": "pair_approximation",
 }
 _FOUNDERS = "the founders' influence"
-Z90 = 1.6448536269514722
 LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 

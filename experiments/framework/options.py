@@ -131,6 +131,13 @@ class StudyOptions:
     takes_fresh_graphs: ClassVar[bool] = True  # whether a report may advise population.fresh_graph
     simulates: ClassVar[bool] = True  # whether it has --cluster
 
+    @classmethod
+    def merged(
+        cls, given: Mapping[str, Any], stored: Mapping[str, Any], scenario: Settings
+    ) -> dict[str, Any]:
+        """The options that join their `stored` values. Any other that is `given` replaces its own."""
+        return {}
+
     def completed(self, scenario: Settings) -> Self:
         """Check the options against each other and the scenario, and fill in defaults that follow."""
         return self

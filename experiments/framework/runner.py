@@ -119,6 +119,7 @@ def _request(
     for one in (scenario, *others):
         _check_changes(study, one)
     stored = earlier_options(study, scenario.tables["study"], given)
+    given = {**given, **study.options.merged(given, stored, scenario)}
     options = checked_options(study.options, given, stored).completed(scenario)
     table = _study_table(study, options)
     if study.options.may_take_scenario:

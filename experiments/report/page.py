@@ -19,6 +19,8 @@ WHOLE_ROWS, FIRST_ROWS = 100, 6  # a longer table shows only its first rows
 def _cell(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
+    if isinstance(value, float) and 1e3 <= abs(value) < 1e9:  # years and counts keep their digits
+        return f"{value:.2f}".rstrip("0").removesuffix(".")
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 

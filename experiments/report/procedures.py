@@ -236,6 +236,8 @@ def _forecast(study: Account) -> list[str]:
     if summary["particles"]:
         likelihood += ", corrected near small counts by a particle filter, in which large compartments leap"
     said = [f"We took the counts as one run of the process, and filtered them by {likelihood}."]
+    if study.options.since:
+        said.append(f"We left out any counts before {study.options.since}.")
     noises = {
         "count_error": "a count has a relative error",
         "wander": "the log rates into and out of the party follow a slow quarterly autoregression",

@@ -1,6 +1,5 @@
 """`forecast`: its likelihoods, its posterior and its runs, each against an answer found another way."""
 
-import itertools
 import math
 
 import numpy as np
@@ -11,8 +10,12 @@ from scipy import linalg, special, stats
 from experiments import Result, Scenario, extinction, fit, forecast, run
 from experiments.scenario.public import settings_of
 from experiments.studies.forecast import backtest, sampling
+from experiments.studies.forecast.dying import chance_by
+from experiments.studies.forecast.futures import Futures
+from experiments.studies.forecast.merging import merged
 from experiments.studies.forecast.problem import Problem
 from experiments.studies.forecast.unknowns import unknowns_of
+from tests import club
 from tests.benchmarks.calibration import truth
 from tests.counted import Party
 from tests.reference import BASE
@@ -255,6 +258,9 @@ def test_ensembles_in_different_places_have_not_converged():
         ([5, 4, 3, 2], {"free": ["mu"]}, "--prior mu=LOW:HIGH"),
         ([5, 4, 3, 2], {"free": ["B_share"]}, "starts from its first count"),
         ([5, 4, 3, 2], {"prior": {"leave": "2:1"}}, "high end"),
+        ([5, 4, 3, 2], {"free": ["LEAVE"], "fix": {"leave": 1}}, "leave cannot be both free and fixed"),
+        ([5, 4, 3, 2], {"since": 2002}, "--since 2002 leaves 2 of 4"),
+        ([5, 3, 1, 0, 0, 0], {"backtest": True}, "a party that has not died out"),
         ([5, 4, 3, 2], {"free": ["leaev"]}, "did you mean 'leave'"),
     ],
 )
@@ -283,31 +289,10 @@ def test_studies_of_a_fitted_scenario_say_that_they_leave_out_its_uncertainty(tm
 @pytest.mark.slow
 def test_a_party_that_falls_to_one_and_rises_dies_out_as_the_master_equation_says():
     """Gaussian laws all but rule out the rise under the rates that best explain the fall."""
-    size = 40
     counts = [10, 4, 1, 1, 2]
-    members = np.arange(size + 1)
-    logs = np.linspace(-3.5, 3.5, 29)
-    weights = []
-    chances = []
-    for recruit, leave in itertools.product(logs, logs):
-        rises = 0.3 * math.exp(recruit) * members * (size - members) / size
-        falls = 0.2 * math.exp(leave) * members
-        year = linalg.expm(np.diag(rises[:-1], 1) + np.diag(falls[1:], -1) - np.diag(rises + falls))
-        prior = stats.norm.pdf([recruit, leave], 0, math.log(10) / 1.96).prod()
-        weights.append(prior * year[counts[:-1], counts[1:]].prod())
-        chances.append(np.linalg.matrix_power(year, 4)[2, 0])
-    exact = np.average(chances, weights=weights)
-    transitions = [
-        {"from": "B", "to": "U", "rate": "leave"},
-        {"from": "U", "to": "B", "by": "B", "rate": "recruit"},
-    ]
-    scenario = independent(size, replicates=4000).replace(
-        {"transition": transitions, "model.rates.recruit": 0.3}
-    )
-    summary = forecast(scenario, data=yearly(counts), ahead=4, fix=STILL).summary
-    error = math.sqrt(
-        np.cov(chances, aweights=weights) / summary["effective_draws"] + exact * (1 - exact) / 4000
-    )
+    exact, variance = club.dying_out(counts, 4)
+    summary = forecast(club.club(replicates=4000), data=yearly(counts), ahead=4, fix=STILL).summary
+    error = math.sqrt(variance / summary["effective_draws"] + exact * (1 - exact) / 4000)
     assert summary["extinction"]["probability"] == pytest.approx(exact, abs=3.5 * error)
 
 
@@ -320,3 +305,66 @@ def test_options_add_to_the_study_table_and_a_forced_parameter_is_named():
     assert summary["priors"] == {"leave": [0.001, 0.004]}
     assert summary["held"] == STILL | {"mu": 0}
     assert any("force leave far outside the prior" in notice for notice in summary["notices"])
+
+
+@pytest.mark.parametrize(
+    ("given", "free", "fix", "prior"),
+    [
+        ({}, ["delta", "gamma"], {"delta": 0.1, "wander": 0}, ["media"]),
+        ({"free": ["Wander"]}, ["delta", "gamma", "wander"], {"delta": 0.1}, ["media"]),
+        ({"free": ["delta", "gamma"]}, ["delta", "gamma"], {"wander": 0}, ["media"]),
+        ({"free": ["MEDIA"]}, ["media"], {"delta": 0.1, "wander": 0}, ["media"]),
+        (
+            {"prior": {"Delta": "1:2"}, "fix": {"media": 1}},
+            ["delta", "gamma"],
+            {"wander": 0, "media": 1},
+            ["delta"],
+        ),
+    ],
+)
+def test_given_options_join_the_stored_ones_by_their_proper_names(given, free, fix, prior):
+    stored = {"free": ["delta", "gamma"], "fix": {"delta": 0.1, "wander": 0}, "prior": {"media": [0.1, 1]}}
+    found = merged(given, stored, Scenario.load("registration").parameters)
+    assert (found["free"], found["fix"], list(found["prior"])) == (free, fix, prior)
+
+
+@pytest.mark.parametrize("spread", [0, 0.15, 0.4])
+def test_the_interval_on_dying_out_follows_how_much_the_draws_differ(spread):
+    """Each of 100 draws has a chance of 0.5 give or take the `spread`, so the variance is known."""
+    rng = np.random.default_rng(5)
+    trials = 400
+    found = []
+    for _ in range(trials):
+        draws = rng.integers(100, size=2000)
+        died = rng.random(2000) < rng.choice([0.5 - spread, 0.5 + spread], 100)[draws]
+        found.append(chance_by(1, Futures(None, np.where(died, 0.5, np.inf), draws), 100))
+    _, low, high = np.transpose(found)
+    assert ((low <= 0.5) & (high >= 0.5)).mean() > 0.95 - 3 * math.sqrt(0.95 * 0.05 / trials)
+    exact = 2 * 1.96 * math.sqrt(0.25 / 2000 + spread**2 / 100)
+    assert exact < (high - low).mean() < 1.2 * exact
+
+
+def test_the_walk_is_not_charged_for_a_right_zero():
+    score = backtest.score(backtest.random_walk(np.arange(4.0), np.zeros(4), 1), 0)
+    assert score.covered and score.crps == 0
+
+
+@pytest.mark.slow
+def test_a_stand_in_population_that_the_band_nears_is_warned_of_again_from_its_folder(tmp_path):
+    data = pd.DataFrame({"date": [f"{year}-06-01" for year in range(2000, 2005)]})
+    data["members"] = [1, 4000, 6000, 9000, 13_500]
+    first = forecast(data, ahead=6, since=2001, fix={"delta": 0.1, "shock": 0}, out=tmp_path / "a")
+    assert (
+        first.tables["counts"].date[0] == "2001-06-01" and "before 2001" in first.summary["methods"]["text"]
+    )
+    assert any("of the population" in notice for notice in first.summary["notices"])
+    assert forecast(Scenario.load(tmp_path / "a")).summary["notices"] == first.summary["notices"]
+
+
+@pytest.mark.slow
+def test_a_misfit_that_hides_in_the_error_of_counts_is_warned_of():
+    still = {"wander": 0, "shock": 0}
+    data = yearly([900, 850, 790, 760, 700, 660, 620, 585])
+    for leave, is_wrong in ((0.06, False), (0.14, True)):
+        result = forecast(independent(1000, replicates=5), data=data, ahead=1, fix=still | {"leave": leave})
+        assert any("not suit them" in notice for notice in result.summary["notices"]) == is_wrong

@@ -1,6 +1,7 @@
 """Counts through time, as the studies need them."""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -47,6 +48,8 @@ class Series:
                 [time] = values.numbers([str(values.fiscal_year(word) or word)], None, "--decimal")
                 return float(time) * self.scale
             read = values.moments if isinstance(self.origin, datetime) else values.dates
+            if re.fullmatch(r"\d{4}", word.strip()):
+                word, order = f"{word.strip()}-01-01", None
             [when] = read([word], order, "--date-order")
             return (when - self.origin) / timedelta(days=1) / DAYS[self.unit]
         except values.Unreadable as error:

@@ -11,7 +11,6 @@ Example:
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -55,12 +54,15 @@ class Options(CountsOptions):
         partial(checks.number, strict=True),
         metavar="T",
     )
-    since: str | None = option("Leave out the counts before this time.", _time, metavar="TIME")
+    since: str | None = option(
+        "Leave out the counts before this time, written as in the file or as a year.", _time, metavar="TIME"
+    )
     backtest: bool = option(
         "Also forecast from past dates, and score that beside a random walk.", checks.flag, default=False
     )
     free: list[str] | None = option(
-        "A rate or starting share to estimate. Default: the model's named rates, or the paper's usual four.",
+        "A rate or starting share to estimate. Default: gamma, delta and voter_share; with a scenario, its"
+        " named rates or else the paper's usual four.",
         freed_names,
         metavar="NAME",
         repeatable=True,
@@ -75,6 +77,14 @@ class Options(CountsOptions):
         pairs=True,
     )
     rng: int = option("The seed, if not the scenario's.", seed, default=1, key="run.seed")
+
+    @classmethod
+    def merged(
+        cls, given: Mapping[str, Any], stored: Mapping[str, Any], scenario: Settings
+    ) -> dict[str, Any]:
+        from experiments.studies.forecast.merging import merged
+
+        return merged(given, stored, scenario.parameters)
 
     def completed(self, scenario: Settings) -> Self:
         if self.data is None:
@@ -91,20 +101,4 @@ class Options(CountsOptions):
             raise InputError("`forecast` cannot honour population.influence or initial.founder_influence")
         if scenario.run.engine != "compiled":
             raise InputError("`forecast` needs the compiled engine, so it cannot honour run.engine = 'mesa'")
-        return self._with_stored(scenario.tables["study"])
-
-    def _with_stored(self, stored: Mapping[str, Any]) -> Self:
-        """--fix and --prior add to those of the [study] table, and replace only what they name."""
-        if stored.get("command", "forecast") != "forecast":
-            return self
-        given: dict[str, Any] = {"fix": self.fix or {}, "prior": self.prior or {}}
-        earlier: dict[str, Any] = {"fix": fixed_values("study.fix", stored.get("fix", {})) or {}}
-        earlier["prior"] = _priors("study.prior", stored.get("prior", {})) or {}
-        fresh = {name for key in given if given[key] != earlier[key] for name in given[key]}
-        if self.free != freed_names("study.free", stored.get("free", [])):
-            fresh |= set(self.free or ()) & earlier["fix"].keys()
-        merged: dict[str, Any] = {}
-        for key in given:
-            kept = {name: value for name, value in earlier[key].items() if name not in fresh}
-            merged[key] = kept | (given[key] if given[key] != earlier[key] else {}) or None
-        return dataclasses.replace(self, **merged)
+        return self

@@ -25,18 +25,21 @@ class Score(NamedTuple):
     log_crps: float
 
 
-def origins(times: np.ndarray, ahead: float, year: float) -> list[tuple[int, int]]:
-    """For each year, the places of the last count then known and of the count nearest to `ahead` after it."""
+def origins(times: np.ndarray, is_open: np.ndarray, ahead: float, year: float) -> list[tuple[int, int]]:
+    """For each year, the places of the last count then known and of the count nearest to `ahead` after it.
+
+    `is_open` tells the counts after which there is anything to forecast.
+    """
     dates = np.arange(times[0] + FIRST_ORIGIN * year, times[-1], year)
     found = []
     for last in np.unique(np.searchsorted(times, dates + 1e-3 * year, "right") - 1).tolist():
         misses = abs(times - times[last] - ahead)
-        if last + 1 >= FEWEST_COUNTS and misses.min() <= SLACK * ahead:
+        if last + 1 >= FEWEST_COUNTS and is_open[last] and misses.min() <= SLACK * ahead:
             found.append((last, int(misses.argmin())))
     if not found:
         raise InputError(
-            f"too few counts for --backtest: it needs {FEWEST_COUNTS} counts over {FIRST_ORIGIN} years, and"
-            f" then one about --ahead ({ahead:g}) later"
+            f"too few counts for --backtest: it needs {FEWEST_COUNTS} counts over {FIRST_ORIGIN} years of a"
+            f" party that has not died out, and then one about --ahead ({ahead:g}) later"
         )
     chosen = np.linspace(0, len(found) - 1, min(len(found), MOST_ORIGINS)).round().astype(int)
     return [found[k] for k in chosen]
@@ -47,21 +50,25 @@ def _logs(counts: np.ndarray) -> np.ndarray:
 
 
 def random_walk(times: np.ndarray, counts: np.ndarray, ahead: float) -> np.ndarray:
-    """Evenly spaced quantiles of a Gaussian walk on the log counts, allowing for the error in its drift."""
+    """Evenly spaced quantiles of a Gaussian walk on the log counts, allowing for the error in its drift.
+
+    They are whole people, as the model's are.
+    """
     logs = _logs(counts)
     gaps = np.diff(times)
     span = times[-1] - times[0]
     drift = (logs[-1] - logs[0]) / span
     variance = ((np.diff(logs) - drift * gaps) ** 2 / gaps).sum() / (len(gaps) - 1)
     scores = special.ndtri((np.arange(WALK_DRAWS) + 0.5) / WALK_DRAWS)
-    return np.exp(logs[-1] + drift * ahead + np.sqrt(variance * ahead * (1 + ahead / span)) * scores)
+    later = np.exp(logs[-1] + drift * ahead + np.sqrt(variance * ahead * (1 + ahead / span)) * scores)
+    return np.where(later < EMPTY * (1 + 1e-9), 0, later.round())
 
 
 def crps(draws: np.ndarray, outcome: float) -> float:
     """E|X - outcome| - E|X - X'| / 2, for X and X' from the draws."""
     ordered = np.sort(draws).astype(float)
     weights = 2 * np.arange(len(ordered)) + 1 - len(ordered)
-    return float(abs(ordered - outcome).mean() - weights @ ordered / len(ordered) ** 2)
+    return max(0.0, float(abs(ordered - outcome).mean() - weights @ ordered / len(ordered) ** 2))
 
 
 def quantiles(draws: np.ndarray, levels: list[float]) -> np.ndarray:

@@ -10,21 +10,22 @@ import pandas as pd
 from abm.parallel.workers import Workers
 from experiments.analysis.counts.population import population_of
 from experiments.analysis.counts.series import DAYS, Series
-from experiments.analysis.statistics import proportion, proportion_bounds
+from experiments.analysis.statistics import Z90, proportion
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary
 from experiments.studies.forecast import Options, backtest, refusals
+from experiments.studies.forecast.dying import chance_by
 from experiments.studies.forecast.futures import Futures, futures
 from experiments.studies.forecast.posterior import Impossible, Posterior, posterior
 from experiments.studies.forecast.problem import Problem
 from experiments.studies.forecast.unknowns import Unknowns, unknowns_of
 from ode._support import checks
+from ode._support.checks import InputError
 from ode._support.notices import notices
 from ode.model.times import time_grid
 from ode.model.wander import UNCOUNTED
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-Z90 = 1.6449
 SHIFTED = 0.6  # the prior's standard deviations by which data that move a median or an end do so
 FEWEST_DRAWS = 50  # effective ones, short of which a forecast gets a warning
 CELL_BYTES = 24
@@ -43,7 +44,14 @@ def _counted_rows(options: Options, unit: str) -> Series:
     since = series.time_of(options.since, options.date_order, "--since") if options.since else -np.inf
     if not np.isnan(series.votes).all():
         notices.warning("The votes are left out: a forecast uses the party's own counts alone.")
-    series = series.rows(np.flatnonzero(~np.isnan(series.members) & (series.times >= since - 1e-9)))
+    counted = ~np.isnan(series.members)
+    kept = counted & (series.times >= since - 1e-9)
+    if kept.sum() < backtest.FEWEST_COUNTS <= counted.sum():
+        raise InputError(
+            f"too few counts: --since {options.since} leaves {kept.sum()} of {counted.sum():,}, and a"
+            f" forecast needs {backtest.FEWEST_COUNTS}"
+        )
+    series = series.rows(np.flatnonzero(kept))
     return dataclasses.replace(series, votes=series.votes * np.nan)
 
 
@@ -75,17 +83,16 @@ def _parameters(problem: Problem, found: Posterior) -> pd.DataFrame:
     )
 
 
-def _forecast_table(series: Series, times: np.ndarray, found: Futures, effective: float) -> pd.DataFrame:
-    """The interval on the chance allows both for the replicates and for the posterior's draws."""
+def _forecast_table(
+    series: Series, problem: Problem, times: np.ndarray, found: Futures, effective: float
+) -> pd.DataFrame:
     table = pd.DataFrame(
         dict(zip(LEVELS, backtest.quantiles(found.counted, list(LEVELS.values())), strict=True))
     )
     table.insert(0, "time", (series.times[-1] + times) / series.scale_as_written)
-    chance = np.searchsorted(np.sort(found.ends), times, "right") / len(found.ends)
-    trials = max(1, round(1 / (1 / len(found.ends) + 1 / effective)))
-    low, high = proportion_bounds(chance * trials, trials)
-    low[chance * trials < 1] = 0
-    table = table.assign(extinct=chance, extinct_low=low if series.members[-1] else chance, extinct_high=high)
+    is_settled = not series.members[-1] or not refusals.can_leave(problem)
+    chances = [chance_by(0 if is_settled else time, found, effective) for time in times]
+    table[["extinct", "extinct_low", "extinct_high"]] = chances
     return _dated(table, series)
 
 
@@ -171,9 +178,10 @@ def compute(options: Options, context: Context) -> ForecastFindings:
     refusals.check_series(series, options.ahead, options.time_unit)
     problem = _problem(options, context, unknowns, series)
     refusals.check_model(problem, series)
-    origins = (
-        backtest.origins(series.times, options.ahead, DAYS["year"] / DAYS[unit]) if options.backtest else []
-    )
+    origins = []
+    if options.backtest:
+        is_open = (problem.counts > 0) | refusals.can_refill(problem)
+        origins = backtest.origins(series.times, is_open, options.ahead, DAYS["year"] / DAYS[unit])
     checks.fits_in_memory("the forecast", CELL_BYTES * run.replicates * run.samples, "lower run.samples")
 
     def stage(label: str, before: float, step: float) -> Workers:
@@ -184,7 +192,7 @@ def compute(options: Options, context: Context) -> ForecastFindings:
     times = time_grid(options.ahead, run.samples)
     draws = futures(problem, found, times, run.replicates, stage, context.seed, 0)
     tables = {
-        "forecast": _forecast_table(series, times, draws, found.effective),
+        "forecast": _forecast_table(series, problem, times, draws, found.effective),
         "counts": _counts_table(series, problem, found),
         "parameters": _parameters(problem, found),
         "draws": pd.DataFrame(np.exp(found.points), columns=unknowns.names).assign(weight=found.weights),

@@ -6,8 +6,9 @@ from experiments.analysis.counts.population import has_electorate
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.report import groups, words
+from experiments.scenario.reading import load_settings
 from experiments.studies.forecast.compute import FEWEST_DRAWS, ForecastFindings, is_doubtful
-from experiments.studies.forecast.refusals import first_split
+from experiments.studies.forecast.refusals import can_leave, first_split
 from experiments.studies.forecast.sampling import EFFECTIVE, MOST_RHAT
 from ode._support import checks
 from ode._support.notices import notices
@@ -21,6 +22,7 @@ SCOPE = (
 FAR = 2.5  # standard deviations of a prior
 CROWDED = 0.025  # of the population; the bundled model's voters then begin to run short
 JUMP = 4.5  # standard deviations
+ONE_SIDED = 3  # standard errors of the mean miss
 STEADY_REPLICATES = 400
 MOST_WANDER = 1.0  # beyond it the Gaussian filter's linear view of the fortune is poor
 
@@ -29,11 +31,15 @@ def _ahead(found: ForecastFindings) -> str:
     return words.span(found.summary["ahead"], found.problem.setup)
 
 
+def _is_over(found: ForecastFindings) -> bool:
+    return not found.problem.counts[-1] and not found.summary["can_refill"]
+
+
 def _outlook(found: ForecastFindings) -> str:
     summary = found.summary
     party = groups.people_of(found.problem.setup.parameters, "party")
     last = found.series.labels[-1]
-    if not found.problem.counts[-1] and not summary["can_refill"]:
+    if _is_over(found):
         return f"The party has died out: it has no {party} at {last}, and in this model nobody can then join."
     median, low, high = (f"{summary['count'][name]:,.0f}" for name in ("median", "low", "high"))
     sentence = (
@@ -42,6 +48,8 @@ def _outlook(found: ForecastFindings) -> str:
     )
     if not found.problem.counts[-1]:
         return f"{sentence} The party is empty now, but it can fill again."
+    if not can_leave(found.problem):
+        return f"{sentence} Under these rates nobody leaves the party, so it cannot die out."
     chance = words.chance(Estimate(*summary["extinction"].values()))
     if summary["can_refill"]:
         return f"{sentence} The chance that it is ever empty by then is {chance}; it can fill again."
@@ -52,7 +60,8 @@ def _verdict(found: ForecastFindings) -> str:
     scores = found.summary.get("backtest")
     if scores is None:
         return ""
-    both = f"(CRPS {words.figure(scores['baseline_crps'])} for the walk, and {words.figure(scores['crps'])})"
+    walk, own = (words.figure(scores[name]) for name in ("baseline_crps", "crps"))
+    both = f"(CRPS {walk} for the walk, and {own} for the model)"
     if scores["baseline_crps"] < scores["crps"]:
         return f" In the backtest a random walk with drift wins: it scored better than this model {both}."
     return f" In the backtest this model scored no worse than a random walk with drift {both}."
@@ -120,27 +129,33 @@ def _warn(found: ForecastFindings) -> None:
         )
     if (effective := found.summary["effective_draws"]) < FEWEST_DRAWS and found.summary["particles"]:
         notices.warning(
-            f"After weighting by particles, the draws are worth only {effective:.0f} independent ones, so the"
-            " band and every parameter's interval are rough. A jump among the small counts does that; see"
-            " --since."
+            f"After weighting by particles, the effective number of draws is only {effective:.0f}, so what"
+            " rests on the parameters is rough. A jump to or among small counts does that; --since can leave"
+            " out an early one."
         )
 
 
-def _warn_of_the_fit(found: ForecastFindings, *, is_default: bool) -> None:
+def _warn_of_the_fit(found: ForecastFindings) -> None:
     table = found.tables["parameters"].set_index("parameter")
     problem = found.problem
     far = abs(np.log(table["median"]) - problem.prior_mean) > FAR * problem.prior_sd
     if far.any():
         notices.warning(
             f"The counts force {checks.listing(list(table.index[far]), 'and')} far outside the prior, so the"
-            " model may not suit them, and the band may be wrong. If the party was launched in a few steps,"
-            " leave those out with --since."
+            " model may not suit them, and the band may be wrong. Widen --prior, or leave out any counts of"
+            " a launch with --since."
         )
-    share = problem.counts.max() / problem.setup.size
-    if share > CROWDED and not has_electorate(found.series, found.options.electorate) and is_default:
+    if "count_error" in table.index and (error := table["median"].count_error) > table.prior_high.count_error:
         notices.warning(
-            f"The party reaches {words.percent(share)} of a population that the counts do not give, and that"
-            " limits its growth. Give --electorate, or set population.size."
+            f"The model fits only if each count is wrong by about {error:.0%}, which is past the prior's high"
+            " end. Unless the counts are that poor, it does not suit them, and the band may be wrong."
+        )
+    signed = found.tables["counts"].miss.dropna()
+    if abs(signed.sum()) > ONE_SIDED * np.sqrt(len(signed)):
+        side = "above" if signed.sum() > 0 else "below"
+        notices.warning(
+            f"The counts lie {side} what the model expected, on average by more than chance explains. So it"
+            " may not suit them, and the band may be wrong."
         )
     misses = found.tables["counts"].miss.abs()
     if misses.max() > JUMP:
@@ -155,6 +170,27 @@ def _warn_of_the_fit(found: ForecastFindings, *, is_default: bool) -> None:
         )
 
 
+def _population_lines(found: ForecastFindings, context: Context) -> list[str]:
+    """The bundled model's population is only a stand-in, so it gets a warning where it matters."""
+    size = context.scenario.population.size
+    is_stand_in = size == load_settings(found.options.default_scenario).population.size
+    is_given = has_electorate(found.series, found.options.electorate)
+    if is_given and not is_stand_in:
+        notices.warning(f"The electorate gives the population, so population.size = {size:,} is not used.")
+    share = max(found.problem.counts.max(), found.tables["forecast"].q95.max()) / found.problem.setup.size
+    if share <= CROWDED:
+        return []
+    crowded = (
+        f"The counts or their band reach {words.percent(share)} of the population, which may limit growth."
+    )
+    if is_given:
+        return [f"{crowded} See --target-share."]
+    if is_stand_in:
+        notices.warning(f"{crowded} The counts do not give it: give --electorate, or set population.size.")
+        return []
+    return [crowded]
+
+
 def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
     setup = found.problem.setup
     if has_electorate(found.series, found.options.electorate):
@@ -167,13 +203,15 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
         likelihood = "a particle filter"
     elif steps.small.any():
         likelihood = f"a particle filter beside counts under {SMALL}, and from a Gaussian one elsewhere"
+    uncertain = ", and allows for the parameters' uncertainty" if found.summary["priors"] else ""
     lines = [
-        f"The model is `{context.scenario.name}`, among {words.people(setup)}: {source}. The first count"
-        " takes the place of the scenario's starting party, and --ahead that of run.until.",
+        f"The model is that of `{context.scenario.name}`, among {words.people(setup)}: {source}. The first"
+        " count takes the place of the scenario's starting party, and --ahead that of run.until.",
         f"The likelihood of the {len(found.series.times):,} counts is from {likelihood}. The forecast is from"
-        f" {words.plural(found.summary['replicates'], 'exact run')}, and allows for the parameters'"
-        " uncertainty.",
+        f" {words.plural(found.summary['replicates'], 'exact run')}{uncertain}.",
     ]
+    if found.options.since:
+        lines.append(f"With --since, the first count that is used is that at {found.series.labels[0]}.")
     if len(states_of(setup.parameters, "party")) > 1:
         lines.append(words.capitalised(first_split(found.problem)) + ".")
     if found.summary["replicates"] < STEADY_REPLICATES:
@@ -187,12 +225,14 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
 
 def describe(found: ForecastFindings, context: Context) -> list[str]:
     _warn(found)
-    _warn_of_the_fit(found, is_default=context.scenario.name == found.options.default_scenario)
-    unsure = " The sampling is too rough to rely on; see the warning." if is_doubtful(found.posterior) else ""
+    _warn_of_the_fit(found)
+    is_rough = is_doubtful(found.posterior) and not _is_over(found)
+    unsure = " The sampling is too rough to rely on; see the warning." if is_rough else ""
     return [
         _outlook(found) + unsure + _verdict(found),
         SCOPE,
         *_backtest_lines(found),
         *_parameter_lines(found),
         *_method_lines(found, context),
+        *_population_lines(found, context),
     ]

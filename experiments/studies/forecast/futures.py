@@ -23,6 +23,7 @@ BATCH_CELLS = 1 << 20
 class Futures(NamedTuple):
     counted: np.ndarray  # by replicate and time: the party, with the error that a count of it would have
     ends: np.ndarray  # when the party is first empty; infinite if it never is
+    draws: np.ndarray  # the one of the posterior's that each replicate took
 
 
 def _fortunes(now: np.ndarray, noise: np.ndarray, quarters: int, rng: np.random.Generator) -> np.ndarray:
@@ -89,7 +90,7 @@ class _Futures:
         responses = counts.responses_of(setup)
         key = seeds.key(self.seed, seeds.REPLICATES, *self.stream)
 
-        def one(replicate: int, control: np.ndarray) -> tuple[np.ndarray, float]:
+        def one(replicate: int, control: np.ndarray) -> tuple[np.ndarray, float, int]:
             rng = seeds.generator(self.seed, seeds.ANALYSIS, *self.stream, replicate)
             draw = rng.choice(len(posterior.weights), p=posterior.weights)
             state = posterior.states[draw, rng.integers(STATES)]
@@ -103,15 +104,16 @@ class _Futures:
             start = state[None, :width].astype(np.int64)
             counts.run(*parts, Batch(plan, key, replicate, True, control), record, start, responses)
             counted = _with_error(record.counts[0] @ problem.rows.party, rates.noise[ERROR], rng)
-            return counted.clip(0, setup.size), record.ends[0, PARTY]
+            return counted.clip(0, setup.size), record.ends[0, PARTY], draw
 
         def run(first: int, count: int, control: np.ndarray) -> Arrays:
             counted = np.zeros((count, len(self.times)), np.int32)
             ends = np.zeros(count)
+            draws = np.zeros(count, np.int64)
             for k in range(count):
                 if not control[STOP]:
-                    counted[k], ends[k] = one(first + k, control)
-            return {"counted": counted, "ends": ends}
+                    counted[k], ends[k], draws[k] = one(first + k, control)
+            return {"counted": counted, "ends": ends, "draws": draws}
 
         return run
 

@@ -55,6 +55,10 @@ def can_refill(problem: Problem) -> bool:
     return bool((problem.rows.direction[table.can_fire(outside)] > 0).any())
 
 
+def can_leave(problem: Problem) -> bool:
+    return bool((problem.rows.direction < 0).any())
+
+
 def check_model(problem: Problem, series: Series) -> None:
     """What the transitions rule out, whatever their rates."""
     if (width := len(problem.rows.party)) > MOST_COMPARTMENTS:
@@ -68,10 +72,10 @@ def check_model(problem: Problem, series: Series) -> None:
         raise InputError(
             f"{CANNOT}: the party is empty at {series.labels[row]} and has {counts[row + 1]:,} at"
             f" {series.labels[row + 1]}, but nobody can join it while it is empty; begin later with --since,"
-            " or declare a transition into it that needs no member"
+            " or give the model a transition into it that needs no member, with a rate above 0"
         )
     moves = problem.rows.direction
-    if counts[-1] == 0 and not (moves < 0).any():
+    if counts[-1] == 0 and not can_leave(problem):
         raise InputError(f"{CANNOT}: the party is empty at {series.labels[-1]}, but nobody can leave it")
     unknowns = problem.unknowns
     error = (

@@ -72,11 +72,13 @@ def _starting_shares(scenario: Settings, setup: SimulationSetup) -> dict[str, fl
     }
 
 
-def _meant(flag: str, name: str, parameters: Parameters, shares: Mapping[str, float]) -> list[str]:
+def meant(flag: str, name: str, parameters: Parameters) -> list[str]:
+    """The parameters that a user's name stands for."""
     if noise := checks.match(name, NOISES):
         return [noise]
     found = rate_names.meant(flag, name, parameters, NOISES)
-    if found[0] in rate_names.share_names(parameters) and found[0] not in shares:
+    party = required_states(parameters, "party", "`forecast`")
+    if found[0] in [rate_names.share_names(parameters)[state - 1] for state in party if state]:
         raise InputError(f"{flag} cannot name {found[0]}: the party starts from its first count")
     return found
 
@@ -103,9 +105,9 @@ def unknowns_of(
     if taken := sorted(rate_values(parameters).keys() & set(NOISES)):
         raise InputError(f"`forecast` has its own use for the name {taken[0]}; rename model.rates.{taken[0]}")
     shares = _starting_shares(scenario, setup)
-    freed = [name for given in free for name in _meant("--free", given, parameters, shares)]
-    fixed = {name: fix[given] for given in fix for name in _meant("--fix", given, parameters, shares)}
-    ends = {name: prior[given] for given in prior for name in _meant("--prior", given, parameters, shares)}
+    freed = [name for given in free for name in meant("--free", given, parameters)]
+    fixed = {name: fix[given] for given in fix for name in meant("--fix", given, parameters)}
+    ends = {name: prior[given] for given in prior for name in meant("--prior", given, parameters)}
     if both := sorted(fixed.keys() & ends.keys()):
         raise InputError(f"{both[0]} cannot be both fixed and given a prior")
     limits = NOISE_LIMITS | dict.fromkeys(shares, 1.0)

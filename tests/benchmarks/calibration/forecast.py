@@ -1,4 +1,4 @@
-"""The 90% bands and intervals of `forecast`, on series from an independent sampler."""
+"""The intervals of `forecast`, on series from an independent sampler and against the master equation."""
 
 from unittest import mock
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from experiments import Scenario, forecast
+from tests import club
 from tests.benchmarks.calibration.coverage import covers, tally
 from tests.counted import Party
 
@@ -21,6 +22,7 @@ COUNTS = 21  # half a year apart
 AHEAD = 2
 FUTURES = 25  # of each series, from its true last state
 PEOPLE_FOR_A_MEMBER = 200
+SEEDS = 60  # for each chance of dying out
 
 
 def _from_the_priors(rng):
@@ -67,6 +69,29 @@ def setting(what, members, series, draw, names):
         yield tally(f"`forecast`: a 90% {name}", label, np.ravel(trials).tolist())._replace(required=0.85)
 
 
+def _dying_out(counts, replicates):
+    exact, _ = club.dying_out(counts, 4)
+    data = pd.DataFrame({"year": range(len(counts)), "members": counts})
+    still = {"count_error": 0, "wander": 0, "shock": 0}
+    trials = []
+    for seed in range(SEEDS):
+        with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
+            result = forecast(
+                club.club(replicates=replicates, seed=seed), data=data, ahead=4, fix=still, workers=1
+            )
+        chance = result.summary["extinction"]
+        trials.append(covers(chance["low"], chance["high"], exact))
+    label = f"counts of {', '.join(map(str, counts))}; chance {exact:.2g}; {replicates:,} runs"
+    return tally("`forecast`: the chance of dying out", label, trials)
+
+
+def dying_out():
+    yield _dying_out([9, 11, 8, 7, 4, 5, 3], 1000)
+    yield _dying_out([10, 4, 1, 1, 2], 4000)
+    yield _dying_out([8, 10, 9, 7, 8], 4000)
+
+
 def measure():
+    yield from dying_out()
     for members in (10_000, 100, 10):
         yield from setting("truths from the priors", members, 40, _from_the_priors, list(PRIORS))
