@@ -22,6 +22,7 @@ SCOPE = (
 FAR = 2.5  # standard deviations of a prior
 CROWDED = 0.025  # of the population; the bundled model's voters then begin to run short
 JUMP = 4.5  # standard deviations
+OFTEN_POOR = 0.25  # of the posterior, where the prior has 0.025
 ONE_SIDED = 3  # standard errors of the mean miss
 STEADY_REPLICATES = 400
 MOST_WANDER = 1.0  # beyond it the Gaussian filter's linear view of the fortune is poor
@@ -145,11 +146,14 @@ def _warn_of_the_fit(found: ForecastFindings) -> None:
             " model may not suit them, and the band may be wrong. Widen --prior, or leave out any counts of"
             " a launch with --since."
         )
-    if "count_error" in table.index and (error := table["median"].count_error) > table.prior_high.count_error:
-        notices.warning(
-            f"The model fits only if each count is wrong by about {error:.0%}, which is past the prior's high"
-            " end. Unless the counts are that poor, it does not suit them, and the band may be wrong."
-        )
+    if "count_error" in table.index:
+        draws = found.tables["draws"]
+        most = table.prior_high.count_error
+        if (share := np.average(draws.count_error > most, weights=draws.weight)) > OFTEN_POOR:
+            notices.warning(
+                f"In {share:.0%} of the posterior, count_error passes {most:g}, the high end of its prior."
+                " Unless the counts are that poor, the model does not suit them, and the band may be wrong."
+            )
     signed = found.tables["counts"].miss.dropna()
     if abs(signed.sum()) > ONE_SIDED * np.sqrt(len(signed)):
         side = "above" if signed.sum() > 0 else "below"
