@@ -27,17 +27,20 @@ def _final(summary, state, exact):
 
 
 def _against_the_master_equation(setting, size, start, replicates, until=100, **changed):
+    """A party with no founder never begins, so the fate is then that of the movement."""
     chances, shares = truth.law(BASE | changed, size, start, until)
     voters, members = chances[-1] @ shares
-    extinct = chances[-1][shares[:, 1] == 0].sum()
+    who, alive = ("party", shares[:, 1] > 0) if start[1] else ("movement", shares.any(axis=1))
+    extinct = 1 - chances[-1][alive].sum()
     keys = {f"model__{name}": value for name, value in changed.items()}
     case = group(size, *start, run__replicates=replicates, run__until=until, run__samples=21, **keys)
     summaries = [result.summary for result in _summaries(case)]
     setting = f"{setting}; {replicates} runs"
-    yield tally("mean members", setting, (_final(summary, "m", members) for summary in summaries))
+    if start[1]:
+        yield tally("mean members", setting, (_final(summary, "m", members) for summary in summaries))
     yield tally("mean voters", setting, (_final(summary, "v", voters) for summary in summaries))
-    parties = [summary["extinction"]["party"] for summary in summaries]
-    yield tally("chance of extinction", setting, (covers(p["low"], p["high"], extinct) for p in parties))
+    fates = [summary["extinction"][who] for summary in summaries]
+    yield tally("chance of extinction", setting, (covers(f["low"], f["high"], extinct) for f in fates))
 
 
 def _large_population(size, replicates):
