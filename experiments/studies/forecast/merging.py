@@ -6,12 +6,24 @@ from typing import Any
 from experiments.analysis import rate_names
 from experiments.framework.options import checked_options
 from experiments.studies.forecast import Options
-from experiments.studies.forecast.unknowns import meant
+from experiments.studies.forecast.unknowns import outside_shares
+from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.parameters import Parameters
 from ode.model.wander import NOISES
 
 KINDS = ("free", "fix", "prior")
+
+
+def _meant(flag: str, name: str, parameters: Parameters) -> list[str]:
+    """The parameters that a user's name stands for."""
+    if noise := checks.match(name, NOISES):
+        return [noise]
+    found = rate_names.meant(flag, name, parameters, NOISES)
+    party_shares = set(rate_names.share_names(parameters)) - set(outside_shares(parameters))
+    if found[0] in party_shares:
+        raise InputError(f"{flag} cannot name {found[0]}: the party starts from its first count")
+    return found
 
 
 def _by_proper_name(values: Mapping[str, Any], parameters: Parameters) -> list[dict[str, Any]]:
@@ -21,7 +33,7 @@ def _by_proper_name(values: Mapping[str, Any], parameters: Parameters) -> list[d
     free = dict.fromkeys(options.free or ())
     tables: list[Mapping[str, Any]] = [free, options.fix or {}, options.prior or {}]
     return [
-        {name: value for given, value in table.items() for name in meant(f"--{kind}", given, parameters)}
+        {name: value for given, value in table.items() for name in _meant(f"--{kind}", given, parameters)}
         for kind, table in zip(KINDS, tables, strict=True)
     ]
 

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from experiments.analysis.statistics import Z90, Z
+from experiments.analysis.statistics import Z90
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import groups, meanings, style, words
+from experiments.studies.forecast.unknowns import prior_moments
 from ode.model.parameters import Parameters
 from ode.model.structure import main_state
 
@@ -76,11 +77,9 @@ def _fan(tables: Tables, summary: Summary, colour: str, name: str) -> tuple[Figu
 def _parameters(table: pd.DataFrame, model: Parameters) -> tuple[Figure, str]:
     figure, [panel] = style.canvas(size=(7.5, 1.4 + 0.4 * len(table)), keeps="height")
     rows = np.arange(len(table))
-    centre = np.sqrt(table.prior_low * table.prior_high)
-    reach = (table.prior_high / centre) ** (Z90 / Z)
-    panel.hlines(
-        rows, centre / reach, centre * reach, color="#D4D4D4", linewidth=9, label="Prior, middle 90%"
-    )
+    mean, sd = prior_moments(table[["prior_low", "prior_high"]].to_numpy().tolist())
+    low, high = np.exp([mean - Z90 * sd, mean + Z90 * sd])
+    panel.hlines(rows, low, high, color="#D4D4D4", linewidth=9, label="Prior, middle 90%")
     panel.hlines(rows, table.low, table.high, color=style.GREEN, linewidth=3, label="Posterior, middle 90%")
     panel.plot(table["median"], rows, "o", color=style.INK, markersize=4, label="Median")
     style.name_axis(

@@ -9,7 +9,7 @@ from abm.engines import particles
 from abm.population.setup import SimulationSetup
 from experiments.analysis.counts.series import DAYS
 from experiments.analysis.rate_names import share_names
-from experiments.studies.forecast.unknowns import NOISE_LIMITS, Unknowns
+from experiments.studies.forecast.unknowns import NOISE_LIMITS, Unknowns, prior_moments
 from ode.meanfield import kalman
 from ode.model import wander
 from ode.model.parameters import class_shares
@@ -73,7 +73,7 @@ class Problem:
         self.counts = counts.astype(np.int64)
         self.quarter = wander.QUARTER * DAYS["year"] / DAYS[parameters.time_unit]
         self.steps = _steps(self.times, self.counts, self.quarter)
-        self.prior_mean, self.prior_sd = unknowns.prior_moments()
+        self.prior_mean, self.prior_sd = prior_moments(list(unknowns.priors.values()))
         self._places = self._moving_rows()
         party = compartments_of(parameters, states_of(parameters, "party")).astype(np.int64)
         table = self._places

@@ -22,6 +22,12 @@ NOISE_PRIORS = {"count_error": (1e-5, 0.1), "wander": (1e-4, 0.7), "shock": (1e-
 NOISE_LIMITS = {"count_error": 0.5, "wander": 1.5, "shock": 1.5}
 
 
+def prior_moments(ends: Sequence[Sequence[float]]) -> tuple[np.ndarray, np.ndarray]:
+    """The means and standard deviations of the logarithms, from each prior's middle 95%."""
+    low, high = np.log(np.reshape(ends, (-1, 2))).T
+    return (low + high) / 2, (high - low) / (2 * Z)
+
+
 @dataclass(frozen=True)
 class Unknowns:
     """A point holds the logarithm of each estimated parameter. Its prior is normal."""
@@ -33,11 +39,6 @@ class Unknowns:
     @property
     def names(self) -> list[str]:
         return list(self.priors)
-
-    def prior_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The means and standard deviations."""
-        low, high = np.log(np.reshape(list(self.priors.values()), (-1, 2))).T
-        return (low + high) / 2, (high - low) / (2 * Z)
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Each parameter, held or not, at each of the points."""
@@ -62,25 +63,16 @@ class Unknowns:
         return rates
 
 
-def _starting_shares(scenario: Settings, setup: SimulationSetup) -> dict[str, float]:
-    """Of the states outside the party, which the counts do not give."""
-    party = required_states(setup.parameters, "party", "`forecast`")
-    names = rate_names.share_names(setup.parameters)
-    shares = rate_names.scenario_shares(scenario, setup).tolist()
-    return {
-        names[state - 1]: shares[state - 1] for state in range(1, len(setup.states)) if state not in party
-    }
-
-
-def meant(flag: str, name: str, parameters: Parameters) -> list[str]:
-    """The parameters that a user's name stands for."""
-    if noise := checks.match(name, NOISES):
-        return [noise]
-    found = rate_names.meant(flag, name, parameters, NOISES)
+def outside_shares(parameters: Parameters) -> list[str]:
+    """The names of the starting shares outside the party, which the counts do not give."""
     party = required_states(parameters, "party", "`forecast`")
-    if found[0] in [rate_names.share_names(parameters)[state - 1] for state in party if state]:
-        raise InputError(f"{flag} cannot name {found[0]}: the party starts from its first count")
-    return found
+    return [name for state, name in enumerate(rate_names.share_names(parameters), 1) if state not in party]
+
+
+def _starting_shares(scenario: Settings, setup: SimulationSetup) -> dict[str, float]:
+    names = rate_names.share_names(setup.parameters)
+    shares = dict(zip(names, rate_names.scenario_shares(scenario, setup).tolist(), strict=True))
+    return {name: shares[name] for name in outside_shares(setup.parameters)}
 
 
 def _usual_prior(name: str, value: float) -> tuple[float, float]:
@@ -101,30 +93,28 @@ def unknowns_of(
     fix: Mapping[str, float],
     prior: Mapping[str, Sequence[float]],
 ) -> Unknowns:
+    """The options hold proper names, as `merged` leaves them."""
     parameters = setup.parameters
     if taken := sorted(rate_values(parameters).keys() & set(NOISES)):
         raise InputError(f"`forecast` has its own use for the name {taken[0]}; rename model.rates.{taken[0]}")
     shares = _starting_shares(scenario, setup)
-    freed = [name for given in free for name in meant("--free", given, parameters)]
-    fixed = {name: fix[given] for given in fix for name in meant("--fix", given, parameters)}
-    ends = {name: prior[given] for given in prior for name in meant("--prior", given, parameters)}
-    if both := sorted(fixed.keys() & ends.keys()):
+    if both := sorted(fix.keys() & prior.keys()):
         raise InputError(f"{both[0]} cannot be both fixed and given a prior")
     limits = NOISE_LIMITS | dict.fromkeys(shares, 1.0)
-    for name, value in fixed.items():
+    for name, value in fix.items():
         checks.number(f"--fix {name}", value, high=limits.get(name, np.inf))
-    for name, (_, high) in ends.items():
+    for name, (_, high) in prior.items():
         checks.number(f"the high end of --prior {name}", high, high=limits.get(name, np.inf))
 
-    rates = rate_names.flattened(rate_names.spelled_rates(parameters, [*freed, *fixed, *ends]))
-    if not any(name in rates for name in freed):
-        freed += rate_names.usual_rates(parameters, list(rates))
+    rates = rate_names.flattened(rate_names.spelled_rates(parameters, [*free, *fix, *prior]))
+    if not any(name in rates for name in free):
+        free = [*free, *rate_names.usual_rates(parameters, list(rates))]
     given = rates | shares | dict.fromkeys(NOISES, 0.0)
     priors = {}
     for name, value in given.items():
-        if name in ends:
-            priors[name] = (ends[name][0], ends[name][1])
-        elif name not in fixed and name in (*freed, *NOISES):
+        if name in prior:
+            priors[name] = (prior[name][0], prior[name][1])
+        elif name not in fix and name in (*free, *NOISES):
             priors[name] = _usual_prior(name, value)
-    held = {name: value for name, value in (given | fixed).items() if name not in priors}
+    held = {name: value for name, value in (given | dict(fix)).items() if name not in priors}
     return Unknowns(parameters, priors, held)
