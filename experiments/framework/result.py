@@ -7,9 +7,7 @@ import json
 import math
 import os
 import platform
-import re
 import tomllib
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -30,6 +28,7 @@ from experiments.scenario.settings import plain
 from experiments.storage import swap
 from experiments.storage.folder import Folder, make_readable
 from experiments.storage.swap import SUMMARY, read_manifest
+from experiments.storage.tables import read_csv, write_csv
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
@@ -39,11 +38,6 @@ EDITED = "edited_figures"  # in the summary, the figures that the tables would n
 NARROWEST_INCHES = 3
 WIDEST_INCHES = 40
 _PACKAGES = ("groundswell", "mesa", "numba", "numpy", "scipy", "networkx", "pandas", "matplotlib")
-# A spreadsheet runs a cell that opens like this as a formula, unless an apostrophe comes first.
-_FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
-
-# These hold text even where it looks like numbers.
-_TEXT_COLUMNS = r"label|person|contact|scenario|setting|first_setting|founder_\d+|origin|target|\w*class"
 
 
 @functools.cache
@@ -69,34 +63,6 @@ def strict(value: Any) -> Any:
     if isinstance(value, list):
         return [strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _with_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:
-    substituted = functools.cache(functools.partial(re.compile(pattern).sub, replacement))
-
-    def change(cell: Any) -> Any:
-        return substituted(cell) if isinstance(cell, str) else cell
-
-    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    return table.assign(**{name: table[name].map(change) for name in texts}).rename(columns=change)
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    _with_text(table, f"^(?={_FORMULA})", "'").to_csv(
-        path, index=False, lineterminator="\n", encoding="utf-8"
-    )
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", ".*float_precision"
-        )  # older versions of pandas lose digits without it
-        texts = {name: str for name in pd.read_csv(path, nrows=0) if re.fullmatch(_TEXT_COLUMNS, name)}
-        table = pd.read_csv(
-            path, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
-    return _with_text(table, f"^'(?={_FORMULA})", "")
 
 
 def _write_text(text: str, path: Path) -> None:
@@ -302,7 +268,7 @@ class Result:
         for file in files:
             if not file.is_file():
                 raise InputError(f"{file} is missing from the results")
-        tables = {file.stem: _read_csv(file) for file in files if file.suffix == ".csv"}
+        tables = {file.stem: read_csv(file) for file in files if file.suffix == ".csv"}
         stored = {
             file.name: file.read_bytes() for file in files if file.suffix[1:] in ("png", *VECTOR_FORMATS)
         }
@@ -353,7 +319,7 @@ def _publish(
 ) -> None:
     writers: dict[str, Callable[[Path], object]] = {}
     for name, table in result.tables.items():
-        writers[f"{name}.csv"] = functools.partial(_write_csv, table)
+        writers[f"{name}.csv"] = functools.partial(write_csv, table)
     for name, data in pictures.items():
         writers[f"{name}.png"] = functools.partial(Path.write_bytes, data=data)
     for name, data in vectors.items():

@@ -1,1 +1,1 @@
-"""A results folder on disk: whose it is, its lock, and replacing it whole."""
+"""A results folder on disk: whose it is, its lock, its CSV files, and replacing it whole."""
