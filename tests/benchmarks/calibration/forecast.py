@@ -9,6 +9,7 @@ from experiments import Scenario, forecast
 from tests import club
 from tests.benchmarks.calibration.coverage import covers, tally
 from tests.counted import Party
+from tests.forecasts import STILL
 
 PRIORS = {
     "gamma": (0.4, 40),
@@ -72,12 +73,11 @@ def setting(what, members, series, draw, names):
 def _dying_out(counts, replicates):
     exact, _ = club.dying_out(counts, 4)
     data = pd.DataFrame({"year": range(len(counts)), "members": counts})
-    still = {"count_error": 0, "wander": 0, "shock": 0}
     trials = []
     for seed in range(SEEDS):
         with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
             result = forecast(
-                club.club(replicates=replicates, seed=seed), data=data, ahead=4, fix=still, workers=1
+                club.club(replicates=replicates, seed=seed), data=data, ahead=4, fix=STILL, workers=1
             )
         chance = result.summary["extinction"]
         trials.append(covers(chance["low"], chance["high"], exact))
