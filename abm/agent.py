@@ -6,12 +6,13 @@ from typing import Any
 
 import mesa
 
+from abm.engines.agent_contacts import PlaceSampler
 from abm.mesa_support.state import state_of
 from ode._support import checks
 
 
 class VoterAgent(mesa.Agent):
-    """A place in the contact graph, and the person who holds it now.
+    """A position in the population, and the person who holds it now.
 
     The attributes are views of arrays that the model owns, so both engines see a change at once. To change
     how people behave, override `accepts`, `become`, `renew` or `step`.
@@ -41,10 +42,18 @@ class VoterAgent(mesa.Agent):
         return self._model_state.setup.labels[self._index]
 
     @functools.cached_property
+    def place(self) -> str | None:
+        """The name of the place where the person lives, or None if there are no places."""
+        shared = self._model_state
+        if shared.setup.places is None or shared.places is None:
+            return None
+        return shared.setup.places.names[shared.places.homes.item(self._index)]
+
+    @functools.cached_property
     def attributes(self) -> dict[str, Any]:
         """The attributes of the person's node, from the graph or `nodes`, as the agent's own copy.
 
-        They stay with the place when a newcomer takes it. A well-mixed person has none.
+        They stay with the position when a newcomer takes it. A well-mixed person has none.
         """
         network = self._model_state.setup.network
         columns = {} if network is None else network.attributes
@@ -88,9 +97,14 @@ class VoterAgent(mesa.Agent):
 
     @property
     def contacts(self) -> list["VoterAgent"]:
-        """Those who influence this person: everyone else, in a well-mixed population."""
+        """Those who influence this person: all others if well mixed, or those in the places they meet."""
         network = self._model_state.setup.network
         agents = self._model_state.agents
+        if self._model_state.setup.mixes_by_place:
+            sampler = PlaceSampler(self._model_state.setup)
+            sampler.follow(self._model_state.setup.periods[self._model_state.period_now()][1])
+            people, weights = sampler.neighbourhood(self._index)
+            return [agents[person] for person in people[weights > 0]]
         if network is None:
             return [other for other in agents if other is not self]
         first, last = network.in_adjacency.indptr[self._index : self._index + 2]
@@ -136,7 +150,7 @@ class VoterAgent(mesa.Agent):
         self.state = state
 
     def renew(self) -> None:
-        """Leave, and hand this place to a newcomer in the first state.
+        """Leave, and hand this position to a newcomer in the first state.
 
         Example:
             >>> from ode import Parameters

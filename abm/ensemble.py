@@ -12,6 +12,7 @@ import pandas as pd
 
 from abm import seeds
 from abm.engines.common.log import blank_log
+from abm.engines.common.tally import PlaceRecord, blank_place_record
 from abm.engines.common.timeline import Record, blank_control, timeline
 from abm.engines.compiled import Compiled
 from abm.mesa_support.behaviour import checked_dt, note_side_effects
@@ -31,12 +32,27 @@ if TYPE_CHECKING:
 
 BATCH_BYTES = 8 << 20
 COUNT_BYTES = 4
-Sampler = Callable[[int, int, np.ndarray, np.ndarray], Record]  # of first, count, control and endings
+MOST_VISITS = 1 << 22  # of places, for which a batch has room
+SAVED_BYTES = 2 << 20  # of sums by place, for each second of work
+Sampler = Callable[
+    [int, int, np.ndarray, np.ndarray, PlaceRecord], Record
+]  # of first, count, control and endings
 _thread = threading.local()
 
 
 def _joined(runs: list[Record]) -> Record:
     return Record._make(np.concatenate(field) for field in zip(*runs, strict=True))
+
+
+def _packed(record: PlaceRecord) -> Arrays:
+    """Only the `places` in which anything happened, in small numbers, to send and to save."""
+    if not len(record.present):
+        return {}
+    places = np.flatnonzero(record.people.any(axis=(1, 2)))
+    sums = {"place_people": record.people[places], "place_present": record.present[places]}
+    small = {name: one.astype(np.min_scalar_type(one.max(initial=0))) for name, one in sums.items()}
+    visits = record.visits[: record.used[0]].copy()
+    return small | {"places": places, "place_seats": record.seats[places], "visits": visits}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +87,7 @@ class Replicates(SetupJob):
     holds_gil: bool = False  # whether it is the "mesa" engine
     endings: bool = False  # whether to count the state in which each person ends
     logged: bool = False  # whether they run as they would with a log, so that `histories` can repeat them
+    by_place: bool = False  # whether to keep a `PlaceRecord`
 
     @property
     def key(self) -> np.ndarray:
@@ -80,7 +97,7 @@ class Replicates(SetupJob):
         return Compiled(setup, log=blank_log(setup.size, 0) if self.logged else None)
 
     def ending_at(self, row: int) -> "Replicates":
-        """The same runs as far as that place in `times`, with the people's states there as `endings`."""
+        """The same runs as far as that row of `times`, with the people's states there as `endings`."""
         return dataclasses.replace(self, times=self.times[: row + 1], endings=True)
 
     @property
@@ -90,7 +107,16 @@ class Replicates(SetupJob):
     @property
     def largest_batch(self) -> int:
         cells = len(self.times) * len(self.setup.states) * len(self.setup.parameters.classes)
-        return max(1, BATCH_BYTES // (COUNT_BYTES * cells))
+        return max(1, min(BATCH_BYTES // (COUNT_BYTES * cells), MOST_VISITS // max(1, self._recorded_places)))
+
+    @property
+    def _recorded_places(self) -> int:
+        return len(self.setup.places) if self.setup.places and self.by_place else 0
+
+    @property
+    def batch_seconds(self) -> float:
+        """Sums by place are as large for a short batch as for a long one, and each batch is saved."""
+        return COUNT_BYTES * self._recorded_places * len(self.times) * len(self.setup.states) / SAVED_BYTES
 
     def setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
         if self.setup.fresh_graph:
@@ -102,9 +128,11 @@ class Replicates(SetupJob):
         key = self.key
         plan = timeline(self.setup.periods, self.times)
 
-        def sample(first: int, count: int, control: np.ndarray, endings: np.ndarray) -> Record:
+        def sample(
+            first: int, count: int, control: np.ndarray, endings: np.ndarray, by_place: PlaceRecord
+        ) -> Record:
             if not self.setup.fresh_graph:
-                return shared.run(plan, key, first, count, control, endings=endings)
+                return shared.run(plan, key, first, count, control, endings=endings, by_place=by_place)
             runs = []
             for replicate in range(first, first + count):
                 engine = self.compiled(self.setup_of(replicate, network))
@@ -114,16 +142,18 @@ class Replicates(SetupJob):
         return sample
 
     def _mesa_sampler(self, network: Network | None) -> Sampler:
-        from abm.model import run_agents, warm_up
+        from abm.agent_runs import run_agents, warm_up
 
         warm_up()
 
-        def sample(first: int, count: int, control: np.ndarray, endings: np.ndarray) -> Record:
+        def sample(
+            first: int, count: int, control: np.ndarray, endings: np.ndarray, by_place: PlaceRecord
+        ) -> Record:
             runs = []
             for replicate in range(first, first + count):
                 setup = self.setup_of(replicate, network)
                 rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
-                runs.append(run_agents(setup, self.times, rng, control, endings))
+                runs.append(run_agents(setup, self.times, rng, control, endings, by_place, replicate - first))
             return _joined(runs)
 
         return sample
@@ -133,9 +163,10 @@ class Replicates(SetupJob):
 
         def run(first: int, count: int, control: np.ndarray) -> Arrays:
             endings = np.zeros((self.setup.size if self.endings else 0, len(self.setup.states)), np.int64)
-            record = sample(first, count, control, endings)
+            by_place = blank_place_record(self.setup, count, len(self.times) * self.by_place)
+            record = sample(first, count, control, endings, by_place)
             small = record.counts.astype(np.min_scalar_type(self.setup.size))  # to send and to save
-            return record._asdict() | {"counts": small, "endings": endings}
+            return record._asdict() | {"counts": small, "endings": endings} | _packed(by_place)
 
         return run
 
@@ -158,14 +189,24 @@ def ensemble(
 
 
 def records(
-    workers: Workers, job: Replicates, network: Network | None, replicates: int, endings: np.ndarray | None
+    workers: Workers,
+    job: Replicates,
+    network: Network | None,
+    replicates: int,
+    endings: np.ndarray | None,
+    by_place: Callable[[Arrays], None] | None = None,
 ) -> Iterator[Record]:
-    """As `ensemble`, for a job that is already made. `endings` counts where each person ends."""
-    job = dataclasses.replace(job, endings=endings is not None)
+    """As `ensemble`, for a job that is already made.
+
+    `endings` counts where each person ends. `by_place` is given each batch, with its `PlaceRecord` packed.
+    """
+    job = dataclasses.replace(job, endings=endings is not None, by_place=by_place is not None)
     name = "_".join(map(str, ("runs", *job.stream)))
     for arrays in workers.batches(name, job, network, replicates):
         if endings is not None:
             endings += arrays["endings"]
+        if by_place:
+            by_place(arrays)
         record = Record._make(arrays[name] for name in Record._fields)
         yield record._replace(counts=record.counts.astype(np.int64))
 
@@ -225,7 +266,8 @@ def simulate(
 
     Args:
         parameters: the model and its rates. Without it, the keywords give them.
-        population: a number of people, a networkx graph or the path of a network file.
+        population: a number of people, a networkx graph or the path of a network file. `places` may stand for
+            it.
         until: the last time.
         samples: how many evenly spaced times to record, 0 and `until` included.
         replicates: how many runs. Run k depends only on the seed and k.
@@ -240,11 +282,12 @@ def simulate(
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
         settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
-            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`.
+            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`. `places` is
+            as a scenario's [places], and `initial={"places": {"Kent": {"M": 12}}}` starts people in them.
 
     Returns:
-        A table with one row for each replicate and time. Each outcome adds a column: its people, or the exact
-        time at which it was reached, which is NaN until then.
+        A table with one row for each replicate and time. Each outcome adds a column: its people or places, or
+        the exact time at which it was reached, which is NaN until then.
 
     Example:
         >>> from ode import Parameters
@@ -272,5 +315,9 @@ def simulate(
     table = trajectories(runs.counts, times, setup.parameters)
     firsts = dict(zip(setup.strategy.conditions, runs.firsts.T[:, :, None], strict=True))
     for outcome in setup.strategy.outcomes:
-        table[outcome.name] = outcome.values(times, by_state(runs.counts, len(setup.states)), firsts).ravel()
+        if outcome.seat:
+            values = runs.seats[:, :, setup.strategy.seats.index(outcome.seat)].astype(np.int64)
+        else:
+            values = outcome.values(times, by_state(runs.counts, len(setup.states)), firsts)
+        table[outcome.name] = values.ravel()
     return table

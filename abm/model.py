@@ -12,11 +12,11 @@ import numpy as np
 
 from abm import seeds
 from abm.agent import VoterAgent
-from abm.engines.common.timeline import STOP, TICKS, Record, blank_control, blank_record
+from abm.engines.common.timeline import blank_control
 from abm.mesa_support.reset import Resettable, made_by, under_way, with_scenario_unpacked
 from abm.mesa_support.space import space_for
 from abm.mesa_support.state import ModelState, state_of
-from abm.mesa_support.stepping import advance, engine_for, step_agents
+from abm.mesa_support.stepping import advance, engine_for, live_engine, step_agents
 from abm.mesa_support.timetable import Timetable, own_rates
 from abm.networks.frozen import frozen, refuse
 from abm.population.arguments import setup_from_arguments, split_keywords, with_rates
@@ -26,10 +26,10 @@ from ode._support.checks import InputError
 from ode._support.notices import notices
 from ode.model.outcomes import Outcome
 from ode.model.parameters import Parameters
+from ode.model.places import plain_parameters
 from ode.model.schedule import rules_of
 
 AGENT_BYTES = 700
-SAME_TIME = 1e-12  # the relative gap within which a step falls on a recorded time
 
 
 def _count(state: str, model: "VoterModel") -> int:
@@ -38,12 +38,16 @@ def _count(state: str, model: "VoterModel") -> int:
 
 def _outcome(outcome: Outcome, model: "VoterModel") -> float:
     state = state_of(model)
+    if outcome.seat and state.places:
+        return int(state.places.seats()[:, state.setup.strategy.seats.index(outcome.seat)].sum())
     return outcome.values(state.clock, np.array(state.counts), state.strategy.agenda.firsts).item()
 
 
 def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     """When `SolaraViz` resets a model, what `model_params` leaves out stays as it was."""
-    complete = arguments["parameters"] is not None and arguments["population"] is not None
+    complete = arguments["parameters"] is not None and (
+        arguments["population"] is not None or "places" in arguments
+    )
     reset = None if complete else under_way.get()
     if reset is None:
         return arguments
@@ -77,9 +81,11 @@ class VoterModel(Resettable):
 
     Args:
         parameters: the model and its rates. Without it, the keywords give them.
-        population: a number of people, a networkx graph or the path of a network file.
+        population: a number of people, a networkx graph or the path of a network file. `places` may stand for
+            it.
         dt: the span of time that one `step()` covers.
-        engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour.
+        engine: "compiled" or "mesa". The default is "compiled", unless `agent_class` changes behaviour
+            or there are `places`.
         agent_class: `VoterAgent` or a subclass.
         changes: new rates at given times, as in `[{"at": 4, "lasts": 0.5, "every": 4, "beta": 0.9}]`,
             or on a condition, as in `[{"when": "party >= 5%", "multiply": {"beta": 1.5}}]`.
@@ -87,7 +93,8 @@ class VoterModel(Resettable):
         outcomes: as in `{"ballot": {"reaches": "party >= 5%"}, "support": {"count": "V + M"}}`.
         rng: a seed or a NumPy generator. `seed` may stand for it, as in Mesa's examples.
         kwargs: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
-            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`.
+            and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`. `places` is
+            as a scenario's [places], and `initial={"places": {"Kent": {"M": 12}}}` starts people in them.
 
     Each rate is an attribute too, which may be set: `model.beta = 0.3` is a lasting change from now on.
     Pending `changes` still happen, on top of it.
@@ -149,7 +156,7 @@ class VoterModel(Resettable):
         seed = seeds.entropy(rng)
         super().__init__(rng=seeds.generator(seed, seeds.AGENTS))
         self._dt = checks.number("dt", dt, strict=True)
-        engine = engine_for(engine, agent_class)
+        suited = engine_for(engine, agent_class)
         if isinstance(population, Integral) and not population:
             raise InputError(
                 "population.size must be at least 1; to give batch_run a graph, put it in a list"
@@ -164,7 +171,9 @@ class VoterModel(Resettable):
             AGENT_BYTES * setup.size,
             "use the compiled simulate",
         )
-        self._model_state = ModelState(setup, engine, seeds.key(seed, seeds.REPLICATES))
+        self._model_state = ModelState(
+            setup, live_engine(suited, engine, setup), seeds.key(seed, seeds.REPLICATES)
+        )
         self._timetable = Timetable(self._model_state, rules_of(parameters, changes))
         self._rate_names = self._free_rate_names()
         self._spans = 0  # of dt, so far
@@ -235,7 +244,7 @@ class VoterModel(Resettable):
     @property
     def parameters(self) -> Parameters:
         """The rates in force now. Assign others to change the rates that differ, from now on."""
-        return self._timetable.now
+        return plain_parameters(self._timetable.now)
 
     @parameters.setter
     def parameters(self, parameters: Parameters) -> None:
@@ -306,47 +315,3 @@ class VoterModel(Resettable):
         self._last_id += 1
         agent.unique_id = self._last_id
         super().register_agent(agent)
-
-
-@functools.cache
-def warm_up() -> None:
-    """Compile the helpers that this engine shares with the kernels, before anything is timed."""
-    rates = Parameters(beta=1, phi=1, epsilon=1, alpha=1, gamma=1, mu=1)
-    state_of(VoterModel(rates, 1, engine="mesa", rng=0)).renew(person=0)
-
-
-def run_agents(
-    setup: SimulationSetup,
-    times: np.ndarray,
-    rng: np.random.Generator,
-    control: np.ndarray,
-    endings: np.ndarray,
-) -> Record:
-    """One replicate on the "mesa" engine, recorded as the kernels record theirs.
-
-    Agents step every `dt`, or else at each recorded time. A step at a recorded time comes before the record.
-    """
-    agent_class, dt = setup.behaviour or (VoterAgent, None)
-    model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class, rng=rng)
-    state = state_of(model)
-    record = blank_record(1, len(times), len(state.rates.membership), len(setup.strategy.conditions))
-    [counts] = record.counts
-    steps = 0
-    for row, time in enumerate(times):
-        while dt and (steps + 1) * dt <= time * (1 + SAME_TIME) and not control[STOP]:
-            steps += 1
-            advance(model, min(steps * dt, time), control)
-            step_agents(model)
-        if row > 0:
-            advance(model, time, control)
-            if not dt:
-                step_agents(model)
-        counts[row] = np.bincount(state.compartments, minlength=len(counts[row]))
-        control[TICKS] += 1
-    record.ends[:] = state.extinction_times
-    record.firsts[:] = list(state.strategy.agenda.firsts.values())
-    record.events[:] = state.events
-    record.kernel_events[:] = state.kernel_events
-    if len(endings):
-        endings[np.arange(setup.size), state.states()] += 1
-    return record

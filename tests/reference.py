@@ -146,4 +146,4 @@ def fit_chance(observed, law):
 
 def transient_solution(chain, start, times, progress, values=None):
     """The product's chances of extinction and of survival by each time, then the mean of any `values`."""
-    return steady_passage(ChainSteps(chain), start, times, progress, values=values).readings
+    return steady_passage(ChainSteps.of(chain), start, times, progress, values=values).readings

@@ -11,8 +11,8 @@ import bisect
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
+from abm.engines.agent_contacts import ContactSampler, PlaceSampler
 from abm.engines.common.nonlinear import NonlinearRows, overall_bound
 from abm.engines.common.rates import RateTables
 from abm.population.setup import SimulationSetup
@@ -37,6 +37,9 @@ class AgentPopulation(Protocol):
     clock: float
     strategy: Any  # its `is_due` says that a condition has come to hold
 
+    def rate_sets(self, people: Any) -> Any:
+        """The set of rates that is now in force for each of these."""
+
 
 class AgentProposals(NamedTuple):
     time: np.ndarray
@@ -46,52 +49,17 @@ class AgentProposals(NamedTuple):
     mark: np.ndarray  # uniform below the bound of its kind
 
 
-class ContactSampler:
-    """Draws a person and a contact, in proportion to their arc's weight over the person's Z."""
-
-    def __init__(self, setup: SimulationSetup) -> None:
-        self.size = setup.size
-        self.total_pressure = float(setup.size)
-        self.top_pressure = 1.0  # on any one person, where all have influence 1
-        self._pressures: sparse.csr_array | None = None
-        self._cumulative: np.ndarray | None = None
-        if setup.network is not None:
-            arcs = setup.network.in_adjacency.tocoo()
-            strength = setup.network.strength(setup.network.in_adjacency)
-            normaliser = strength.mean() if setup.coupling == "edge" else strength[arcs.row]
-            self._targets = arcs.row
-            self._sources = arcs.col
-            self._cumulative = np.cumsum(arcs.data / normaliser)
-            self._pressures = sparse.csr_array((arcs.data / normaliser, arcs.coords), shape=arcs.shape)
-            self.top_pressure = float(self._pressures.sum(axis=1).max())
-            self.total_pressure = float(self._cumulative[-1]) if arcs.nnz else 0.0
-
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        if self._cumulative is None:
-            return rng.integers(self.size, size=count), rng.integers(self.size, size=count)
-        arcs = np.searchsorted(self._cumulative, rng.random(count) * self.total_pressure, side="right")
-        return self._targets[arcs], self._sources[arcs]
-
-    def neighbourhood(self, person: int) -> tuple[np.ndarray, np.ndarray]:
-        """A person's contacts, and each one's weight over the person's Z."""
-        if self._pressures is None:
-            contacts = np.arange(self.size)
-            return contacts, (contacts != person) / self.size
-        arcs = slice(*self._pressures.indptr[person : person + 2])
-        return self._pressures.indices[arcs], self._pressures.data[arcs]
-
-
 def _bounds(population: AgentPopulation, sampler: ContactSampler) -> np.ndarray:
     """The greatest rate of each kind of proposal, for a person or for a unit of pressure."""
     rates = population.rates
-    rate_set = rates.rate_set[population.period]
+    in_force = np.unique(rates.rate_set[population.period])  # one, or one for each kind of place
     ceiling = population.influence_ceiling
     bounds = np.zeros(4)
-    bounds[RENEWAL] = rates.mu[rate_set]
-    bounds[SPONTANEOUS] = rates.spontaneous[rate_set].sum(axis=1).max()
-    bounds[CONTACT] = rates.contact[rate_set].max() * ceiling
-    if population.nonlinear is not None:
-        bounds[NONLINEAR] = overall_bound(population.nonlinear, rate_set, sampler.top_pressure * ceiling)
+    bounds[RENEWAL] = rates.mu[in_force].max()
+    bounds[SPONTANEOUS] = rates.spontaneous[in_force].sum(axis=2).max()
+    bounds[CONTACT] = rates.contact[in_force].max() * ceiling
+    if (rows := population.nonlinear) is not None:
+        bounds[NONLINEAR] = max(overall_bound(rows, one, sampler.top_pressure * ceiling) for one in in_force)
     return bounds
 
 
@@ -118,7 +86,7 @@ def _nonlinear_change(
     """The new state, if the mark falls in a row's rate, and a contact drawn by their part in its pressure."""
     rows = population.nonlinear
     assert rows is not None
-    rate_set = population.rates.rate_set[population.period]
+    rate_set = population.rate_sets(person)
     old = population.compartments[person]
     for row in range(rows.first[old], rows.first[old + 1]):
         contacts, strengths = sampler.neighbourhood(person)
@@ -138,28 +106,29 @@ def _apply_proposals(
 ) -> None:
     # Lists and memory views are much faster than arrays to read one item at a time.
     rates = population.rates
-    rate_set = rates.rate_set[population.period]
+    due = np.searchsorted(proposals.time, end)
+    in_force, which = np.unique(population.rate_sets(proposals.person[:due]), return_inverse=True)
     states = population.setup.states
     # Running sums over the target states:
-    induced = rates.induced[rate_set].cumsum(axis=2).tolist()
-    spontaneous = by_state(rates.spontaneous[rate_set], len(states)).cumsum(axis=1).tolist()
+    induced = rates.induced[in_force].cumsum(axis=3).tolist()
+    spontaneous = by_state(rates.spontaneous[in_force], len(states)).cumsum(axis=2).tolist()
+    mu = rates.mu[in_force].tolist()
     compartments = population.compartments.data
     influence = population.influence.data
     agents = population.agents
     ceiling = population.influence_ceiling
     strategy = population.strategy
 
-    due = np.searchsorted(proposals.time, end)
-    columns = [column[:due].tolist() for column in proposals]
-    for time, kind, person, contact, mark in zip(*columns, strict=True):
+    columns = [column[:due].tolist() for column in (*proposals, which)]
+    for time, kind, person, contact, mark, own in zip(*columns, strict=True):
         if kind == CONTACT:
-            running = induced[compartments[person]][compartments[contact]]
+            running = induced[own][compartments[person]][compartments[contact]]
             if mark >= running[-1] * influence[contact] or contact == person:
                 continue
             state = states[bisect.bisect_right(running, mark / influence[contact])]
             recruiter = agents[contact]
         elif kind == SPONTANEOUS:
-            running = spontaneous[compartments[person]]
+            running = spontaneous[own][compartments[person]]
             if mark >= running[-1]:
                 continue
             state = states[bisect.bisect_right(running, mark)]
@@ -171,6 +140,8 @@ def _apply_proposals(
             target, contact = change
             state = states[target]
             recruiter = agents[contact]
+        elif mark >= mu[own]:
+            continue
         population.clock = time
         if kind == RENEWAL:
             agents[person].renew()
@@ -186,6 +157,8 @@ def advance_agents(
 ) -> None:
     """Run one batch of proposals, moving the clock no further than `end`."""
     population.influence_ceiling = float(population.influence.max())
+    if isinstance(sampler, PlaceSampler):
+        sampler.follow(population.setup.periods[population.period][1])
     proposals = _draw_proposals(sampler, rng, _bounds(population, sampler), population.clock, end)
     if proposals is None:
         population.clock = end

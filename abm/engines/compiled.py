@@ -11,15 +11,20 @@ from abm.engines.common.log import Log
 from abm.engines.common.nonlinear import nonlinear_rows_of
 from abm.engines.common.people import blank_people, initial_conditions_of
 from abm.engines.common.rates import rate_tables_of
+from abm.engines.common.tally import PlaceRecord, blank_place_record, blank_tally
 from abm.engines.common.timeline import Batch, Record, Snapshots, Timeline, blank_record
 from abm.engines.counts import driver as counts
 from abm.engines.counts.reactions import reactions_of, responses_of
 from abm.engines.counts.sampler import blank_workspace
 from abm.engines.dense.influence import blank_excess
 from abm.engines.dense.proposals import blank_proposals
+from abm.engines.places import driver as places
+from abm.engines.places import residents
+from abm.engines.places.pressure import pressures_of
+from abm.engines.places.tables import tables_of
 from abm.engines.sparse.active_set import blank_active_set
 from abm.engines.sparse.proposals import blank_sparse_proposals
-from abm.population.features import COMPILED_ENGINE
+from abm.population.features import COMPILED_ENGINE, PLACES_ENGINE
 from abm.population.setup import SimulationSetup
 from ode._support.jit import by_reference
 
@@ -30,7 +35,9 @@ def _parts_for_individuals(setup: SimulationSetup, log: Log | None) -> list[Any]
     nonlinear = nonlinear_rows_of(setup)
     rates = rate_tables_of(setup, contacts, nonlinear)
     costs = choice.costs_of(setup, contacts, rates)
-    needs_sparse = log is not None or choice.needs_sparse(costs, rates.classes, setup.size)
+    needs_sparse = (
+        log is not None or setup.places is not None or choice.needs_sparse(costs, rates.classes, setup.size)
+    )
     parts = [
         driver.Process(contacts, rates, initial_conditions_of(setup), costs),
         blank_people(setup),
@@ -44,12 +51,23 @@ def _parts_for_individuals(setup: SimulationSetup, log: Log | None) -> list[Any]
     return [None if part is None else by_reference(part) for part in parts]
 
 
+def _parts_for_places(setup: SimulationSetup) -> list[Any]:
+    """The first arguments of `places.run`."""
+    assert setup.places is not None
+    tables, slopes = tables_of(setup)
+    workspace = residents.blank_workspace(blank_tally(setup, tables.classes))
+    return [part and by_reference(part) for part in (tables, workspace, pressures_of(setup.places, slopes))]
+
+
 class Compiled:
     """The kernels for one setup, with their scratch space. One thread at a time may use it.
 
     With `individuals` it follows each person, even where counting them would do. So it does with a
-    `log`, which then holds the changes of the last replicate that was run. If it follows each
-    person and `halts`, a run ends as soon as a condition holds.
+    `log`, which then holds the changes of the last replicate that was run. If it `halts`, a run of
+    individuals or of places ends as soon as a condition holds.
+
+    Attributes:
+        placements: among places, who starts where, as from `placements_of`. It may be replaced between runs.
     """
 
     def __init__(
@@ -64,18 +82,26 @@ class Compiled:
         self.setup = setup
         self._compartments = len(setup.states) * len(setup.parameters.classes)
         self._counted = setup.countable and not individuals and log is None
-        if self._counted:
+        self._tally = None
+        if setup.mixes_by_place:
+            PLACES_ENGINE.check(setup)
+            self._parts = _parts_for_places(setup)
+            self.placements = residents.placements_of(setup)
+        elif self._counted:
             self._reactions = by_reference(reactions_of(setup))
             self._compartments = len(self._reactions.membership)
             self._responses = responses_of(setup)
             self._counts = by_reference(blank_workspace(self._reactions))
         else:
             self._parts = _parts_for_individuals(setup, log)
-        agenda = agenda_of(setup, self._compartments, halts=halts)
+            self._tally = by_reference(blank_tally(setup, 1)) if setup.places else None
+        agenda = agenda_of(setup, len(setup.states) if self._tally else self._compartments, halts=halts)
         self._agenda = agenda and by_reference(agenda)
 
     def blank_snapshots(self, count: int) -> Snapshots:
-        if self._counted:
+        if self.setup.places and self.setup.mixes_by_place:
+            states = np.zeros((count, len(self.setup.places) * self._compartments), np.int64)
+        elif self._counted:
             states = np.zeros((count, self._compartments), np.int64)
         else:
             states = np.zeros((count, self.setup.size), np.uint8)
@@ -93,26 +119,33 @@ class Compiled:
         snapshots: Snapshots | None = None,
         resume: bool = False,
         endings: np.ndarray | None = None,
+        by_place: PlaceRecord | None = None,
     ) -> Record:
         """Run `count` replicates from number `first`. They end in `snapshots`, and may `resume` from them.
 
         A strategy starts afresh in every call.
         """
         batch = Batch(timeline, key, first, resume, control)
-        record = blank_record(
-            count, timeline.row[-1] + 1, self._compartments, len(self.setup.strategy.conditions)
-        )
+        record = blank_record(count, timeline.row[-1] + 1, self._compartments, self.setup.strategy)
         if snapshots is None:
             snapshots = self.blank_snapshots(0)
         if endings is None:
             endings = np.empty((0, len(self.setup.states)), np.int64)
+        if self.setup.places:
+            by_place = by_reference(by_place or blank_place_record(self.setup))
+        if self.setup.mixes_by_place:
+            arguments = [self._agenda, self.placements, by_reference(batch), by_reference(record), by_place]
+            places.run(*self._parts, *arguments, snapshots.states)  # type: ignore[call-arg]
+            return record
         if not self._counted:
             replicates: list[Any] = [
                 self._agenda,
+                self._tally,
                 by_reference(batch),
                 by_reference(record),
                 by_reference(snapshots),
                 endings,
+                by_place,
             ]
             driver.run(*self._parts, *replicates)
             return record

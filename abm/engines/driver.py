@@ -10,9 +10,10 @@ from abm.engines.common.contacts import Contacts
 from abm.engines.common.log import Log
 from abm.engines.common.moves import move_people
 from abm.engines.common.nonlinear import NonlinearRows
-from abm.engines.common.people import STALE, InitialConditions, People, populate
+from abm.engines.common.people import STALE, InitialConditions, People, list_active, populate
 from abm.engines.common.random import reseed
 from abm.engines.common.rates import RateTables
+from abm.engines.common.tally import PlaceRecord, Tally, clear_tally, record_ending, record_places, shift
 from abm.engines.common.timeline import (
     DENSE,
     SPARSE,
@@ -60,6 +61,15 @@ def _restore(people: People, snapshots: Snapshots, replicate: int) -> None:
 
 
 @inlined
+def _count_by_place(tally: Tally, people: People, classes: int, now: float) -> None:
+    clear_tally(tally)
+    if people.status.listed == STALE:
+        list_active(people, classes)
+    for person in people.listing[: people.status.listed]:
+        shift(tally, tally.residence[person], 0, np.int64(people.compartment[person]) // classes, 1, now)
+
+
+@inlined
 def _advance(
     process: Process,
     people: People,
@@ -70,6 +80,7 @@ def _advance(
     active_set: ActiveSet | None,
     log: Log | None,
     agenda: Agenda | None,
+    tally: Tally | None,
     rate_set: int,
     now: float,
     end: float,
@@ -79,8 +90,10 @@ def _advance(
     contacts = process.contacts
     rates = process.rates
     if active_set is not None:
-        if log is not None or wants_sparse(
-            process.costs, rate_set, people, active_set.status.rate_set != STALE
+        if (
+            log is not None
+            or tally is not None
+            or wants_sparse(process.costs, rate_set, people, active_set.status.rate_set != STALE)
         ):
             if active_set.status.rate_set == np.int64(rate_set) and nothing_before(
                 active_set, sparse_proposals, end
@@ -102,6 +115,7 @@ def _advance(
                 ends,
                 log,
                 agenda,
+                tally,
             )
             return SPARSE, now, events
         put_away(active_set, people)
@@ -119,18 +133,19 @@ def _act(
     active_set: ActiveSet | None,
     log: Log | None,
     agenda: Agenda,
+    tally: Tally | None,
     now: float,
     ends: np.ndarray,
 ) -> int:
     """Do all that is due. Returns how many people were moved."""
     moved = 0
     while True:
-        number = next_move(agenda, people.counts, now)
+        number = next_move(agenda, people.counts if tally is None else tally.totals, now)
         if number == NONE:
             return moved
         if active_set is not None:
             put_away(active_set, people)
-        moved += move_people(process.initial, people, agenda.moves[number], now, log)
+        moved += move_people(process.initial, people, agenda.moves[number], now, log, tally)
         revive(agenda.moves[number], ends)
         party, movement = totals(people.counts, process.rates.membership)
         note_extinction(ends, party, movement, now)
@@ -147,16 +162,18 @@ def run(
     active_set: ActiveSet | None,
     log: Log | None,
     agenda: Agenda | None,
+    tally: Tally | None,
     batch: Batch,
     record: Record,
     snapshots: Snapshots,
     endings: np.ndarray,
+    by_place: PlaceRecord | None,
 ) -> None:
     """Fill `record`. Numba compiles no code for a part that is None.
 
     If `snapshots` has rows, it receives each replicate's people at the end. If `endings` has rows, it
     counts each person's final state. A `log` is left with the last replicate's changes. Only the sparse
-    kernel knows each one's time, so it then does all the work.
+    kernel knows each one's time, so it then does all the work, as it does with a `tally` of places.
     """
     rates = process.rates
     size = process.contacts.size
@@ -178,6 +195,8 @@ def run(
         if log is not None:
             copy(people.compartment, log.start, size)
             log.status.length = 0
+        if tally is not None:
+            _count_by_place(tally, people, rates.classes, timeline.stops[0])
         if agenda is not None:
             begin(agenda)
         ends = record.ends[replicate]
@@ -192,7 +211,9 @@ def run(
                 pause = end
                 if agenda is not None:
                     if agenda.status.due <= now:
-                        record.events[replicate] += _act(process, people, active_set, log, agenda, now, ends)
+                        record.events[replicate] += _act(
+                            process, people, active_set, log, agenda, tally, now, ends
+                        )
                     rate_set = np.uint64(rates.rate_set[agenda.status.regime])
                     pause = min(end, agenda.status.due)
                 if now >= end or has_halted(agenda):
@@ -212,6 +233,7 @@ def run(
                     active_set,
                     log,
                     agenda,
+                    tally,
                     rate_set,
                     now,
                     pause,
@@ -223,7 +245,12 @@ def run(
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:
                 copy(counts, record.counts[replicate, timeline.row[stop]], len(counts))
+                if tally is not None and by_place is not None:
+                    row = timeline.row[stop]
+                    record_places(tally, by_place, row, record.seats[replicate, row])
 
+        if tally is not None and by_place is not None:
+            record_ending(tally, by_place, replicate)
         if agenda is not None:
             copy(agenda.firsts, record.firsts[replicate], len(agenda.firsts))
         if active_set is not None:

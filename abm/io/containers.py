@@ -119,5 +119,5 @@ def content_of(
         data = written.encode()
     if kind or isinstance(name, GivenFile):
         encoding = None  # it may be meant for the other file
-    text = decode(path, data, encoding, f"set {prefix.removesuffix('node_')}encoding")
+    text = decode(path, data, encoding, f"set {re.sub('(node|flow)_$', '', prefix)}encoding")
     return Content(path, text, None, has_added_index=bool(kind) or name.endswith(FRAME_SUFFIX), stored=stored)

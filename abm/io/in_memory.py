@@ -4,7 +4,9 @@ from typing import Any
 
 FRAME_SUFFIX = "-dataframe.txt"  # a results folder's CSV files are its own tables
 GRAPH_SUFFIX = "-graph.graphml"
-NAMES = [stem + suffix for stem in ("file", "nodes", "data") for suffix in (FRAME_SUFFIX, GRAPH_SUFFIX)]
+MATRIX_SUFFIX = "-matrix.txt"  # of flows that are written out as rows of numbers
+_STEMS = ("file", "nodes", "data", "places-file", "places-mixing", "places-commuting")
+NAMES = [stem + suffix for stem in _STEMS for suffix in (FRAME_SUFFIX, GRAPH_SUFFIX, MATRIX_SUFFIX)]
 
 
 class GivenFile(str):

@@ -14,7 +14,8 @@ from abm.io.networks.formats import tables
 from abm.io.networks.listing import Listing
 from abm.io.text import at, check_memory, checksum
 from abm.networks.network import Network, pack
-from abm.population.settings import Population, given
+from abm.population.keys import given
+from abm.population.settings import Population
 from ode._support.notices import notices
 
 MAX_MARKUP = 512 << 20

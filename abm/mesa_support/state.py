@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.engines.agents import ContactSampler
+from abm.engines.agent_contacts import ContactSampler
 from abm.engines.common.contacts import MIXED, Contacts
 from abm.engines.common.nonlinear import nonlinear_rows_of
 from abm.engines.common.people import draw_influence, influence_law_of, starting_people
@@ -15,6 +15,7 @@ from abm.engines.common.random import pick, uniform
 from abm.engines.common.rates import rate_tables_of
 from abm.engines.common.timeline import FIRST, KERNELS
 from abm.engines.compiled import Compiled
+from abm.mesa_support.places import LivePlaces
 from abm.mesa_support.strategy import LiveStrategy
 from abm.population.features import MESA_ENGINE
 from abm.population.setup import SimulationSetup
@@ -39,6 +40,7 @@ class ModelState:
         self.compartments, self.influence = starting_people(setup, self._rng)
         self.influence_ceiling = 1.0  # the bound of the "mesa" engine's current batch, unless outgrown
         self.counts: list[int] = np.bincount(self.states(), minlength=len(setup.states)).tolist()
+        self.places = LivePlaces(setup, self.states()) if setup.places else None
 
         self.clock = 0.0
         self.period = 0
@@ -53,6 +55,8 @@ class ModelState:
         self.agents = agents
         self.extinction_times = [np.inf, np.inf]
         self._note_extinction()
+        if self.places:
+            self.places.count(self.states())
         self.strategy.act(rng)
 
     def _adopt(self, setup: SimulationSetup) -> None:
@@ -77,8 +81,15 @@ class ModelState:
         return vars(self) | {"sampler": None}
 
     def states(self) -> np.ndarray:
-        """Each person's state, as a place in `state_names`."""
+        """Each person's state, as a position in `state_names`."""
         return self.compartments // len(self.classes)
+
+    def rate_sets(self, people: Any) -> Any:
+        """The set of rates that is now in force for each of these."""
+        in_force = self.rates.rate_set[self.period]
+        if self.places and in_force.ndim:
+            return in_force[self.places.homes[people]]
+        return in_force + 0 * people
 
     def period_now(self) -> int:
         return bisect.bisect_right(self.setup.periods, self.clock, key=lambda period: period[0]) - 1
@@ -92,6 +103,8 @@ class ModelState:
             self.counts[old_state] -= 1
             self.counts[state] += 1
             self.events += 1
+            if self.places:
+                self.places.shift(person, old_state, state, self.clock)
             if not self.counts[old_state]:
                 self._note_extinction()
             self.strategy.slack -= 1
@@ -113,7 +126,7 @@ class ModelState:
 
     def renew(self, person: int) -> None:
         """Replace a person by a newcomer in the first state, with a class and an influence of their own."""
-        weights = self.rates.renewal[self.rates.rate_set[self.period], self.compartments.item(person)]
+        weights = self.rates.renewal[self.rate_sets(person), self.compartments.item(person)]
         compartment = pick(weights, uniform(self._rng) * weights.sum())
         self.move(person, FIRST, compartment % len(self.classes))
         self.set_influence(person, draw_influence(self._rng, *self._influence_law))

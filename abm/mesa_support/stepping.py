@@ -7,11 +7,13 @@ import mesa
 import numpy as np
 
 from abm.agent import VoterAgent
-from abm.engines.agents import ContactSampler, advance_agents
+from abm.engines.agent_contacts import ContactSampler, contact_sampler
+from abm.engines.agents import advance_agents
 from abm.engines.common.timeline import AGENTS, STOP, Snapshots, timeline
 from abm.engines.compiled import Compiled
 from abm.mesa_support.state import ModelState, state_of
 from abm.population.settings import ENGINES
+from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.outcomes import Outcome
@@ -43,6 +45,18 @@ def engine_for(engine: str | None, agent_class: Any) -> str:
     return engine
 
 
+def live_engine(engine: str, asked: str | None, setup: SimulationSetup) -> str:
+    """That of a `VoterModel`, given the one that suits its agents and the one that was `asked` for."""
+    if not setup.mixes_by_place:
+        return engine
+    if asked and engine == "compiled":
+        raise InputError(
+            "the compiled engine only counts the people of `places`, so it cannot move a model's agents; use"
+            " engine='mesa', or `simulate`"
+        )
+    return "mesa"
+
+
 def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, control: np.ndarray) -> None:
     """Like `_advance_mesa`, it stops early if a condition comes to hold."""
     # Anyone's influence may have been set by hand, so it is read afresh.
@@ -65,13 +79,15 @@ def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, c
     key = rng.integers(2**64, size=4, dtype=np.uint64)
     record = state.sampler.run(span, key, first=0, count=1, control=control, snapshots=snapshot, resume=True)
     state.counts = by_state(record.counts[0, -1], len(state.state_names)).tolist()
+    if state.places:
+        state.places.count(state.states())
     state.kernel_events += record.kernel_events[0]
     state.clock = float(record.firsts.min(initial=end))
 
 
 def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, control: np.ndarray) -> None:
     if not isinstance(state.sampler, ContactSampler):
-        state.sampler = ContactSampler(state.setup)
+        state.sampler = contact_sampler(state.setup)
     events_before = state.events
     while state.clock < end and not control[STOP] and not state.strategy.is_due:
         state.period = state.period_now()

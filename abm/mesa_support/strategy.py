@@ -34,7 +34,9 @@ class LiveStrategy:
 
     def _gap(self, condition: Condition) -> int:
         weights, needed = self._levels[condition]
-        return needed - int(weights @ self._state.counts)
+        places = self._state.places
+        counts = places.counts[condition.place.number] if places and condition.place else self._state.counts
+        return needed - int(weights @ counts)
 
     def _holds(self, condition: Condition) -> bool:
         return self._gap(condition) <= 0
@@ -50,6 +52,8 @@ class LiveStrategy:
     def _chosen(self, move: Move, rng: np.random.Generator) -> np.ndarray:
         state = self._state
         people = rng.permutation(np.flatnonzero(state.states() == move.source))
+        if move.place and state.places:
+            people = people[state.places.homes[people] == move.place.number]
         if network := move.of_hubs and state.setup.network:
             people = people[np.argsort(-network.strength(network.out_adjacency)[people], kind="stable")]
         return people[: move.people(state.setup.size)]

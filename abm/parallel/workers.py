@@ -31,7 +31,10 @@ _cores = functools.cache(loky.cpu_count)
 
 
 class Job(Protocol):
-    """Picklable work. The network travels apart from it, so that a cluster's worker gets it only once."""
+    """Picklable work. The network travels apart from it, so that a cluster's worker gets it only once.
+
+    One whose batches are costly to save may have `batch_seconds`, to make them longer than BATCH_SECONDS.
+    """
 
     @property
     def holds_gil(self) -> bool: ...
@@ -232,7 +235,8 @@ class Workers:
         spent = float(arrays["seconds"])
         self.seconds += max(0.0, min(spent, ended - schedule.busy_until))  # overlapping time counts once
         schedule.busy_until = max(schedule.busy_until, ended)
-        ideal_size = int(BATCH_SECONDS * batch.count / max(spent, 1e-9))
+        wanted = max(BATCH_SECONDS, getattr(schedule.job, "batch_seconds", 0))
+        ideal_size = int(wanted * batch.count / max(spent, 1e-9))
         schedule.batch_size = max(1, min(64 * batch.count, ideal_size))
         if schedule.checkpoints:
             schedule.checkpoints.save(batch.first, batch.count, arrays)

@@ -1,25 +1,31 @@
 """From the arguments that `simulate` and `VoterModel` share to a setup."""
 
+import contextlib
 import dataclasses
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 from abm.population.build import build_setup
-from abm.population.settings import Initial, Population, from_keywords, keys_of
+from abm.population.keys import keys_of
+from abm.population.place_settings import PlaceSettings, place_settings
+from abm.population.settings import Initial, Population, from_keywords
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import expression, paper
 from ode.model.changes import changed
-from ode.model.parameters import RATES, Parameters
-from ode.model.strategy import planned
+from ode.model.parameters import EXPRESSIBLE, RATES, Parameters
+from ode.model.schedule import rules_of
+from ode.model.strategy import strategy_of
 from ode.model.transition import Transition
 
 # The scenario keys whose last word is not the name of their argument.
 ARGUMENTS = {"population.size": "population", "population.file": "population", "change.at": "changes"}
 PLANS = ("moves", "outcomes")
-_SETTINGS = [key for key in (*keys_of(Population), *keys_of(Initial)) if key not in ("size", "file")]
+# A model may have a rate that is named like one of these, which came after named rates did.
+_LATER = (*PLANS, "places", "initial", "place_attribute")
+_SETTINGS = [key for key in (*keys_of(Population), *keys_of(Initial)) if key not in ("size", "file", *_LATER)]
 _MODEL_KEYS = [field.name for field in dataclasses.fields(Parameters) if field.name not in _SETTINGS]
 
 
@@ -28,6 +34,39 @@ def _names_used(transitions: Any) -> list[str]:
     declared = [one for one in checks.listed("transitions", transitions) if isinstance(one, Transition)]
     written = [text for one in declared for text in (one.rate, one.across) if text is not None]
     return [name for text in written for name in expression.names_in(text)]
+
+
+def _names_in(written: Any) -> list[str]:
+    """In a rate, which may be given by class. Whatever cannot be read is left for the model to refuse."""
+    if isinstance(written, Mapping):
+        return [name for one in written.values() for name in _names_in(one)]
+    with contextlib.suppress(InputError):
+        return expression.names_in(written) if isinstance(written, str) else []
+    return []
+
+
+def _names_in_places(keywords: Mapping[str, Any]) -> list[str]:
+    """Those that `local` uses, and the paper's rates."""
+    places = keywords.get("places")
+    if not isinstance(places, Mapping):
+        return []
+    return [name for one in (places.get("local"), *map(keywords.get, EXPRESSIBLE)) for name in _names_in(one)]
+
+
+def with_external(
+    model: Mapping[str, Any], places: PlaceSettings | None, changes: Iterable[Mapping[str, Any]] = ()
+) -> dict[str, Any]:
+    """The arguments of `Parameters`, with each name that is no rate taken to be a column of the places."""
+    if places is None or not places.has_people:
+        return dict(model)
+    rates = checks.table("model.rates", model.get("rates") or {})
+    own = RATES if model.get("beta") is not None else ("mu", "sigma")
+    written = [table.get(name) for table in (model, *changes) for name in EXPRESSIBLE]
+    used = [*_names_used(model.get("transitions", ())), *(name for one in written for name in _names_in(one))]
+    external = [name for name in used if name not in (*own, *rates)]
+    external += [name for name in _names_in(places.local) if name in rates]
+    given = checks.listed("model.external", model.get("external") or ())
+    return {**model, "external": list(dict.fromkeys([*given, *external]))}
 
 
 def _gathered(keywords: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
@@ -48,7 +87,6 @@ def with_rates(parameters: Parameters, rates: Mapping[str, Any]) -> Parameters:
 
 
 def _is_a_rate(value: Any) -> bool:
-    """A model may have a rate that is named like one of the PLANS."""
     numbers = value.values() if isinstance(value, Mapping) and value else [value]
     return all(isinstance(number, Real) for number in numbers)
 
@@ -65,6 +103,7 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
         is_papers = all(name in keywords for name in paper.RATES)
         own = RATES if is_papers else ("mu", "sigma")
         named = [name for name in _names_used(keywords.get("transitions", ())) if name not in own]
+        named += [name for name in _names_in_places(keywords) if name not in own]
         model_keys = _MODEL_KEYS
     else:
         raise InputError(
@@ -73,11 +112,12 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
         )
     if "seed" in keywords and "seed" not in named:
         raise InputError("unknown key seed; give the seed as `rng`")
-    given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *PLANS, *model_keys, *named]))
-    plans = [key for key in PLANS if key not in named or not _is_a_rate(given.get(key))]
-    settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *plans)}
+    given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *_LATER, *model_keys, *named]))
+    later = [key for key in _LATER if key not in named or not _is_a_rate(given.get(key))]
+    settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *later)}
     if parameters is None:
-        return Parameters(**_gathered(given, named)), settings
+        model = _gathered(given, named)
+        return Parameters(**with_external(model, place_settings(settings.get("places")))), settings
     return with_rates(parameters, given), settings
 
 
@@ -90,9 +130,12 @@ def setup_from_arguments(
     seed: int,
     until: float = 0.0,
 ) -> SimulationSetup:
-    if population is None:
-        raise InputError("`population` is missing; give a number of people, a networkx graph or a file")
+    if population is None and not settings.get("places"):
+        raise InputError(
+            "`population` is missing; give a number of people, a networkx graph, a file or `places`"
+        )
     settings = dict(settings)
     moves, outcomes = (settings.pop(name, None) for name in PLANS)
     people, initial = from_keywords(population, settings)
-    return build_setup(*planned(parameters, changes, moves, outcomes, until), people, initial, seed)
+    rules = rules_of(parameters, changes, until)
+    return build_setup(rules, rules.periods(), strategy_of(rules, moves, outcomes), people, initial, seed)

@@ -33,13 +33,18 @@ def _values(network: Network, key: str, name: str | int) -> Sequence[Any]:
     return values
 
 
+def words(network: Network, key: str, name: str | int) -> list[str]:
+    """Each person's value of the attribute that this key of [population] names, as text."""
+    return [_word(value) for value in _values(network, key, name)]
+
+
 def _coded(
     network: Network, kind: str, name: str | int, mapping: Mapping[str, str] | None, names: Sequence[str]
 ) -> np.ndarray:
-    """Each person's place in `names`, from their attribute through the user's `mapping`."""
-    words = [_word(value) for value in _values(network, f"{kind}_attribute", name)]
+    """Each person's position in `names`, from their attribute through the user's `mapping`."""
+    written = words(network, f"{kind}_attribute", name)
     codes = {}
-    for word in dict.fromkeys(words):
+    for word in dict.fromkeys(written):
         key = checks.match(word, mapping or {})
         meant = mapping[key] if mapping and key is not None else word
         found = checks.match(meant, names)
@@ -47,11 +52,11 @@ def _coded(
             found = checks.match(_STATE_WORDS.get(meant.lower()), names)
         if found is None:
             raise InputError(
-                f"{network.origin}: person {network.labels[words.index(word)]!r} has {name} = {word!r}, which"
-                f" population.{kind}_map must map to one of {', '.join(names)}"
+                f"{network.origin}: person {network.labels[written.index(word)]!r} has {name} = {word!r},"
+                f" which population.{kind}_map must map to one of {', '.join(names)}"
             )
         codes[word] = names.index(found)
-    return np.fromiter(map(codes.__getitem__, words), np.uint8, len(words))
+    return np.fromiter(map(codes.__getitem__, written), np.uint8, len(written))
 
 
 def classes(

@@ -3,24 +3,30 @@
 import dataclasses
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from abm import seeds
 from abm.networks.network import Network
 from abm.population import attributes
-from abm.population.settings import SOURCES, Initial, Population, Start, given
-from abm.population.setup import SimulationSetup, with_fixed_classes
+from abm.population.keys import given
+from abm.population.places import Geography, placed_by_place, places_of, places_on, read_geography
+from abm.population.settings import SOURCES, Initial, Population, Start
+from abm.population.setup import SimulationSetup, with_fixed_people
 from abm.population.sources import BLOCK, network_of, with_defaults
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
 from ode.model.moves import refuse_hubs
 from ode.model.parameters import Parameters, Schedule, class_shares
+from ode.model.places import Places, localised, without_places
+from ode.model.schedule import Rules
 from ode.model.strategy import Strategy
 from ode.model.structure import (
     required_states,
 )
+from ode.model.table import transitions
 
 
 def _fixed_classes(
@@ -38,6 +44,17 @@ def _fixed_classes(
         notices.warning(f"The class shares are those of the data: {listing}.")
     renewal = parameters.renewal or "inherit"
     return dataclasses.replace(parameters, p=None, shares=named, renewal=renewal), classes
+
+
+def _among_places(parameters: Parameters, places: Places) -> Parameters:
+    """With the places, and the class shares of all their people together."""
+    if places.shares is None:
+        return localised(parameters, places=places)
+    shares = (places.sizes @ places.shares / places.sizes.sum()).clip(0, 1)
+    named = dict(zip(parameters.classes, shares.tolist(), strict=True))
+    listing = ", ".join(f"{label} {share:.4g}" for label, share in named.items())
+    notices.warning(f"Each place has the class shares of its columns. Over all places they are {listing}.")
+    return localised(parameters, p=None, shares=named, places=places)
 
 
 def _by_attribute(
@@ -69,9 +86,9 @@ def _by_name(
 
 
 def _counts(
-    starts: Mapping[str, Start], named: list[np.ndarray], size: int, states: Sequence[str]
+    starts: Mapping[str, Start], named: list[np.ndarray], placed: Any, size: int, states: Sequence[str]
 ) -> np.ndarray:
-    """The people in each state. A share becomes the nearest whole number of them."""
+    """The people in each state, with those `placed` in given places. A share becomes the nearest number."""
     counts = np.array([len(people) for people in named], object)
     shares = {states.index(state): start.value for state, start in starts.items() if start.way == "shares"}
     for state, start in starts.items():
@@ -81,7 +98,8 @@ def _counts(
             )
     asked_first = counts[0]
     counts[0] = 0
-    if len(shares) == len(starts) and sum(shares.values()) <= 1 + 1e-12:
+    counts += placed
+    if len(shares) == len(starts) and not np.any(placed) and sum(shares.values()) <= 1 + 1e-12:
         for index in sorted(shares):  # several halves may all have been rounded up
             counts[index] -= min(1, counts[index], max(0, counts.sum() - size))
     if counts.sum() > size:
@@ -118,29 +136,61 @@ def _note_idle_transitions(setup: SimulationSetup) -> None:
             notices.warning(f"Transition {number} ({transition}) never happens: no pressure here exceeds 1.")
 
 
+def _check_without_graph(population: Population, initial: Initial, strategy: Strategy) -> None:
+    if population.has_graph:
+        return
+    refuse_hubs(strategy.moves)
+    lacks = "places have none" if population.has_places else "the well-mixed network has none"
+    if initial.placement not in (None, "random"):
+        raise InputError(f"initial.placement = {initial.placement!r} needs a graph; {lacks}")
+    if initial.names_people and population.has_places:
+        raise InputError("the people of [places] have no names; say where they start with initial.places")
+
+
+def _scaled(start: Start, scale: float) -> Start:
+    return start._replace(value=math.floor(start.value * scale + 0.5)) if start.way == "counts" else start
+
+
 def build_setup(
+    rules: Rules,
     periods: Schedule,
     strategy: Strategy,
     population: Population,
     initial: Initial,
     seed: int,
     network: Network | None = None,
+    geography: Geography | None = None,
 ) -> SimulationSetup:
-    """`network` is that of an earlier setup with the same population and seed, to save making it again."""
+    """`periods` are those of the `rules`. The last two save making again what an earlier setup had."""
     _, parameters = periods[0]
     population = with_defaults(population)
+    _check_without_graph(population, initial, strategy)
     placement = initial.placement or "random"
-    if placement != "random" and population.source == "well-mixed":
-        raise InputError(f"initial.placement = {placement!r} needs a graph; the well-mixed network has none")
-    if population.source == "well-mixed":
-        refuse_hubs(strategy.moves)
     network = network or network_of(population, parameters, seeds.generator(seed, seeds.GRAPH))
     size = network.size if network else population.size or 0
     parameters, classes = _fixed_classes(parameters, population, network)
-    if classes is not None:
-        periods, strategy = with_fixed_classes(parameters, periods, strategy)
     states = parameters.states
     starts = initial.by_state(states)
+    places = residence = placed = table = None
+    scale = 1.0
+    if population.places and population.source == "places":
+        geography = geography or read_geography(population.places)
+        table = geography.table
+        places = places_of(population.places, geography, parameters)
+        size = int(places.sizes.sum())
+        scale = size / geography.sizes.sum()
+        starts = {state: _scaled(start, scale) for state, start in starts.items()}
+        parameters = _among_places(parameters, places)
+    rules.check_places(places)
+    if classes is not None or places:
+        periods, strategy = with_fixed_people(parameters, periods, strategy)
+    if network and population.place_attribute is not None:
+        places, residence = places_on(network, population.place_attribute)
+    if places:
+        placed = placed_by_place(initial, places, table, states, scale)
+    elif initial.names_places:
+        raise without_places("initial.places" if initial.places else "initial.columns")
+    strategy = strategy.among(places)
     if network is not None and population.state_attribute is not None:
         named = _by_attribute(population, initial, network, states)
     else:
@@ -154,7 +204,7 @@ def build_setup(
         network=network,
         coupling=population.coupling,
         classes=classes,
-        start=_counts(starts, named, size, states),
+        start=_counts(starts, named, 0 if placed is None else placed.sum(axis=0), size, states),
         named=tuple(named),
         placement=placement,
         founder_influence=1.0 if initial.founder_influence is None else initial.founder_influence,
@@ -162,7 +212,14 @@ def build_setup(
         distribution=(population.influence, population.influence_sd or 1.0) if population.influence else None,
         graph_family=population if _is_random(population) else None,
         strategy=strategy,
+        places=places,
+        residence=residence,
+        placed_by_place=placed,
     )
+    for rates in (
+        dict.fromkeys(rates for _, rates in setup.regimes.rates) if parameters.external or places else ()
+    ):
+        transitions(rates)  # which refuses a rate that is wrong in any place
     if placement == "cluster":
         setup.cluster_seeds()
     _note_idle_transitions(setup)

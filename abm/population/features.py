@@ -69,6 +69,17 @@ TRIGGERS = Feature(
     lambda s: s.strategy.triggers,
     "remove each change and move that has it",
 )
+PLACES = Feature(
+    "[places]", "the places", lambda s: s.mixes_by_place, "use --set population.size=N for well-mixed people"
+)
+PLACE_ATTRIBUTE = Feature(
+    "population.place_attribute", "people's places", lambda s: s.residence is not None, part_of=GRAPH
+)
+NAMED_PLACE = Feature(
+    "a start, move or condition in one of a graph's places",
+    "what happens in a named place",
+    lambda s: s.residence is not None and s.names_a_place,
+)
 RESPONSES = Feature("a nonlinear response", "the responses", lambda s: s.has_responses)
 AGENT_CLASS = Feature("agent_class", "the agents' own behaviour", lambda s: s.behaviour)
 
@@ -78,14 +89,17 @@ GRAPHS = ONE_GRAPH | {FRESH_GRAPH}
 CHARISMA = frozenset((FOUNDER_INFLUENCE, GIVEN_INFLUENCE, DRAWN_INFLUENCE))
 RATES = frozenset((CHANGES, RESPONSES))
 STRATEGY = frozenset((MOVES, TRIGGERS))
+GRAPH_PLACES = frozenset((PLACE_ATTRIBUTE, NAMED_PLACE))
+ALL_PLACES = GRAPH_PLACES | {PLACES}
 FEATURES = (
     GRAPH, DIRECTED, WEIGHTS, FRESH_GRAPH, CLUSTER, FOUNDER_INFLUENCE, GIVEN_INFLUENCE, DRAWN_INFLUENCE,
-    CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
+    PLACES, PLACE_ATTRIBUTE, NAMED_PLACE, CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
 )  # fmt: skip
 # The fields of a setup that every user honours, or for which those features speak.
 _KNOWN_FIELDS = (
     "periods", "size", "network", "coupling", "classes", "start", "named", "placement", "founder_influence",
-    "influence", "distribution", "graph_family", "behaviour", "strategy",
+    "influence", "distribution", "graph_family", "behaviour", "strategy", "places", "residence",
+    "placed_by_place",
 )  # fmt: skip
 
 
@@ -130,5 +144,10 @@ class Support:
 
 
 COUNTS_ENGINE = Support("the engine of counts", RATES | STRATEGY | {FOUNDER_INFLUENCE})
-COMPILED_ENGINE = Support("the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY)
-MESA_ENGINE = Support("the mesa engine", GRAPHS | CHARISMA | RATES | STRATEGY | {AGENT_CLASS})
+PLACES_ENGINE = Support(
+    "the compiled engine of places",
+    RATES | STRATEGY | {PLACES},
+    reasons=dict.fromkeys(CHARISMA, "it only counts people, where run.engine = 'mesa' follows each"),
+)
+COMPILED_ENGINE = Support("the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES)
+MESA_ENGINE = Support("the mesa engine", {*COMPILED_ENGINE.honours, AGENT_CLASS})

@@ -1,18 +1,19 @@
 """Who there is and how the party starts: a scenario's [population] and [initial], validated."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 from abm.io.in_memory import as_file
+from abm.population.keys import check_keys, column, given, keys_of, mapping, optional, path
+from abm.population.keys import columns as several_columns
+from abm.population.place_settings import MAX_PEOPLE, PlaceSettings, place_settings
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model.start import named_by_state
 
-MAX_PEOPLE = 2**31 - 2
 ENGINES = ("compiled", "mesa")
 SHIPPED = ("karate-club", "les-miserables", "florentine-families")
 FORMATS = ("edges", "adjacency", "matrix", "mtx", "graphml", "gexf", "gml", "pajek", "dl", "json")
@@ -22,7 +23,7 @@ ANY_SOURCE = ("influence", "influence_sd")
 _TABLES = ("nodes", "node_column", "node_sheet", "encoding", "decimal", "sha256")
 _CHOICES = ("directed", "reverse", "relation", "negative", "two_mode", "missing", "merge_labels")
 _ATTRIBUTES = ("class_attribute", "class_map", "state_attribute", "state_map", "influence_attribute")
-_REAL = ("coupling", "weight", *_ATTRIBUTES)
+_REAL = ("coupling", "weight", *_ATTRIBUTES, "place_attribute")
 _GENERATED = ("network", "size", "coupling", "degree")
 _RANDOM = (*_GENERATED, "fresh_graph")
 SOURCES: dict[str, tuple[str, ...]] = {
@@ -37,8 +38,9 @@ SOURCES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(SHIPPED, ("network", *_REAL)),
     "file": ("file", "format", "sheet", "header", "columns", "within", *_CHOICES, *_TABLES, *_REAL),
     "graph": ("graph", *_REAL),
+    "places": (),
 }
-NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph"))
+NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph", "places"))
 
 
 # The three ways to say who starts in a state, and the keys of [initial] that V and M have for each.
@@ -49,31 +51,11 @@ SHORTHAND = {
 }
 
 
-def _key(check: Callable[..., Any], **limits: Any) -> Any:
-    """An optional key of a section, with the check that its value must pass."""
-    return field(default=None, metadata={"check": partial(check, **limits)})
-
-
-def _path(key: str, value: Any) -> str:
-    given = as_file(value, key.removeprefix("population."))
-    return given or os.path.abspath(os.path.expanduser(checks.path(key, value)))
-
-
-def column(key: str, value: Any) -> str | int:
-    return checks.text(key, value) if isinstance(value, str) else checks.whole(key, value, low=1)
-
-
 def _ends(key: str, value: Any) -> tuple[str | int, ...]:
     names = value.split(",") if isinstance(value, str) else checks.listed(key, value)
     if len(names) < 2:
         raise InputError(f'{key} names at least the two end columns, as in ["from", "to"] or [2, 3]')
     return tuple(column(key, name) for name in names)
-
-
-def _columns(key: str, value: Any) -> tuple[str | int, ...]:
-    return tuple(
-        column(key, name) for name in ([value] if isinstance(value, str | int) else checks.listed(key, value))
-    )
 
 
 def _texts(key: str, value: Any) -> tuple[str, ...]:
@@ -82,78 +64,69 @@ def _texts(key: str, value: Any) -> tuple[str, ...]:
     return tuple(str(item).strip() for item in items)
 
 
-def _mapping(key: str, value: Any) -> FrozenDict:
-    return FrozenDict(
-        {str(k).strip(): checks.text(f"{key}.{k}", v) for k, v in checks.table(key, value).items()}
-    )
-
-
-def given(section: Any) -> dict[str, Any]:
-    """The keys of a section that have a value."""
-    values = {key.name: getattr(section, key.name) for key in dataclasses.fields(section)}
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _check_keys(prefix: str, section: Any) -> None:
-    for key in dataclasses.fields(section):
-        value = getattr(section, key.name)
-        if value is not None and "check" in key.metadata:
-            checks.set_frozen(section, **{key.name: key.metadata["check"](f"{prefix}.{key.name}", value)})
-
-
 @dataclass(frozen=True, kw_only=True)
 class Population:
-    """The keys of [population], as in docs/reference/scenarios.md. `graph` is a networkx graph."""
+    """The keys of [population], as in docs/reference/scenarios.md. `graph` is a networkx graph.
 
-    size: int | None = _key(checks.whole, low=1, high=MAX_PEOPLE)
-    network: str | None = _key(checks.choice, options=NETWORKS)
-    degree: float | None = _key(checks.number)
-    rewire: float | None = _key(checks.number, high=1)
-    homophily: float | None = _key(checks.number, high=1)
-    fresh_graph: bool | None = _key(checks.flag)
-    coupling: str | None = _key(checks.choice, options=("share", "edge"))
-    file: str | None = _key(_path)
-    format: str | None = _key(checks.choice, options=FORMATS)
-    encoding: str | None = _key(checks.text)
-    decimal: str | None = _key(checks.choice, options=(".", ","))
-    sheet: str | int | None = _key(column)
-    header: bool | None = _key(checks.flag)
-    columns: tuple[str | int, ...] | None = _key(_ends)
-    within: tuple[str | int, ...] | None = _key(_columns)
-    directed: bool | None = _key(checks.flag)
-    reverse: bool | None = _key(checks.flag)
-    relation: tuple[str, ...] | None = _key(_texts)
-    negative: str | None = _key(checks.choice, options=("drop", "keep"))
-    two_mode: str | None = _key(checks.choice, options=("whole", "rows", "columns", "no"))
-    missing: tuple[str, ...] | None = _key(_texts)
-    merge_labels: bool | None = _key(checks.flag)
-    weight: str | int | None = _key(column)
-    nodes: str | None = _key(_path)
-    node_column: str | int | None = _key(column)
-    node_sheet: str | int | None = _key(column)
-    class_attribute: str | int | None = _key(column)
-    class_map: Mapping[str, str] | None = _key(_mapping)
-    state_attribute: str | int | None = _key(column)
-    state_map: Mapping[str, str] | None = _key(_mapping)
-    influence_attribute: str | int | None = _key(column)
-    influence: str | None = _key(checks.choice, options=("gamma", "lognormal"))
-    influence_sd: float | None = _key(checks.number, high=100, strict=True)
-    sha256: Mapping[str, str] | None = _key(_mapping)
+    `places` is the scenario's [places], which may stand for the size and the network.
+    """
+
+    size: int | None = optional(checks.whole, low=1, high=MAX_PEOPLE)
+    network: str | None = optional(checks.choice, options=NETWORKS)
+    degree: float | None = optional(checks.number)
+    rewire: float | None = optional(checks.number, high=1)
+    homophily: float | None = optional(checks.number, high=1)
+    fresh_graph: bool | None = optional(checks.flag)
+    coupling: str | None = optional(checks.choice, options=("share", "edge"))
+    file: str | None = optional(path)
+    format: str | None = optional(checks.choice, options=FORMATS)
+    encoding: str | None = optional(checks.text)
+    decimal: str | None = optional(checks.choice, options=(".", ","))
+    sheet: str | int | None = optional(column)
+    header: bool | None = optional(checks.flag)
+    columns: tuple[str | int, ...] | None = optional(_ends)
+    within: tuple[str | int, ...] | None = optional(several_columns)
+    directed: bool | None = optional(checks.flag)
+    reverse: bool | None = optional(checks.flag)
+    relation: tuple[str, ...] | None = optional(_texts)
+    negative: str | None = optional(checks.choice, options=("drop", "keep"))
+    two_mode: str | None = optional(checks.choice, options=("whole", "rows", "columns", "no"))
+    missing: tuple[str, ...] | None = optional(_texts)
+    merge_labels: bool | None = optional(checks.flag)
+    weight: str | int | None = optional(column)
+    nodes: str | None = optional(path)
+    node_column: str | int | None = optional(column)
+    node_sheet: str | int | None = optional(column)
+    class_attribute: str | int | None = optional(column)
+    class_map: Mapping[str, str] | None = optional(mapping)
+    state_attribute: str | int | None = optional(column)
+    state_map: Mapping[str, str] | None = optional(mapping)
+    influence_attribute: str | int | None = optional(column)
+    place_attribute: str | int | None = optional(column)
+    influence: str | None = optional(checks.choice, options=("gamma", "lognormal"))
+    influence_sd: float | None = optional(checks.number, high=100, strict=True)
+    sha256: Mapping[str, str] | None = optional(mapping)
     graph: Any = None
+    places: PlaceSettings | None = None
 
     def __post_init__(self) -> None:
-        _check_keys("population", self)
+        check_keys("population", self)
         if self.fresh_graph is False:  # true of every source, so it needs no recording
             checks.set_frozen(self, fresh_graph=None)
         keys = given(self)
-        if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE)]:
+        if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE, "places")]:
+            if self.source == "places":
+                what = "a graph" if stray[0] == "graph" else f"population.{stray[0]}"
+                raise InputError(f"[places] says who there is and whom they meet, so remove it or {what}")
             named = {"file": "population.file", "graph": "a networkx graph"}
             source = named.get(self.source, f"the {self.source} network")
             raise InputError(
                 f"population.{stray[0]} does not apply to {source}; remove it, or choose another network"
             )
+        if self.places and not self.places.has_people and self.place_attribute is None:
+            raise InputError("places.map needs places.file, or population.place_attribute on a graph")
         if "size" in SOURCES[self.source] and self.size is None:
-            raise InputError("population.size is missing; give it, or population.file")
+            raise InputError("population.size is missing; give it, population.file or [places]")
         needs = {
             "class_map": "class_attribute",
             "state_map": "state_attribute",
@@ -168,9 +141,19 @@ class Population:
     @property
     def source(self) -> str:
         """A key of SOURCES."""
+        if self.places and self.places.has_people:
+            return "places"
         if self.graph is not None:
             return "graph"
         return "file" if self.file is not None else self.network or "well-mixed"
+
+    @property
+    def has_graph(self) -> bool:
+        return self.source not in ("well-mixed", "places")
+
+    @property
+    def has_places(self) -> bool:
+        return self.source == "places" or self.place_attribute is not None
 
 
 def _by_state(key: str, value: Any, each: Callable[[str, Any], Any]) -> FrozenDict | None:
@@ -181,6 +164,17 @@ def _by_state(key: str, value: Any, each: Callable[[str, Any], Any]) -> FrozenDi
         )
         or None
     )
+
+
+def _by_place(key: str, value: Any) -> FrozenDict | None:
+    def counts(key: str, value: Any) -> FrozenDict:
+        if not isinstance(value, Mapping):
+            raise InputError(
+                f"{key} must give the people by state, as in {{ M = 12 }}, not {checks.shown(value)}"
+            )
+        return mapping(key, value, partial(checks.whole, high=MAX_PEOPLE))
+
+    return mapping(key, value, counts) or None
 
 
 class Start(NamedTuple):
@@ -195,24 +189,32 @@ class Start(NamedTuple):
 class Initial:
     """The keys of [initial]; docs/reference/scenarios.md describes them."""
 
-    voters: int | None = _key(checks.whole)
-    voter_share: float | None = _key(checks.number, high=1)
-    voter_ids: tuple[Hashable, ...] | None = _key(checks.listed)
-    members: int | None = _key(checks.whole)
-    member_share: float | None = _key(checks.number, high=1)
-    member_ids: tuple[Hashable, ...] | None = _key(checks.listed)
-    counts: Mapping[str, int] | None = _key(_by_state, each=checks.whole)
-    shares: Mapping[str, float] | None = _key(_by_state, each=partial(checks.number, high=1))
-    ids: Mapping[str, tuple[Hashable, ...]] | None = _key(_by_state, each=checks.listed)
-    placement: str | None = _key(checks.choice, options=("random", "hubs", "cluster"))
-    founder_influence: float | None = _key(checks.number)
+    voters: int | None = optional(checks.whole)
+    voter_share: float | None = optional(checks.number, high=1)
+    voter_ids: tuple[Hashable, ...] | None = optional(checks.listed)
+    members: int | None = optional(checks.whole)
+    member_share: float | None = optional(checks.number, high=1)
+    member_ids: tuple[Hashable, ...] | None = optional(checks.listed)
+    counts: Mapping[str, int] | None = optional(_by_state, each=checks.whole)
+    shares: Mapping[str, float] | None = optional(_by_state, each=partial(checks.number, high=1))
+    ids: Mapping[str, tuple[Hashable, ...]] | None = optional(_by_state, each=checks.listed)
+    places: Mapping[str, Mapping[str, int]] | None = optional(_by_place)
+    columns: Mapping[str, str | int] | None = optional(_by_state, each=column)
+    placement: str | None = optional(checks.choice, options=("random", "hubs", "cluster"))
+    founder_influence: float | None = optional(checks.number)
 
     def __post_init__(self) -> None:
-        _check_keys("initial", self)
+        check_keys("initial", self)
         if self.placement not in (None, "random") and self.names_people:
             raise InputError(
                 f"initial.placement = {self.placement!r} cannot move people who are given by name"
             )
+        if self.names_places and (self.placement not in (None, "random") or self.names_people):
+            raise InputError("with initial.places or initial.columns, everyone else is placed at random")
+
+    @property
+    def names_places(self) -> bool:
+        return bool(self.places or self.columns)
 
     @property
     def names_people(self) -> bool:
@@ -230,15 +232,19 @@ class Initial:
         return found
 
 
-def keys_of(section: type) -> list[str]:
-    return [key.name for key in dataclasses.fields(section) if key.name != "graph"]
-
-
 def from_keywords(population: Any, keywords: Mapping[str, Any]) -> tuple[Population, Initial]:
     """Sort a Python caller's keywords into sections. `population` is a size, a graph, a table or a file."""
     people_keys = [key for key in keys_of(Population) if key not in ("size", "file")]
-    keys = checks.known_keys("", keywords, [*people_keys, *keys_of(Initial)])
+    keys = checks.known_keys("", keywords, [*people_keys, *keys_of(Initial), "initial"])
     people = {key: keys.pop(key) for key in people_keys if key in keys}
+    people["places"] = place_settings(keys.pop("places", None))
+    if population is None and "columns" in people:  # no file of ties has them, so they are the start's
+        keys["columns"] = people.pop("columns")
+    initial = checks.known_keys(
+        "initial.", checks.table("initial", keys.pop("initial", {})), keys_of(Initial)
+    )
+    if twice := sorted(initial.keys() & keys.keys()):
+        raise InputError(f"{twice[0]} is given twice: as a keyword, and in `initial`")
     file_keys = people.keys() & set(SOURCES["file"]) - set(SOURCES["graph"])
     if hasattr(population, "is_directed") and not file_keys:
         people["graph"] = population
@@ -248,4 +254,4 @@ def from_keywords(population: Any, keywords: Mapping[str, Any]) -> tuple[Populat
         people["file"] = file
     else:
         people["size"] = population
-    return Population(**people), Initial(**keys)
+    return Population(**people), Initial(**keys, **initial)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from abm.networks.network import Network
 from abm.population.features import COUNTS_ENGINE
@@ -15,8 +16,8 @@ from ode._support.checks import InputError
 from ode.model.conditions import Condition
 from ode.model.moves import Move
 from ode.model.parameters import Parameters, Schedule, class_shares
+from ode.model.places import Places, with_people_of
 from ode.model.regimes import Regimes, timed_regimes
-from ode.model.schedule import with_classes_of
 from ode.model.start import in_compartments
 from ode.model.strategy import NO_STRATEGY, Strategy
 from ode.model.structure import (
@@ -57,6 +58,30 @@ class SimulationSetup:
     graph_family: Population | None  # where the graph is one draw of many, the keys that draw it
     behaviour: Behaviour | None = None
     strategy: Strategy = NO_STRATEGY
+    places: Places | None = None
+    residence: np.ndarray | None = None  # each person's place, where a graph's attribute gives it
+    placed_by_place: np.ndarray | None = None  # and by state: those of `start` whose place is given
+
+    @property
+    def mixes_by_place(self) -> bool:
+        """Whether places say whom people meet. Those of a graph only say where they live."""
+        return self.places is not None and self.residence is None
+
+    @property
+    def is_well_mixed(self) -> bool:
+        return self.network is None and self.places is None
+
+    def homes(self) -> np.ndarray:
+        """Each person's place. Without a graph they are numbered a place at a time."""
+        if self.residence is not None:
+            return self.residence
+        sizes = [self.size] if self.places is None else self.places.sizes
+        return np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+
+    @property
+    def names_a_place(self) -> bool:
+        """Whether the start, a move or a condition does."""
+        return self.strategy.names_a_place or bool(np.any(self.placed_by_place))
 
     @property
     def parameters(self) -> Parameters:
@@ -117,7 +142,8 @@ class SimulationSetup:
     def _when_empty(self, kind: str, condition: Condition) -> np.ndarray:
         """Whether it holds with everyone in one state outside the group, for each such state."""
         outside = np.delete(condition.weights(len(self.states)), states_of(self.parameters, kind))
-        return self.size * outside >= condition.needed(self.size)
+        empty = condition.among(self.size) * outside
+        return empty >= condition.needed(self.size)
 
     def may_be_founded(self, kind: str) -> bool:
         """Whether a move may find it empty during a run."""
@@ -173,8 +199,8 @@ class SimulationSetup:
     def rescheduled(self, periods: Schedule, strategy: Strategy | None = None) -> "SimulationSetup":
         """The same people under other rates, and under any other strategy."""
         strategy = strategy or self.strategy
-        if self.classes is not None:
-            periods, strategy = with_fixed_classes(self.parameters, periods, strategy)
+        if self.classes is not None or self.mixes_by_place:
+            periods, strategy = with_fixed_people(self.parameters, periods, strategy)
         return dataclasses.replace(self, periods=periods, strategy=strategy)
 
     def fixed_hubs(self) -> list[np.ndarray] | None:
@@ -186,7 +212,7 @@ class SimulationSetup:
         return [order[chances[group[order], state] == 1] for state in range(len(self.start))]
 
     def ranking(self) -> tuple[np.ndarray, np.ndarray]:
-        """People from the most connected down, and the places in that order where each tie ends."""
+        """People from the most connected down, and the positions in that order where each tie ends."""
         assert self.network is not None
         strength = self.network.strength(self.network.out_adjacency)
         order = np.argsort(-strength, kind="stable")
@@ -224,17 +250,40 @@ class SimulationSetup:
         chances[0] = unnamed / max(1, unnamed.sum())
         return group, chances
 
+    def _start_by_place(self) -> np.ndarray:
+        """The expected share of each place's people in each state."""
+        assert self.places is not None and self.placed_by_place is not None
+        free = self.places.sizes - self.placed_by_place.sum(axis=1)
+        unplaced = self.start - self.placed_by_place.sum(axis=0)
+        people = self.placed_by_place + np.outer(free, unplaced / max(1, unplaced.sum()))
+        return people / self.places.sizes[:, None]
+
     def start_groups(self) -> tuple[np.ndarray, np.ndarray]:
         """Each person's group, and each group's chance of starting in each compartment.
 
         It is exact except for a cluster, whose founders are taken to be spread evenly.
         """
-        group, chances = self._hub_groups() if self.placement == "hubs" else self._named_groups()
+        if np.any(self.placed_by_place):
+            group, chances = self.homes().astype(np.int64), self._start_by_place()
+        else:
+            group, chances = self._hub_groups() if self.placement == "hubs" else self._named_groups()
         mixes = class_shares(self.parameters)[None]
         if self.classes is not None:
             mixes = np.eye(mixes.shape[1])
             group = group * len(mixes) + self.classes
         return group, np.kron(chances, mixes)
+
+    def local_start_shares(self) -> np.ndarray:
+        """As `start_shares`, by place."""
+        assert self.places is not None
+        if self.residence is None:
+            shares = class_shares(self.parameters)[None] if self.places.shares is None else self.places.shares
+            return (self._start_by_place()[:, :, None] * shares[:, None]).reshape(len(self.places), -1)
+        group, chances = self.start_groups()
+        people = sparse.csr_array(
+            (np.ones(self.size), (self.residence, group)), (len(self.places), len(chances))
+        )
+        return people @ chances / self.places.sizes[:, None]
 
     def start_shares(self) -> np.ndarray:
         """The expected share in each compartment at time 0, from which the mean field starts."""
@@ -244,10 +293,10 @@ class SimulationSetup:
         return np.bincount(group, minlength=len(chances)) @ chances / self.size
 
 
-def with_fixed_classes(
+def with_fixed_people(
     parameters: Parameters, periods: Schedule, strategy: Strategy
 ) -> tuple[Schedule, Strategy]:
-    fixed = {rates: with_classes_of(parameters, rates) for rates in {rates for _, rates in periods}}
+    fixed = {rates: with_people_of(parameters, rates) for rates in {rates for _, rates in periods}}
     if strategy.rules:
-        strategy = dataclasses.replace(strategy, rules=strategy.rules.with_classes_of(parameters))
+        strategy = dataclasses.replace(strategy, rules=strategy.rules.with_people_of(parameters))
     return tuple((at, fixed[rates]) for at, rates in periods), strategy

@@ -62,10 +62,10 @@ def _generated(population: Population, parameters: Parameters, rng: np.random.Ge
 
 
 def network_of(population: Population, parameters: Parameters, rng: np.random.Generator) -> Network | None:
-    """None stands for the well-mixed population."""
+    """None for people who have no graph."""
     source = population.source
     weight = None if population.weight is None else str(population.weight)
-    if source == "well-mixed":
+    if not population.has_graph:
         return None
     if source == "file":
         from abm.io.read import read_network

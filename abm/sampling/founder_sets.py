@@ -7,9 +7,9 @@ its party has been empty. The process is Markov, so that changes no chance.
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,6 +140,22 @@ class _Runs(SetupJob):
         return run
 
 
+def totals_of(
+    workers: Workers, job: Any, network: Network | None, stream: tuple[int, ...], count: int
+) -> Totals:
+    """Those of a job whose pieces are `blocks` for each of `count` contenders."""
+    name = "_".join(map(str, ("contenders", *stream)))
+    batches = workers.batches(name, job, network, count * job.blocks)
+    by_piece = np.concatenate([arrays["totals"] for arrays in batches])
+    lasted, lifetime, strength, lost_peak = by_piece.T.reshape(-1, count, job.blocks)
+    return Totals(
+        lasted=lasted.sum(axis=1).astype(np.int64),
+        lifetime=lifetime.sum(axis=1),
+        strength=strength.sum(axis=1),
+        lost_peak=lost_peak.max(axis=1),
+    )
+
+
 class Contest:
     """Runs the setup with founders of the caller's choice, in place of its own.
 
@@ -191,13 +207,15 @@ class Contest:
         that is seen to reach the size `hold` is taken to last, which makes the chance an upper bound.
         """
         job = dataclasses.replace(self._job, founders=founders, runs=runs, hold=hold, stream=stream)
-        name = "_".join(map(str, ("contenders", *stream)))
-        batches = workers.batches(name, job, self._network, len(founders) * job.blocks)
-        by_piece = np.concatenate([arrays["totals"] for arrays in batches])
-        lasted, lifetime, strength, lost_peak = by_piece.T.reshape(-1, len(founders), job.blocks)
-        return Totals(
-            lasted=lasted.sum(axis=1).astype(np.int64),
-            lifetime=lifetime.sum(axis=1),
-            strength=strength.sum(axis=1),
-            lost_peak=lost_peak.max(axis=1),
-        )
+        return totals_of(workers, job, self._network, stream, len(founders))
+
+    def run_each(
+        self,
+        workers: Workers,
+        groups: Sequence[tuple[int, ...]],
+        runs: int,
+        stream: tuple[int, ...],
+        hold: float,
+    ) -> Totals:
+        """As `run`, where each contender is one set of people."""
+        return self.run(workers, np.array(groups)[:, None], runs, stream, hold)

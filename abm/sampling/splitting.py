@@ -20,7 +20,7 @@ from abm.engines.compiled import Compiled
 from abm.ensemble import SetupJob
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
-from abm.population.features import CHARISMA, FRESH_GRAPH, ONE_GRAPH, RATES, Support
+from abm.population.features import ALL_PLACES, CHARISMA, FRESH_GRAPH, ONE_GRAPH, RATES, Support
 from abm.population.setup import SimulationSetup
 from abm.sampling.importance import MOST_STATES, Importance, importance, merged_table, surrogate_size
 from ode._support import checks
@@ -176,7 +176,9 @@ def _merit(pilot: Repeats) -> float:
 
 
 SPLITTING = Support(
-    "splitting", ONE_GRAPH | CHARISMA | RATES, reasons={FRESH_GRAPH: "it copies runs on one graph"}
+    "splitting",
+    ONE_GRAPH | CHARISMA | RATES | ALL_PLACES,
+    reasons={FRESH_GRAPH: "it copies runs on one graph"},
 )
 
 
@@ -195,6 +197,8 @@ def check_splitting(setup: SimulationSetup, until: float, particles: int) -> Non
         )
     if setup.countable:
         each = max(200, 16 * len(setup.states) * len(setup.parameters.classes))
+    elif setup.places and setup.mixes_by_place:
+        each = 8 * len(setup.places) * len(setup.states) * len(setup.parameters.classes)
     elif setup.charisma:
         each = 9 * setup.size  # bytes: a compartment and an influence for each person
     else:

@@ -18,8 +18,10 @@ from experiments.analysis.exact_starts import group_of, starting_states
 from ode._support import memory
 from ode._support.checks import Refusal
 from ode._support.progress import ProgressCallback
-from ode.master.individuals.group import GroupChain
+from ode.master.individuals.group import GroupChain, StoppedChain
 from ode.master.individuals.state_space import count_configurations, local_states
+from ode.master.places import configurations
+from ode.master.places.configurations import CountedPlaces, PlaceChain
 from ode.master.uniformisation import Span, rate_sets, spans_of, steps_needed
 from ode.master.well_mixed import chain
 from ode.model.moves import as_transitions
@@ -35,13 +37,18 @@ STEP_OVERHEAD = 5_000  # updates that take as long as the rest of a step
 MOST_UPDATES = 2e11
 QUICK_UPDATES = 2e9  # for a curve that nobody asked for
 BACKWARD_UPDATES = 4e10  # for a pass that takes the place of a search by simulation
+MOST_LOCAL_MOVES = 30_000_000  # between the configurations of places
+LOCAL_MOVE_BYTES = 70
 SETTLING = 100  # a law is expected to settle in this many waits for the slowest transition
 
 ONE_GRAPH = "The exact figures hold for the one graph that was drawn, and another seed draws another."
 EXACT_COUNTS = Support("the exact method on counts", RATES | {features.MOVES})
+EXACT_PLACES = Support("the exact method among places", RATES | {features.MOVES, features.PLACES})
 EXACT = Support(
     "the exact method",
-    features.ONE_GRAPH | RATES | {features.MOVES, FOUNDER_INFLUENCE, GIVEN_INFLUENCE},
+    features.ONE_GRAPH
+    | RATES
+    | {features.MOVES, features.PLACE_ATTRIBUTE, FOUNDER_INFLUENCE, GIVEN_INFLUENCE},
     reasons={DRAWN_INFLUENCE: "its values are continuous"},
 )
 
@@ -64,6 +71,28 @@ def is_counted(setup: SimulationSetup) -> bool:
 def group_chain(setup: SimulationSetup, until: float, of: str, most_founders: int = 0) -> GroupChain:
     """It has room for the setup's founders, or for `most_founders` if they are more."""
     return GroupChain(group_of(setup, most_founders), spans_of(setup.periods, until), of)
+
+
+def _possible_compartments(setup: SimulationSetup) -> np.ndarray:
+    return np.repeat(
+        setup.possible_states() | (np.arange(len(setup.states)) == 0), len(setup.parameters.classes)
+    )
+
+
+def counted_places(setup: SimulationSetup) -> tuple[CountedPlaces, np.ndarray]:
+    """Their configurations, and the law of the start."""
+    assert setup.places is not None and setup.placed_by_place is not None
+    space = CountedPlaces(setup.parameters, setup.places, _possible_compartments(setup))
+    return space, space.law(setup.placed_by_place, setup.start)
+
+
+def started_chain(setup: SimulationSetup, until: float, of: str) -> tuple[StoppedChain, np.ndarray]:
+    """For people who are not all counted together; with the law of the start."""
+    if setup.mixes_by_place:
+        space, start = counted_places(setup)
+        return PlaceChain(space, spans_of(setup.periods, until), of), start
+    chain = group_chain(setup, until, of)
+    return chain, chain.space.law(*starting_states(setup))
 
 
 def rate_sets_of(setup: SimulationSetup, until: float) -> list[Parameters]:
@@ -138,6 +167,24 @@ def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -
     _check_updates(_updates(spans, count, rate_bound, forward=task.forward), task.most_updates)
 
 
+def _check_places(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> None:
+    places = setup.places
+    assert places is not None
+    count = configurations.count_configurations(places.sizes, int(_possible_compartments(setup).sum()))
+    changes = len(places) * max(
+        len(transitions(one).stoichiometry()) for one in rate_sets_of(setup, task.until)
+    )
+    most = int(min(MOST_LOCAL_MOVES, memory.usable()[0] / LOCAL_MOVE_BYTES) / max(1, changes))
+    if count > most:
+        have = f"{count:,}" if count < 1e12 else "over a trillion"
+        raise Refusal(
+            f"the exact method counts the people of each place, which here reaches {most:,} configurations,"
+            f" and these {len(places):,} places have {have}"
+        )
+    rate_bound = partial(configurations.rate_bound, places=places)
+    _check_updates(_updates(spans, int(count), rate_bound, forward=task.forward), task.most_updates)
+
+
 def _multipliers(setup: SimulationSetup) -> str:
     """What adds to people's states in making configurations."""
     redrawn = setup.parameters.renewal != "inherit" and setup.parameters.mu > 0
@@ -152,9 +199,11 @@ def _multipliers(setup: SimulationSetup) -> str:
 
 
 def _obstacle(setup: SimulationSetup, task: Pass) -> Refusal | None:
-    check = _check_counted if is_counted(setup) else _check_followed
+    support, check = EXACT, _check_counted if is_counted(setup) else _check_followed
+    if setup.mixes_by_place:
+        support, check = EXACT_PLACES, _check_places
     try:
-        EXACT.check(setup)
+        support.check(setup)
         check(setup, spans_of(setup.periods, task.until), task)
     except Refusal as refusal:
         return refusal

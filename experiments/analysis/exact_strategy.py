@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.exact import is_counted, rate_sets_of, steps_within
+from experiments.analysis.exact import counted_places, is_counted, rate_sets_of, steps_within
 from experiments.analysis.exact_starts import group_of, starting_states
 from ode._support.progress import ProgressCallback
 from ode.master.first_passage import FROM_THE_START, Configurations, first_passage
@@ -15,6 +15,8 @@ from ode.model.moves import timed
 
 
 def _started(setup: SimulationSetup, until: float) -> tuple[Configurations, np.ndarray]:
+    if setup.mixes_by_place:
+        return counted_places(setup)
     rate_sets = rate_sets_of(setup, until)
     if is_counted(setup):
         counted = CountedPeople(rate_sets, setup.size)

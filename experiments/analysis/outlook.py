@@ -36,6 +36,8 @@ def isolated_equilibria(
     setup: SimulationSetup, parameters: Parameters | None = None, start: np.ndarray | None = None
 ) -> Equilibria[RestingPoint]:
     """The setup's, or those with other rates or another start. None if they cannot be listed."""
+    if setup.mixes_by_place:
+        return Equilibria()
     try:
         return resting_points(
             parameters or setup.parameters, setup.start_shares() if start is None else start

@@ -1,13 +1,15 @@
 """Estimates with 95% intervals."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 Z = float(special.ndtri(0.975))
 Z90 = float(special.ndtri(0.95))
+REACH = 1.5
+REACH_OF_FEW = 5.0
 
 
 class Estimate(NamedTuple):
@@ -92,6 +94,20 @@ def bounded_mean_bounds(
 
     low, high = _student_bounds(mean, squares, count)
     return np.minimum(low, with_run_at(lowest)[0]), np.maximum(high, with_run_at(highest)[1])
+
+
+def stretch(filled: np.ndarray) -> np.ndarray:
+    """How many times as far from the mean as the farthest run an unseen one may lie, if so many are not 0."""
+    return REACH + REACH_OF_FEW / filled.clip(1)
+
+
+def skewed_mean_bounds(
+    mean: np.ndarray, squares: np.ndarray, count: int, largest: np.ndarray, filled: np.ndarray, most: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """For counts up to `most`, where an unseen run may have 0, or lie beyond the `largest` by `stretch`."""
+    highest = np.minimum(most, mean + (stretch(filled) * (largest - mean)).clip(1))
+    low, high = bounded_mean_bounds(mean, squares, count, 0 * mean, highest)
+    return low.clip(0), np.minimum(high, most)
 
 
 def median(values: np.ndarray) -> Estimate:

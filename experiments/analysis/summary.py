@@ -10,7 +10,7 @@ import pandas as pd
 from abm.engines.common.timeline import PARTY, Record
 from abm.population.setup import SimulationSetup
 from experiments.analysis.passages import Passages
-from experiments.analysis.statistics import Estimate, bounded_mean_bounds, mean_among, proportion
+from experiments.analysis.statistics import Estimate, bounded_mean_bounds, mean_among, proportion, stretch
 from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.notices import notices
@@ -25,10 +25,6 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 # in general, and where the only other fate is extinction by chance. docs/reference/calibration.md tests both.
 WIDE_MARGIN = 8.0
 NARROW_MARGIN = 4.0
-# An unseen run may lie REACH times as far from the mean as the farthest seen, and farther if few runs have
-# people in the state: by REACH_OF_FEW over their number.
-REACH = 1.5
-REACH_OF_FEW = 5.0
 SAMPLES_A_CYCLE = 4
 
 
@@ -72,7 +68,7 @@ def note_hidden_cycles(scenario: Settings) -> None:
 class EnsembleSummary:
     """The exact distribution of each state's count at each time, as a histogram of the values that occur.
 
-    Each outcome's total of several states has its own.
+    Each outcome's total of several states has its own, as has each number of seats.
     Its size stops growing with the replicates once they have covered those values.
     """
 
@@ -92,8 +88,11 @@ class EnsembleSummary:
             for states in (*(one.states for one in self.outcomes), self._party)
             if states
         ]
-        self._totals = list(dict.fromkeys([*singles, *asked]))
-        self._sums = np.array([np.isin(range(self._states), total) for total in self._totals])
+        totals = list(dict.fromkeys([*singles, *asked]))
+        self._totals: list[tuple[int, ...] | Condition] = [*totals, *setup.strategy.seats]
+        self._sums = np.zeros((len(self._totals), self._states), bool)
+        self._sums[: len(totals)] = [np.isin(range(self._states), total) for total in totals]
+        self._is_seat = ~self._sums.any(axis=1)
         self._margin = margin
         distinct = min(replicates, size + 1, 30 * math.sqrt(size))
         needed = 67 * len(self._totals) * len(times) * distinct
@@ -118,6 +117,8 @@ class EnsembleSummary:
         self.with_party += int(counts[:, -1, self._party].any(axis=1).sum())
         self.passages.add(record.firsts)
         counts = np.concatenate([counts, counts @ self._sums[self._states :].T], axis=2)
+        if self._is_seat.any():
+            counts[:, :, self._is_seat] = record.seats
         self._waiting.append((counts.reshape(len(counts), -1) + self._offsets).ravel())
         if sum(map(len, self._waiting)) > max(500_000, len(self._keys)):
             self._merge()
@@ -215,27 +216,31 @@ class EnsembleSummary:
         )
         mean = np.where(has_first, self.size - mean, mean)
         filled = self._by_cell(np.add, self._hits * (values > 0))
-        stretch = REACH + REACH_OF_FEW / filled.clip(1)
-        above = stretch * (self._by_cell(np.maximum, values) - mean)
+        above = stretch(filled) * (self._by_cell(np.maximum, values) - mean)
         above = pd.DataFrame(above).where(filled > 0).ffill().fillna(0).to_numpy(copy=True)
-        below = stretch * (mean - self._by_cell(np.minimum, values))
-        below = np.where(self._may_collapse()[:, None], mean, below)
+        below = stretch(filled) * (mean - self._by_cell(np.minimum, values))
+        below = np.where(self._may_collapse()[:, None] | self._is_seat, mean, below)
         return np.where(has_first, above, below), np.where(has_first, below, above)
 
     def _reach(self, mean: np.ndarray) -> np.ndarray:
         """`_unseen`, or one person where the runs are in one cloud; and none where nothing can change."""
-        reach = np.where(self.one_cloud()[:, None], 1.0, np.clip(self._unseen(mean), 1, None))
+        reach = np.where(
+            self.one_cloud()[:, None] & ~self._is_seat, 1.0, np.clip(self._unseen(mean), 1, None)
+        )
         if self.setup.behaviour:
             return reach
-        reach[:, 0] = 0  # every run starts from the same counts
-        return reach * changing_totals(self.setup.possibilities, self.setup.start > 0, self._sums)
+        reach[:, 0, ~self._is_seat] = 0  # every run starts from the same counts
+        return reach * (
+            changing_totals(self.setup.possibilities, self.setup.start > 0, self._sums) | self._is_seat
+        )
 
     def _mean_bounds(self, mean: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         below, above = self._reach(mean)
-        lowest = (mean - below).clip(0)
-        highest = (mean + above).clip(max=self.size)
-        low, high = bounded_mean_bounds(mean, squares, self.count, lowest, highest)
-        return low.clip(0), high.clip(max=self.size)
+        most = np.where(self._is_seat, len(self.setup.places or ()), self.size)
+        low, high = bounded_mean_bounds(
+            mean, squares, self.count, (mean - below).clip(0), (mean + above).clip(max=most)
+        )
+        return low.clip(0), high.clip(max=most)
 
     @functools.cached_property
     def _statistics(self) -> dict[str, np.ndarray]:
@@ -264,23 +269,23 @@ class EnsembleSummary:
         }
         return pd.DataFrame(labels | {name: column / self.size for name, column in found.items()})
 
-    def total_frame(self, states: Sequence[int]) -> pd.DataFrame:
-        """`_statistics` for one state, the party's or an outcome's, with a row for each time."""
-        total = self._totals.index(tuple(sorted(states)))
+    def total_frame(self, counted: Sequence[int] | Condition) -> pd.DataFrame:
+        """`_statistics` for one state, the party's, or an outcome's states or seats; a row for each time."""
+        total = self._totals.index(counted if isinstance(counted, Condition) else tuple(sorted(counted)))
         found = {name: values[:, total] for name, values in self._statistics.items()}
         return pd.DataFrame({"time": self.times} | found)
 
-    def final_count(self, states: Sequence[int]) -> Estimate:
-        return Estimate(*self.total_frame(states).iloc[-1][["mean", "mean_low", "mean_high"]])
+    def final_count(self, counted: Sequence[int] | Condition) -> Estimate:
+        return Estimate(*self.total_frame(counted).iloc[-1][["mean", "mean_low", "mean_high"]])
 
     def final_share(self, states: Sequence[int]) -> Estimate:
         return Estimate(*(part / self.size for part in self.final_count(states)))
 
     def estimate(self, outcome: Outcome, rivals: float = 1) -> Estimate:
-        """A chance, or a mean number of people at the end. With `rivals`, so many intervals hold at once."""
+        """A chance, or a final mean of people or seats. With `rivals`, so many intervals hold at once."""
         if outcome.condition:
             return self.passages.chance(outcome.condition, rivals)
-        mean = self.final_count(outcome.states)
+        mean = self.final_count(outcome.seat or outcome.states)
         return mean if rivals == 1 else mean_among(mean, self.count, rivals)
 
     def unseen_triggers(self) -> list[Condition]:

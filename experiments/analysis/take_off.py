@@ -79,6 +79,7 @@ def may_hide_take_off(ensemble: EnsembleSummary) -> bool:
     largest = ensemble.largest()
     first, last = largest[[0, -1]][:, fateful].sum(axis=1)
     stays_small = last < min(SMALL * setup.size, TAKE_OFF * (first + LUCK))
-    if ode_omits_with_agents(setup) and stays_small and _can_grow(setup, fateful):
+    is_beyond_it = setup.mixes_by_place or setup.names_a_place  # luck is followed only in the plain ODE
+    if (is_beyond_it or ode_omits_with_agents(setup)) and stays_small and _can_grow(setup, fateful):
         return True
-    return _luck_takes_off(ensemble, largest)
+    return not is_beyond_it and _luck_takes_off(ensemble, largest)

@@ -27,9 +27,12 @@ from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSum
 from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.course import solve_course, timed_transfers
+from ode.meanfield.places import seats_held, solve_places
 from ode.meanfield.trajectory import shares_frame
 from ode.model.conditions import Condition
+from ode.model.outcomes import Outcome
 from ode.model.states import columns
+from ode.model.strategy import Strategy
 from ode.model.structure import has_threshold, is_papers
 
 LABELS = {
@@ -47,16 +50,23 @@ TABLE_NAMES = {
     "pair": "pair_approximation",
 }
 # The ODE is drawn beside any runs, and a report names whatever it lacks. The others are left out instead.
-ODE = Support("the ODE", RATES | STRATEGY, leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS})
+ODE = Support(
+    "the ODE", RATES | STRATEGY | features.ALL_PLACES, leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS}
+)
 FOUNDERS_ODE = Support(
     "the ODE with the founders' influence", RATES | STRATEGY | {FOUNDER_INFLUENCE}, (AGENT_CLASS,)
 )
 _EQUAL = dict.fromkeys(CHARISMA, "it gives everyone the same influence")
 _ONE_COURSE = {TRIGGERS: "runs reach a condition at different times"}
-LINEAR_NOISE = Support("the linear noise", RATES | {MOVES}, (AGENT_CLASS,), _EQUAL | _ONE_COURSE)
+LINEAR_NOISE = Support(
+    "the linear noise",
+    RATES | {MOVES},
+    (AGENT_CLASS,),
+    _EQUAL | _ONE_COURSE | {features.PLACES: "it is of one well-mixed population"},
+)
 GRAPH_THEORIES = Support(
     "a theory of graphs",
-    (features.GRAPH, features.FRESH_GRAPH, features.CHANGES, MOVES),
+    (features.GRAPH, features.FRESH_GRAPH, features.PLACE_ATTRIBUTE, features.CHANGES, MOVES),
     (AGENT_CLASS,),
     _EQUAL
     | _ONE_COURSE
@@ -67,7 +77,7 @@ GRAPH_THEORIES = Support(
         features.RESPONSES: "it adds up each contact's effect",
     },
 )
-BRANCHING = Support("the branching process", (features.RESPONSES,))
+BRANCHING = Support("the branching process", (features.RESPONSES, features.PLACES))
 LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 
@@ -77,6 +87,11 @@ class Theories:
     firsts: dict[Condition, float]  # when each condition first holds in the ODE
     left_out: list[str] = field(default_factory=list)
     mixing: graphs.Mixing | None = None
+    by_place: np.ndarray | None = None  # the ODE's shares by time, place and state
+
+    @property
+    def is_unsolved(self) -> bool:
+        return bool(self.paths["mean_field"].isna().any(axis=None))
 
     @property
     def beyond_ode(self) -> str | None:
@@ -84,11 +99,41 @@ class Theories:
         return next((name for name in ("founders", "pair") if name in self.paths), None)
 
 
+def _by_place(setup: SimulationSetup, strategy: Strategy, times: np.ndarray) -> Theories:
+    """Runs among places are worth having without their ODE, which is then NaN."""
+    places = setup.places
+    assert places is not None
+    left_out = []
+    try:
+        shares, firsts = solve_places(setup.periods, strategy, places, setup.local_start_shares(), times)
+    except InputError as error:
+        shares = np.broadcast_to(np.nan, (len(times), len(places), len(setup.states)))
+        firsts = dict.fromkeys(strategy.conditions, math.nan)
+        left_out.append(f"The mean field is left out: {error}.")
+    everyone = shares_frame(setup.parameters, times, places.sizes @ shares / setup.size)
+    return Theories({"mean_field": everyone}, firsts, left_out, by_place=shares)
+
+
+def ode_of(setup: SimulationSetup, times: np.ndarray, *, timing_outcomes: bool = True) -> Theories:
+    """The ODE alone."""
+    strategy = setup.strategy if timing_outcomes else setup.strategy.without_outcomes()
+    if setup.places:
+        return _by_place(setup, strategy, times)
+    path, firsts = solve_course(setup.periods, strategy, setup.start_shares(), times, setup.size)
+    return Theories({"mean_field": shares_frame(setup.parameters, times, path)}, firsts)
+
+
 def mean_field_of(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
-    path, _ = solve_course(
-        setup.periods, setup.strategy.without_outcomes(), setup.start_shares(), times, setup.size
-    )
-    return shares_frame(setup.parameters, times, path)
+    return ode_of(setup, times, timing_outcomes=False).paths["mean_field"]
+
+
+def amount_in(theory: Theories, setup: SimulationSetup, outcome: Outcome) -> np.ndarray:
+    """By time, the ODE's people or seats for an outcome that counts them."""
+    if outcome.seat and setup.places and theory.by_place is not None:
+        seats = seats_held(outcome.seat, theory.by_place, setup.places).sum(axis=1)
+        return np.where(np.isnan(theory.by_place[:, 0, 0]), np.nan, seats)
+    names = [columns(setup.states)[state] for state in outcome.states]
+    return setup.size * theory.paths["mean_field"][names].sum(axis=1, skipna=False).to_numpy()
 
 
 def _with_founders(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
@@ -144,9 +189,9 @@ def cloud_margin(setup: SimulationSetup) -> float:
 
     A declared model's fates may part far from 0. Its margin keeps runs as far from the nearest unstable
     equilibrium, and is infinite where the ODE cannot say where that is. So it is where a condition can
-    part the runs.
+    part the runs, or a place can go its own way.
     """
-    if setup.strategy.triggers:
+    if setup.strategy.triggers or setup.mixes_by_place:
         return math.inf
     applies = not ode_omits(setup) and setup.is_steady
     resting = isolated_equilibria(setup) if applies else []
@@ -164,8 +209,7 @@ def theories(
     setup: SimulationSetup, times: np.ndarray, methods: tuple[str, ...] = graphs.METHODS
 ) -> Theories:
     """The ODE, with the linear noise for well-mixed people or these `methods` for a graph."""
-    path, firsts = solve_course(setup.periods, setup.strategy, setup.start_shares(), times, setup.size)
-    found = Theories({"mean_field": shares_frame(setup.parameters, times, path)}, firsts)
+    found = ode_of(setup, times)
     if only_founders_differ(setup):
         found.paths["founders"] = _with_founders(setup, times)
     for name in ("linear_noise",) if setup.network is None else methods:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.population.features import PLACE_ATTRIBUTE, PLACES, Support
 from abm.population.setup import SimulationSetup
 from experiments.app import edits, theory
 from experiments.app.controls import controls_of
@@ -21,6 +22,7 @@ from ode._support.checks import InputError
 from ode.model.structure import states_of
 
 Reply = dict[str, Any]  # the parts of the page that have changed
+APP = Support("the app", reasons={PLACES: "it has no map, where the report of `run` has one"})
 MOST_TICKS = 5  # in one request
 
 
@@ -57,6 +59,8 @@ class Session:
         self._adopt(opening, opening, restart=True)
 
     def _adopt(self, scenario: Settings, opened: Settings, *, restart: bool, note: str = "") -> None:
+        if scenario.population.has_places:
+            raise APP.refusal_of(PLACES if scenario.population.source == "places" else PLACE_ATTRIBUTE)
         shown, scaled = edits.scaled_down(scenario)
         setup = self._setups.of(shown)
         controls = controls_of(scenario, opened, setup)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -15,7 +16,8 @@ from abm.population.setup import Behaviour, SimulationSetup
 from experiments.analysis.summary import EnsembleSummary
 from experiments.framework.progress import Progress
 from experiments.report.groups import hubs_note
-from experiments.report.procedures import GraphKind
+from experiments.report.maps.atlas import Atlas, atlas_of
+from experiments.report.procedures import GraphKind, PlaceKind
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
@@ -36,6 +38,7 @@ class Context(contextlib.ExitStack):
         threads: those that the master equation may use.
         one_drawn_graph: whether some setup has a random graph that its replicates share.
         graph_kinds: the different sizes and kinds of its setups' graphs.
+        place_kinds: likewise, of their places.
         hub_notes: the different sentences that name the hubs of its setups.
     """
 
@@ -62,6 +65,7 @@ class Context(contextlib.ExitStack):
         self.simulated = False
         self.one_drawn_graph = False
         self.graph_kinds: set[GraphKind] = set()
+        self.place_kinds: set[PlaceKind] = set()
         self.hub_notes: set[str] = set()
         self._workers = workers or Workers()
         self.threads = Threads(self._workers.cores)
@@ -90,9 +94,22 @@ class Context(contextlib.ExitStack):
             self.one_drawn_graph = True
         if network := setup.network:
             self.graph_kinds.add(GraphKind(network.size, network.directed, network.weighted))
+        if setup.places:
+            self.place_kinds.add(PlaceKind(len(setup.places), setup.size, setup.places.local))
         if note := hubs_note(setup):
             self.hub_notes.add(note)
         return setup
+
+    @functools.cached_property
+    def atlas(self) -> Atlas:
+        """The shapes of the scenario's places. A study asks before its work, since the map may be refused."""
+        places = self.setup().places
+        assert places is not None
+        return atlas_of(places, self.scenario.population.places)
+
+    @property
+    def has_unused_map(self) -> bool:
+        return "places.map" in self.scenario.files and "atlas" not in vars(self)
 
     def checked_setups(self, scenarios: Sequence[Settings]) -> Iterator[SimulationSetup]:
         """Each scenario's setup in turn, so that bad input can be refused before any work."""

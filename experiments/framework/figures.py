@@ -52,8 +52,8 @@ def drawn(
 
 def _check_unchanged(scenario: str) -> None:
     """A file that is gone is missed only by the figures that need it."""
-    population = tomllib.loads(scenario).get("population", {})
-    for named in inputs.named_in({"population": population}):
+    tables = tomllib.loads(scenario)
+    for named in inputs.named_in({name: tables.get(name, {}) for name in ("population", "places")}):
         if named.sha256 and Path(named.path).is_file() and checksum(named.path) != named.sha256:
             raise InputError(f"{named.path} has changed since the study ran")
 

@@ -29,7 +29,9 @@ class Study:
 
     @property
     def support(self) -> Support:
-        return Support(f"`{self.name}`", self.options.honours, self.options.leaves_out)
+        return Support(
+            f"`{self.name}`", self.options.honours, self.options.leaves_out, dict(self.options.reasons)
+        )
 
     @property
     def docstring(self) -> str:

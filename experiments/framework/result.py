@@ -288,7 +288,7 @@ class Result:
         return "\n".join([self.summary["finding"], *(f"- {line}" for line in self.summary["details"])])
 
     def _repr_html_(self) -> str:
-        return page.render(self.summary, self.tables, self._pictures(), self._texts[SCENARIO], whole=False)
+        return page.render(self.summary, self.tables, self._pictures(), self._texts, whole=False)
 
 
 def _named(files: Mapping[str, bytes], kind: str) -> dict[str, bytes]:
@@ -322,8 +322,10 @@ def _publish(
         writers[name] = functools.partial(Path.write_bytes, data=data)
     needed = [named.path for named in _outside_inputs(tomllib.loads(texts[SCENARIO]))]
     scenario = _with_paths(texts[SCENARIO], lambda named: inputs.relative_to(folder.path, named.path))
-    report = page.render(result.summary, result.tables, pictures, scenario, whole=True, vectors=vectors)
-    texts = {**texts, SCENARIO: scenario, "report.html": report}
+    texts = {**texts, SCENARIO: scenario}
+    texts["report.html"] = page.render(
+        result.summary, result.tables, pictures, texts, whole=True, vectors=vectors
+    )
     result.summary["files"] = [*writers, *texts, SUMMARY]
     texts[SUMMARY] = json.dumps(result.summary, indent=2, allow_nan=False) + "\n"
     for name, text in texts.items():

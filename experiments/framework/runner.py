@@ -11,7 +11,7 @@ from abm import seeds
 from abm.io.in_memory import GivenFile
 from abm.io.text import checksum
 from abm.parallel.workers import Workers
-from abm.population.features import CHANGES, FRESH_GRAPH, MOVES, TRIGGERS
+from abm.population.features import CHANGES, FRESH_GRAPH, MOVES, PLACES, TRIGGERS
 from experiments.framework import several
 from experiments.framework.context import Context
 from experiments.framework.execution import ExecutionOptions
@@ -75,6 +75,7 @@ def _check_plans(study: Study, scenario: Settings) -> None:
         (TRIGGERS, strategy.triggers),
         (CHANGES, scenario.changes),
         (MOVES, strategy.moves),
+        (PLACES, scenario.population.source == "places"),
     ):
         if given and feature not in (*study.options.honours, *study.options.leaves_out):
             raise study.support.refusal_of(feature)
@@ -160,6 +161,12 @@ def _scenario_file(request: _Request, found: Findings, seed: int) -> dict[str, A
     return tables
 
 
+def _checksums(tables: Mapping[str, Any]) -> dict[str, str] | None:
+    of_places = tables.get("places", {}).get("sha256", {})
+    found = tables.get("population", {}).get("sha256", {})
+    return found | {f"places.{key}": digest for key, digest in of_places.items()} or None
+
+
 def perform(
     study: Study,
     scenario: Settings | None,
@@ -219,6 +226,8 @@ def perform(
         _note_execution(execution, context, workers)
         if request.scenario.description.endswith(FITTED) and study.options.takes_scenario:
             notices.warning(BEST_FIT_ONLY)
+        if context.has_unused_map:
+            notices.warning(f"`{study.name}` draws no map here, so it had no use for places.map.")
         if len(context.hub_notes) == 1:
             details.extend(context.hub_notes)
         if context.simulated and context.one_drawn_graph:
@@ -232,6 +241,7 @@ def perform(
             simulated=context.simulated,
             several=bool(request.others),
             graph_kinds=context.graph_kinds,
+            place_kinds=context.place_kinds,
         )
         own = study.procedure(account)
         # Those of `compare` are its first variant's, and the table is of the scenario that was varied.
@@ -248,7 +258,7 @@ def perform(
             "notices": inputs.with_short_names(collected.seen, tables),
             "captions": {name: caption for name, (_, caption) in figures.items()},
             "seed": seed,
-            "sha256": tables.get("population", {}).get("sha256"),
+            "sha256": _checksums(tables),
             "study_id": identity,
             "versions": versions(),
         }

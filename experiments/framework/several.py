@@ -36,7 +36,7 @@ def _stored_other(entry: Any) -> Settings:
 
 def _check_inputs_exist(scenario: Settings) -> None:
     """The usual advice is to use --set, which here would give every scenario the same file."""
-    for named in inputs.named_in({"population": scenario.tables["population"]}):
+    for named in inputs.named_in({name: scenario.tables[name] for name in ("population", "places")}):
         if named.sha256:
             with naming(scenario.name):
                 checksum(named.path, named.sha256, "its path in the scenario's file")
@@ -64,13 +64,12 @@ def gathered(command: str, given: Sequence[Settings]) -> list[Settings]:
 
 
 def kept_files(scenario: Settings) -> dict[str, GivenFile]:
-    """By key of [population], the graph and DataFrames from Python, which travel in the results folder."""
-    population = scenario.tables["population"]
-    files = {key: value for key, value in population.items() if isinstance(value, GivenFile)}
+    """By dotted key, the graph and DataFrames from Python, which travel in the results folder."""
+    files = {key: path for key, path in scenario.files.items() if isinstance(path, GivenFile)}
     if scenario.population.graph is not None:
         from abm.io.export import graphml
 
-        files["file"] = GivenFile(GRAPH_FILE, graphml(scenario.population.graph))
+        files["population.file"] = GivenFile(GRAPH_FILE, graphml(scenario.population.graph))
     return files
 
 
@@ -80,9 +79,10 @@ def stored(first: Settings, others: Sequence[Settings]) -> tuple[Mapping[str, An
     files = {}
     for place, other in enumerate(others, start=1):
         tables = other.resolved()
-        for key, file in kept_files(other).items():
+        for dotted, file in kept_files(other).items():
+            section, key = dotted.split(".")
             name = inputs.kept_name(file, place)
-            tables["population"][key] = name
+            tables[section][key] = name
             files[name] = file.content
         entries.append({NAME: other.name} | tables)
     return {NAME: first.name, OTHERS: entries}, files

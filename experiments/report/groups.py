@@ -49,6 +49,8 @@ def total_of(parameters: Parameters, states: Sequence[int]) -> str:
 
 def condition_words(parameters: Parameters, condition: Condition) -> str:
     """As in "members are at least 5% of people"."""
+    if condition.place:
+        return f"{condition_words(parameters, condition._replace(place=None))} in {condition.place.name}"
     left = total_of(parameters, condition.left)
     if condition.right:
         return f"{left} {_RIVALS[condition.sign]} {total_of(parameters, condition.right)}"
@@ -68,6 +70,11 @@ def kinds_of(parameters: Parameters) -> list[str]:
     """The party, if there is one, and the movement, unless that is the same."""
     party = set(states_of(parameters, "party"))
     return ["party"] * bool(party) + ["movement"] * (party != set(states_of(parameters, "movement")))
+
+
+def main_kind(parameters: Parameters) -> str:
+    """In a model without a party, the movement stands for it."""
+    return kinds_of(parameters)[0]
 
 
 def people_of(parameters: Parameters, kind: str, joint: str = "and") -> str:

@@ -1,14 +1,14 @@
 """What the parameters, the other keys of a scenario and the regions mean, for labels and reports."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from experiments.report import groups
 from ode._support import checks
 from ode.model import expression
 from ode.model.conditions import condition
-from ode.model.parameters import Parameters
+from ode.model.parameters import RATES, Parameters
 from ode.model.transition import Transition
 
 
@@ -63,6 +63,10 @@ _KEYS = {  # the label and unit of each other key that is often varied
     "population.influence_sd": ("Standard deviation of influence", ""),
     "population.file": ("Network file", ""),
     "population.nodes": ("File of people", ""),
+    "places.local": ("Share of contacts kept at home", ""),
+    "places.size": ("Size of each place", "people"),
+    "places.scale_to": ("Population size N", "people"),
+    "places.mixing": ("Mixing between places", ""),
     "initial.voters": ("Starting voters", "people"),
     "initial.members": ("Starting members", "people"),
     "initial.voter_share": ("Starting share of voters", ""),
@@ -85,6 +89,7 @@ _ACTION_KEYS = {
     "count": ("Size of", "people"),
     "share": ("Share of people in", ""),
     "who": ("Choice of people in", ""),
+    "place": ("Place of", ""),
 }
 
 
@@ -108,6 +113,10 @@ def _labelled(meaning: Meaning, parameters: Parameters) -> Meaning:
     return meaning._replace(label=label[0].upper() + label[1:]) if label else meaning
 
 
+def _names_in(rate: Any) -> Collection[str]:
+    return expression.names_in(rate) if isinstance(rate, str) else ()
+
+
 def _by_use(parameters: Parameters, name: str) -> Meaning:
     symbol = symbol_of(name)
     if whole := [str(one) for one in parameters.transitions if one.rate == name]:
@@ -115,7 +124,11 @@ def _by_use(parameters: Parameters, name: str) -> Meaning:
         return Meaning(name, symbol, label, f"Rate of {'; '.join(whole)}", RATE)
     if used := [str(one) for one in parameters.transitions if name in expression.names_in(one.rate)]:
         return Meaning(name, symbol, "Parameter", f"Part of the rate of {'; '.join(used)}")
-    return Meaning(name, symbol, "Parameter", "Part of the weight of a contact from another class")
+    if used := [one for one in RATES if name in _names_in(getattr(parameters, one))]:
+        return Meaning(name, symbol, "Parameter", f"Part of {checks.listing(used, 'and')}")
+    if any(name in _names_in(one.across) for one in parameters.transitions):
+        return Meaning(name, symbol, "Parameter", "Part of the weight of a contact from another class")
+    return Meaning(name, symbol, "Parameter", "A named value")
 
 
 def _model_key(steps: list[str], parameters: Parameters) -> tuple[str, str]:

@@ -4,9 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from abm.population.place_settings import PlaceSettings
 from abm.population.settings import SHIPPED, SOURCES, Population
 from abm.population.sources import with_defaults
 from experiments.report import meanings, words
+from experiments.report.parameters import value_words
 from experiments.report.procedures import Account, Procedure
 from experiments.report.references import MESA, ROMERO, THINNING, cited_in
 from ode._support import checks
@@ -26,6 +28,14 @@ _COUPLINGS = {
     "share": "Each person weighs their own contacts as shares",
     "edge": "Every tie transmits alike, in proportion to its weight",
 }
+_MIXING = {
+    "size": "with each place in proportion to its people",
+    "gravity": "with each other place in proportion to its people over the square of the distance",
+    "neighbours": "shared equally among the adjoining places",
+    "mixing": "with each place in proportion to the flows in {}",
+    "commuting": "made where people work, by the flows in {}",
+}
+_SOURCE_KEYS = {"population.network", "population.file", "places.file", "places.mixing", "places.commuting"}
 
 
 def _model(study: Account) -> list[str]:
@@ -74,9 +84,27 @@ def _graph(population: Population, varied: list[str]) -> str:
     return _GRAPHS[source] + (f" with {checks.listing(settings, 'and')}" if settings else "")
 
 
+def _places(study: Account, settings: PlaceSettings) -> list[str]:
+    counts, sizes, homes = (set(values) for values in zip(*study.place_kinds, strict=True))
+    people = f"The {sizes.pop():,} people" if len(sizes) == 1 else "People"
+    places = words.plural(counts.pop(), "well-mixed place") if len(counts) == 1 else "well-mixed places"
+    source = f"those of {os.path.basename(settings.file)}" if settings.file else "on a grid"
+    flows = os.path.basename(settings.files.get(str(settings.flows), ""))
+    contacts = _MIXING[settings.flows or str(settings.mixing)].format(flows)
+    if homes == {0}:
+        return [f"{people} live in {places}, {source}.", f"Contacts are {contacts}."]
+    share = f" ({value_words(homes.pop())})" if len(homes) == 1 else ""
+    return [
+        f"{people} live in {places}, {source}.",
+        f"A share of contacts{share} is kept at home, and the rest are {contacts}.",
+    ]
+
+
 def _people(study: Account, own: Procedure) -> list[str]:
-    if {"population.network", "population.file"} & set(study.varied):
+    if _SOURCE_KEYS & set(study.varied):
         return []
+    if (places := study.scenario.population.places) and places.has_people:
+        return _places(study, places)
     population = with_defaults(study.scenario.population)
     size = own.size or population.size
     kind = None

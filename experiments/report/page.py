@@ -10,8 +10,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from experiments.report.maps import slider
 from experiments.report.meanings import REGIONS
 from experiments.report.model import diagram
+from experiments.scenario.reading import SCENARIO
 
 WHOLE_ROWS, FIRST_ROWS = 100, 6  # a longer table shows only its first rows
 
@@ -40,7 +42,7 @@ def render(
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     pictures: Mapping[str, bytes],
-    scenario: str,
+    texts: Mapping[str, str],
     *,
     whole: bool,
     vectors: Collection[str] = (),
@@ -63,7 +65,8 @@ def render(
         tables=shown,
         figures=figures,
         diagram=drawn,
-        scenario=scenario,
+        scenario=texts[SCENARIO],
+        slider=texts.get(slider.FILE, "").replace("<", r"\u003c"),  # it goes inside a script
         whole=whole,
         vectors=vectors,
         regions=REGIONS if _names_regions(summary, tables) else {},

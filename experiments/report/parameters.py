@@ -28,8 +28,8 @@ def _values(parameters: Parameters, own: Procedure) -> Iterator[tuple[str, Meani
 
 def value_words(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {number:.6g}" for name, number in value.items())
-    return f"{value:.6g}"
+        return ", ".join(f"{name}: {value_words(number)}" for name, number in value.items())
+    return value if isinstance(value, str) else f"{value:.6g}"
 
 
 def _moved_by(keys: list[str], study: Account) -> set[str]:
@@ -70,6 +70,8 @@ def _people_values(study: Account, own: Procedure) -> Iterator[tuple[str, str, b
     scenario = study.scenario
     if size := scenario.population.size:
         yield "population.size", f"{size:,}", "population.size" in study.varied
+    if (places := scenario.population.places) and places.local is not None:
+        yield "places.local", value_words(places.local), "places.local" in study.varied
     for state, start in _starts(study, own).items():
         if start.way != "ids":
             is_scaled = study.keeps_shares and start.way == "counts" and start.value > 0
@@ -101,6 +103,11 @@ def _people_rows(study: Account, own: Procedure) -> list[dict[str, str]]:
     ]
 
 
+def _has_shares_from_data(study: Account) -> bool:
+    population = study.scenario.population
+    return bool(population.class_attribute or (population.places and population.places.shares))
+
+
 def parameter_table(study: Account, own: Procedure, parameters: Parameters) -> dict[str, Any]:
     """Its `rows`, and a `note` on them. `parameters` are those of the model that the report shows."""
     varied = _moved_by(study.varied, study)
@@ -109,7 +116,7 @@ def parameter_table(study: Account, own: Procedure, parameters: Parameters) -> d
     for key, meaning, value in _values(parameters, own):
         if own.written:
             written = own.written(key, value)
-        elif meaning.name in ("p", "shares") and study.scenario.population.class_attribute:
+        elif meaning.name in ("p", "shares") and _has_shares_from_data(study):
             written = "from the data"
         elif key in varied:
             written = f"varied (the scenario has {value_words(value)})"

@@ -27,6 +27,12 @@ class GraphKind(NamedTuple):
     weighted: bool
 
 
+class PlaceKind(NamedTuple):
+    places: int
+    size: int
+    local: float | str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Account:
     """All that is known of a finished study."""
@@ -38,6 +44,7 @@ class Account:
     simulated: bool
     several: bool  # whether it had further scenarios
     graph_kinds: set[GraphKind]
+    place_kinds: set[PlaceKind]
 
     @property
     def has_changes(self) -> bool:

@@ -18,6 +18,9 @@ def outcome_words(parameters: Parameters, outcome: Outcome) -> str:
     """As the subject of a sentence."""
     if outcome.condition:
         return f"the chance of {outcome.name} (that {groups.condition_words(parameters, outcome.condition)})"
+    if outcome.seat:
+        where = groups.condition_words(parameters, outcome.seat)
+        return f"the mean final number of places where {where} ({outcome.name})"
     people = f"the mean final number of {groups.total_of(parameters, outcome.states)}"
     return people if outcome.name == PARTY else f"{people} ({outcome.name})"
 
@@ -27,6 +30,11 @@ def outcome_title(parameters: Parameters, outcome: Outcome) -> str:
     if outcome.condition:
         return f"Chance of {outcome.name}"
     return "The party" if outcome.name == PARTY else words.capitalised(outcome.name)
+
+
+def outcome_unit(outcome: Outcome) -> str:
+    """Of one that counts."""
+    return "places" if outcome.seat else "people"
 
 
 def estimate_words(outcome: Outcome, estimate: Estimate) -> str:
@@ -53,10 +61,11 @@ def _timing(parameters: Parameters, action: Change | Move) -> str:
 def move_words(parameters: Parameters, move: Move) -> str:
     """As in "after 2 years, up to 50 susceptibles are picked at random to join the members"."""
     source, target = (groups.people_in(parameters, [state]) for state in (move.source, move.target))
+    where = f" in {move.place.name}" if move.place else ""
     if move.share is None:
-        amount = f"up to {move.number:,} of the {source}"
+        amount = f"up to {move.number:,} of the {source}{where}"
     else:
-        amount = f"up to {words.share(move.share)} of the population, all {source},"
+        amount = f"up to {words.share(move.share)} of the population{where}, all {source},"
     way = "as the best connected" if move.of_hubs else "at random"
     return f"{_timing(parameters, move)}, {amount} are picked {way} to join the {target}"
 
@@ -68,8 +77,8 @@ def _rate_words(parameters: Parameters, name: str) -> str:
 
 def _by_class(value: Any) -> str:
     if not isinstance(value, Mapping):
-        return f"{value:.6g}"
-    return checks.listing([f"{number:.6g} in class {name}" for name, number in value.items()], "and")
+        return value if isinstance(value, str) else f"{value:.6g}"
+    return checks.listing([f"{_by_class(number)} in class {name}" for name, number in value.items()], "and")
 
 
 def change_words(parameters: Parameters, change: Change) -> str:
@@ -83,8 +92,9 @@ def change_words(parameters: Parameters, change: Change) -> str:
         )
         for name, value in table.items()
     ]
+    where = f" in {change.place}" if change.place else ""
     length = f" for {_duration(parameters, change.lasts)}" if change.lasts else ""
-    return f"{_timing(parameters, change)}, {checks.listing(effects, 'and')}{length}"
+    return f"{_timing(parameters, change)}, {checks.listing(effects, 'and')}{where}{length}"
 
 
 def action_words(parameters: Parameters, action: Change | Move) -> str:

@@ -93,6 +93,8 @@ def span(time: float, setup: SimulationSetup) -> str:
 
 
 def people(setup: SimulationSetup) -> str:
+    if setup.places and setup.mixes_by_place:
+        return f"{setup.size:,} people in {plural(len(setup.places), 'place')}"
     if setup.network is None:
         return f"{setup.size:,} well-mixed people"
     if setup.fresh_graph:

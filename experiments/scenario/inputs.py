@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from abm.io.text import checksum
+from abm.population.place_settings import is_a_rule
 from experiments.scenario import bundled
 from experiments.scenario.settings import KEPT_INSIDE
 from ode._support import checks
 from ode._support.checks import InputError
 
-FILE_KEYS = ("population.file", "population.nodes")
-_KEYS = (*FILE_KEYS, "study.data")
+FILE_KEYS = ("population.file", "population.nodes", "places.file", "places.commuting", "places.map")
+_KEYS = (*FILE_KEYS, "places.mixing", "study.data")
 # The keys of [study] for several scenarios: the first one's name, and the rest, each with its own name.
 NAME = "name"
 OTHERS = "others"
@@ -27,7 +28,7 @@ OTHERS = "others"
 
 @dataclass(frozen=True)
 class Input:
-    """One place in a scenario's tables that names a file."""
+    """One key in a scenario's tables that names a file."""
 
     table: dict[str, Any]
     key: str
@@ -119,14 +120,16 @@ def others_in(tables: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def named_in(tables: Mapping[str, Any]) -> Iterator[Input]:
-    places = []
+    spots = []
     for dotted in _KEYS:
         section, key = dotted.split(".")
-        places.append((tables.get(section, {}), key))
-    places += [(entry, "path") for entry in _varied_entries(tables)]
-    for table, key in places:
+        spots.append((tables.get(section, {}), key))
+    spots += [(entry, "path") for entry in _varied_entries(tables)]
+    for table, key in spots:
         path = table.get(key)
-        if isinstance(path, str) and not (key == "data" and path in bundled.COUNTS):
+        if not isinstance(path, str) or (key == "mixing" and is_a_rule(path)):
+            continue
+        if not (key == "data" and path in bundled.COUNTS):
             recorded = table.get("sha256")
             if isinstance(recorded, Mapping):
                 recorded = recorded.get(key)

@@ -2,27 +2,32 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from abm.population.settings import ANY_SOURCE, SHORTHAND, SOURCES, WAYS, Initial, Population, keys_of
+from abm.population.keys import keys_of
+from abm.population.place_settings import PlaceSettings
+from abm.population.settings import ANY_SOURCE, SHORTHAND, SOURCES, WAYS, Initial, Population
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import moves, paper
 from ode.model.changes import TIMING
 from ode.model.parameters import RATES, Parameters
+from ode.model.states import NAME_PATTERN
 
 COMBINED = {"beta_minus_phi": "beta", "alpha_beta": "alpha"}  # as the paper's case study gives them
 SECTIONS = {
     "model": [*(key.name for key in dataclasses.fields(Parameters)), *COMBINED],
     "population": keys_of(Population),
+    "places": keys_of(PlaceSettings),
     "initial": keys_of(Initial),
     "run": ["until", "samples", "replicates", "seed", "engine", "keep"],
 }
 CHANGEABLE = [*RATES, *COMBINED, "rates"]
 # Tables that may come several times, in double brackets.
 LISTS = {
-    "change": [*TIMING, "multiply", *CHANGEABLE],
+    "change": [*TIMING, "place", "multiply", *CHANGEABLE],
     "move": list(moves.KEYS),
     "transition": ["from", "to", "rate", "by", "across", "response"],
 }
@@ -43,14 +48,19 @@ _RIVALS = {
     "model.alpha": ["model.alpha_beta"],
     "model.alpha_beta": ["model.alpha"],
     "population.nodes": ["population.sha256.nodes"],
-    "population.state_attribute": [*_STARTS, "initial.placement"],
+    "population.state_attribute": [*_STARTS, "initial.placement", "initial.places", "initial.columns"],
     "initial.placement": ["population.state_attribute"],
+    "places.file": ["places.grid", "places.size", "places.sha256.file"],
+    "places.grid": [f"places.{key}" for key in SECTIONS["places"] if key.endswith(("file", "_column"))],
+    "places.mixing": ["places.commuting", "places.sha256.commuting", "places.sha256.mixing"],
+    "places.commuting": ["places.mixing", "places.sha256.commuting", "places.sha256.mixing"],
+    "places.map": ["places.sha256.map"],
 }
 # So do these, within one change, move or outcome.
-_PAIRS = {
+_PAIRS: dict[str, list[tuple[str, ...]]] = {
     "change": [("at", "when")],
     "move": [("at", "when"), ("count", "share")],
-    "outcomes": [("count", "reaches")],
+    "outcomes": [("count", "reaches", "places")],
 }
 
 
@@ -99,7 +109,11 @@ def _path(dotted: str) -> list[str]:
     depth = 3 if checks.match(steps[0], LISTS) else 2
     if checks.match(steps[depth - 1] if len(steps) >= depth else "", ["rates", "multiply"]):
         depth += 1
-    return dotted.strip().split(".", depth)
+    steps = dotted.strip().split(".", depth)
+    if [step.lower() for step in steps[:-1]] == ["initial", "places"]:  # a place's name, and perhaps a state
+        place, _, state = steps[-1].rpartition(".")
+        return [*steps[:-1], place, state] if place and re.fullmatch(NAME_PATTERN, state) else steps
+    return steps
 
 
 def proper(dotted: str) -> str:
@@ -116,15 +130,34 @@ def proper(dotted: str) -> str:
 
 
 def _drop_other_source(table: dict[str, Any], values: Mapping[str, Any]) -> None:
-    """Choosing a file or a network discards the keys that described the one before."""
+    """Choosing a file, a network or places discards the keys that described the people before."""
     population = table["population"]
+    has_places = bool(table["places"].keys() & {"file", "grid"})
+    if any(values.get(key) for key in ("places", "places.file", "places.grid")) and not population.get(
+        "place_attribute"
+    ):
+        table["population"] = {key: value for key, value in population.items() if key in ANY_SOURCE}
+        return
     if values.get("population.file") is not None:
         kept = {"coupling", *ANY_SOURCE} if "file" not in population else {*population} - {"sha256"}
     elif source := checks.match(values.get("population.network"), SOURCES):
         kept = {*SOURCES[source], *ANY_SOURCE}
+    elif has_places and values.get("population.size") is not None:
+        kept = {*ANY_SOURCE}
     else:
         return
     table["population"] = {key: value for key, value in population.items() if key in kept}
+    if has_places or "place_attribute" not in table["population"]:
+        table["places"] = {}
+        _unplace(table["initial"])
+
+
+def _unplace(initial: dict[str, Any]) -> None:
+    """Those who started in named places now start anywhere."""
+    for counts in checks.table("initial.places", initial.pop("places", {})).values():
+        for state, count in checks.table("each of initial.places", counts).items():
+            own = initial.setdefault("counts", {})
+            own[state] = own.get(state, 0) + checks.whole(f"the {state} of initial.places", count)
 
 
 def _classes(model: Mapping[str, Any]) -> list[str]:
@@ -170,13 +203,22 @@ def _twins(key: str) -> list[str]:
     return [f"{section}.{steps[0]}.{name}" for pair in pairs for name in pair if name != steps[1]]
 
 
-def _rivals(key: str, value: Any) -> list[str]:
-    """The keys that setting this one removes."""
+def _placed_states(key: str, value: Any) -> list[str]:
+    """Those that initial.places, or a key within it, is given."""
+    _, _, *steps = _path(key)
+    tables = [value] if steps else list(checks.table(key, value).values())
+    return steps[1:] or [state for table in tables if isinstance(table, Mapping) for state in table]
+
+
+def _rivals(key: str, value: Any, placed: Iterable[str]) -> list[str]:
+    """The keys that setting this one removes. `placed` are the places that initial.places names."""
     start = ".".join(_path(key)[:2])
-    if start not in _STARTS:
+    if start not in (*_STARTS, "initial.places", "initial.columns"):
         return _RIVALS.get(key, [])
     name = start.removeprefix("initial.")
-    if name in WAYS:
+    if name == "places":
+        states = _placed_states(key, value)
+    elif name in (*WAYS, "columns"):
         states = _path(key)[2:] or list(checks.table(key, value))
     else:
         states = [state for state, keys in SHORTHAND.items() if name in keys.values()]
@@ -184,7 +226,9 @@ def _rivals(key: str, value: Any) -> list[str]:
     if name.endswith("ids"):
         rivals.append("initial.placement")
     for state in states:
-        rivals += [f"initial.{way}.{state}" for way in WAYS]
+        if name != "places":
+            rivals += [f"initial.places.{place}.{state}" for place in placed]
+        rivals += [f"initial.{way}.{state}" for way in (*WAYS, "columns")]
         rivals += [f"initial.{other}" for other in SHORTHAND.get(str(state).upper(), {}).values()]
     return [rival for rival in rivals if rival != key]
 
@@ -195,14 +239,17 @@ def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
     values = {proper(key): value for key, value in values.items()}
     _drop_other_source(table, values)
     if any(
-        not key.startswith(("run.", "study.", "population.sha256", "outcomes", "model.labels"))
+        not key.startswith(
+            ("run.", "study.", "population.sha256", "places.sha256", "outcomes", "model.labels")
+        )
         for key in values
     ):
         described = str(table.pop("description", ""))  # it may no longer be true
         if described.endswith(FITTED):
             table["description"] = f"A fit to counts, with some keys changed. {FITTED}"
+    placed = list(checks.table("initial.places", table["initial"].get("places", {})))
     for key, value in values.items():
-        for rival in [] if value is None else _rivals(key, value):
+        for rival in [] if value is None else _rivals(key, value, placed):
             _assign(table, rival, None)
     for key in sorted(values, key=lambda key: key.count(".")):
         _assign(table, key, values[key])

@@ -9,6 +9,7 @@ from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode.model.parameters import Parameters
+from ode.model.places import plain_parameters
 
 
 class Scenario:
@@ -60,9 +61,10 @@ class Scenario:
     @property
     def parameters(self) -> Parameters:
         """The rates at time 0."""
-        if self._settings.population.class_attribute:
-            return self._settings.setup().parameters
-        return self._settings.parameters
+        population = self._settings.population
+        from_data = population.class_attribute or (population.places and population.places.shares)
+        parameters = self._settings.setup().parameters if from_data else self._settings.parameters
+        return plain_parameters(parameters)
 
     def replace(self, values: Mapping[str, Any]) -> "Scenario":
         """Set keys, as `--set` does.

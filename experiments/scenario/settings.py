@@ -1,5 +1,6 @@
 """A scenario's validated settings: the rates, the people, the start and the length of a study."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,12 @@ from abm import seeds
 from abm.io import in_memory as given_files
 from abm.io.text import checksum
 from abm.networks.network import Network
+from abm.population.arguments import with_external
 from abm.population.build import build_setup
-from abm.population.settings import ANY_SOURCE, ENGINES, Initial, Population, given
+from abm.population.keys import given
+from abm.population.place_settings import place_settings
+from abm.population.places import Geography, read_geography
+from abm.population.settings import ANY_SOURCE, ENGINES, Initial, Population
 from abm.population.setup import SimulationSetup
 from abm.population.sources import with_defaults
 from experiments.scenario import keys
@@ -65,14 +70,17 @@ def plain(value: Any) -> Any:
 
 def _stand_in_shares(model: Mapping[str, Any], population: Population) -> dict[str, Any]:
     """Equal shares for the classes that are named, until the data give the real ones."""
-    if not population.class_attribute or "p" in model or "shares" in model:
+    by_place = population.places and population.places.shares
+    if not (population.class_attribute or by_place) or "p" in model or "shares" in model:
         return {}
     rates = [
         *(model.get(name) for name in RATES),
         *checks.table("model.rates", model.get("rates", {})).values(),
     ]
     by_class = [rate for rate in rates if isinstance(rate, Mapping)]
-    names = list(by_class[0] if by_class else dict.fromkeys((population.class_map or {}).values()))
+    names = list(
+        by_class[0] if by_class else by_place or dict.fromkeys((population.class_map or {}).values())
+    )
     return {"shares": dict.fromkeys(names, 1 / len(names))} if names else {}
 
 
@@ -106,19 +114,26 @@ class Settings:
         self.description = (
             checks.text("description", tables["description"]) if "description" in tables else ""
         )
-        self.population = Population(**tables["population"], graph=graph)
+        places = place_settings(tables["places"])
+        self.population = Population(**tables["population"], graph=graph, places=places)
         tables["population"] = plain(
-            {key: value for key, value in given(self.population).items() if key != "graph"}
+            {key: value for key, value in given(self.population).items() if key not in ("graph", "places")}
         )
+        tables["places"] = plain(given(places)) if places else {}
         model = plain_rates(tables["model"])
         declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
         stand_ins = _stand_in_shares(model, self.population)
-        self.unchanged = Parameters(**model, transitions=declared, **stand_ins)
+        model |= {"transitions": declared, **stand_ins}
+        self.unchanged = Parameters(**with_external(model, places, tables["change"]))
         self.run = RunSettings(**tables["run"])
         self.changes = checked_changes(tables["change"], self.unchanged, keys.CHANGEABLE)
-        rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
+        self._rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
         self.periods = rules.periods()
         self.strategy = strategy_of(rules, tables["move"], tables["outcomes"])
+        if self.population.source != "places":
+            rules.check_places(None)
+        if not self.population.has_places:
+            self.strategy.among(None)
         _, self.parameters = self.periods[0]
         self.initial = Initial(**tables["initial"])
         self.starts = self.initial.by_state(self.parameters.states)
@@ -130,7 +145,8 @@ class Settings:
 
     def replace(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with these dotted keys set. None removes a key."""
-        new_people = any(keys.proper(key) in ("population.file", "population.network") for key in values)
+        sources = ("population.file", "population.network", "places.file", "places.grid")
+        new_people = any(keys.proper(key) in sources for key in values)
         graph = None if new_people else self.population.graph
         return Settings(keys.overridden(self.tables, values), name=self.name, graph=graph)
 
@@ -140,19 +156,33 @@ class Settings:
         kept = {
             key: value for key, value in self.tables["population"].items() if key in ("coupling", *ANY_SOURCE)
         }
+        tables: dict[str, Any] = self.tables | {"places": {}}
         if hasattr(graph, "to_csv"):
-            return Settings(self.tables | {"population": kept | {"file": graph}}, name=self.name)
-        return Settings(self.tables | {"population": kept}, name=self.name, graph=as_saved(graph))
+            return Settings(tables | {"population": kept | {"file": graph}}, name=self.name)
+        return Settings(tables | {"population": kept}, name=self.name, graph=as_saved(graph))
 
     def with_checksums(self) -> "Settings":
         """A copy that records what its input files hold now, with a notice for each that has changed."""
-        recorded = self.population.sha256 or {}
-        sums = {}
-        for key in ("file", "nodes"):
-            path = getattr(self.population, key)
-            if path and not isinstance(path, given_files.GivenFile):  # that travels with the results
-                sums[key] = checksum(path, recorded.get(key), f"--set population.{key}=PATH")
-        return self.replace({"population.sha256": sums}) if sums else self
+        found: dict[str, dict[str, str]] = {}
+        for dotted, path in self.files.items():
+            section, key = dotted.split(".")
+            if not isinstance(path, given_files.GivenFile):  # that travels with the results
+                recorded = self.tables[section].get("sha256", {}).get(key)
+                found.setdefault(f"{section}.sha256", {})[key] = checksum(
+                    path, recorded, f"--set {dotted}=PATH"
+                )
+        return self.replace(found) if found else self
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Those that it reads, by their dotted keys."""
+        population = self.population
+        named = {"population.file": population.file, "population.nodes": population.nodes}
+        named |= {
+            f"places.{key}": path
+            for key, path in (population.places.files if population.places else {}).items()
+        }
+        return {key: path for key, path in named.items() if path}
 
     def seeded(self) -> "Settings":
         """These settings if they have a seed, or else a copy with a fresh one."""
@@ -161,6 +191,7 @@ class Settings:
     def resolved(self) -> dict[str, Any]:
         """The tables with their defaults written out."""
         population = given(with_defaults(self.population))
+        population.pop("places", None)
         if population.pop("graph", None) is not None:
             population["file"] = GRAPH_FILE
         tables = {
@@ -168,6 +199,7 @@ class Settings:
             "model": self.tables["model"],
             "transition": self.tables["transition"],
             "population": population,
+            "places": self.tables["places"],
             "initial": given(self.initial),
             "run": given(self.run),
             "change": self.tables["change"],
@@ -179,11 +211,10 @@ class Settings:
     def to_toml(self) -> str:
         return tomli_w.dumps(self.resolved())
 
-    def setup(self, network: Network | None = None) -> SimulationSetup:
-        """`network` is that of an earlier setup with the same population and seed."""
-        return build_setup(
-            self.periods, self.strategy, self.population, self.initial, self.run.seed or 0, network
-        )
+    def setup(self, network: Network | None = None, geography: Geography | None = None) -> SimulationSetup:
+        """The arguments are those of an earlier setup with the same people and seed."""
+        plans = self._rules, self.periods, self.strategy
+        return build_setup(*plans, self.population, self.initial, self.run.seed or 0, network, geography)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Settings):
@@ -192,13 +223,20 @@ class Settings:
 
 
 class SetupCache:
-    """Makes the setups of similar scenarios, using the last graph again where it would be the same."""
+    """Makes the setups of similar scenarios, using the last graph or places again where they are the same."""
 
     def __init__(self) -> None:
         self._key: object = None
         self._network: Network | None = None
+        self._geography = functools.lru_cache(1)(read_geography)
+        self._last: tuple[Settings, SimulationSetup] | None = None
 
     def of(self, scenario: Settings) -> SimulationSetup:
+        places = scenario.population.places
+        if places and places.has_people:
+            if self._last is None or self._last[0] is not scenario:
+                self._last = scenario, scenario.setup(geography=self._geography(places.as_read()))
+            return self._last[1]
         key: tuple[object, ...] = (scenario.population, scenario.run.seed)
         if scenario.population.source == "blocks":
             key += (scenario.parameters.p, scenario.parameters.shares)

@@ -21,9 +21,14 @@ from ode.model.structure import required_founder_state
 def resized(scenario: Settings, key: str, value: float) -> Settings:
     """The scenario with another population.size or population.degree, and the same starting shares."""
     population = scenario.population
+    if population.source == "places" and key == "size":
+        return scenario.replace({"places.scale_to": value})
     if key not in SOURCES[population.source] or not population.size:
-        source = population.file or f"the {population.source} network"
-        raise InputError(f"--{key}s cannot vary the {key} of {source}; choose a generated population.network")
+        source = "[places]" if population.source == "places" else f"the {population.source} network"
+        raise InputError(
+            f"--{key}s cannot vary the {key} of {population.file or source}; choose a generated"
+            f" population.network"
+        )
     values: dict[str, Any] = {f"population.{key}": value}
     for state, start in scenario.starts.items():
         if start.way == "ids" and start.value:

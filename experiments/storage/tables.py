@@ -12,7 +12,9 @@ import pandas as pd
 _FORMULA = r"'*(?:[=@\t\r]|[+-](?!\d+\.?\d*$))"
 
 # These hold text even where it looks like numbers.
-_TEXT_COLUMNS = r"label|person|contact|scenario|setting|first_setting|founder_\d+|origin|target|\w*class"
+_TEXT_COLUMNS = (
+    r"label|place|person|contact|scenario|setting|first_setting|founder_\d+|origin|target|\w*class"
+)
 
 
 def _with_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:

@@ -70,16 +70,20 @@ class Invasion(NamedTuple):
     seen_to_grow: bool = False  # for a caller who then follows the ODE
 
 
+def invading(table: Table, x: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """The compartments that a group needs to grow: its own, and empty ones that it feeds and is fed by."""
+    empty = np.flatnonzero(x == 0)
+    loops = connected_components(jacobian(x, 0.0, table)[np.ix_(empty, empty)] != 0, connection="strong")[1]
+    return np.isin(np.arange(len(x)), empty[np.isin(loops, loops[group[empty]])])
+
+
 def invasion(parameters: Parameters, point: RestingPoint, states: Sequence[int]) -> Invasion | None:
     """By the next-generation matrix (van den Driessche and Watmough, 2002). None unless they are absent."""
     if not states or point.shares[list(states)].any():
         return None
     table = transitions(parameters).moving()
     x = point.compartments
-    # They need their own compartments to grow, and those empty ones that they both feed and are fed by.
-    empty = np.flatnonzero(x == 0)
-    loops = connected_components(jacobian(x, 0.0, table)[np.ix_(empty, empty)] != 0, connection="strong")[1]
-    rare = empty[np.isin(loops, loops[compartments_of(parameters, states)[empty]])]
+    rare = invading(table, x, compartments_of(parameters, states))
     block = np.ix_(rare, rare)
     full = jacobian(x, 0.0, table)[block]
     recruiting = jacobian(x, 0.0, table.rows(x[table.source] > 0))[block]

@@ -44,7 +44,12 @@ class Lines(NamedTuple):
         return float(np.prod(self.dying**founders))
 
 
-def _background(parameters: Parameters, kind: str, group: np.ndarray, start: np.ndarray) -> np.ndarray:
+def without_group(table: Table, group: np.ndarray, classes: int) -> Table:
+    """Whoever would join it goes to the first state."""
+    return table._replace(target=np.where(group[table.target], table.target % classes, table.target))
+
+
+def resting_without(parameters: Parameters, kind: str, group: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Where the others come to rest from the shares `start`, if nobody can stay in the group."""
     if is_papers(parameters):
         rates = closed_form.papers_rates(parameters)
@@ -52,7 +57,7 @@ def _background(parameters: Parameters, kind: str, group: np.ndarray, start: np.
         return [closed_form.party_free(rates), *voting][-1].ravel()
     table = transitions(parameters).moving()
     classes = len(parameters.classes)
-    others = table._replace(target=np.where(group[table.target], table.target % classes, table.target))
+    others = without_group(table, group, classes)
     x = np.maximum(start, FEW / 10 * table.closure(start > 0)) * ~group
     x[:classes] += (1 - x.sum()) * class_shares(parameters)
     times = horizon(parameters) * np.array([0, 0.7, 1])
@@ -64,18 +69,25 @@ def _background(parameters: Parameters, kind: str, group: np.ndarray, start: np.
     return end
 
 
+def feeding(table: Table, background: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """The group's compartments, and the empty ones from which a line can lead into it."""
+    empty = background == 0
+    feeds = (jacobian(background, 0.0, table).T != 0) & empty[:, None] & empty
+    rare = group.copy()
+    for _ in range(len(rare)):
+        rare |= feeds @ rare
+    return rare
+
+
 def _dying(table: Table, background: np.ndarray, group: np.ndarray) -> np.ndarray:
     """The chance that the line of one person in each compartment comes to have no way into the group.
 
     It is the least fixed point of the offspring generating function, which Newton's method reaches from 0.
     """
     empty = background == 0
-    feeds = (jacobian(background, 0.0, table).T != 0) & empty[:, None] & empty
-    rare = group.copy()
-    for _ in range(len(rare)):
-        rare |= feeds @ rare
+    rare = feeding(table, background, group)
     own = table.rows(rare[table.source])
-    turning = np.zeros(feeds.shape)
+    turning = np.zeros((len(rare), len(rare)))
     np.add.at(turning, (own.source, own.target), own.rate * factors(background, own))
     breeding = jacobian(background, 0.0, table.rows(~empty[table.source])).T * rare[:, None] * rare
     free = rare & turning.any(axis=1)  # someone who never leaves is a line that never dies
@@ -97,7 +109,7 @@ def lines(parameters: Parameters, shares: np.ndarray) -> tuple[dict[str, Lines],
     for kind in KINDS:
         try:
             group = compartments_of(parameters, required_states(parameters, kind, "it"))
-            background = _background(parameters, kind, group, in_compartments(parameters, shares))
+            background = resting_without(parameters, kind, group, in_compartments(parameters, shares))
         except InputError as error:
             reasons[kind] = str(error)
             continue

@@ -34,7 +34,7 @@ class Course(NamedTuple):
     firsts: dict[Condition, float]  # infinite if never
 
 
-class _Gauge:
+class Gauge:
     """How far shares by compartment are past a condition's level."""
 
     def __init__(self, condition: Condition, states: int, width: int, size: int | None) -> None:
@@ -82,7 +82,7 @@ class _Stretch:
             low, high = (low, middle) if is_late(self._at(index, middle)) else (middle, high)
         return high
 
-    def _peak(self, gauge: _Gauge, index: int) -> tuple[int, float] | None:
+    def _peak(self, gauge: Gauge, index: int) -> tuple[int, float] | None:
         """A time beside this look at which the path is past the level, if it peaks there between looks."""
 
         def falls(x: np.ndarray) -> bool:
@@ -94,7 +94,7 @@ class _Stretch:
         time = self._bisect(before, self._times[before + 1], falls)
         return (before, time) if gauge.is_past(self._at(before, time), MARGIN) else None
 
-    def root(self, gauge: _Gauge) -> tuple[float, np.ndarray] | None:
+    def root(self, gauge: Gauge) -> tuple[float, np.ndarray] | None:
         """When the path first passes the level, and where."""
         excess = gauge.excess(self._path)
         past = np.flatnonzero(gauge.is_past(self._path[1:], MARGIN))
@@ -127,7 +127,7 @@ def follow(
     """From the shares x at the start of the `span`. `periods` have the changes that the agenda has begun."""
     now, until = span
     states = len(periods[0][1].states)
-    gauges = {condition: _Gauge(condition, states, len(x), size) for condition in agenda.pending}
+    gauges = {condition: Gauge(condition, states, len(x), size) for condition in agenda.pending}
     transfers: list[Transfer] = []
     begun = len(agenda.begun)
 

@@ -10,7 +10,8 @@ from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model import paper
 from ode.model.conditions import Condition, condition
-from ode.model.parameters import RATES, Parameters, has_papers_rates, rate_values
+from ode.model.parameters import RATES, Parameters, given_rates, has_papers_rates
+from ode.model.places import named_place
 
 Rates = Mapping[str, Any]
 TIMING = ("at", "when", "lasts", "every")
@@ -25,6 +26,7 @@ class Change(NamedTuple):
     factors: Rates = FrozenDict()  # by the rate's own name, whether or not it is under `rates`
     when: Condition | None = None
     turn: int = 0  # of those that their conditions have begun, from 1
+    place: str | None = None
 
     @property
     def name(self) -> str:
@@ -87,9 +89,12 @@ def _check_repeats(change: Change) -> None:
 
 
 def _change(number: int, table: Any, parameters: Parameters, names: Sequence[str]) -> Change:
-    rates = checks.known_keys("change.", checks.table("a change", table), (*TIMING, "multiply", *names))
+    rates = checks.known_keys(
+        "change.", checks.table("a change", table), (*TIMING, "place", "multiply", *names)
+    )
     timing = {key: rates.pop(key, None) for key in TIMING}
     factors = _factors(rates.pop("multiply", None) or {}, parameters, names)
+    place = rates.pop("place", None)
     checks.table("change.rates", rates.get("rates", {}))
     if timing["at"] is not None and timing["when"] is not None:
         raise InputError(f"change {number} needs `at` or `when`, not both")
@@ -100,6 +105,8 @@ def _change(number: int, table: Any, parameters: Parameters, names: Sequence[str
         for key in ("lasts", "every")
     )
     change = Change(math.inf, lasts, every, rates, factors)
+    if place is not None:
+        change = change._replace(place=named_place(f"change.{number}.place", place).name)
     if timing["when"] is None:
         at = checks.number("change.at", timing["at"], strict=lasts is None and not factors)
         change = change._replace(at=at)
@@ -125,15 +132,15 @@ def checked_changes(
     """`names` are the rates that a change may set."""
     tables = checks.listed("changes", tables)
     changes = tuple(_change(number, table, parameters, names) for number, table in enumerate(tables, start=1))
-    by_time: dict[float, list[Change]] = {}
+    by_time: dict[tuple[float, str | None], list[Change]] = {}
     for change in changes:
         if change.when or not change.rates:
             continue
-        for other in by_time.setdefault(change.at, []):
+        for other in by_time.setdefault((change.at, change.place), []):
             same_timing = (other.lasts, other.every) == (change.lasts, change.every)
             if same_timing and (change.lasts is None or _named(other.rates) & _named(change.rates)):
                 raise InputError(f"two changes have at = {change.at:g}; merge them")
-        by_time[change.at].append(change)
+        by_time[change.at, change.place].append(change)
     return changes
 
 
@@ -141,7 +148,7 @@ def _with_other_classes(before: Parameters, name: str, value: Any) -> Any:
     """A rate that is changed for some classes stays as it was for the rest."""
     if not isinstance(value, Mapping) or len(before.classes) == 1:
         return value
-    kept = dict(zip(before.classes, rate_values(before)[name].tolist(), strict=True))
+    kept = dict(zip(before.classes, given_rates(before)[name], strict=True))
     return kept | checks.known_keys(f"change.{name}.", value, before.classes)
 
 
@@ -162,12 +169,16 @@ def changed(before: Parameters, change: Rates) -> Parameters:
     return dataclasses.replace(before, **values)
 
 
+def _times(value: float | str, factor: float) -> float | str:
+    return f"({value}) * {factor!r}" if isinstance(value, str) else value * factor
+
+
 def _scaled(value: Any, factor: Any, classes: Sequence[str]) -> Any:
     if not isinstance(value, Mapping) and not isinstance(factor, Mapping):
-        return value * factor
+        return _times(value, factor)
     values = value if isinstance(value, Mapping) else dict.fromkeys(classes, value)
     factors = factor if isinstance(factor, Mapping) else dict.fromkeys(classes, factor)
-    return {name: values[name] * factors.get(name, 1) for name in classes}
+    return {name: _times(values[name], factors.get(name, 1)) for name in classes}
 
 
 def new_values(before: Parameters, change: Change, combined: Rates) -> dict[str, Any]:

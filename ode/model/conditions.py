@@ -11,6 +11,7 @@ from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.expression import MAX_LENGTH, NAME, NUMBER
 from ode.model.parameters import Parameters
+from ode.model.places import Place
 from ode.model.structure import KINDS, states_of
 
 SIGNS = (">=", ">", "<=", "<")
@@ -28,6 +29,11 @@ class Condition(NamedTuple):
     level: Fraction
     is_share: bool  # whether the level is a share of everyone, and not a number of people
     text: str
+    place: Place | None = None  # to whose people it is confined
+
+    def among(self, size: int) -> int:
+        """How many of `size` people it is about."""
+        return self.place.size if self.place else size
 
     @property
     def is_strict(self) -> bool:
@@ -45,7 +51,7 @@ class Condition(NamedTuple):
         return np.repeat(weights, classes)
 
     def needed(self, size: int) -> int:
-        bound = self.direction * self.level * (size if self.is_share else 1)
+        bound = self.direction * self.level * (self.among(size) if self.is_share else 1)
         return math.floor(bound) + 1 if self.is_strict else math.ceil(bound)
 
     def needed_share(self, size: int | None) -> float:
@@ -54,7 +60,7 @@ class Condition(NamedTuple):
             return float(self.direction * self.level)
         if size is None:
             raise InputError(f"{self.text!r} counts people, so give `size`, or write a percentage")
-        return float(self.direction * self.level / size)
+        return float(self.direction * self.level / self.among(size))
 
 
 class _Reader:
@@ -65,6 +71,7 @@ class _Reader:
             raise InputError(f"{key} is longer than the limit of {MAX_LENGTH} characters")
         self._opening = f"{key} = {text!r} cannot be read"
         self._parameters = parameters
+        self._text = text
         self._tokens = [(found.start(), found[0].translate(_SYMBOLS)) for found in _TOKEN.finditer(text)]
         self._tokens.append((len(text), ""))
 
@@ -120,9 +127,20 @@ class _Reader:
             self.take()
         return Fraction(repr(value)) / (100 if is_share else 1), is_share
 
+    def place(self) -> Place | None:
+        """All that follows `in` is the name, which may be in quotes."""
+        if self.token != "in":
+            return None
+        self.take()
+        name = self._text[self._tokens[0][0] :].strip()
+        if not name:
+            raise self.expected("the name of a place")
+        del self._tokens[:-1]
+        return Place(name[1:-1] if re.fullmatch(r"'.+'|\".+\"", name) else name)
+
     def end(self) -> None:
         if self.token == "in":
-            raise self.error("`in` names a place, and this scenario has none")
+            raise self.error("only a condition can be about one place; places.csv has the people in each")
         if self.token == ",":
             raise self.error("numbers take a decimal point and no thousands separator, and + joins states")
         if self.token:
@@ -150,10 +168,11 @@ def condition(key: str, text: Any, parameters: Parameters) -> Condition:
         right = reader.sum()
     else:
         raise reader.expected("a number of people, a percentage or a state")
+    place = reader.place()
     reader.end()
     if left == right:
         raise InputError(f"{key} = {text!r} compares the same people with themselves")
-    return Condition(left, sign, right, level, is_share, " ".join(text.split()))
+    return Condition(left, sign, right, level, is_share, " ".join(text.split()), place)
 
 
 def emptiness(parameters: Parameters, kind: str) -> Condition:

@@ -13,9 +13,10 @@ from ode._support.jit import inlined
 from ode.model import expression
 from ode.model.conditions import Condition, condition
 from ode.model.parameters import Parameters, rate_values
+from ode.model.places import Place, named_place
 from ode.model.transition import Transition
 
-KEYS = ("at", "when", "every", "from", "to", "count", "share", "who")
+KEYS = ("at", "when", "every", "from", "to", "count", "share", "who", "place")
 MOST_MOVES = 1000
 MOST_REPEATS = 20_000
 
@@ -42,14 +43,16 @@ class Move(NamedTuple):
     source: int
     target: int
     number: int | None  # of people
-    share: float | None  # of everyone, in place of a number
+    share: float | None  # of everyone, or of everyone in its place
     of_hubs: bool
     at: float  # infinite if it waits for a condition
     when: Condition | None
     every: float | None
+    place: Place | None = None
 
     def people(self, size: int) -> int:
         """The most that it takes. A share becomes the nearest whole number."""
+        size = self.place.size if self.place else size
         if self.share is not None:
             return math.floor(self.share * size + 0.5)
         return min(size, self.number or 0)
@@ -126,7 +129,8 @@ def _worked_out(key: str, text: str, parameters: Parameters) -> float:
         if name not in values:
             raise InputError(f"{key} uses {name!r}, which is not a rate; {checks.suggestion(name, values)}")
         if np.ptp(values[name]):
-            raise InputError(f"{key} uses {name!r}, which differs between classes")
+            between = "places" if np.isnan(values[name]).any() else "classes"
+            raise InputError(f"{key} uses {name!r}, which differs between {between}")
     value = float(np.atleast_1d(expression.evaluate(text, values))[0])
     return checks.number(f"{key}, {text!r},", round(value, 12) + 0.0)
 
@@ -169,6 +173,7 @@ def _move(number: int, given: Any, parameters: Parameters, until: float) -> Move
         at=checks.number(f"{key}.at", table["at"]) if "at" in table else math.inf,
         when=condition(f"{key}.when", table["when"], parameters) if "when" in table else None,
         every=every,
+        place=named_place(f"{key}.place", table["place"]) if "place" in table else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""What is asked of each run: how many people some states end with, or when a condition first holds."""
+"""What is asked of each run: its people in some states, when a condition first holds, or in what places."""
 
 import re
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from ode.model.parameters import Parameters
 from ode.model.states import NAME_PATTERN, derived_columns
 from ode.model.structure import states_of
 
-KEYS = ("count", "reaches")
+KEYS = ("count", "reaches", "places")
 PARTY = "party"
 MOST_OUTCOMES = 32
 _TAKEN = (PARTY, "replicate", "time", "clock", "survival", "may_hide_take_off", "may_be_best")
@@ -23,9 +23,13 @@ class Outcome(NamedTuple):
     name: str
     states: tuple[int, ...] = ()  # whose people it counts
     condition: Condition | None = None  # or what it waits for
+    seat: Condition | None = None  # or what holds in the places that it counts
 
     def values(self, times: Any, amounts: np.ndarray, firsts: Mapping[Condition, Any]) -> np.ndarray:
-        """At these times, from the `amounts` by state then. A time of reaching is NaN until it has come."""
+        """At these times, from the `amounts` by state then. A time of reaching is NaN until it has come.
+
+        It is not for seats, which need more than everyone's amounts.
+        """
         if self.condition is None:
             return amounts[..., list(self.states)].sum(axis=-1)
         return np.where(firsts[self.condition] <= times, firsts[self.condition], np.nan)
@@ -41,10 +45,16 @@ def _outcome(name: str, given: Any, parameters: Parameters) -> Outcome:
     if len(table) != 1:
         raise InputError(
             f'{key} must be either {{ count = "{parameters.states[-1]}" }} or'
-            f' {{ reaches = "{parameters.states[-1]} >= 5%" }}, not {checks.shown(given)}'
+            f' {{ reaches = "{parameters.states[-1]} >= 5%" }}, or with places'
+            f' {{ places = "{parameters.states[-1]} > 50%" }}, not {checks.shown(given)}'
         )
     if "count" in table:
         return Outcome(name, states=sum_of_states(f"{key}.count", table["count"], parameters))
+    if "places" in table:
+        seat = condition(f"{key}.places", table["places"], parameters)
+        if seat.place:
+            raise InputError(f"{key}.places is judged in every place, so it cannot have `in`")
+        return Outcome(name, seat=seat)
     return Outcome(name, condition=condition(f"{key}.reaches", table["reaches"], parameters))
 
 

@@ -1,6 +1,6 @@
 """A model and its rates, validated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ MAX_CLASSES = 80
 MAX_TRANSITIONS = 64
 LONGEST_LABEL = 40
 Rate = float | Mapping[str, float]
+EXPRESSIBLE = (*paper.CLASS_RATES, "gamma")  # the paper's rates that may name a column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,8 @@ class Parameters:
         rates: further rates by name, each one number or one for each class.
         transitions: further changes of state, each a `Transition`.
         labels: what reports call the people in a state, in the plural, or a rate; by its name.
+        external: the names that it shares with `places`: columns that its rates use, and any rate that only
+            `local` uses. With a column, `beta`, `phi`, `epsilon` and `gamma` may be arithmetic too.
 
     Example:
         >>> resigning = Parameters(
@@ -74,8 +77,10 @@ class Parameters:
     rates: Mapping[str, Rate] | None = None
     transitions: Sequence[Transition] = ()
     labels: Mapping[str, str] | None = None
+    external: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        self._check_external()
         self._check_classes()
         self._check_states()
         self._check_founders()
@@ -84,7 +89,7 @@ class Parameters:
         self._check_named_rates()
         self._check_labels()
         checks.set_frozen(self, time_unit=checks.choice("model.time_unit", self.time_unit, ("year", "day")))
-        if self.transitions or self.rates:
+        if self.transitions or self.rates or self.external:
             _check_expressions(self)
 
     @property
@@ -93,6 +98,11 @@ class Parameters:
         if self.shares is not None:
             return tuple(self.shares)
         return ("all",) if self.p is None else ("H", "L")
+
+    def _check_external(self) -> None:
+        if self.external is not None:
+            names = checks.listed("model.external", self.external)
+            checks.set_frozen(self, external=tuple(checks.text("model.external", x) for x in names) or None)
 
     def _check_classes(self) -> None:
         if self.p is not None and self.shares is not None:
@@ -170,8 +180,10 @@ class Parameters:
         if self.states[: len(paper.STATES)] != paper.STATES:
             raise InputError("with the paper's rates, model.states must begin with S, V and M")
         for name in paper.CLASS_RATES:
-            checks.set_frozen(self, **{name: self._checked_rate(f"model.{name}", getattr(self, name))})
-        for name in ("alpha", "gamma", "mu"):
+            rate = self._checked_rate(f"model.{name}", getattr(self, name), self._number_or_arithmetic)
+            checks.set_frozen(self, **{name: rate})
+        checks.set_frozen(self, gamma=self._number_or_arithmetic("model.gamma", self.gamma))
+        for name in ("alpha", "mu"):
             checks.set_frozen(self, **{name: checks.number(f"model.{name}", getattr(self, name))})
 
     def _check_named_rates(self) -> None:
@@ -205,15 +217,27 @@ class Parameters:
                 raise InputError(f"model.labels has {label!r} twice, so a report could not tell them apart")
         checks.set_frozen(self, labels=FrozenDict(labels) or None)
 
-    def _checked_rate(self, key: str, value: Any) -> float | FrozenDict:
-        if not isinstance(value, Mapping):
+    def _number_or_arithmetic(self, key: str, value: Any) -> float | str:
+        """Arithmetic must use a column, so that a model without any has plain numbers."""
+        if not isinstance(value, str) or not self.external:
             return checks.number(key, value)
+        try:
+            names = expression.names_in(value)
+        except InputError as error:
+            raise InputError(f"{key}, {checks.shown(value)}, cannot be read: {error}") from None
+        if own := set(names) & set(EXPRESSIBLE):
+            raise InputError(f"{key} cannot use {min(own)}; name that number under model.rates")
+        return value.strip() if set(names) & set(supplied_names(self)) else checks.number(key, value)
+
+    def _checked_rate(self, key: str, value: Any, each: Callable[[str, Any], Any] = checks.number) -> Any:
+        if not isinstance(value, Mapping):
+            return each(key, value)
         if self.p is None and self.shares is None:
             raise InputError(f"{key} is given by class, so give model.p or model.shares too")
         given = checks.known_keys(f"{key}.", value, self.classes)
         if missing := [label for label in self.classes if label not in given]:
             raise InputError(f"{key} has no value for class {missing[0]!r}")
-        return FrozenDict({label: checks.number(f"{key}.{label}", given[label]) for label in self.classes})
+        return FrozenDict({label: each(f"{key}.{label}", given[label]) for label in self.classes})
 
 
 Schedule = tuple[tuple[float, Parameters], ...]  # the time at which each period begins, and its parameters
@@ -231,24 +255,49 @@ def _checked_shares(given: Any) -> FrozenDict:
     return FrozenDict(shares)
 
 
-def _check_expression(what: str, written: float | str, values: Mapping[str, np.ndarray]) -> None:
-    for name in expression.names_in(written):
-        if name not in values:
-            hint = checks.suggestion(name, values)
-            raise InputError(f"{what} uses {name!r}, which is not under model.rates; {hint}")
-    for value in np.atleast_1d(expression.evaluate(written, values)).tolist():
-        checks.number(f"{what}, {written!r},", value)
+def supplied_names(parameters: Parameters) -> list[str]:
+    """Those to which the places give values."""
+    own = {*(parameters.rates or ()), *(RATES if has_papers_rates(parameters) else ("mu", "sigma"))}
+    return [name for name in parameters.external or () if name not in own]
 
 
-def _check_expressions(parameters: Parameters) -> None:
-    """Every name is known, every value is a rate, and every declared rate is used."""
-    values = rate_values(parameters)
-    used = {"sigma"} if has_papers_rates(parameters) else set()
+def _by_class(rate: Any) -> list[Any]:
+    return list(rate.values()) if isinstance(rate, Mapping) else [rate]
+
+
+def written_rates(parameters: Parameters) -> Iterator[tuple[str, float | str]]:
+    """Whatever may be arithmetic, after what a message calls it."""
+    for name in EXPRESSIBLE if has_papers_rates(parameters) else ():
+        yield f"model.{name}", name
     for number, transition in enumerate(parameters.transitions, start=1):
         for what, written in (("its rate", transition.rate), ("`across`", transition.across)):
             if written is not None:
-                _check_expression(f"transition {number} ({transition}): {what}", written, values)
-                used.update(expression.names_in(written))
+                yield f"transition {number} ({transition}): {what}", written
+
+
+def _check_names(what: str, written: float | str, values: Mapping[str, np.ndarray]) -> list[str]:
+    names = expression.names_in(written)
+    for name in names:
+        if name not in values:
+            hint = checks.suggestion(name, values)
+            raise InputError(f"{what} uses {name!r}, which is not under model.rates; {hint}")
+    return names
+
+
+def _check_expressions(parameters: Parameters) -> None:
+    """Every name is known, every declared rate is used, and every value that needs no column is a rate."""
+    unknown = dict.fromkeys(supplied_names(parameters), np.array([np.nan]))
+    used = {*(parameters.external or ()), *(["sigma"] if has_papers_rates(parameters) else [])}
+    for name in EXPRESSIBLE if has_papers_rates(parameters) else ():
+        for written in _by_class(getattr(parameters, name)):
+            used.update(_check_names(f"model.{name}", written, _plain_values(parameters) | unknown))
+    values = rate_values(parameters) | unknown
+    for what, written in written_rates(parameters):
+        names = _check_names(what, written, values)
+        used.update(names)
+        if not any(np.isnan(values[name]).any() for name in names):
+            for value in np.atleast_1d(expression.evaluate(written, values)).tolist():
+                checks.number(f"{what}, {written!r},", value)
     declared = {name: f"model.rates.{name}" for name in parameters.rates or {}}
     if parameters.sigma is not None:
         declared["sigma"] = "model.sigma"
@@ -284,13 +333,33 @@ def class_shares(parameters: Parameters) -> np.ndarray:
     return np.ones(1) if parameters.p is None else np.array([parameters.p, 1 - parameters.p])
 
 
-def rate_values(parameters: Parameters) -> dict[str, np.ndarray]:
-    """Each name that an expression may use, with its value in each class."""
+def given_rates(parameters: Parameters) -> dict[str, list[Any]]:
+    """Each rate as it is written, for each class."""
     rates = {name: getattr(parameters, name) for name in RATES} | dict(parameters.rates or {})
     rates["sigma"] = 1.0 if parameters.sigma is None else parameters.sigma
-    classes = parameters.classes
     return {
-        name: np.array([rate[label] if isinstance(rate, Mapping) else rate for label in classes])
+        name: [rate[label] if isinstance(rate, Mapping) else rate for label in parameters.classes]
         for name, rate in rates.items()
         if rate is not None
     }
+
+
+def _plain_values(parameters: Parameters) -> dict[str, np.ndarray]:
+    rates = given_rates(parameters).items()
+    return {name: np.array(rate) for name, rate in rates if not any(isinstance(one, str) for one in rate)}
+
+
+def rate_values(parameters: Parameters, columns: Mapping[str, np.ndarray] | None = None) -> dict[str, Any]:
+    """Each name that an expression may use, with its value in each class.
+
+    `columns` have a row for each of some places, as has whatever uses them. Without them that is NaN.
+    """
+    values = _plain_values(parameters)
+    if not parameters.external:
+        return values
+    values |= dict.fromkeys(supplied_names(parameters), np.array([np.nan])) | dict(columns or {})
+    for name, rate in given_rates(parameters).items():
+        if name not in values:
+            each = [expression.evaluate(one, values) * np.ones(len(rate)) for one in rate]
+            values[name] = np.stack(np.broadcast_arrays(*(x[..., k] for k, x in enumerate(each))), axis=-1)
+    return values

@@ -1,14 +1,15 @@
 """A model's rates through time."""
 
 import copy
-import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
-from ode._support.checks import InputError
+from ode._support.checks import FrozenDict, InputError
 from ode.model.changes import Change, Rates, changed, checked_changes, new_values
+from ode.model.conditions import Condition
 from ode.model.parameters import Parameters, Schedule, checked
+from ode.model.places import Places, localised, with_people_of
 
 InForce = tuple[int, ...]  # changes by their positions, oldest first
 Begun = Sequence[tuple[int, float]]  # changes that their conditions have begun, in order, and when
@@ -47,11 +48,6 @@ def _in_force(changes: Sequence[Change], until: float) -> Iterator[tuple[float, 
         yield edge.time, tuple(current)
 
 
-def with_classes_of(fixed: Parameters, parameters: Parameters) -> Parameters:
-    """With the class shares and the renewal rule of `fixed`, which the data have given."""
-    return dataclasses.replace(parameters, p=fixed.p, shares=fixed.shares, renewal=fixed.renewal)
-
-
 class Rules:
     """A model and its changes, of which those that recur are laid out as far as `until`.
 
@@ -67,7 +63,7 @@ class Rules:
         self.unchanged = unchanged
         self.changes = tuple(changes)
         self.until = until
-        self.fixed_classes: Parameters | None = None
+        self.fixed: Parameters | None = None
         self._known: dict[InForce, tuple[Parameters, Any]] = {(): (unchanged, notes)}
 
     def applied(self, before: Parameters, notes: Any, change: Change) -> tuple[Parameters, Any]:
@@ -84,13 +80,44 @@ class Rules:
     def forget(self) -> None:
         self._known = {(): self._known[()]}
 
-    def with_classes_of(self, fixed: Parameters) -> Self:
+    def with_people_of(self, fixed: Parameters) -> Self:
         rules = copy.copy(self)
-        rules.fixed_classes = fixed
+        rules.fixed = fixed
         return rules
+
+    def with_conditions(self, change_of: Callable[[Condition], Condition]) -> Self:
+        rules = copy.copy(self)
+        rules.changes = tuple(one._replace(when=one.when and change_of(one.when)) for one in self.changes)
+        return rules
+
+    def check_places(self, places: Places | None) -> None:
+        """Each place that a change names must be among these, and be spelt alike by all."""
+        spelt: dict[int, str] = {}
+        for number, change in enumerate(self.changes, start=1):
+            if change.place is None:
+                continue
+            if places is None:
+                raise InputError(
+                    f"change.{number}.place needs [places], since only those have rates of their own"
+                )
+            first = spelt.setdefault(
+                places.names.number(f"change.{number}.place", change.place), change.place
+            )
+            if first != change.place:
+                raise InputError(
+                    f"changes name one place both {first!r} and {change.place!r}; write it one way"
+                )
 
     def under(self, in_force: InForce) -> Parameters:
         """The rates under these changes, applied as they began."""
+        parameters = self._in_place(in_force, None)
+        if named := {self.changes[position].place for position in in_force} - {None}:
+            in_places = {str(place): self._in_place(in_force, place) for place in sorted(named, key=str)}
+            parameters = localised(parameters, in_places=FrozenDict(in_places))
+        return parameters if self.fixed is None else with_people_of(self.fixed, parameters)
+
+    def _in_place(self, in_force: InForce, place: str | None) -> Parameters:
+        in_force = tuple(position for position in in_force if self.changes[position].place in (None, place))
         known = self._known
         done = next(length for length in range(len(in_force), -1, -1) if in_force[:length] in known)
         for length in range(done, len(in_force)):
@@ -100,7 +127,7 @@ class Rules:
             except InputError as error:
                 raise InputError(f"in {change.name}, {error}") from None
         parameters, _ = known[in_force]
-        return parameters if self.fixed_classes is None else with_classes_of(self.fixed_classes, parameters)
+        return parameters
 
     def periods(self, begun: Begun = ()) -> Schedule:
         changes = list(self.changes)
@@ -117,4 +144,6 @@ def rules_of(parameters: Parameters, changes: Iterable[Rates] = (), until: float
 
 def schedule(parameters: Parameters, changes: Iterable[Rates] = (), until: float = 0.0) -> Schedule:
     """The parameters in force from each time on, while no condition has held."""
-    return rules_of(parameters, changes, until).periods()
+    rules = rules_of(parameters, changes, until)
+    rules.check_places(None)
+    return rules.periods()

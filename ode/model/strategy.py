@@ -15,6 +15,7 @@ from ode.model.conditions import Condition
 from ode.model.moves import MOST_REPEATS, Move, as_transitions, checked_moves, repeat_time
 from ode.model.outcomes import Outcome, checked_outcomes
 from ode.model.parameters import Parameters, Schedule
+from ode.model.places import Place, Places, without_places
 from ode.model.regimes import Regimes, regimes_of
 from ode.model.schedule import Rules, rules_of
 from ode.model.structure import in_any_order
@@ -45,6 +46,39 @@ class Strategy:
         watched = [*(one.condition for one in self.outcomes), *(one.when for one in self.triggers)]
         return list(dict.fromkeys(filter(None, watched)))
 
+    @property
+    def seats(self) -> list[Condition]:
+        """Those that outcomes judge in every place, each once."""
+        return list(dict.fromkeys(one.seat for one in self.outcomes if one.seat))
+
+    @property
+    def names_a_place(self) -> bool:
+        return any(one.place for one in (*self.conditions, *self.moves))  # type: ignore[attr-defined]
+
+    def among(self, places: Places | None) -> "Strategy":
+        """With each place that it names found. If there are no places, it may name none."""
+
+        def found(key: str, place: Place | None) -> Place | None:
+            if place and places is None:
+                raise without_places(key)
+            return place and places.find(key, place)  # type: ignore[union-attr]
+
+        def located(one: Condition) -> Condition:
+            return one._replace(place=found(repr(one.text), one.place))
+
+        for outcome in self.outcomes:
+            if outcome.seat and places is None:
+                raise without_places(f"outcomes.{outcome.name}.places")
+        if not self.names_a_place:
+            return self
+        moves = [
+            one._replace(when=one.when and located(one.when), place=found(f"move.{number}.place", one.place))
+            for number, one in enumerate(self.moves, start=1)
+        ]
+        outcomes = [one._replace(condition=one.condition and located(one.condition)) for one in self.outcomes]
+        rules = self.rules and self.rules.with_conditions(located)
+        return Strategy(rules, tuple(moves), tuple(outcomes), self.until)
+
     @functools.cached_property
     def regimes(self) -> Regimes | None:
         return regimes_of(self.rules) if self.rules else None
@@ -63,12 +97,13 @@ class Strategy:
     def note_what_is_idle(self, size: int, states: int) -> None:
         for number, move in enumerate(self.moves, start=1):
             if move.share and not move.people(size):
-                notices.warning(f"move.{number}.share = {move.share:g} of {size:,} people rounds to nobody.")
+                among = move.place.size if move.place else size
+                notices.warning(f"move.{number}.share = {move.share:g} of {among:,} people rounds to nobody.")
         for condition in self.conditions:
-            weighted = size * condition.weights(states)
+            weighted = condition.among(size) * condition.weights(states)
             if not weighted.min() < condition.needed(size) <= weighted.max():
                 often = "never" if condition.needed(size) > weighted.max() else "always"
-                notices.warning(f"Among {size:,} people, {condition.text!r} {often} holds.")
+                notices.warning(f"Among {condition.among(size):,} people, {condition.text!r} {often} holds.")
 
 
 NO_STRATEGY = Strategy()
@@ -90,9 +125,10 @@ def strategy_of(rules: Rules, moves: Any, outcomes: Any) -> Strategy:
 def planned(
     parameters: Parameters, changes: Iterable[Rates], moves: Any, outcomes: Any, until: float
 ) -> tuple[Schedule, Strategy]:
-    """From the arguments of a public function."""
+    """From the arguments of a public function that takes no places."""
     rules = rules_of(parameters, changes, until)
-    return rules.periods(), strategy_of(rules, moves, outcomes)
+    rules.check_places(None)
+    return rules.periods(), strategy_of(rules, moves, outcomes).among(None)
 
 
 naming_plans = checks.naming_arguments({"change": "changes", "move": "moves"})

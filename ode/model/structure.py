@@ -1,4 +1,4 @@
-"""What a shortcut may assume of a model, derived from its transitions. States are given by their places."""
+"""What a shortcut may assume of a model, derived from its transitions. States are given by number."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,7 +7,14 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ode._support.checks import InputError
 from ode.model import paper
-from ode.model.parameters import Parameters, Schedule, class_shares, has_papers_rates, party_names
+from ode.model.parameters import (
+    Parameters,
+    Schedule,
+    class_shares,
+    has_papers_rates,
+    party_names,
+    supplied_names,
+)
 from ode.model.table import RENEWAL, RESPONSE, by_state, transitions
 
 KINDS = ("party", "movement")
@@ -68,6 +75,7 @@ def is_papers(parameters: Parameters) -> bool:
     return (
         has_papers_rates(parameters)
         and not parameters.transitions
+        and not supplied_names(parameters)
         and parameters.states == paper.STATES
         and parameters.party in (None, ("M",))
         and set(parameters.movement or "VM") == {"V", "M"}

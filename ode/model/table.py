@@ -17,9 +17,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ode._support import checks
+from ode._support.checks import InputError
 from ode._support.jit import compiled
 from ode.model.expression import evaluate
-from ode.model.parameters import Parameters, all_transitions, class_shares, rate_values
+from ode.model.local_rates import local_values
+from ode.model.parameters import Parameters, all_transitions, class_shares, rate_values, supplied_names
+from ode.model.places import LocalParameters, Places
 from ode.model.responses import KIND, THRESHOLD, respond, response_row
 
 SPONTANEOUS, RENEWAL, CONTACT, RESPONSE = range(4)
@@ -129,14 +133,14 @@ class Table(NamedTuple):
         if self.kind[row] == RESPONSE:
             weights = self.weights[self.response[row]]
             pressure = np.maximum(counts - (np.arange(self.width) == source), 0) @ weights / size
-            return rates * _responses(self.responses[self.response[row]], pressure)
+            return rates * responses_to(self.responses[self.response[row]], pressure)
         if self.kind[row] == CONTACT:
             return rates * (np.maximum(counts[:, contact] - (contact == source), 0) / size)
         return rates
 
 
 @compiled
-def _responses(response: np.ndarray, pressures: np.ndarray) -> np.ndarray:
+def responses_to(response: np.ndarray, pressures: np.ndarray) -> np.ndarray:
     values = np.empty(len(pressures))
     for index in range(len(pressures)):
         values[index] = respond(response, pressures[index])
@@ -144,23 +148,64 @@ def _responses(response: np.ndarray, pressures: np.ndarray) -> np.ndarray:
 
 
 def transitions(parameters: Parameters) -> Table:
-    """The table for these parameters. Its rows depend on no rate. It is shared, so nobody may write to it."""
+    """The table for these parameters. Its rows depend on no rate. It is shared, so nobody may write to it.
+
+    Among places it is their average.
+    """
     return _shared_table(parameters, tuple(parameters.classes))
 
 
 @functools.lru_cache(maxsize=16)
 def _shared_table(parameters: Parameters, classes: tuple[str, ...]) -> Table:
     """Parameters are equal whatever the order of their classes, so that is part of the key."""
+    if isinstance(parameters, LocalParameters) and parameters.places is not None:
+        return local_tables(parameters, parameters.places).average(parameters.places.sizes)
+    if columns := supplied_names(parameters):
+        raise InputError(f"the model uses the column {columns[0]!r}, so it needs `places`")
     return filled(blank_table(parameters), rate_terms(parameters, rate_values(parameters)))
 
 
-def rate_terms(parameters: Parameters, values: Mapping[str, np.ndarray]) -> np.ndarray:
+class LocalTables(NamedTuple):
+    """The table in each place."""
+
+    kind: np.ndarray  # by place; it is the first index of the rest
+    table: Table  # whose `rate` and `weights` have that index
+    shares: np.ndarray  # of the classes
+    local: np.ndarray
+
+    def of(self, kind: int) -> Table:
+        return self.table._replace(rate=self.table.rate[kind], weights=self.table.weights[kind])
+
+    def average(self, sizes: np.ndarray) -> Table:
+        """Over people. A row can fire in it if it can anywhere."""
+        people = np.bincount(self.kind, sizes) / sizes.sum()
+        weights = np.tensordot(people, self.table.weights, 1)
+        return self.table._replace(rate=people @ self.table.rate, weights=weights)
+
+
+@functools.lru_cache(maxsize=4)
+def local_tables(parameters: Parameters, places: Places) -> LocalTables:
+    """They are shared, so nobody may write to them."""
+    found = local_values(parameters, places)
+    blank = blank_table(parameters)
+    needed = 24 * len(found.local) * (len(blank.source) + blank.weights.size)
+    checks.fits_in_memory(
+        f"a table of rates for each of {len(found.local):,} places", needed, "use fewer classes"
+    )
+    table = filled(blank, rate_terms(parameters, found.values, found.shares))
+    return LocalTables(found.kind, table, found.shares, found.local)
+
+
+def rate_terms(
+    parameters: Parameters, values: Mapping[str, np.ndarray], shares: np.ndarray | None = None
+) -> np.ndarray:
     """What a table is made of: 0, 1, mu, the class shares, and each transition's rate and `across`.
 
     `values` are as from `rate_values`. All may have a first axis, over sets of rates, which the terms keep.
     """
     ones = np.ones(values["mu"].shape)
-    terms = [0 * ones[..., :1], ones[..., :1], values["mu"][..., :1], class_shares(parameters) * ones]
+    shares = class_shares(parameters) if shares is None else shares
+    terms = [0 * ones[..., :1], ones[..., :1], values["mu"][..., :1], shares * ones]
     for one in all_transitions(parameters):
         terms.append(evaluate(one.rate, values) * ones)
         terms.append(ones if one.across is None else evaluate(one.across, values) * ones)

@@ -21,6 +21,7 @@ MOVE = np.dtype(
         ("target", np.int64),
         ("people", np.int64),
         ("condition", np.int64),  # or NONE
+        ("place", np.int64),  # likewise
         ("at", np.float64),
         ("ticks", np.float64),  # with `per_unit`, for `repeat_time`
         ("per_unit", np.float64),
@@ -39,7 +40,7 @@ CHANGE = np.dtype([("condition", np.int64), ("lasts", np.float64), ("expiry", np
 
 class Agenda(NamedTuple):
     # By condition:
-    weights: np.ndarray  # and by compartment: 1, 0 or -1
+    weights: np.ndarray  # 1, 0 or -1, by everyone's compartments and then by those of each watched place
     needed: np.ndarray  # it holds when the weighted counts come to this
     reach: np.ndarray  # the most that one event can add to them
     per_weighted: np.ndarray  # 1 over the number of compartments that have a weight
@@ -71,6 +72,7 @@ def _moves(setup: SimulationSetup) -> np.ndarray:
                 move.target,
                 people,
                 condition,
+                move.place.number if move.place else NONE,
                 move.at,
                 *move.cycle,
                 move.of_hubs,
@@ -83,15 +85,29 @@ def _moves(setup: SimulationSetup) -> np.ndarray:
     return np.array(rows, MOVE)
 
 
+def watched_places(setup: SimulationSetup) -> list[int]:
+    """Those that some condition is about."""
+    return sorted({one.place.number for one in setup.strategy.conditions if one.place})
+
+
+def _weights(setup: SimulationSetup, compartments: int) -> np.ndarray:
+    states = len(setup.states)
+    conditions = setup.strategy.conditions
+    watched = watched_places(setup)
+    weights = np.zeros((len(conditions), 1 + len(watched), compartments), np.int8)
+    for number, one in enumerate(conditions):
+        block = 1 + watched.index(one.place.number) if one.place else 0
+        weights[number, block] = one.weights(states, compartments // states)
+    return weights.reshape(len(conditions), (1 + len(watched)) * compartments)
+
+
 def agenda_of(setup: SimulationSetup, compartments: int, *, halts: bool = False) -> Agenda | None:
     """Kernels take it as an argument of its own, so that for None Numba compiles no code for it."""
     strategy = setup.strategy
     conditions = strategy.conditions
     if not conditions and not strategy.moves:
         return None
-    states = len(setup.states)
-    weights = np.array([one.weights(states, compartments // states) for one in conditions], np.int8)
-    weights = weights.reshape(len(conditions), compartments)
+    weights = _weights(setup, compartments)
     changes = [
         (conditions.index(change.when), change.lasts or np.inf, np.inf)
         for change in strategy.waiting_changes.values()

@@ -13,11 +13,11 @@ from abm.engines.common.contacts import MIXED, Contacts
 from abm.engines.common.log import SPONTANEOUS
 from abm.engines.common.people import People
 from abm.engines.common.random import below, uniform
-from abm.engines.common.timeline import distinct_rates, influence_of
+from abm.engines.common.timeline import distinct_tables, influence_of
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
 from ode.model.responses import respond
-from ode.model.table import RESPONSE, transitions
+from ode.model.table import RESPONSE
 
 UNMOVED = -1
 
@@ -38,7 +38,7 @@ def nonlinear_rows_of(setup: SimulationSetup) -> NonlinearRows | None:
     """Kernels take these as an argument of their own, so that for None Numba compiles no code for them."""
     if not any(one.response for one in setup.parameters.transitions):
         return None
-    tables = [transitions(parameters) for parameters in distinct_rates(setup.regimes.rates)[0]]
+    _, tables, _ = distinct_tables(setup)
     table = tables[0]
     rates = np.array([one.rate for one in tables])
     used = np.flatnonzero((table.kind == RESPONSE) & rates.any(axis=0))

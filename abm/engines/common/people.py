@@ -1,5 +1,6 @@
 """One replicate's people, as arrays, and the way they start."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -41,7 +42,9 @@ class InitialConditions(NamedTuple):
     shares: np.ndarray
     classes: np.ndarray  # empty if drawn
     named: np.ndarray  # the people who are given by name
-    states: np.ndarray  # of everyone who starts active, in the order of placing: the named, then the rest
+    residents: np.ndarray  # everyone, a place at a time; empty unless some start in a given place
+    pools: np.ndarray  # for each who does, where that place begins and ends among them
+    states: np.ndarray  # of everyone who starts active: the named, then those, then the rest
     on_hubs: bool  # whether founders go to hubs
     ranking: np.ndarray  # empty unless they do, or a move takes hubs
     tie_ends: np.ndarray
@@ -66,7 +69,28 @@ def _states_in_order(setup: SimulationSetup) -> np.ndarray:
     """From the last state backwards, so that it gets the best hubs or the heart of the cluster."""
     backwards = np.arange(len(setup.states) - 1, FIRST, -1, dtype=np.uint8)
     named = np.array([len(people) for people in setup.named])[backwards]
-    return np.append(np.repeat(backwards, named), np.repeat(backwards, setup.start[backwards] - named))
+    _, pooled = _placed_by_place(setup)
+    rest = setup.start[backwards] - named - np.bincount(pooled, minlength=len(setup.states))[backwards]
+    return np.concatenate([np.repeat(backwards, named), pooled, np.repeat(backwards, rest)])
+
+
+def _placed_by_place(setup: SimulationSetup) -> tuple[np.ndarray, np.ndarray]:
+    """The place and the state of each person who starts in a given place."""
+    placed = np.zeros((0, 0), np.int64) if setup.placed_by_place is None else setup.placed_by_place
+    places, states = np.nonzero(placed)
+    return np.repeat(places, placed[places, states]), np.repeat(states, placed[places, states]).astype(
+        np.uint8
+    )
+
+
+def _pools(setup: SimulationSetup) -> tuple[np.ndarray, np.ndarray]:
+    places, _ = _placed_by_place(setup)
+    if setup.places is None or not len(places):
+        return np.empty(0, np.int64), np.empty((0, 2), np.int64)
+    ends = np.cumsum(setup.places.sizes)[places]
+    return np.argsort(setup.homes(), kind="stable"), np.column_stack(
+        [ends - setup.places.sizes[places], ends]
+    )
 
 
 def initial_conditions_of(setup: SimulationSetup) -> InitialConditions:
@@ -76,10 +100,13 @@ def initial_conditions_of(setup: SimulationSetup) -> InitialConditions:
     ranking, tie_ends = setup.ranking() if needs_ranking else (nobody, nobody)
     founders = founder_state(setup.parameters) or FIRST
     lapsed_founders = setup.founder_influence != 1 and can_lapse(setup.possibilities, founders)
+    residents, pools = _pools(setup)
     return InitialConditions(
         shares=class_shares(setup.parameters),
         classes=np.empty(0, np.uint8) if setup.classes is None else setup.classes,
         named=np.concatenate(setup.named[::-1]).astype(np.uint32),
+        residents=residents,
+        pools=pools,
         states=_states_in_order(setup),
         on_hubs=on_hubs,
         ranking=ranking,
@@ -225,7 +252,12 @@ def populate(initial: InitialConditions, contacts: Contacts, people: People) -> 
     _clear(initial, people)
     for index in range(len(initial.named)):
         _enlist(initial, people, np.int64(initial.named[index]))
-    founders = len(initial.states) - len(initial.named)
+    for pool in initial.pools:
+        person = initial.residents[pool[0] + below(people.rng, pool[1] - pool[0])]
+        while people.compartment[person] >= len(initial.shares):
+            person = initial.residents[pool[0] + below(people.rng, pool[1] - pool[0])]
+        _enlist(initial, people, person)
+    founders = len(initial.states) - people.status.listed
     if len(initial.cluster_seeds) and founders:
         seed = initial.cluster_seeds[below(people.rng, len(initial.cluster_seeds))]
         _enlist(initial, people, seed)
@@ -239,6 +271,10 @@ def populate(initial: InitialConditions, contacts: Contacts, people: People) -> 
 def starting_people(setup: SimulationSetup, rng: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One start: each person's compartment, and their influence."""
     people = blank_people(setup)._replace(rng=rng)
+    if setup.places and setup.places.shares is not None:
+        marks = np.random.default_rng(rng).random((setup.size, 1))
+        classes = (setup.places.shares.cumsum(axis=1)[setup.homes(), :-1] <= marks).sum(axis=1)
+        setup = dataclasses.replace(setup, classes=classes.astype(np.uint8))
     populate(
         by_reference(initial_conditions_of(setup)), by_reference(contacts_of(setup)), by_reference(people)
     )

@@ -6,13 +6,13 @@ import numpy as np
 
 from abm.engines.common.contacts import EDGE, Contacts
 from abm.engines.common.nonlinear import NonlinearRows, compartment_bound
-from abm.engines.common.timeline import FIRST, distinct_rates, membership_of, redraw_rate
+from abm.engines.common.timeline import FIRST, distinct_tables, membership_of, redraw_rate
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.jit import by_reference, kernel
 from ode.model.parameters import Parameters
 from ode.model.structure import first_state_is_inert
-from ode.model.table import RENEWAL, SPONTANEOUS, Table, transitions
+from ode.model.table import RENEWAL, SPONTANEOUS, Table
 
 BINS = 256
 UNDECIDED = 255  # in the look-up table: the outcome changes within this bin, or is RESPONDS
@@ -25,6 +25,7 @@ class RateTables(NamedTuple):
     """From `spontaneous` on, the first axis is the set of rates. "Nobody" follows the last compartment."""
 
     rate_set: np.ndarray  # by regime, which is the period unless a change waits for a condition
+    # Among places, for the "mesa" engine, that is by place too.
     classes: int
     membership: np.ndarray  # see `membership_of`
     inert: bool  # whether nothing changes anyone's state while nobody is active
@@ -151,8 +152,7 @@ def _one_set(
 
 
 def rate_tables_of(setup: SimulationSetup, contacts: Contacts, nonlinear: NonlinearRows | None) -> RateTables:
-    rate_sets, rate_set = distinct_rates(setup.regimes.rates)
-    tables = [transitions(parameters) for parameters in rate_sets]
+    rate_sets, tables, rate_set = distinct_tables(setup)
     width = tables[0].width
     columns = 2 * width + 3 if setup.charisma else width + 1
     needed = len(tables) * width * (columns * BINS + 16 * width * (3 + len(setup.states)))

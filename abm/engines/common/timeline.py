@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.common.random import add_multinomial, binomial
+from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
 from ode.model.parameters import Parameters, Schedule
+from ode.model.strategy import NO_STRATEGY, Strategy
 from ode.model.structure import KINDS, compartments_of, states_of
+from ode.model.table import Table, local_tables, transitions
 
 FIRST = 0  # the state of newcomers. A compartment is state * classes + class, and people in others are active
 PARTY, MOVEMENT = range(2)  # the two kinds of extinction
 STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads the count of stops reached
-KERNELS = ("counts", "dense", "sparse", "agents")
-COUNTS, DENSE, SPARSE, AGENTS = range(len(KERNELS))
+KERNELS = ("counts", "dense", "sparse", "agents", "places")
+COUNTS, DENSE, SPARSE, AGENTS, PLACES = range(len(KERNELS))
 UNRECORDED = -1
 
 
@@ -61,15 +64,19 @@ class Record(NamedTuple):
     events: np.ndarray  # changes of state
     kernel_events: np.ndarray = np.empty((0, len(KERNELS)), np.int64)  # the same, by which of KERNELS ran
     firsts: np.ndarray = np.empty((0, 0))  # when each of the strategy's conditions first held, or infinity
+    seats: np.ndarray = np.empty((0, 0, 0), np.int32)  # by recorded time, for each of the strategy's `seats`
 
 
-def blank_record(replicates: int, samples: int, compartments: int, conditions: int = 0) -> Record:
+def blank_record(
+    replicates: int, samples: int, compartments: int, strategy: Strategy = NO_STRATEGY
+) -> Record:
     return Record(
         counts=np.zeros((replicates, samples, compartments), np.int32),
         ends=np.full((replicates, 2), np.inf),
         events=np.zeros(replicates, np.int64),
         kernel_events=np.zeros((replicates, len(KERNELS)), np.int64),
-        firsts=np.full((replicates, conditions), np.inf),
+        firsts=np.full((replicates, len(strategy.conditions)), np.inf),
+        seats=np.zeros((replicates, samples, len(strategy.seats)), np.int32),
     )
 
 
@@ -112,9 +119,25 @@ def membership_of(parameters: Parameters) -> np.ndarray:
 
 def distinct_rates(periods: Schedule) -> tuple[list[Parameters], np.ndarray]:
     """The different sets of rates, and each period's or regime's position among them."""
-    places: dict[Parameters, int] = {}
-    rate_set = [places.setdefault(parameters, len(places)) for _, parameters in periods]
-    return list(places), np.array(rate_set)
+    positions: dict[Parameters, int] = {}
+    rate_set = [positions.setdefault(parameters, len(positions)) for _, parameters in periods]
+    return list(positions), np.array(rate_set)
+
+
+def distinct_tables(setup: SimulationSetup) -> tuple[list[Parameters], list[Table], np.ndarray]:
+    """As `distinct_rates`, with their tables. Among places the positions are by regime and place."""
+    rate_sets, rate_set = distinct_rates(setup.regimes.rates)
+    if not (setup.places and setup.mixes_by_place):
+        return rate_sets, [transitions(parameters) for parameters in rate_sets], rate_set
+    repeated: list[Parameters] = []
+    tables: list[Table] = []
+    positions = []
+    for parameters in rate_sets:
+        local = local_tables(parameters, setup.places)
+        positions.append(len(tables) + local.kind)
+        tables += map(local.of, range(len(local.local)))
+        repeated += [parameters] * len(local.local)
+    return repeated, tables, np.array(positions)[rate_set]
 
 
 @inlined

@@ -20,6 +20,7 @@ from abm.engines.common.nonlinear import NonlinearRows, overall_bound
 from abm.engines.common.people import STALE, InitialConditions, People, draw_influence, list_active
 from abm.engines.common.random import pick, scaled, uniform
 from abm.engines.common.rates import AWAKE, RateTables
+from abm.engines.common.tally import Tally, close_gaps_in, shift
 from abm.engines.common.timeline import FIRST, PARTY, change_in_totals, influence_of, note_extinction, totals
 from abm.engines.sparse.active_set import (
     ActiveSet,
@@ -146,6 +147,7 @@ def advance_sparse(
     ends: np.ndarray,
     log: Log | None,
     agenda: Agenda | None,
+    tally: Tally | None,
 ) -> tuple[float, int]:
     """Run some proposals, to `end` at most, or until a condition holds. Returns the time and the events."""
     rng = people.rng
@@ -214,7 +216,13 @@ def advance_sparse(
         movement += mobilised
         events += old >= classes or new >= classes  # else only a class or an influence has changed
         holds = False
-        if agenda is not None:
+        if tally is not None:
+            place = tally.residence[person]
+            old_state, new_state = np.int64(old) // classes, np.int64(new) // classes
+            shift(tally, place, old_state, new_state, 1, now)
+            if agenda is not None:
+                holds = close_gaps_in(tally, agenda, place, old_state, new_state)
+        elif agenda is not None:
             holds = close_gaps(agenda, old, np.uint8(new))
         if movement == 0 or (party == 0 and ends[PARTY] == np.inf):
             note_extinction(ends, party, movement, now)

@@ -15,7 +15,7 @@ from abm.population.settings import Population
 from ode._support import checks
 
 _ID_NAMES = ("id", "node", "name", "label", "person", "node_id", "vertex", "index")
-_COLUMN_KEYS = ("node_column", "class_attribute", "state_attribute", "influence_attribute")
+_COLUMN_KEYS = ("node_column", "class_attribute", "state_attribute", "influence_attribute", "place_attribute")
 
 
 def _identities(listing: Listing) -> dict[str | None, list[str]]:

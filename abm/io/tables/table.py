@@ -66,6 +66,9 @@ class Table:
             self, cells=self.cells[chosen], lines=self.lines[chosen], widths=self.widths[chosen]
         )
 
+    def without_first_column(self) -> "Table":
+        return dataclasses.replace(self, cells=self.cells[:, 1:], widths=self.widths - 1)
+
     def starting_at(self, row: int, *, header: bool, ragged: bool = False) -> "Table":
         """The table from `row` on, which may be its header. Unless `ragged`, rows must agree in length."""
         first = row + 1 if header else row

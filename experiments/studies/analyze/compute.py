@@ -13,7 +13,7 @@ from experiments.analysis.outlook import Outlook, outlook
 from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
-from experiments.studies.analyze import Options
+from experiments.studies.analyze import Options, places
 from ode._support.checks import InputError
 from ode.equilibrium import points
 from ode.equilibrium.equilibria import Equilibria, resting_points
@@ -108,8 +108,10 @@ def _row(parameters: Parameters, point: RestingPoint, invasion: Invasion | None)
     }
 
 
-def compute(options: Options, context: Context) -> AnalyzeFindings:
+def compute(options: Options, context: Context) -> Findings:
     setup = context.setup()
+    if setup.places:
+        return places.compute(context)
     parameters = setup.parameters
     found = thresholds(parameters)
     resting, continuum = _resting(setup)

@@ -9,6 +9,7 @@ from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.procedures import Account, Procedure
+from experiments.studies.analyze import places
 from experiments.studies.analyze.compute import GROWN, AnalyzeFindings
 from ode.equilibrium.points import Invasion, RestingPoint
 from ode.equilibrium.search import CONTINUUM
@@ -160,7 +161,9 @@ def _core_lines(found: AnalyzeFindings, setup: SimulationSetup) -> list[str]:
     return [f"{beside} even a tiny core of {founders} keeps the party alive."]
 
 
-def describe(found: AnalyzeFindings, context: Context) -> list[str]:
+def describe(found: AnalyzeFindings | places.PlaceFindings, context: Context) -> list[str]:
+    if isinstance(found, places.PlaceFindings):
+        return places.describe(found, context)
     setup = context.setup()
     parameters = setup.parameters
     if found.outlook:
@@ -186,6 +189,8 @@ def describe(found: AnalyzeFindings, context: Context) -> list[str]:
 
 
 def procedure(study: Account) -> Procedure:
+    if "places" in study.summary:
+        return places.PROCEDURE
     if study.summary["from_search"]:
         return Procedure(
             ["We searched numerically for the equilibria of the mean-field ODEs; a search can miss some."],

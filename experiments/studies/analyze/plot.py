@@ -11,6 +11,7 @@ from experiments.analysis.outlook import isolated_equilibria
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import phase_plane, plots, style
+from experiments.studies.analyze import places
 from ode.model.states import columns
 
 
@@ -60,6 +61,8 @@ def _shares(setup: SimulationSetup, tables: Tables) -> tuple[Figure, str]:
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
+    if setup.places:
+        return places.plot(tables, summary, context)
     figures = {}
     if phase_plane.fills_the_plane(setup.parameters):
         figures["phase_plane"] = _plane(setup, tables["mean_field"])

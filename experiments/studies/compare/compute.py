@@ -107,7 +107,7 @@ def _outcome_curves(found: list[Runs]) -> Tables:
             if outcome.condition:
                 table, curve = "reached", runs.ensemble.passages.curve(outcome.condition)
             else:
-                table, curve = "totals", runs.ensemble.total_frame(outcome.states)
+                table, curve = "totals", runs.ensemble.total_frame(outcome.seat or outcome.states)
             named = stacked({runs.contender.label: stacked({name: curve}, "outcome")}, "scenario")
             curves.setdefault(table, []).append(named)
     return {table: pd.concat(parts, ignore_index=True) for table, parts in curves.items()}

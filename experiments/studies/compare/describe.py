@@ -14,7 +14,7 @@ from experiments.report.procedures import Account, Procedure
 from experiments.report.references import NEWCOMBE
 from experiments.studies.compare.compute import CompareFindings, Difference, Runs
 from experiments.studies.compare.differing import what_differs
-from experiments.studies.compare.variants import SURVIVAL, Contender
+from experiments.studies.compare.variants import COUNTED, SURVIVAL, Contender
 from ode._support import checks
 from ode._support.notices import notices
 from ode.model.outcomes import PARTY
@@ -47,8 +47,10 @@ def _size(
     one: Difference, estimate: Estimate, in_people: bool, points: str, interval: str = "95% interval "
 ) -> str:
     kind = one.contender.kind_of(one.outcome)
-    if kind == "people" or (kind == "share" and in_people):
-        return _points(estimate, " people", interval, 1 if kind == "people" else one.contender.setup.size)
+    if kind in COUNTED:
+        return _points(estimate, f" {kind}", interval, 1)
+    if kind == "share" and in_people:
+        return _points(estimate, " people", interval, one.contender.setup.size)
     return _points(estimate, f" {points}", interval)
 
 

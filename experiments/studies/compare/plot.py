@@ -12,7 +12,7 @@ from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import meanings, plots, style, text_layout, words
 from experiments.scenario import keys
-from experiments.studies.compare.variants import SURVIVAL
+from experiments.studies.compare.variants import COUNTED, SURVIVAL
 from ode.model.changes import TIMING
 from ode.model.outcomes import PARTY
 
@@ -91,8 +91,11 @@ def _outcome_titles(summary: Summary) -> dict[str, str]:
     }
 
 
-def _draw_outcome(panel: Any, tables: Tables, outcome: str, title: str, lines: Lines, banded: bool) -> None:
-    is_chance = "reached" in tables and outcome in set(tables["reached"].outcome)
+def _draw_outcome(panel: Any, tables: Tables, outcome: str, summary: Summary, banded: bool) -> None:
+    title = _outcome_titles(summary)[outcome]
+    kind = _kinds(summary)[outcome]
+    lines = _lines(summary)
+    is_chance = kind == "chance"
     table = tables["reached" if is_chance else "totals"]
     columns = ["chance", "low", "high"] if is_chance else ["median", "q25", "q75"]
     for label, rows in table[table.outcome == outcome].groupby("scenario", sort=False):
@@ -100,15 +103,15 @@ def _draw_outcome(panel: Any, tables: Tables, outcome: str, title: str, lines: L
     if is_chance:
         style.percent_axis(panel.yaxis, f"{title} (%)")
     else:
-        style.people_axis(panel.yaxis, f"{title} (people)")
+        style.people_axis(panel.yaxis, f"{title} ({kind})")
 
 
 def _label_difference(panel: Any, outcome: str, summary: Summary) -> None:
     """In people for a total, and for a state where the sentences are."""
     sizes = {entry["size"] for entry in summary["scenarios"]}
     style.percent_axis(panel.xaxis, "percentage points")
-    if _kinds(summary).get(outcome) == "people":
-        style.people_axis(panel.xaxis, "people")
+    if (kind := _kinds(summary).get(outcome, "")) in COUNTED:
+        style.people_axis(panel.xaxis, kind)
     elif summary.get("told_in_people") and any(outcome in entry["states"] for entry in summary["scenarios"]):
         style.count_if_few(panel.xaxis, *sizes, anyway=True)
     panel.locator_params(axis="x", nbins=4)
@@ -121,8 +124,8 @@ def _trajectories(tables: Tables, summary: Summary, context: Context) -> tuple[F
     has_party = SURVIVAL in tables
     asked = _outcome_titles(summary)
     figure, panels = style.grid(len(names) + len(asked) + has_party)
-    for panel, (outcome, title) in zip(panels[len(names) :], asked.items(), strict=False):
-        _draw_outcome(panel, tables, outcome, title, lines, banded)
+    for panel, outcome in zip(panels[len(names) :], asked, strict=False):
+        _draw_outcome(panel, tables, outcome, summary, banded)
     spread = tables["ensemble"]
     for panel, (state, name) in zip(panels, names.items(), strict=False):
         for entry in summary["scenarios"]:
@@ -134,7 +137,7 @@ def _trajectories(tables: Tables, summary: Summary, context: Context) -> tuple[F
             style.count_if_few(panel.yaxis, *sizes, anyway=summary.get("told_in_people", False))
     caption = "Each state's median" + (", with the middle half of the runs." if banded else ".")
     if asked:
-        caption += " So it is for a total of states. A condition has the chance of having held by then"
+        caption += " So it is for an outcome that counts. A condition has the chance of having held by then"
         caption += ", with its 95% interval." if banded else "."
     if has_party:
         for label, rows in tables[SURVIVAL].groupby("scenario", sort=False):

@@ -27,6 +27,7 @@ from ode.model.parameters import Parameters
 from ode.model.structure import states_of
 
 MOST = 12  # scenarios, past which an overlay cannot be read
+COUNTED = ("people", "places")  # the kinds of outcome that are numbers of something
 SURVIVAL = "survival"
 GRAPH = "graph"  # stands among the keys for the one that they give
 UNSET = "not set"
@@ -58,9 +59,9 @@ class Contender:
         return {one.name: one for one in with_party(self.setup.strategy.outcomes, self.setup.parameters)}
 
     def kind_of(self, outcome: str) -> str:
-        """Whether it is a "chance", a number of "people" or a "share" of them."""
-        if outcome in self.asked:
-            return "chance" if self.asked[outcome].condition else "people"
+        """Whether it is a "chance", a number of "places" or "people", or a "share" of those."""
+        if one := self.asked.get(outcome):
+            return "chance" if one.condition else "places" if one.seat else "people"
         return "chance" if outcome == SURVIVAL else "share"
 
     @property
@@ -115,14 +116,13 @@ def _graph(setup: SimulationSetup) -> str | _Content:
 def _settings(scenario: Settings, setup: SimulationSetup, place: int) -> dict[str, Any]:
     """No path is among them, so they are the same wherever the inputs are, and when a folder is repeated."""
     tables = scenario.resolved()
-    population = tables["population"]
-    population.pop("sha256", None)
+    for section in ("population", "places"):
+        tables.get(section, {}).pop("sha256", None)
     kept = kept_files(scenario)
-    for key in ("file", "nodes"):
-        if key in kept:
-            population[key] = _Content(inputs.kept_name(kept[key], place), checksum(kept[key]))
-        elif key in population:
-            population[key] = _Content(os.path.basename(population[key]), checksum(population[key]))
+    for dotted, path in (scenario.files | kept).items():
+        section, key = dotted.split(".")
+        name = inputs.kept_name(path, place) if dotted in kept else os.path.basename(path)
+        tables[section][key] = _Content(name, checksum(path))
     tables["initial"] = {"placement": setup.placement} | tables.get("initial", {})
     found: dict[str, Any] = {}
     for section in keys.SECTIONS:

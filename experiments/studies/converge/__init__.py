@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import AGENT_CLASS, CHARISMA, GRAPHS, RATES
+from abm.population.features import AGENT_CLASS, CHARISMA, GRAPHS, PLACES, RATES
 from experiments.framework.options import AgentOptions, option
 from ode._support import checks
 
@@ -24,12 +24,27 @@ if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
 
 SIZES = [100, 300, 1000, 3000, 10_000, 30_000, 100_000]
+SMALLEST_PLACES = (10, 30, 100, 300, 1000)  # the people of the smallest place, at the sizes among places
+MOST_AMONG_PLACES = 10**7
+
+
+def _usual_sizes(scenario: Settings) -> list[int]:
+    if scenario.population.source != "places" or not (places := scenario.setup().places):
+        return SIZES
+    ratio = places.sizes.sum() / places.sizes.min()
+    sizes = [int(float(f"{ratio * people:.2g}")) for people in SMALLEST_PLACES]
+    if sizes[-1] > MOST_AMONG_PLACES:
+        raise checks.InputError(
+            f"give --sizes for these places; it takes {sizes[0]:,} people in all for the smallest to have"
+            f" about {SMALLEST_PLACES[0]}"
+        )
+    return sizes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(AgentOptions):
     example = "--sizes 100,1000,10000 --tolerance 0.02"
-    honours = GRAPHS | CHARISMA | RATES | {AGENT_CLASS}
+    honours = GRAPHS | CHARISMA | RATES | {PLACES, AGENT_CLASS}
 
     sizes: list[int] | None = option(
         "Population sizes; the starting shares are kept.", checks.sizes, metavar="N,N,...", excludes="degrees"
@@ -49,5 +64,5 @@ class Options(AgentOptions):
 
     def completed(self, scenario: Settings) -> Self:
         checks.whole("run.replicates, for an error with an interval,", scenario.run.replicates, low=2)
-        sizes = None if self.degrees else self.sizes or SIZES
+        sizes = None if self.degrees else self.sizes or _usual_sizes(scenario)
         return dataclasses.replace(super().completed(scenario), sizes=sizes)

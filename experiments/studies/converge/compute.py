@@ -20,6 +20,7 @@ from experiments.studies.converge import Options
 from experiments.studies.converge.errors import Errors, distance, log_slope
 from experiments.studies.converge.outcomes import count_fates, farthest_fate
 from experiments.studies.converge.tolerance import UNKNOWN, Floor, by_linear_noise, floor_of, interpolated
+from ode._support.checks import InputError
 from ode._support.progress import ProgressCallback
 from ode.meanfield import graphs
 from ode.model.schedule import schedule
@@ -71,6 +72,8 @@ def _measure(context: Context, scenario: Settings, index: int, progress: Progres
     run = scenario.run
     setup = context.setup(scenario)
     theory = theories(setup, run.times)
+    if theory.is_unsolved:
+        raise InputError(f"`converge` needs the mean field. {theory.left_out[0]}")
     names = columns(setup.states)[1:]
     errors = Errors(setup.size, theory.paths["mean_field"][names].to_numpy(), run.replicates)
     ensemble = empty_summary(setup, run.times, run.replicates)

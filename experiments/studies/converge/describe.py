@@ -133,6 +133,8 @@ def _theory_lines(found: ConvergeFindings) -> list[str]:
             f" predicts {words.figure(row['linear_noise_spread'])}. The bias is {_estimate(row, 'bias')}"
             f"{correction}."
         )
+    if found.last.setup.places:
+        lines.append("All places are scaled together, and the error is that of everyone's shares.")
     if omitted := ode_omits(found.last.setup):
         lines.append(f"The ODE leaves out {omitted}.")
     if "founders_distance" in row:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import CHARISMA, GRAPHS, RATES
+from abm.population.features import CHARISMA, GRAPHS, PLACES, RATES
 from experiments.framework.options import StudyOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 class Options(StudyOptions):
     example = "activist-core --survival 0.95"
     honours = GRAPHS | CHARISMA | RATES
+    reasons = ((PLACES, "a core's fate hangs on where it is, which `founders --count K` weighs"),)
 
     survival: float = option(
         "The chance of lasting to run.until that is wanted.",

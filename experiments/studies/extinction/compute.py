@@ -16,14 +16,13 @@ from experiments.framework.findings import Findings, stacked
 from experiments.report.groups import can_have_people_again
 from experiments.scenario import variation
 from experiments.studies.extinction import METHODS, Options
-from experiments.studies.extinction.branching import founders_lines
+from experiments.studies.extinction.branching import Fate, founders_fates
 from experiments.studies.extinction.growth import growth, mean_times
 from experiments.studies.extinction.lifetimes import Simulated, simulate_extinction
 from experiments.studies.extinction.master import Exact, exact_fate
 from experiments.studies.extinction.outcomes import Reached, exact_curves
 from experiments.studies.extinction.rare import Rare
 from ode._support.checks import InputError
-from ode.master.branching import Lines
 from ode.master.uniformisation import UnsettledError
 from ode.model.structure import KINDS
 
@@ -38,7 +37,7 @@ class Answers:
     exact: Exact | None = None
     rare: Rare | None = None
     runs: Simulated | None = None
-    lines: dict[str, Lines] | None = None
+    lines: dict[str, Fate] | None = None
     no_lines: dict[str, str] | None = None  # why a kind has none
     by_size: pd.DataFrame | None = None
     reached: Sequence[Reached] = ()
@@ -64,7 +63,7 @@ def _summary(found: Answers) -> dict[str, Any]:
     if found.runs:
         summary["simulation"] = found.runs.summary()
     if found.lines:
-        summary["branching"] = {kind: own.all_dying(found.setup.start) for kind, own in found.lines.items()}
+        summary["branching"] = {kind: own.chance for kind, own in found.lines.items()}
     summary["outcomes"] = {one.outcome.name: one.summary() for one in found.reached}
     if found.by_size is not None:
         summary["sizes"] = found.by_size.to_dict("records")
@@ -119,7 +118,7 @@ def _reached(answers: Answers, curves: dict[str, np.ndarray]) -> list[Reached]:
 def compute(options: Options, context: Context) -> ExtinctionFindings:
     main = context.scenario
     variants = [variation.resized(main, "size", size) for size in options.sizes or ()]
-    if options.sizes and main.population.size not in options.sizes:
+    if options.sizes and (main.population.size or context.setup().size) not in options.sizes:
         main = variants[-1]
     for setup in context.checked_setups([*variants, main]):
         not_exact = why_not_exact(setup, options.of, main.run.until, asked=bool(options.method))
@@ -133,7 +132,7 @@ def compute(options: Options, context: Context) -> ExtinctionFindings:
         check_splitting(setup, main.run.until, particles)
 
     answers = Answers(options.of, setup, main.run.times)
-    answers.lines, answers.no_lines = founders_lines(setup)
+    answers.lines, answers.no_lines = founders_fates(setup)
     curves = {}
     if "exact" in methods:
         most_updates = MOST_UPDATES if options.method else 2 * QUICK_UPDATES

@@ -13,12 +13,12 @@ from experiments.report import groups, words
 from experiments.report.groups import refill_note
 from experiments.report.procedures import CHANCES, EXACT, Account, Procedure
 from experiments.studies.extinction import growth, rare
+from experiments.studies.extinction.branching import Fate
 from experiments.studies.extinction.compute import Answers, ExtinctionFindings
 from experiments.studies.extinction.lifetimes import Simulated, is_open_ended
 from experiments.studies.extinction.master import Exact
 from ode._support import checks
 from ode._support.notices import notices
-from ode.master.branching import Lines
 from ode.master.individuals.long_run import PRECISION
 from ode.model.structure import states_of
 
@@ -164,21 +164,22 @@ def simulation_detail(runs: Simulated, setup: SimulationSetup, of: str) -> str:
     )
 
 
-def _line_chance(chance: float, single: float) -> str:
-    if chance < 1e-300 and single > 0:
+def _line_chance(fate: Fate) -> str:
+    chance = fate.chance
+    if chance < 1e-300 and fate.can_die:
         return "below 1e-300"
     # At a threshold the chance is 1, which the iteration finds only to about eight digits.
     return "above 99.99%" if 0.9999 < chance < 1 else words.percent(chance)
 
 
-def branching_details(lines: dict[str, Lines], setup: SimulationSetup) -> list[str]:
+def branching_details(lines: dict[str, Fate], setup: SimulationSetup) -> list[str]:
     """A party that is the whole movement is not told twice."""
     said: dict[tuple[int, ...], str] = {}
     for kind, own in lines.items():
         if not setup.starting_in(kind):
             continue
         states = states_of(setup.parameters, kind)
-        founders = setup.start * ((own.dying < 1) | np.isin(range(len(own.dying)), states))
+        founders = setup.start * (own.can_last | np.isin(range(len(setup.states)), states))
         people = groups.head_count(setup.parameters, founders[1:].tolist(), with_empty=False)
         settled = [
             groups.amount(setup.parameters, state, words.share(share))
@@ -186,11 +187,11 @@ def branching_details(lines: dict[str, Lines], setup: SimulationSetup) -> list[s
             if state and share
         ]
         where = f" that had first settled at {checks.listing(settled, 'and')}" if settled else ""
-        chance = _line_chance(own.all_dying(founders), own.all_dying(founders.clip(max=1)))
+        unlimited = "With unlimited people in each place" if setup.places else "In an unlimited population"
         said.setdefault(
             states,
-            f"In an unlimited population{where}, a {kind} founded by {people} would die out for good,"
-            f" sooner or later, with chance {chance}.",
+            f"{unlimited}{where}, a {kind} founded by {people} would die out for good,"
+            f" sooner or later, with chance {_line_chance(own)}.",
         )
     return list(said.values())
 

@@ -123,6 +123,7 @@ def _strongest_starts(
         strategy=NO_STRATEGY,
         named=tuple(people[:0] for people in setup.named),
         placement="random",
+        placed_by_place=None if setup.placed_by_place is None else 0 * setup.placed_by_place,
         founder_influence=max(1.0, setup.founder_influence),
     )
     living = states_of(last, of)

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.exact import MOST_UPDATES, group_chain, is_counted, steps_within
-from experiments.analysis.exact_starts import starting_states
+from experiments.analysis.exact import MOST_UPDATES, is_counted, started_chain, steps_within
 from experiments.analysis.exact_strategy import dying
 from ode._support.progress import ProgressCallback
 from ode.master.individuals import long_run
-from ode.master.individuals.group import GroupChain
+from ode.master.individuals.group import StoppedChain
 from ode.master.individuals.long_run import MeanTime
 from ode.master.uniformisation import EXTINCT, Passage, passage, spans_of
 from ode.master.well_mixed.extinction import (
@@ -76,16 +75,16 @@ def _from_passage(
     return Exact(extinction_of(times, curve.readings, _log10(mean.value), distribution), True, floor, mean)
 
 
-def _search_steps(chain: GroupChain) -> int:
+def _search_steps(chain: StoppedChain) -> int:
     return min(MOST_SEARCH_STEPS, steps_within(SEARCH_UPDATES, chain.space.size))
 
 
-def _mean_time(chain: GroupChain, start: np.ndarray, progress: ProgressCallback) -> MeanTime:
+def _mean_time(chain: StoppedChain, start: np.ndarray, progress: ProgressCallback) -> MeanTime:
     return chain.mean_time(start, max(FEWEST_SEARCH_STEPS, _search_steps(chain)), progress)
 
 
 def _quasi_stationary(
-    setup: SimulationSetup, chain: GroupChain, guess: np.ndarray, progress: ProgressCallback
+    setup: SimulationSetup, chain: StoppedChain, guess: np.ndarray, progress: ProgressCallback
 ) -> pd.DataFrame | None:
     most_steps = _search_steps(chain)
     if most_steps < FEWEST_SEARCH_STEPS:
@@ -102,8 +101,7 @@ def _quasi_stationary(
 def _followed_fate(
     setup: SimulationSetup, times: np.ndarray, of: str, progress: ProgressCallback, most_updates: float
 ) -> Exact:
-    chain = group_chain(setup, times[-1], of)
-    start = chain.space.law(*starting_states(setup))
+    chain, start = started_chain(setup, times[-1], of)
     most_steps = steps_within(most_updates, len(start))
     curve = passage(chain.steps_of, chain.spans, start, times, _part(progress, 0, 0.6), most_steps)
     if len(setup.periods) > 1:
@@ -150,8 +148,7 @@ def log10_mean_time(
         return log, log, log
     mean = long_run.at_least(0.0)
     if setup.is_steady:
-        chain = group_chain(setup, until, of)
-        mean = _mean_time(chain, chain.space.law(*starting_states(setup)), progress)
+        mean = _mean_time(*started_chain(setup, until, of), progress)
     if not mean.low:
         mean = exact_fate(setup, np.array([0, until]), of, progress).bounds or mean
     return _log10(mean.value), _log10(mean.low), math.nan if math.isnan(mean.value) else _log10(mean.high)

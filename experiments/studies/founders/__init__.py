@@ -1,7 +1,8 @@
-"""Who should found the party: the people on a graph whose party is likeliest to last.
+"""Who should found the party: the people on a graph, or the places, whose party is likeliest to last.
 
 On a small graph every set is ranked exactly. On a larger one it searches by simulation, and estimates the
-best set found from fresh runs. Both are compared with hubs, a cluster and random founders.
+best set found from fresh runs. Both are compared with hubs, a cluster and random founders. Among
+places it also says whether founders do better together or spread.
 
 Example:
     >>> import networkx as nx
@@ -17,7 +18,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import CHARISMA, ONE_GRAPH, RATES
+from abm.population.features import CHARISMA, ONE_GRAPH, PLACES, RATES
 from experiments.framework.options import StudyOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
@@ -33,7 +34,7 @@ MOST_RUNS = 10**6
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "karate-club --count 3"
-    honours = ONE_GRAPH | CHARISMA | RATES
+    honours = ONE_GRAPH | CHARISMA | RATES | {PLACES}
 
     count: int | None = option(
         "How many founders to choose. Default: as many as the scenario has.",
@@ -68,8 +69,8 @@ class Options(StudyOptions):
         population = scenario.population
         if population.source == "well-mixed":
             raise InputError(
-                "`founders` chooses people on a graph, and these are well-mixed; set population.file or"
-                " population.network, or ask `core` how many founders it takes"
+                "`founders` chooses people on a graph, and these are well-mixed; set population.file,"
+                " population.network or [places], or ask `core` how many founders it takes"
             )
         if population.state_attribute:
             raise InputError(

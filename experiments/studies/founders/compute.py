@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,19 +10,17 @@ from abm import seeds
 from abm.population.setup import SimulationSetup
 from abm.sampling.founder_sets import Contest
 from experiments.analysis import exact
-from experiments.analysis.statistics import Estimate, proportion, proportion_difference
+from experiments.analysis.statistics import proportion, proportion_difference
 from experiments.framework.context import Context
-from experiments.framework.findings import Findings, Summary
+from experiments.framework.findings import Findings
 from experiments.scenario.variation import start_key, with_founders
-from experiments.studies.founders import MOST_RUNS, USUAL_RUNS, Options, placements
+from experiments.studies.founders import Options, placements
+from experiments.studies.founders.answers import BEST, NONE, Answer, exact_answer, fresh_runs, ranks_of
 from experiments.studies.founders.placements import Group, Placement, Uniform, group_of
+from experiments.studies.founders.places import compute as among_places
 from experiments.studies.founders.search import default_budget, search
 from ode._support.checks import InputError
 from ode.model.structure import required_founder_state
-
-BEST = "best"  # among the names of the rivals
-TIE = 1e-9  # exact chances that differ by less than this share of them are equal
-NONE = Estimate(0.0, 0.0, 0.0)
 
 
 @dataclass(kw_only=True)
@@ -31,14 +28,6 @@ class FoundersFindings(Findings):
     setup: SimulationSetup  # with the founders placed at random
     not_exact: str | None  # why the master equation was not used, unless it was not wanted
     unused: list[str]  # flags that were given for a search which was not needed
-
-
-class _Answer(NamedTuple):
-    best: list[Group]  # the winner, then any that tie with it
-    chances: dict[str, Estimate]  # of the winner and of each rival
-    leads: dict[str, Estimate]  # the winner's over each rival
-    sets: pd.DataFrame
-    method: Summary
 
 
 def _setup(options: Options, context: Context) -> tuple[SimulationSetup, np.ndarray]:
@@ -74,21 +63,12 @@ def _names(setup: SimulationSetup, groups: Sequence[Group]) -> pd.DataFrame:
     return pd.DataFrame([[labels[person] for person in group] for group in groups], columns=columns)
 
 
-def _ranks(falling: np.ndarray) -> np.ndarray:
-    """One more than the number of sets that are better."""
-    return 1 + np.searchsorted(-falling, -falling * (1 + TIE))
-
-
-def _certain(value: float) -> Estimate:
-    return Estimate(value, value, value)
-
-
-def _exact(context: Context, setup: SimulationSetup, rivals: Mapping[str, Placement]) -> _Answer:
+def _exact(context: Context, setup: SimulationSetup, rivals: Mapping[str, Placement]) -> Answer:
     progress = context.stage("Solving the master equation")
     sets, survival = exact.founder_chances(setup, setup.founders, context.scenario.run.until, progress)
     chance_of = dict(zip(map(group_of, sets), survival.tolist(), strict=True))
     falling = sorted(chance_of, key=chance_of.__getitem__, reverse=True)
-    ranks = _ranks(np.array([chance_of[group] for group in falling]))
+    ranks = ranks_of(np.array([chance_of[group] for group in falling]))
     hubs = rivals["hubs"].law()
     # Rounding must not order the sets that tie.
     ranked = sorted(
@@ -98,30 +78,18 @@ def _exact(context: Context, setup: SimulationSetup, rivals: Mapping[str, Placem
     table = _names(setup, groups).assign(survival=[chance_of[group] for group in groups])
     table.insert(0, "rank", ranks)
 
-    best = chance_of[groups[0]]
-    chances = {BEST: _certain(best)}
-    leads = {}
-    for name, rival in rivals.items():
-        chance = sum(share * chance_of[group] for group, share in rival.law().items())
-        if chance * (1 + TIE) >= best:
-            chance = best
-        chances[name] = _certain(chance)
-        leads[name] = _certain(best - chance)
-    method = {"exact": True, "sets_tried": len(groups), "budget": None, "search_runs": 0, "runs": 0}
-    return _Answer(groups[: np.count_nonzero(ranks == 1)], chances, leads, table, method)
+    chances = {
+        name: sum(share * chance_of[group] for group, share in rival.law().items())
+        for name, rival in rivals.items()
+    }
+    return exact_answer(groups[: np.count_nonzero(ranks == 1)], chances, table)
 
 
 def _simulated(
     options: Options, context: Context, setup: SimulationSetup, rivals: Mapping[str, Placement]
-) -> _Answer:
+) -> Answer:
     run = context.scenario.run
-    if run.engine != "compiled":
-        raise InputError(
-            f"the search needs the compiled engine, so it cannot honour run.engine = {run.engine!r}"
-        )
-    runs = options.runs or max(run.replicates, USUAL_RUNS)
-    if runs > MOST_RUNS:
-        raise InputError(f"`founders` takes a run.replicates of at most {MOST_RUNS:,}")
+    runs = fresh_runs(options, run)
     budget = options.budget or default_budget(setup, run.until)
     contest = Contest(setup, run.until, context.seed)
     outcome = search(contest, context, setup, rivals, budget)
@@ -155,7 +123,7 @@ def _simulated(
         "search_runs": outcome.spent,
         "runs": runs,
     }
-    return _Answer([winner], chances, leads, table, method)
+    return Answer([winner], chances, leads, table, method)
 
 
 def _people(setup: SimulationSetup, winner: Group) -> pd.DataFrame:
@@ -165,7 +133,9 @@ def _people(setup: SimulationSetup, winner: Group) -> pd.DataFrame:
     return pd.DataFrame({"person": labels, "position": winner, "contacts": contacts[list(winner)]})
 
 
-def compute(options: Options, context: Context) -> FoundersFindings:
+def compute(options: Options, context: Context) -> Findings:
+    if context.scenario.population.source == "places":
+        return among_places.compute(options, context)
     setup, own = _setup(options, context)
     rivals = placements.rivals(setup, own)
     not_exact = None
@@ -177,22 +147,17 @@ def compute(options: Options, context: Context) -> FoundersFindings:
     answer = _simulated(options, context, setup, rivals) if simulated else _exact(context, setup, rivals)
 
     winner, *tied = answer.best
-    rows = {
-        name: chance.named("probability") | answer.leads.get(name, NONE).columns("difference")
-        for name, chance in answer.chances.items()
-    }
     summary = {
         "founders": [setup.labels[person] for person in winner],
         "survival": answer.chances[BEST].named("probability"),
         "count": setup.founders,
         "ties": [[setup.labels[person] for person in group] for group in tied],
         "are_hubs": placements.hubs(setup).can_give(winner),
-        "rivals": {name: rows[name] for name in rivals},
+        "rivals": {name: answer.rows[name] for name in rivals},
     }
-    comparison = pd.DataFrame([{"founders": name} | row for name, row in rows.items()])
     return FoundersFindings(
         summary=summary | answer.method,
-        tables={"founders": _people(setup, winner), "comparison": comparison, "sets": answer.sets},
+        tables={"founders": _people(setup, winner), "comparison": answer.comparison, "sets": answer.sets},
         setup=setup,
         not_exact=not_exact,
         unused=[] if simulated else options.search_flags,

@@ -12,7 +12,8 @@ from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import drawing, style, words
 from experiments.scenario.variation import with_founders
-from experiments.studies.founders.compute import BEST
+from experiments.studies.founders.answers import BEST
+from experiments.studies.founders.places.plot import place_figures
 from ode._support.notices import notices
 
 _LABELS = {
@@ -20,6 +21,11 @@ _LABELS = {
     "hubs": "On hubs",
     "cluster": "In a cluster",
     "random": "Random founders",
+    "together": "Best\ntogether",
+    "spread": "Best\nspread",
+    "largest": "Largest\nplace",
+    "hub": "Best\nconnected",
+    "even": "Spread\nevenly",
     "scenario": "The scenario's\nown",
 }
 FOUNDER_AREA = 70  # the least, in square points
@@ -57,8 +63,9 @@ def _points(panel: Any, rows: pd.DataFrame, columns: list[str], exact: bool) -> 
         )
 
 
-def _comparison(rows: pd.DataFrame, exact: bool, setup: SimulationSetup, until: float) -> Figure:
-    figure, [chances, leads] = style.canvas(1, 2, size=(11, 4.3))
+def _comparison(rows: pd.DataFrame, summary: Summary, setup: SimulationSetup, until: float) -> Figures:
+    exact = summary["exact"]
+    figure, [chances, leads] = style.canvas(1, 2, size=(11 if len(rows) <= 5 else 14, 4.3))
     rivals = rows[rows.founders != BEST]
     _points(chances, rows, ["probability", "low", "high"], exact)
     _points(leads, rivals, ["difference", "difference_low", "difference_high"], exact)
@@ -70,10 +77,17 @@ def _comparison(rows: pd.DataFrame, exact: bool, setup: SimulationSetup, until: 
         panel.set_xlim(shown.index[0] - 0.5, shown.index[-1] + 0.5)
     style.percent_axis(chances.yaxis, f"Chance of lasting {words.span(until, setup)} (%)")
     style.percent_axis(leads.yaxis, "Lead of the chosen founders (points)")
-    return figure
+    source = "They are exact." if exact else "They are from fresh runs, with 95% intervals."
+    if hold := summary.get("hold"):
+        source += f" A party that reaches {hold:,} people counts as lasting."
+    return {"comparison": (figure, f"The chances of the chosen founders and of their rivals. {source}")}
 
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
+    until = context.scenario.run.until
+    if "places" in summary:
+        comparison = _comparison(tables["comparison"], summary, context.setup(), until)
+        return place_figures(tables, summary, context) | comparison
     at_random = context.scenario.replace({"initial.placement": None})
     setup = context.setup(with_founders(at_random, summary["count"]))
     assert setup.network is not None
@@ -83,7 +97,4 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
         figures["founders"] = (graph, "The chosen founders on the graph, named where the names fit.")
     else:
         notices.warning(f"The graph is not drawn, since it has more than {drawing.MOST_PEOPLE:,} people.")
-    comparison = _comparison(tables["comparison"], summary["exact"], setup, context.scenario.run.until)
-    source = "They are exact." if summary["exact"] else "They are from fresh runs, with 95% intervals."
-    figures["comparison"] = (comparison, f"The chances of the chosen founders and of their rivals. {source}")
-    return figures
+    return figures | _comparison(tables["comparison"], summary, setup, until)

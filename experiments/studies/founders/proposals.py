@@ -10,13 +10,14 @@ from scipy import sparse
 from abm.population.setup import SimulationSetup
 from experiments.studies.founders.placements import Group, free_people, group_of
 
+Founders = TypeVar("Founders")
 TRIES = 4  # for each set that is wanted, since some proposals repeat
 T = TypeVar("T")
 
 
-def distinct(groups: Iterable[Group], most: int) -> list[Group]:
+def distinct(groups: Iterable[Founders], most: int) -> list[Founders]:
     """The first that differ, out of a limited number of tries."""
-    found: dict[Group, None] = {}
+    found: dict[Founders, None] = {}
     for group in itertools.islice(groups, TRIES * most):
         found[group] = None
         if len(found) == most:

@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm import seeds
+from abm.sampling.founder_places import PlaceContest
 from abm.sampling.founder_sets import Contest, Totals
 from experiments.framework.context import Context
-from experiments.studies.founders.placements import Group
+
+Group = tuple[Any, ...]  # the founders, as their contest takes them
 
 
 class Standing(NamedTuple):
     group: Group
     lasted: int
     runs: int
+
+
+def field_for(budget: float) -> int:
+    """How many sets to race. A larger budget goes both to more sets and to more runs of each."""
+    return max(2, round(math.sqrt(budget) / 2.5))
 
 
 class Races:
@@ -25,7 +32,7 @@ class Races:
         hold: the size from which a party is taken to last.
     """
 
-    def __init__(self, contest: Contest, context: Context, budget: int) -> None:
+    def __init__(self, contest: Contest | PlaceContest, context: Context, budget: int) -> None:
         self.budget = budget
         self.spent = 0
         self.hold = math.inf
@@ -40,7 +47,7 @@ class Races:
         self.spent += cost
         self.tried.update(groups)
         workers = self._context.workers(progress)
-        return self._contest.run(workers, np.array(groups)[:, None], runs, stream, self.hold)
+        return self._contest.run_each(workers, groups, runs, stream, self.hold)
 
     def race(self, groups: Sequence[Group], budget: float, seeded: int = 0) -> list[Standing]:
         """The groups from the best down. The first `seeded` stay to the end, so bad luck cannot lose them.

@@ -17,7 +17,7 @@ from abm.sampling.founder_sets import Contest
 from experiments.framework.context import Context
 from experiments.studies.founders.placements import Group, Placement, free_people, group_of
 from experiments.studies.founders.proposals import Proposer, distinct
-from experiments.studies.founders.race import Races, Standing
+from experiments.studies.founders.race import Races, Standing, field_for
 from ode.model.table import RESPONSE, transitions
 
 # Shares of the budget:
@@ -64,11 +64,6 @@ def default_budget(setup: SimulationSetup, until: float) -> int:
     return int(np.clip(round(runs, -3), *BUDGETS))
 
 
-def _field(budget: float) -> int:
-    """How many sets to race. A larger budget goes both to more sets and to more runs of each."""
-    return max(2, round(math.sqrt(budget) / 2.5))
-
-
 def _hold(races: Races, groups: list[Group]) -> float:
     """Twice the largest party that was seen to die out in complete runs, and well above the founders."""
     totals = races.run(groups, max(1, int(PILOT * races.budget / len(groups))))
@@ -79,7 +74,7 @@ def _greedy(races: Races, proposer: Proposer, count: int) -> Group:
     """Keep adding whoever helps most; several at a time to a large group."""
     steps = min(count, GREEDY_STEPS)
     budget = GREEDY * races.budget / steps
-    field = _field(budget)
+    field = field_for(budget)
     group: list[int] = []
     for size in np.linspace(0, count, steps + 1)[1:].round().astype(int):
         wanted = size - len(group)
@@ -101,18 +96,18 @@ def _finalists(
     usual = {name: rival.draw(rng) for name, rival in rivals.items()}
     if contest.staged:
         varied = itertools.chain(usual.values(), proposer.starts())
-        races.hold = _hold(races, distinct(varied, _field(PILOT * races.budget)))
+        races.hold = _hold(races, distinct(varied, field_for(PILOT * races.budget)))
     greedy = _greedy(races, proposer, setup.founders)
     budget = STARTS * races.budget
     starts = itertools.chain([greedy], usual.values(), proposer.starts())
-    standings = races.race(distinct(starts, _field(budget)), budget)
+    standings = races.race(distinct(starts, field_for(budget)), budget)
     winners = [standings[0].group]
     budget = IMPROVEMENT * races.budget
     for _ in range(ROUNDS):
         if standings[0].lasted == standings[0].runs >= FLAWLESS_RUNS:
             break
-        leaders = [standing.group for standing in standings[: min(LEADERS, _field(budget) // 2)]]
-        field = distinct(itertools.chain(leaders, proposer.changes(leaders)), _field(budget))
+        leaders = [standing.group for standing in standings[: min(LEADERS, field_for(budget) // 2)]]
+        field = distinct(itertools.chain(leaders, proposer.changes(leaders)), field_for(budget))
         standings = races.race(field, budget, seeded=1)
         winners.append(standings[0].group)
     benchmarks = [usual[name] for name in ("hubs", "scenario") if name in usual]
@@ -126,7 +121,7 @@ def search(
     """Race every set if there are few, and otherwise those that a local search comes to."""
     races = Races(contest, context, budget)
     people = np.flatnonzero(free_people(setup)).tolist()
-    if math.comb(len(people), setup.founders) <= _field(budget):
+    if math.comb(len(people), setup.founders) <= field_for(budget):
         groups = list(itertools.combinations(people, setup.founders))
         left = budget
     else:

@@ -42,6 +42,11 @@ class Options(AgentOptions):
     )
 
     def completed(self, scenario: Settings) -> Self:
+        for flag, is_given in (("--people", self.people), ("--events", self.events)):
+            if is_given and scenario.population.source == "places":
+                raise InputError(
+                    f"{flag} follows each person, so it cannot honour [places], which counts them"
+                )
         if self.people and scenario.population.source == "well-mixed":
             raise InputError("--people needs a graph: well-mixed people all have the same chances")
         if self.people and scenario.population.fresh_graph:

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.ensemble import Replicates, records, table_bytes, trajectories
 from abm.population.setup import SimulationSetup
+from experiments.analysis.places import PlaceSummary
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
 from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, noise_band, theories
@@ -14,7 +15,7 @@ from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
 from experiments.report import groups
 from experiments.scenario.settings import RunSettings
-from experiments.studies.run import EVENT_LIMIT, Options, outcomes, people
+from experiments.studies.run import EVENT_LIMIT, Options, outcomes, people, places
 from experiments.studies.run.events import logged
 from ode._support import checks
 from ode.model.states import columns
@@ -76,6 +77,7 @@ def compute(options: Options, context: Context) -> RunFindings:
     setup = context.setup()
     kept = _room_for_trajectories(run, setup)
     ensemble = empty_summary(setup, run.times, run.replicates)
+    by_place = PlaceSummary(setup, run.times) if setup.places and context.atlas else None
     theory = theories(setup, run.times, ("pair",))
     job = Replicates(
         setup=dataclasses.replace(setup, network=None),
@@ -92,7 +94,9 @@ def compute(options: Options, context: Context) -> RunFindings:
     endings = np.zeros((setup.size, len(setup.states)), np.int64) if options.people else None
     workers = context.workers(context.stage("Simulating"))
     finals = []
-    for record in records(workers, job, setup.network, run.replicates, endings):
+    for record in records(
+        workers, job, setup.network, run.replicates, endings, by_place.add if by_place else None
+    ):
         room = kept[ensemble.count : ensemble.count + len(record.counts)]
         room[:] = record.counts[: len(room)]
         finals.append(outcomes.final_counts(record, ensemble))
@@ -111,6 +115,10 @@ def compute(options: Options, context: Context) -> RunFindings:
     tables |= log_tables
     summary = _summary(context, setup, ensemble, tables) | log_summary
     summary["outcomes"] = outcomes.summary_of(ensemble, theory)
+    if by_place:
+        tables |= places.tables_of(by_place, setup, theory)
+        summary["places"] = places.summary_of(by_place, tables)
+        files |= places.slider_of(tables, context)
     return RunFindings(
         summary=summary,
         tables=tables,

@@ -8,7 +8,7 @@ from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, ode_omits_w
 from experiments.framework.context import Context
 from experiments.report import drawing, groups, strategy, words
 from experiments.report.procedures import CHANCES, Account, Procedure
-from experiments.studies.run import outcomes
+from experiments.studies.run import outcomes, places
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
 from ode.model.structure import KINDS, main_states
@@ -17,6 +17,10 @@ BEST_RECRUITERS = 3
 FIRST_TIMES = (
     "A condition was judged after every event, so its first time is exact. A median of such times is among"
     " the runs that got there, with a 95% interval from their order statistics."
+)
+ARRIVALS = (
+    "Arrivals in a place, and local extinctions, were noted at every event. A time of arrival is among the"
+    " runs that reached the place."
 )
 
 
@@ -30,10 +34,14 @@ def _theory_words(found: RunFindings, states: Sequence[int], mean: Estimate) -> 
     setup, theory = found.setup, found.theory
     names = [columns(setup.states)[state] for state in states]
     ends = {
-        name: words.beside(path[names].iloc[-1].sum(), mean, setup.size, in_people=_in_people(found))
+        name: words.beside(
+            path[names].iloc[-1].sum(skipna=False), mean, setup.size, in_people=_in_people(found)
+        )
         for name, path in theory.paths.items()
     }
     ode = ends["mean_field"]
+    if theory.is_unsolved:
+        return "there is no mean field"
     if not ode_omits_with_agents(setup):
         return f"the mean field has {ode}"
     said = f"the mean field, which leaves out {ode_omits_with_agents(setup)}, has {ode}"
@@ -164,6 +172,7 @@ def describe(found: RunFindings, context: Context) -> list[str]:
         *asked[1:],
         *context.behaviour_lines("The theories, in the text, tables and figures,"),
         *map(words.capitalised, others),
+        *(places.lines(found.summary, setup) if setup.places else ()),
         *outcomes.trigger_lines(found.ensemble),
         *_extinction_lines(found),
         *_log_lines(found),
@@ -176,11 +185,13 @@ def describe(found: RunFindings, context: Context) -> list[str]:
 
 def procedure(study: Account) -> Procedure:
     run = study.scenario.run
+    has_field = study.tables["mean_field"].notna().all(axis=None)
+    solved = ", and solved the mean-field ODEs from the same starting shares" if has_field else ""
     return Procedure(
         [
-            f"We made {study.runs}, recorded at {run.samples:,} evenly spaced times, and solved the"
-            " mean-field ODEs from the same starting shares.",
+            f"We made {study.runs}, recorded at {run.samples:,} evenly spaced times{solved}.",
             *dict.fromkeys([CHANCES, *study.intervals]),
             *[FIRST_TIMES] * ("reached" in study.tables),
+            *[ARRIVALS] * ("arrivals" in study.tables),
         ]
     )

@@ -7,26 +7,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.engines.common.timeline import Record
-from abm.population.setup import SimulationSetup
 from experiments.analysis.passages import KEPT_RUNS
 from experiments.analysis.summary import EnsembleSummary
-from experiments.analysis.theories import Theories, ode_omits_with_agents
+from experiments.analysis.theories import Theories, amount_in, ode_omits_with_agents
 from experiments.framework.context import Context
 from experiments.framework.findings import Summary, Tables, stacked
 from experiments.report import groups, plots, strategy, style, words
 from ode.model.outcomes import Outcome
-from ode.model.states import columns
 from ode.model.table import by_state
 
 
 def final_counts(record: Record, ensemble: EnsembleSummary) -> np.ndarray:
-    """By run and state, for those of a batch that outcomes.csv has room for. Call it before adding them."""
-    return by_state(record.counts[: max(0, KEPT_RUNS - ensemble.count), -1], len(ensemble.setup.states))
-
-
-def total_path(setup: SimulationSetup, path: pd.DataFrame, outcome: Outcome) -> pd.Series:
-    """A theory's share in the outcome's states."""
-    return path[[columns(setup.states)[state] for state in outcome.states]].sum(axis=1)
+    """By run, the states and then the seats, if outcomes.csv has room. Call it before adding the batch."""
+    room = max(0, KEPT_RUNS - ensemble.count)
+    people = by_state(record.counts[:room, -1], len(ensemble.setup.states))
+    return np.hstack([people, record.seats[:room, -1]]) if ensemble.setup.strategy.seats else people
 
 
 def tables_of(ensemble: EnsembleSummary, finals: np.ndarray, theory: Theories) -> Tables:
@@ -41,9 +36,10 @@ def tables_of(ensemble: EnsembleSummary, finals: np.ndarray, theory: Theories) -
             by_run[outcome.name] = ensemble.passages.first_times(outcome.condition)
             reached[outcome.name] = ensemble.passages.curve(outcome.condition)
         else:
-            by_run[outcome.name] = finals[:, list(outcome.states)].sum(axis=1)
-            field = setup.size * total_path(setup, theory.paths["mean_field"], outcome)
-            totals[outcome.name] = ensemble.total_frame(outcome.states).assign(mean_field=field)
+            seats = [len(setup.states) + setup.strategy.seats.index(outcome.seat)] if outcome.seat else []
+            by_run[outcome.name] = finals[:, seats or list(outcome.states)].sum(axis=1)
+            frame = ensemble.total_frame(outcome.seat or outcome.states)
+            totals[outcome.name] = frame.assign(mean_field=amount_in(theory, setup, outcome))
     curves = {
         name: stacked(frames, "outcome")
         for name, frames in (("totals", totals), ("reached", reached))
@@ -65,7 +61,7 @@ def summary_of(ensemble: EnsembleSummary, theory: Theories) -> Summary:
                 "mean_field_time": root if root < math.inf else None,
             }
         else:
-            entry["mean_field"] = setup.size * total_path(setup, theory.paths["mean_field"], outcome).iloc[-1]
+            entry["mean_field"] = amount_in(theory, setup, outcome)[-1]
         found[outcome.name] = entry
     return found
 
@@ -77,13 +73,16 @@ def sentence(ensemble: EnsembleSummary, theory: Theories, outcome: Outcome) -> s
     omitted = ode_omits_with_agents(setup)
     field = f"the mean field, which leaves out {omitted}," if omitted else "the mean field"
     if outcome.condition is None:
-        people = setup.size * total_path(setup, theory.paths["mean_field"], outcome).iloc[-1]
-        return f"{subject} is {said}; {field} has {words.head_count(people)}."
+        people = amount_in(theory, setup, outcome)[-1]
+        beside = "" if theory.is_unsolved else f"; {field} has {words.head_count(people)}"
+        return f"{subject} is {said}{beside}."
     said = f"{subject} within {words.span(ensemble.times[-1], setup)} is {said}."
     root = theory.firsts[outcome.condition]
     arrival = (
         f"gets there after {words.span(root, setup)}" if root < math.inf else "does not get there by then"
     )
+    if theory.is_unsolved:
+        arrival = "is left out"
     if not ensemble.passages.latest[outcome.condition]:
         return f"{said} It holds at time 0."
     if median := ensemble.passages.median_time(outcome.condition):
@@ -132,8 +131,10 @@ def figure_of(tables: Tables, summary: Summary, context: Context) -> tuple[Figur
             panel.plot(
                 rows.time, rows.mean_field, "--", color=style.INK, linewidth=1.3, label="Mean field (ODE)"
             )
-            style.people_axis(panel.yaxis, f"{title} (people)")
-            meaning = groups.total_of(parameters, outcome.states)
+            style.people_axis(panel.yaxis, f"{title} ({strategy.outcome_unit(outcome)})")
+            meaning = groups.total_of(parameters, outcome.states) if outcome.states else ""
+            if outcome.seat:
+                meaning = f"places where {groups.condition_words(parameters, outcome.seat)}"
         panel.set_title(style.title(meaning), fontsize="medium")
         plots.actions(panel, context.scenario)
         panel.set(xlabel=style.time_label(parameters.time_unit), xlim=(0, rows.time.iloc[-1]))

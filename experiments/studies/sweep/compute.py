@@ -11,7 +11,7 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, mean_among, proportion_among
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
-from experiments.analysis.theories import empty_summary, mean_field_of, ode_omits
+from experiments.analysis.theories import Theories, amount_in, empty_summary, ode_of, ode_omits
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.report.groups import refill_note
@@ -19,6 +19,8 @@ from experiments.scenario.settings import Settings
 from experiments.studies.sweep import Options, outcome_names
 from experiments.studies.sweep.best import Best, leader, rivals_of
 from ode._support.checks import InputError
+from ode._support.notices import notices
+from ode.model.outcomes import with_party
 from ode.model.parameters import party_names
 from ode.model.states import columns
 
@@ -66,8 +68,15 @@ def _estimate(ensemble: EnsembleSummary, name: str, rivals: float = 1) -> Estima
     return mean_among(ensemble.final_share([ensemble.setup.states.index(name)]), ensemble.count, rivals)
 
 
-def _row(ensemble: EnsembleSummary, field: pd.Series) -> dict[str, Any]:
-    """`field` has the ODE's final shares."""
+def _ending(theory: Theories, setup: SimulationSetup) -> dict[str, float]:
+    """The ODE's final shares, and its people or places for each outcome that counts them."""
+    outcomes = with_party(setup.strategy.outcomes, setup.parameters)
+    amounts = {one.name: amount_in(theory, setup, one)[-1] for one in outcomes if not one.condition}
+    return theory.paths["mean_field"].iloc[-1].to_dict() | amounts
+
+
+def _row(ensemble: EnsembleSummary, field: dict[str, float]) -> dict[str, Any]:
+    """`field` is from `_ending`."""
     frame = ensemble.frame()
     states = columns(ensemble.setup.states)
     row: dict[str, Any] = (
@@ -79,14 +88,14 @@ def _row(ensemble: EnsembleSummary, field: pd.Series) -> dict[str, Any]:
     row["may_hide_take_off"] = may_hide_take_off(ensemble)
     for outcome in ensemble.outcomes:
         row |= ensemble.estimate(outcome).columns(outcome.name)
-        if outcome.states:
-            row[f"{outcome.name}_mean_field"] = ensemble.size * sum(field[states[k]] for k in outcome.states)
+        if not outcome.condition:
+            row[f"{outcome.name}_mean_field"] = field[outcome.name]
     return row
 
 
 def _check_same_outcomes(scenario: Settings, variants: list[Settings]) -> None:
     kinds = {
-        tuple((one.name, bool(one.condition)) for one in each.strategy.outcomes)
+        tuple((one.name, bool(one.condition), bool(one.seat)) for one in each.strategy.outcomes)
         for each in (scenario, *variants)
     }
     if len(kinds) > 1:
@@ -109,7 +118,10 @@ def compute(options: Options, context: Context) -> SweepFindings:
     refills: list[str] = []
     measures = {}
     for setup, variant, point in zip(context.checked_setups(variants), variants, points, strict=True):
-        fields.append(mean_field_of(setup, np.array([0, variant.run.until])).iloc[-1])
+        theory = ode_of(setup, np.array([0, variant.run.until]), timing_outcomes=False)
+        fields.append(_ending(theory, setup))
+        for line in theory.left_out:
+            notices.warning(f"At some points, {line[0].lower()}{line[1:]}")
         sizes.add(setup.size)
         omissions.add(ode_omits(setup))
         refills = refills or (refill_note(setup, "party") if party_names(setup.parameters) else [])

@@ -37,7 +37,8 @@ def _panels(table: pd.DataFrame, summary: Summary, scenario: Settings) -> list[_
         if one.condition:
             shown.append(_Shown(one.name, one.name, f"{title} (%)", style.RED, 100))
         elif one.name in table and (one.name != PARTY or len(one.states) > 1):
-            shown.append(_Shown(one.name, one.name, f"{title} at the end (people)", style.PURPLE, 1))
+            title = f"{title} at the end ({strategy.outcome_unit(one)})"
+            shown.append(_Shown(one.name, one.name, title, style.PURPLE, 1))
     if "survival" in table:
         shown.append(_Shown("survival", "survival", "Chance of survival (%)", style.GREEN, 100))
     size = None if any(key.startswith("population.") for key in summary["keys"]) else scenario.population.size
@@ -118,7 +119,8 @@ def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], summary: Summ
         style.colour_bar(mesh)
         panel.set_title(one.title)
     caption = "Means over the runs at the end; sweep.csv has their intervals."
-    if is_papers(parameters) and all(axis.key.startswith("model.") and axis.numeric for axis in axes):
+    has_regions = is_papers(parameters) and context.scenario.population.source != "places"
+    if has_regions and all(axis.key.startswith("model.") and axis.numeric for axis in axes):
         across, up = (axis.key for axis in axes)
         rates = context.rates_only([across, up])
         grid = [np.linspace(axis.values[0], axis.values[-1], 45) for axis in axes]

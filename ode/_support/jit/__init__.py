@@ -36,7 +36,10 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a helper of kernels, to be merged into each caller."""
+    """Compile a helper of kernels, to be merged into each caller.
+
+    It counts no references, so only a `kernel` may take arrays back from it.
+    """
     return _compile(function, _nrt=False, forceinline=True)
 
 

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,27 +20,13 @@ from ode.model.structure import compartments_of, required_states
 KEPT_BYTES = 1 << 29  # for the steps of rates that recur
 
 
-class GroupChain:
-    """The master equation of a group, stopped when the "party" or the "movement" is empty."""
+class StoppedChain:
+    """A master equation that stops when the "party" or the "movement" is empty."""
 
-    def __init__(self, group: Group, spans: Sequence[Span], of: str) -> None:
-        self.spans = spans
-        self.space = Space(group, rate_sets(spans))
-        parameters = spans[0].parameters
-        self._living = compartments_of(parameters, required_states(parameters, of, "the party's extinction"))
-
-    @functools.cached_property
-    def _extinct(self) -> np.ndarray:
-        return self.space.reaching(-self._living.astype(int), 0)
-
-    @functools.cached_property
-    def steps_of(self) -> Callable[[Parameters], PeopleSteps]:
-        kept = int(np.clip(KEPT_BYTES // (16 * self.space.size), 1, 16))
-        return functools.lru_cache(kept)(functools.partial(PeopleSteps, self.space, extinct=self._extinct))
-
-    def rate_bound(self, parameters: Parameters) -> float:
-        """On the rate of steps. It needs no vector over all configurations."""
-        return HEADROOM * sum(moves.fastest() for moves in moves_of(self.space, parameters))
+    spans: Sequence[Span]
+    space: Any  # it has the `size` of a law, and gives one `by_counts`
+    steps_of: Callable[[Parameters], Any]
+    _extinct: np.ndarray
 
     def survival_from_each(self, progress: ProgressCallback) -> np.ndarray:
         alive = np.ones(self.space.size, bool)
@@ -67,3 +54,26 @@ class GroupChain:
         if (reached & ~mortal).any():
             return MeanTime(math.inf, math.inf, math.inf)
         return long_run.mean_time(steps, start, reached, most_steps, progress)
+
+
+class GroupChain(StoppedChain):
+    """That of a group."""
+
+    def __init__(self, group: Group, spans: Sequence[Span], of: str) -> None:
+        self.spans = spans
+        self.space = Space(group, rate_sets(spans))
+        parameters = spans[0].parameters
+        self._living = compartments_of(parameters, required_states(parameters, of, "the party's extinction"))
+
+    @functools.cached_property
+    def _extinct(self) -> np.ndarray:  # type: ignore[override]
+        return self.space.reaching(-self._living.astype(int), 0)
+
+    @functools.cached_property
+    def steps_of(self) -> Callable[[Parameters], PeopleSteps]:  # type: ignore[override]
+        kept = int(np.clip(KEPT_BYTES // (16 * self.space.size), 1, 16))
+        return functools.lru_cache(kept)(functools.partial(PeopleSteps, self.space, extinct=self._extinct))
+
+    def rate_bound(self, parameters: Parameters) -> float:
+        """On the rate of steps. It needs no vector over all configurations."""
+        return HEADROOM * sum(moves.fastest() for moves in moves_of(self.space, parameters))

@@ -35,7 +35,7 @@ class CountedPeople:
         chain = build_chain(parameters, self._size, None, self._rate_sets)
         going = sparse.diags_array(1.0 - stopping)
         moves = going @ chain.moves
-        return ChainSteps(chain._replace(moves=(moves @ going).tocsr(), dying=moves @ stopping.astype(float)))
+        return ChainSteps((moves @ going).tocsr(), moves @ stopping.astype(float))
 
     def _one_move(self, move: Move) -> sparse.csr_array:
         """It takes a law to that after one person, if there is one, has been picked uniformly and moved."""

@@ -100,7 +100,7 @@ def solve_extinction(
     distribution = None
     if started is not None:
         chain, law = started
-        curve = steady_passage(ChainSteps(chain), law, times, lambda share: progress((1 + 2 * share) / 3))
+        curve = steady_passage(ChainSteps.of(chain), law, times, lambda share: progress((1 + 2 * share) / 3))
         chances = curve.readings.clip(0, 1)
     if started is not None and settled is not None:
         names = list(parameters.states[1:])
@@ -156,7 +156,7 @@ def _changing_chain(spans: Sequence[Span], size: int, of: str) -> tuple[Chain, S
     """The first chain, and the steps under each set of rates."""
     sets = rate_sets(spans)
     chain_of = functools.lru_cache(1)(lambda parameters: build_chain(parameters, size, of, sets))
-    return chain_of(sets[0]), functools.lru_cache(16)(lambda parameters: ChainSteps(chain_of(parameters)))
+    return chain_of(sets[0]), functools.lru_cache(16)(lambda parameters: ChainSteps.of(chain_of(parameters)))
 
 
 def changing_passage(

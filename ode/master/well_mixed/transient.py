@@ -12,12 +12,17 @@ from ode.master.well_mixed.chain import Chain
 class ChainSteps:
     """The uniformised chain."""
 
-    def __init__(self, chain: Chain) -> None:
-        leaving = chain.moves.sum(axis=1) + chain.dying
-        self.rate = HEADROOM * float(leaving.max()) or 1.0
-        self._step = (chain.moves + sparse.diags_array(self.rate - leaving)).tocsr() / self.rate
-        self._last = np.flatnonzero(chain.dying)  # the configurations one step from extinction
-        self._dying = chain.dying[self._last] / self.rate
+    def __init__(self, moves: sparse.csr_array, dying: np.ndarray) -> None:
+        self.moves = moves
+        self.leaving = moves.sum(axis=1) + dying
+        self.rate = HEADROOM * float(self.leaving.max()) or 1.0
+        self._step = (moves + sparse.diags_array(self.rate - self.leaving)).tocsr() / self.rate
+        self._last = np.flatnonzero(dying)  # the configurations one step from extinction
+        self._dying = dying[self._last] / self.rate
+
+    @classmethod
+    def of(cls, chain: Chain) -> "ChainSteps":
+        return cls(chain.moves, chain.dying)
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:

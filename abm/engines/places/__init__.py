@@ -1,0 +1,1 @@
+"""The engine of places, whose people are only counted."""

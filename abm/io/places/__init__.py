@@ -1,0 +1,1 @@
+"""The files of places: their table, their flows and their outlines."""

@@ -1,0 +1,1 @@
+"""`founders` among places: where to put them, and whether together or spread."""

@@ -1,0 +1,1 @@
+"""The master equation and the branching process among places."""
