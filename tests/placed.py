@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
+from experiments import Scenario
 from tests.declared import _moves, _newcomers, _rate
 
 FLOWS = [[8, 2], [4, 6]]
@@ -16,6 +17,19 @@ FLOWS = [[8, 2], [4, 6]]
 
 def table(sizes, **columns):
     return pd.DataFrame({"name": list("ABCDEFGH"[: len(sizes)]), "size": sizes, **columns})
+
+
+def scenario_of(model, places, start, **run):
+    parameters = model.parameters()
+    fields = ("states", "party", "shares", "mu", "renewal", "rates")
+    rows = [
+        {"from": row.source, "to": row.target, "rate": f"r{k}"}
+        | ({"by": list(row.by), "across": row.across} if row.by else {})
+        | ({"response": row.response} if row.response else {})
+        for k, row in enumerate(model.rows)
+    ]
+    tables = {"model": {name: getattr(parameters, name) for name in fields}, "transition": rows}
+    return Scenario(tables | {"places": places, "initial": {"places": start}, "run": {"seed": 1} | run})
 
 
 def contact_shares(way, flows, sizes, local):

@@ -56,8 +56,8 @@ def read_geography(settings: PlaceSettings) -> Geography:
 
 def apportioned(counts: np.ndarray, total: int) -> np.ndarray:
     """Whole numbers that come to `total`, in proportion to the counts, by the largest remainders."""
-    whole, remainders = np.divmod(counts.astype(object) * total, max(1, int(counts.sum())))
-    whole = whole.astype(np.int64)
+    scaled, among = counts.astype(object) * total, max(1, int(counts.sum()))  # Python's cannot overflow
+    whole, remainders = (scaled // among).astype(np.int64), scaled % among
     whole[np.argsort(-remainders.astype(float), kind="stable")[: total - whole.sum()]] += 1
     return whole
 

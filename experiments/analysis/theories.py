@@ -23,7 +23,7 @@ from abm.population.features import (
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
 from experiments.analysis.statistics import Z90
-from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSummary
+from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSummary, fateful_states
 from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.course import solve_course, timed_transfers
@@ -34,6 +34,7 @@ from ode.model.outcomes import Outcome
 from ode.model.states import columns
 from ode.model.strategy import Strategy
 from ode.model.structure import has_threshold, is_papers
+from ode.model.table import by_state
 
 LABELS = {
     "mean_field": "ODE",
@@ -184,15 +185,25 @@ def only_founders_differ(setup: SimulationSetup) -> bool:
     return bool(_lacking(setup)) and not FOUNDERS_ODE.refusal(setup)
 
 
+def _starts_everywhere(setup: SimulationSetup) -> bool:
+    """Whether each place starts with half the overall share, or more, in the states that decide a fate."""
+    states = fateful_states(setup)
+    shares = by_state(setup.local_start_shares(), len(setup.states))[:, states].sum(axis=1)
+    return bool(2 * shares.min() >= setup.start[states].sum() / setup.size > 0)
+
+
 def cloud_margin(setup: SimulationSetup) -> float:
     """The margin for `in_one_cloud`. It is least where the ODE applies and has one attractor.
 
     A declared model's fates may part far from 0. Its margin keeps runs as far from the nearest unstable
     equilibrium, and is infinite where the ODE cannot say where that is. So it is where a condition can
-    part the runs, or a place can go its own way.
+    part the runs, or where some place has yet to be reached.
     """
-    if setup.strategy.triggers or setup.mixes_by_place:
+    if setup.strategy.triggers:
         return math.inf
+    if setup.mixes_by_place:
+        as_one = replace(setup, places=None, placed_by_place=None)
+        return max(WIDE_MARGIN, cloud_margin(as_one)) if _starts_everywhere(setup) else math.inf
     applies = not ode_omits(setup) and setup.is_steady
     resting = isolated_equilibria(setup) if applies else []
     stable = [point.shares for point in resting if point.stable]

@@ -24,6 +24,7 @@ class Scale:
     is_log: bool = False
     in_percent: bool = False
     keeps_zero: bool = False  # whether 0 is a value like any other, as a time is
+    is_whole: bool = False
 
     @property
     def norm(self) -> colors.Normalize:
@@ -39,7 +40,7 @@ class Scale:
     @property
     def locator(self) -> ticker.Locator:
         if not self.is_log:
-            return ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+            return ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=self.is_whole)
         return ticker.LogLocator(subs=(1, 3) if self.high < 300 * self.low else (1,))
 
     @property

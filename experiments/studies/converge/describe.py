@@ -134,7 +134,10 @@ def _theory_lines(found: ConvergeFindings) -> list[str]:
             f"{correction}."
         )
     if found.last.setup.places:
-        lines.append("All places are scaled together, and the error is that of everyone's shares.")
+        lines.append(
+            "All places are scaled together, and the error is that of everyone's shares. Its intervals allow"
+            " for a rare run that dies out, but not for one that takes off far beyond the ODE."
+        )
     if omitted := ode_omits(found.last.setup):
         lines.append(f"The ODE leaves out {omitted}.")
     if "founders_distance" in row:

@@ -65,6 +65,6 @@ def count_fates(setup: SimulationSetup, errors: Errors) -> Counter[str]:
 def farthest_fate(setup: SimulationSetup, field: np.ndarray) -> float:
     """How far from the ODE a run would be if it went straight to extinction or to another attractor."""
     places = [np.zeros(field.shape[1]), *(point.shares[1:] for point in _resting(setup) if point.stable)]
-    if setup.behaviour or setup.places:  # the attractors are not known; the farthest has all in one state
+    if setup.behaviour:  # its attractors are not known, and the farthest has everyone in one state
         places.extend(np.eye(field.shape[1]))
     return max(distance(field, place) for place in places)

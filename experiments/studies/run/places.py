@@ -16,7 +16,7 @@ from experiments.report.maps.figures import Layer, caption, maps
 from experiments.report.maps.scales import Scale, scale_of
 from ode.model.structure import main_states
 
-MOMENTS = 4  # that the map shows
+MOMENTS = (0, 0.25, 0.5, 1)  # that the map shows, as shares of the span
 MOST_COURSES = 8
 RUNS, FIELD = "Mean of the runs", "Mean field"
 
@@ -68,7 +68,7 @@ def _label(setup: SimulationSetup) -> str:
 
 
 def _moments(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, MOMENTS).round().astype(int))
+    return np.unique(np.multiply(MOMENTS, count - 1).round().astype(int))
 
 
 def _scale(shares: dict[str, np.ndarray], setup: SimulationSetup) -> Scale:

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -192,3 +193,6 @@ class PlaceChain(StoppedChain):
         self.space = space
         self._extinct = space.holding(emptiness(spans[0].parameters, of))
         self.steps_of = functools.lru_cache(2)(functools.partial(space.steps, stopping=self._extinct))
+
+    def _one_step_from_extinction(self, steps: Any) -> np.ndarray:
+        return steps.dying > 0

@@ -14,6 +14,7 @@ class ChainSteps:
 
     def __init__(self, moves: sparse.csr_array, dying: np.ndarray) -> None:
         self.moves = moves
+        self.dying = dying
         self.leaving = moves.sum(axis=1) + dying
         self.rate = HEADROOM * float(self.leaving.max()) or 1.0
         self._step = (moves + sparse.diags_array(self.rate - self.leaving)).tocsr() / self.rate

@@ -18,7 +18,7 @@ from experiments.analysis import exact, theories
 from experiments.framework.registry import study_named
 from experiments.scenario.public import settings_of
 from experiments.scenario.settings import SetupCache
-from experiments.studies.extinction.branching import founders_lines
+from experiments.studies.extinction.branching import founders_fates
 from ode._support.checks import InputError
 from tests.manual import features as manual
 from tests.manual import pages
@@ -50,6 +50,7 @@ class Agent(VoterAgent):
 def ring(kind=nx.Graph):
     graph = nx.cycle_graph(10, kind)
     nx.set_node_attributes(graph, 2.0, "charm")
+    nx.set_node_attributes(graph, {person: "AB"[person % 2] for person in graph}, "town")
     nx.set_edge_attributes(graph, {edge: 1 + edge[0] for edge in graph.edges}, "weight")
     return graph
 
@@ -58,7 +59,11 @@ def scenario_with(feature):
     plain = birth_and_death(1, 10, until=1, replicates=2, samples=3)
     on_a_ring = plain.with_graph(ring())
     regular = {"population.network": "regular", "population.degree": 2}
+    in_towns = on_a_ring.replace({"population.place_attribute": "town"})
     return {
+        features.PLACES: plain.replace({"places": {"grid": [1, 2], "size": 10, "local": 0.5}}),
+        features.PLACE_ATTRIBUTE: in_towns,
+        features.NAMED_PLACE: in_towns.replace({"initial.places.A.M": 1}),
         features.GRAPH: plain.replace(regular),
         features.DIRECTED: plain.with_graph(ring(nx.DiGraph)),
         features.WEIGHTS: on_a_ring.replace({"population.weight": "weight"}),
@@ -103,22 +108,45 @@ def theory(name):
     return why_not
 
 
+def why_not_exact(setup):
+    return exact.why_not_exact(setup, "party", 1, asked=True)
+
+
+def among_places(setup, why_not):
+    """The setup's feature, added to places. A graph has none that people mix by."""
+    if setup.network:
+        return ""
+    placed = setup_with(features.PLACES)
+    kept = ("size", "start", "places", "placed_by_place")
+    return why_not(dataclasses.replace(setup, **{name: getattr(placed, name) for name in kept}))
+
+
 # For each, None if it answers; else what it says, which is nothing where another takes its place.
 USERS = {
     "the engine of counts": lambda setup: None if setup.countable else "",
     "the compiled engine": lambda setup: refusal(lambda: Compiled(setup)),
+    "the compiled engine of places": lambda setup: among_places(
+        setup, lambda one: refusal(lambda: Compiled(one))
+    ),
     "the mesa engine": lambda setup: refusal(lambda: VoterModel(setup.parameters, setup, engine="mesa")),
     "splitting": lambda setup: refusal(lambda: check_splitting(setup, 1, 10)),
     "the ODE with the founders' influence": lambda setup: (
-        None if theories.only_founders_differ(setup) or not theories.ode_omits(setup) else ""
+        None
+        if theories.only_founders_differ(setup) or not (theories.ode_omits(setup) or setup.places)
+        else ""
     ),
     "the linear noise": lambda setup: "" if setup.network else theory("linear_noise")(setup),
-    "a theory of graphs": lambda setup: theory("pair")(
-        dataclasses.replace(setup, network=setup.network or setup_with(features.GRAPH).network)
+    "a theory of graphs": lambda setup: (
+        ""
+        if setup.mixes_by_place
+        else theory("pair")(
+            dataclasses.replace(setup, network=setup.network or setup_with(features.GRAPH).network)
+        )
     ),
-    "the branching process": lambda setup: None if founders_lines(setup)[0] else "",
+    "the branching process": lambda setup: None if founders_fates(setup)[0] else "",
     "the exact method on counts": lambda setup: None if exact.is_counted(setup) else "",
-    "the exact method": lambda setup: exact.why_not_exact(setup, "party", 1, asked=True),
+    "the exact method among places": lambda setup: among_places(setup, why_not_exact),
+    "the exact method": lambda setup: "" if setup.mixes_by_place else why_not_exact(setup),
 }
 SUPPORTS = {support.name: support for support in manual.supports()}
 STUDIES = [name.strip("`") for name in SUPPORTS if name.startswith("`")]
@@ -133,14 +161,20 @@ def test_the_manuals_table_is_up_to_date_and_every_row_is_tried_here():
 @each_feature
 def test_a_setup_says_what_it_has(feature):
     found = set(features.Support("nothing").lacks(setup_with(feature)))
-    assert found - {features.GRAPH} == {feature} - {features.GRAPH} and feature in found
+    wholes = (
+        {features.GRAPH, features.PLACE_ATTRIBUTE} if feature == features.NAMED_PLACE else {features.GRAPH}
+    )
+    assert found - wholes == {feature} - wholes and feature in found
 
 
 @each_feature
 def test_a_report_names_what_the_ode_lacks(feature):
     said = theories.ode_omits_with_agents(setup_with(feature))
     named = "Agent" if feature == AGENT_CLASS else (feature.part_of or feature).words
-    assert said == "" if feature in theories.ODE.honours else named in said
+    if feature in features.GRAPH_PLACES:
+        assert said == "the graph"
+    else:
+        assert said == "" if feature in theories.ODE.honours else named in said
 
 
 @each_feature
@@ -157,7 +191,7 @@ def test_an_engine_theory_or_method_keeps_to_its_declaration(name, feature):
 def perform(name, feature):
     options = dict(OPTIONS.get(name, {}))
     scenario = scenario_with(feature)
-    if name in ("founders", "network") and not setup_with(feature).network:
+    if name in ("founders", "network") and not setup_with(feature).network and feature != features.PLACES:
         scenario = scenario.with_graph(ring())
     if name == "converge":
         options["sizes"] = [10, 20]
@@ -176,12 +210,15 @@ def cases(*, refused):
 
 @pytest.mark.parametrize(("name", "feature"), list(cases(refused=True)))
 def test_a_study_refuses_by_name(name, feature, monkeypatch):
+    if name == "converge" and feature in features.GRAPH_PLACES:
+        pytest.skip("a given graph has one size")
     if feature == MOOD:
         make = SetupCache.of
         monkeypatch.setattr(SetupCache, "of", lambda *arguments: moody(make(*arguments)))
     said = refusal(lambda: perform(name, feature))
     on_a_graph = features.GRAPH.is_in(setup_with(feature)) and "cannot honour a graph" in said
-    assert feature.setting in said or on_a_graph
+    in_towns = feature == features.NAMED_PLACE and features.PLACE_ATTRIBUTE.setting in said
+    assert feature.setting in said or on_a_graph or in_towns
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ PARTS = (
     "founders",
     "compare",
     "strategy",
+    "places",
     "recruiting",
     "fit",
     "forecast",

@@ -92,7 +92,7 @@ def describe(found: PlaceFindings, context: Context) -> list[str]:
     own = context.setup()
     if own.founders:
         use = "only one of the rivals" if own.founders == summary["count"] else "left out"
-        notices.warning(f"`founders` places the founders, so the scenario's {own.founders:,} are {use}.")
+        notices.warning(f"`founders` places the founders, so the scenario's own are {use}.")
     sharing = found.sharing
     every = not sharing.are_more_than(summary["sets_tried"])
     return [

@@ -11,7 +11,7 @@ from experiments.report.maps.scales import Scale
 def place_figures(tables: Tables, summary: Summary, context: Context) -> Figures:
     together = tables["together"]
     founders = together.place.map(summary["founders"]).fillna(0).to_numpy(float)
-    layers = [Layer("The chosen founders", founders, Scale("People", 0, founders.max()))]
+    layers = [Layer("The chosen founders", founders, Scale("People", 0, founders.max(), is_whole=True))]
     said = "Where the founders go."
     ranking = founders
     if (chances := together.chance.to_numpy(float)).size and np.nanmax(chances, initial=0) > 0:
