@@ -89,7 +89,7 @@ class _Process:
         return np.linalg.inv(self._leaving + (ending + self._slightly)[:, :, None] * np.eye(self.shape[1]))
 
     def radius(self) -> float:
-        """That of the next-generation matrix (Diekmann, Heesterbeek and Metz, 1990)."""
+        """That of the next-generation matrix."""
         lives = self._lives(np.zeros(self.shape))
         size = math.prod(self.shape)
 
