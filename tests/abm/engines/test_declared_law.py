@@ -76,7 +76,7 @@ def sample(model, kernel, population, replicates, **settings):
     with Workers(1) as workers, forcing(kernel):
         engine = "mesa" if kernel == "agents" else "compiled"
         records = list(ensemble(workers, setup, np.array([0, UNTIL]), replicates, 1, engine=engine))
-    counts, ends, _, kernel_events, _ = (np.concatenate(field) for field in zip(*records, strict=True))
+    counts, ends, _, kernel_events, *_ = (np.concatenate(field) for field in zip(*records, strict=True))
     assert KERNELS[kernel_events.sum(axis=0).argmax()] == kernel
     return Counter(map(tuple, counts[:, -1].tolist())), ends
 

@@ -80,7 +80,7 @@ def _converging(name, start):
 
 
 def _founders():
-    places = {"file": table([8, 6, 5]), "mixing": "size", "local": 0.9}
+    places = {"file": table([24, 20, 16]), "mixing": "size", "local": 0.9}
     scenario = birth_and_death(0, b=4, until=6).replace(
         {"places": places, "transition.1.response": {"power": 2}}
     )
@@ -107,7 +107,11 @@ def _founders():
     yield tally(
         "`founders`: together over spread", setting, (covers(x["low"], x["high"], gain) for x, gain in gains)
     )
-    yield tally("power: together is shown to be better", setting, (x["low"] > 0 for x, _ in gains))
+    yield tally(
+        "power: together is shown to be better",
+        f"a gain of {100 * max(gain for _, gain in gains):.0f} points",
+        (x["low"] > 0 for x, _ in gains),
+    )
 
 
 def measure():

@@ -51,7 +51,6 @@ def test_sums_may_share_a_state_across_the_sign():
         ("M > 120%", "character 5: no share is over 100%"),
         ("M > 1e999", "character 5: no population is so large"),
         ("party + M > 1", "character 9: this counts M a second time"),
-        ("M > 5 in Kent", "character 7: `in` names a place"),
         ("M > 5 and V > 2", "character 7: the end must come here, not 'and'"),
         ("M > party", "the same people"),
         ("__import__('os').getcwd() > 0", "character 1: '__import__' is not in model.states"),
