@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from ode._support import checks
@@ -13,7 +14,7 @@ AMBIGUOUS = -1
 
 def plain(name: object) -> str:
     """A spreadsheet turns the code 01001 into 1001, and a gap in a column turns that into 1001.0."""
-    text = " ".join(str(name).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
     code = re.fullmatch(r"0*(\d+)(\.0+)?", text)
     return code[1] if code else text
 

@@ -92,7 +92,7 @@ class PlaceTable:
 
     def _joined(self, columns: Sequence[int]) -> list[str]:
         """Parts of a code get back any zeros that they have lost. Parts of a name are parted by a space."""
-        parts = [self._table.text(column) for column in columns]
+        parts = [[re.sub(r"^(\d+)\.0+$", r"\1", cell) for cell in self._table.text(k)] for k in columns]
         if len(parts) == 1 or not all(all(map(str.isdecimal, part)) for part in parts):
             return [" ".join(cells).strip() for cells in zip(*parts, strict=True)]
         widths = [max(map(len, part)) for part in parts]
