@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.engines.common.tally import PlaceRecord, seats_needed
 from abm.population.setup import SimulationSetup
-from ode.model.structure import main_states
+from ode.model.structure import party_or_movement
 
 
 class LivePlaces:
@@ -19,7 +19,7 @@ class LivePlaces:
         assert setup.places is not None
         self.homes = setup.homes()
         self.counts = np.zeros((len(setup.places), len(setup.states)), np.int64)
-        self._party = list(main_states(setup.parameters))
+        self._party = list(party_or_movement(setup.parameters))
         self._seat_weights, self._seat_needed = seats_needed(setup)
         self._when_quiet = self._seat_weights[:, 0] * setup.places.sizes[:, None] >= self._seat_needed.T
         self.count(states)

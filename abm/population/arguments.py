@@ -130,7 +130,7 @@ def setup_from_arguments(
     seed: int,
     until: float = 0.0,
 ) -> SimulationSetup:
-    if population is None and not settings.get("places"):
+    if population is None and not place_settings(settings.get("places")):
         raise InputError(
             "`population` is missing; give a number of people, a networkx graph, a file or `places`"
         )

@@ -34,6 +34,7 @@ def _grid(key: str, value: Any) -> tuple[int, int]:
 
 def _flows(key: str, value: Any) -> str:
     """A file, or a matrix that is written out in place."""
+    value = value.toarray() if hasattr(value, "toarray") else value
     if not isinstance(value, list | tuple) and not hasattr(value, "__array_interface__"):
         return keys.path(key, value)
     rows = [[repr(checks.number(key, flow)) for flow in checks.listed(key, row)] for row in value]
@@ -165,5 +166,7 @@ class PlaceSettings:
 
 
 def place_settings(table: Any) -> PlaceSettings | None:
+    if table is not None and not isinstance(table, Mapping):
+        raise InputError('places takes keys, as in {"file": table, "mixing": "size", "local": 0.8}')
     values = checks.known_keys("places.", checks.table("places", table or {}), keys.keys_of(PlaceSettings))
     return PlaceSettings(**values) if values else None

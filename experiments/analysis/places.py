@@ -9,7 +9,7 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, median, proportion_bounds, skewed_mean_bounds
 from ode._support import checks
 from ode.model.states import columns
-from ode.model.structure import main_states
+from ode.model.structure import party_or_movement
 
 KEPT_ARRIVALS = 20_000_000
 ARRIVAL_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -147,5 +147,5 @@ class PlaceSummary:
 
 def party_shares(setup: SimulationSetup, table: pd.DataFrame) -> np.ndarray:
     """By place and time, from a table like places.csv."""
-    names = [columns(setup.states)[state] for state in main_states(setup.parameters)]
+    names = [columns(setup.states)[state] for state in party_or_movement(setup.parameters)]
     return table[names].sum(axis=1, skipna=False).to_numpy().reshape(-1, table.time.nunique())

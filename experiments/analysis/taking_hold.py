@@ -10,7 +10,9 @@ from ode.model.structure import KINDS, states_of
 FEW = 0.1  # of a place's people; more founders than that are not few
 
 
-def lines_by_place(setup: SimulationSetup) -> tuple[dict[str, LocalLines], dict[str, str]]:
+def lines_by_place(
+    setup: SimulationSetup, *, growing: bool = False
+) -> tuple[dict[str, LocalLines], dict[str, str]]:
     """Those of the "party" and the "movement"; and for any that has none, why."""
     assert setup.places is not None
     found: dict[str, LocalLines] = {}
@@ -21,7 +23,9 @@ def lines_by_place(setup: SimulationSetup) -> tuple[dict[str, LocalLines], dict[
             found[kind] = found[KINDS[0]]
             continue
         try:
-            found[kind] = local_lines(setup.parameters, setup.places, kind, setup.local_start_shares())
+            found[kind] = local_lines(
+                setup.parameters, setup.places, kind, setup.local_start_shares(), growing=growing
+            )
         except InputError as error:
             reasons[kind] = str(error)
     return found, reasons

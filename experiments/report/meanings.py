@@ -178,6 +178,11 @@ def _label_and_unit(key: str, parameters: Parameters) -> tuple[str, str]:
             return f"Starting {groups.plurals(parameters).get(state, f'people in {state}')}", "people" * (
                 way == "counts"
             )
+        case ["initial", "places", place, state]:
+            return (
+                f"Starting {groups.plurals(parameters).get(state, f'people in {state}')} in {place}",
+                "people",
+            )
         case ["initial", "shares", state]:
             people = groups.plurals(parameters).get(state)
             return f"Starting share of {people}" if people else f"Starting share in {state}", ""

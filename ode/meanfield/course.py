@@ -37,9 +37,11 @@ class Course(NamedTuple):
 class Gauge:
     """How far shares by compartment are past a condition's level."""
 
-    def __init__(self, condition: Condition, states: int, width: int, size: int | None) -> None:
+    def __init__(
+        self, condition: Condition, states: int, width: int, size: int | None, raised_by: float = 0.0
+    ) -> None:
         self.weights = condition.weights(states, width // states).astype(float)
-        self._level = condition.needed_share(size)
+        self._level = condition.needed_share(size) + raised_by
         self._is_strict = condition.is_strict
 
     def excess(self, x: np.ndarray) -> np.ndarray:

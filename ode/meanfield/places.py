@@ -115,13 +115,21 @@ def _moved(x: np.ndarray, move: Move, places: Places, states: int) -> np.ndarray
     return after.reshape(x.shape)
 
 
+def _floor(condition: Condition) -> float:
+    """In people. Every place soon has a minute share, so it takes half a person to pass a level of 0."""
+    return 0 if condition.level else 0.5 if condition.is_strict else -0.5
+
+
 class _Watch:
     """The gauges of the conditions, each of which reads one place or all together."""
 
     def __init__(self, conditions: list[Condition], places: Places, states: int, width: int) -> None:
         size = int(places.sizes.sum())
         self._weights = places.sizes / size
-        self._gauges = {one: Gauge(one, states, width, size) for one in conditions}
+        self._gauges = {
+            one: Gauge(one, states, width, size, _floor(one) / one.place.size if one.place else 0)
+            for one in conditions
+        }
 
     def _read(self, condition: Condition, x: np.ndarray) -> np.ndarray:
         return x[condition.place.number] if condition.place else self._weights @ x
@@ -196,6 +204,6 @@ def seats_held(seat: Condition, shares: np.ndarray, places: Places) -> np.ndarra
     """Whether it holds in each place, from shares by place and state. They may have earlier axes."""
     level = float(seat.direction * seat.level) / (1 if seat.is_share else places.sizes)
     weights = seat.weights(shares.shape[-1])
-    excess = shares @ weights - level
+    excess = shares @ weights - level - _floor(seat) / places.sizes
     rounding = 1e-12 * (shares @ abs(weights))
     return excess > rounding if seat.is_strict else excess >= -rounding

@@ -46,7 +46,7 @@ def local_values(parameters: Parameters, places: Places) -> LocalValues:
     for number, rates in enumerate([parameters, *changed.values()]):
         own = version[examples] == number
         columns = {name: column[examples[own], None] for name, column in places.columns.items()}
-        for name, value in rate_values(rates, columns).items():
+        for name, value in (columns | rate_values(rates, columns)).items():
             values.setdefault(name, ones.copy())[own] = value
     for what, written in written_rates(parameters):
         what = what if what == f"model.{written}" else f"{what}, {written!r},"

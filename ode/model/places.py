@@ -110,5 +110,6 @@ def with_people_of(fixed: Parameters, parameters: Parameters) -> Parameters:
 
 def without_places(key: str) -> InputError:
     return InputError(
-        f"{key} is about places, and there are none; give [places], or population.place_attribute on a graph"
+        f"{key} is about places, and there are none; remove it, or give [places], or"
+        " population.place_attribute on a graph"
     )

@@ -56,6 +56,11 @@ def main_states(parameters: Parameters) -> tuple[int, ...]:
     return states_of(parameters, "party") or (len(parameters.states) - 1,)
 
 
+def party_or_movement(parameters: Parameters) -> tuple[int, ...]:
+    """In a model without a party, the movement stands for it."""
+    return states_of(parameters, "party") or states_of(parameters, "movement")
+
+
 def main_state(parameters: Parameters) -> int:
     """The state for a figure that can show only one: the party's last, or the last if there is no party.
 

@@ -8,7 +8,7 @@ from abm.engines.common.agenda import Agenda, close_gaps, watched_places
 from abm.engines.common.timeline import blank_scalars, cache_padded_zeros
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
-from ode.model.structure import main_states
+from ode.model.structure import party_or_movement
 
 SITE = np.dtype(
     [
@@ -103,7 +103,7 @@ def blank_tally(setup: SimulationSetup, classes: int) -> Tally:
         totals=totals,
         sites=sites,
         touched=np.zeros(len(sizes), np.int32),
-        in_party=np.isin(np.arange(width) // classes, main_states(setup.parameters)).astype(np.int32),
+        in_party=np.isin(np.arange(width) // classes, party_or_movement(setup.parameters)).astype(np.int32),
         seat_weights=np.repeat(weights, classes, axis=1),
         seat_needed=needed,
         seat_when_quiet=when_quiet,

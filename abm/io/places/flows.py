@@ -164,7 +164,7 @@ def _place_numbers(
 
 
 def _outside_note(listed: Listed, inside: np.ndarray, leaving: np.ndarray, outside: list[str]) -> str:
-    note = f"Flows to or from {len(outside):,} places outside the table are left out"
+    note = f"Flows to or from places outside the table ({len(outside):,}) are left out"
     if listed.amounts is not None and listed.amounts[leaving].any():
         lost = listed.amounts[leaving].sum() / listed.amounts[leaving | inside].sum()
         note += f", with {100 * lost:.2g}% of the flow that starts inside it"

@@ -127,6 +127,12 @@ class PlaceTable:
             row = int(wrong.argmax())
             cause = f"{self._table.text(column)[row]} in column {self._table.name(column)}"
             raise self._table.error(row, f"{cause} is not a whole number of people")
+        for row, cell in enumerate(() if self._settings.decimal else self._table.text(column)):
+            if re.fullmatch(r"[1-9]\d{0,2}\.000", cell) and people[row] < 1000:
+                readings = f"{people[row]:g} or {1000 * people[row]:g}"
+                raise self._table.error(
+                    row, f"{cell!r} could be {readings}; set places.decimal to '.' or ','"
+                )
         return people.astype(np.int64)
 
     def people(self, key: str, name: str | int) -> np.ndarray:
@@ -150,8 +156,8 @@ class PlaceTable:
         """The heading of the column that has the most of these, if it has half of them or of its own."""
         wanted = PlaceNames(names)
         found = [
-            sum(wanted.find(cell) is not None for cell in set(self._table.text(column)))
-            for column in range(self._table.width)
+            sum(wanted.find(cell) is not None for cell in cells) * (len(set(cells)) == len(cells))
+            for cells in map(self._table.text, range(self._table.width))
         ]
         best = int(np.argmax(found))
         return self._table.name(best) if 2 * found[best] >= min(len(names), len(self.sizes)) else None

@@ -8,13 +8,16 @@ import numpy as np
 from matplotlib import cm, ticker
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
 from experiments.report import style
 from experiments.report.maps.atlas import Atlas
-from experiments.report.maps.scales import COLOURS, Scale
+from experiments.report.maps.scales import COLOURS, NOTHING, Scale
 
 MOST_BARS = 20
+MOST_NAMED_DOTS = 12
+LONGEST_NAME = 16
 MOST_BORDERED = 400  # places; among more, borders would hide the colours
 MOST_VECTOR_CELLS = 2500
 FLATTEST, TALLEST = 0.25, 1.6  # of a panel, its height over its width
@@ -34,14 +37,22 @@ def ranked(values: np.ndarray) -> np.ndarray:
 
 
 def _bars(panel: Any, atlas: Atlas, layer: Layer, order: np.ndarray) -> None:
-    scale = layer.scale
-    lengths = scale.shown(layer.values[order]).filled(scale.low) - scale.low
-    panel.barh(range(len(order)), lengths, 0.7, scale.low, color=style.BLUE)
+    values = np.nan_to_num(layer.values[order])
+    panel.barh(range(len(order)), values, 0.7, color=style.BLUE)
     style.name_axis(panel.yaxis, range(len(order)), [atlas.places.names[place] for place in order])
-    panel.set(xscale="log" if scale.is_log else "linear", xlim=(scale.low, scale.high), xlabel=scale.label)
+    panel.set(xlim=(0, 1.02 * (values.max() or layer.scale.high)), xlabel=layer.scale.label)
     panel.set_ylim(len(order) - 0.5, -0.5)
-    panel.xaxis.set(major_locator=scale.locator, minor_locator=ticker.NullLocator())
-    panel.xaxis.set_major_formatter(scale.text)
+    panel.locator_params(axis="x", nbins=4)
+    panel.xaxis.set_major_formatter(layer.scale.text)
+
+
+def _name_dots(panel: Any, atlas: Atlas) -> None:
+    for name, [ring] in zip(atlas.places.names, atlas.shapes, strict=True):
+        x, y = ring.mean(axis=0)
+        side = "left" if x < atlas.width / 2 else "right"
+        offset = (6 if side == "left" else -6, 0)
+        text = style.literal(name[:LONGEST_NAME])
+        panel.annotate(text, (x, y), offset, textcoords="offset points", ha=side, va="center", size="x-small")
 
 
 def _path(rings: list[np.ndarray]) -> Path:
@@ -60,7 +71,7 @@ def _map(panel: Any, atlas: Atlas, layer: Layer) -> None:
         "edgecolors": "face",
         "linewidths": 0.1,
     }
-    if len(values) <= MOST_BORDERED:
+    if len(values) <= MOST_BORDERED and (atlas.kind != "cells" or atlas.width + atlas.height <= 60):
         look |= {"edgecolors": "white" if atlas.kind == "cells" else style.GREY, "linewidths": 0.3}
     if atlas.kind == "cells":
         cells = values.reshape(atlas.height, atlas.width)[::-1]
@@ -74,6 +85,12 @@ def _map(panel: Any, atlas: Atlas, layer: Layer) -> None:
         panel.set_aspect("equal")
     panel.set(xlim=(0, atlas.width), ylim=(0, atlas.height))
     panel.set_axis_off()
+    if atlas.kind == "dots":
+        panel.add_patch(
+            Rectangle((0, 0), atlas.width, atlas.height, fill=False, color=NOTHING, clip_on=False)
+        )
+        if len(values) <= MOST_NAMED_DOTS:
+            _name_dots(panel, atlas)
 
 
 def _key(figure: Figure, panels: Sequence[Any], scale: Scale, place: str) -> None:
@@ -123,4 +140,4 @@ def caption(atlas: Atlas, said: str, grey: str, leading: str) -> str:
     if atlas.kind != "bars":
         return f"{said} Grey is {grey}. {atlas.caption}".strip()
     some = f" Only the {MOST_BARS} places {leading} are shown." * (len(atlas.places) > MOST_BARS)
-    return f"{said}{some} {atlas.caption}"
+    return f"{said}{some} Each panel has its own scale. {atlas.caption}"

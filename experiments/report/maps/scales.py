@@ -25,6 +25,7 @@ class Scale:
     in_percent: bool = False
     keeps_zero: bool = False  # whether 0 is a value like any other, as a time is
     is_whole: bool = False
+    least: float = 0.0  # on an even scale, whatever is under this is grey
 
     @property
     def norm(self) -> colors.Normalize:
@@ -32,7 +33,9 @@ class Scale:
 
     def shown(self, values: np.ndarray) -> np.ma.MaskedArray:
         """Without those that are drawn grey."""
-        return np.ma.masked_where(~(values >= self.low) | ((values == 0) & (not self.keeps_zero)), values)
+        return np.ma.masked_where(
+            ~(values >= max(self.low, self.least)) | ((values == 0) & (not self.keeps_zero)), values
+        )
 
     def text(self, value: float, position: int | None = None) -> str:
         return words.figure(value * (100 if self.in_percent else 1))
@@ -46,7 +49,8 @@ class Scale:
     @property
     def grey(self) -> str:
         """What that colour stands for."""
-        return f"under {self.text(self.low)}{'%' * self.in_percent}" if self.is_log else "0"
+        edge = max(self.low, self.least)
+        return f"under {self.text(edge)}{'%' * self.in_percent}" if edge else "0"
 
 
 def scale_of(label: str, values: np.ndarray, *, in_percent: bool = False, least: float = 0.0) -> Scale:
@@ -54,6 +58,6 @@ def scale_of(label: str, values: np.ndarray, *, in_percent: bool = False, least:
     high = float(np.nanmax(values, initial=0))
     positive = values[(values > 0) & (values >= least)]
     if not len(positive) or high < SKEWED * np.median(positive):
-        return Scale(label, 0.0, max(high, least) or 1.0, in_percent=in_percent)
+        return Scale(label, 0.0, max(high, least) or 1.0, in_percent=in_percent, least=least)
     low = 10 ** np.floor(np.log10(max(positive.min(), high * 10.0 ** (1 - DECADES))))
     return Scale(label, float(low), high, True, in_percent)

@@ -39,9 +39,12 @@ class PlaceFindings(Findings):
     left_out: list[str]
 
 
-def _founder(setup: SimulationSetup) -> int:
-    state = founder_state(setup.parameters)
-    return main_states(setup.parameters)[-1] if state is None else state
+def _founder(setup: SimulationSetup, lines: dict[str, LocalLines]) -> int:
+    """The founders' state. Without a party it is that of the movement from which it best takes hold."""
+    if (state := founder_state(setup.parameters)) is not None:
+        return state
+    chances = lines["movement"].lasting.sum(axis=0) if lines else setup.start
+    return max(states_of(setup.parameters, "movement"), key=lambda state: chances[state])
 
 
 def _first_invasion(setup: SimulationSetup) -> float | None:
@@ -63,7 +66,7 @@ def _first_invasion(setup: SimulationSetup) -> float | None:
 def _chances(setup: SimulationSetup, lines: dict[str, LocalLines]) -> pd.DataFrame:
     """For one founder in the place, and for as many as the scenario has, if they would be few there."""
     assert setup.places is not None
-    state = _founder(setup)
+    state = _founder(setup, lines)
     count = setup.start[state]
     table = pd.DataFrame({"place": list(setup.places.names), "size": setup.places.sizes})
     for kind, own in lines.items():
@@ -76,7 +79,7 @@ def _chances(setup: SimulationSetup, lines: dict[str, LocalLines]) -> pd.DataFra
 def compute(context: Context) -> PlaceFindings:
     setup = context.setup()
     places = context.atlas.places
-    found, reasons = taking_hold.lines_by_place(setup)
+    found, reasons = taking_hold.lines_by_place(setup, growing=True)
     kinds = groups.kinds_of(setup.parameters)
     lines = {kind: found[kind] for kind in kinds if kind in found}
     left_out = [
@@ -97,6 +100,7 @@ def compute(context: Context) -> PlaceFindings:
         "continuum": False,
         "invasion": _first_invasion(setup),
         "places": len(places),
+        "founders_state": setup.states[_founder(setup, lines)],
         "branching": {
             kind: {
                 "invasion": own.invasion,
@@ -130,7 +134,7 @@ def _invasion_sentence(setup: SimulationSetup, kind: str, lines: LocalLines) -> 
 def _chance_sentences(found: PlaceFindings, setup: SimulationSetup, kind: str) -> list[str]:
     table = found.tables["taking_hold"]
     chances = table[kind]
-    founder = f"one founder in {setup.states[_founder(setup)]}"
+    founder = f"one founder in {found.summary['founders_state']}"
     if not chances.any():
         nowhere = f"From {founder} the {kind} takes hold nowhere."
         return [nowhere + " A large core may still last; `founders` tries that." * (kind == "party")]
@@ -182,7 +186,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
             layers.append(Layer("", chances, Scale(label, 0, chances.max(), in_percent=True)))
     figures = {}
     if layers:
-        said = f"From one founder in {setup.states[_founder(setup)]} in each place, by the branching process."
+        said = f"From one founder in {summary['founders_state']} in each place, by the branching process."
         figure = maps(context.atlas, layers, len(layers), layers[0].values)
         figures["map"] = figure, caption(context.atlas, said, "no chance", "with the best chances")
     path = tables["mean_field"]

@@ -24,21 +24,24 @@ if TYPE_CHECKING:
     from experiments.scenario.settings import Settings
 
 SIZES = [100, 300, 1000, 3000, 10_000, 30_000, 100_000]
-SMALLEST_PLACES = (10, 30, 100, 300, 1000)  # the people of the smallest place, at the sizes among places
+STEPS = (1, 3, 10, 30, 100)  # of the sizes among places
+FEWEST = 10  # people in the smallest place, and in the smallest state at the start
 MOST_AMONG_PLACES = 10**7
 
 
 def _usual_sizes(scenario: Settings) -> list[int]:
-    if scenario.population.source != "places" or not (places := scenario.setup().places):
+    if scenario.population.source != "places":
         return SIZES
-    ratio = places.sizes.sum() / places.sizes.min()
-    sizes = [int(float(f"{ratio * people:.2g}")) for people in SMALLEST_PLACES]
-    if sizes[-1] > MOST_AMONG_PLACES:
+    setup = scenario.setup()
+    assert setup.places is not None
+    least = FEWEST * setup.size / min(setup.places.sizes.min(), setup.start[setup.start > 0].min())
+    sizes = [int(float(f"{least * step:.2g}")) for step in STEPS]
+    if sizes[1] > MOST_AMONG_PLACES:
         raise checks.InputError(
-            f"give --sizes for these places; it takes {sizes[0]:,} people in all for the smallest to have"
-            f" about {SMALLEST_PLACES[0]}"
+            f"give --sizes for these places; it takes {sizes[0]:,} people in all for each place, and each"
+            f" starting state, to have about {FEWEST}"
         )
-    return sizes
+    return [size for size in sizes if size <= MOST_AMONG_PLACES]
 
 
 @dataclass(frozen=True, kw_only=True)

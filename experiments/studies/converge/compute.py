@@ -142,11 +142,18 @@ def _ensemble_table(key: str, points: list[Point]) -> pd.DataFrame:
     return stacked(frames, key)
 
 
+def _size_of(setup: SimulationSetup, context: Context) -> int:
+    """Runs with nobody in them would agree with the ODE perfectly."""
+    if setup.places and not setup.placed and context.setup().placed:
+        raise InputError(f"among {setup.size:,} people everyone who starts rounds to nobody; raise --sizes")
+    return setup.size
+
+
 def compute(options: Options, context: Context) -> ConvergeFindings:
     key = "degree" if options.degrees else "size"
     values = options.degrees or options.sizes or []
     variants = [variation.resized(context.scenario, key, value) for value in values]
-    work = [setup.size for setup in context.checked_setups(variants)]
+    work = [_size_of(setup, context) for setup in context.checked_setups(variants)]
     points = []
     for index, variant in enumerate(variants):
         progress = context.stage("Simulating", sum(work[:index]), work[index], sum(work))

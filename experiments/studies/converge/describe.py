@@ -105,6 +105,12 @@ def _finding(found: ConvergeFindings) -> str:
         sentences.append(_tolerance_words(found, table, tolerance))
     if found.floor:
         sentences.append(_floor_words(table, found.floor, tolerance))
+    peak = 1 - found.last.theory.paths["mean_field"].iloc[:, 1].min()
+    if peak < tolerance:
+        sentences.append(
+            f"That tolerance is above the ODE's greatest share outside {found.last.setup.states[0]},"
+            f" {words.figure(max(0.0, peak))}, so meeting it says little; lower --tolerance."
+        )
     commonest = found.tables["fates"].groupby(found.key).share.max()
     if divided := [words.figure(value) for value in commonest.index[commonest < TYPICAL]]:
         sentences.append(

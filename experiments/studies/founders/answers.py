@@ -96,7 +96,9 @@ def method_lines(summary: Summary, sets: pd.DataFrame, not_exact: str | None, *,
             f" The lowest is {words.percent(sets.survival.min(), 4)}."
         ]
     tried = words.plural(summary["sets_tried"], "set") + (", which is all there are," if every else "")
-    doubt = "" if every and summary["sets_tried"] == 1 else ", and a better set may exist"
+    doubt = ", and a better set may exist"
+    if every:
+        doubt = ", and luck may have hidden a better one" * (summary["sets_tried"] > 1)
     lines = [
         f"This is the best that a search found{doubt}. It tried {tried} in"
         f" {summary['search_runs']:,} runs, of a --budget of {summary['budget']:,}.",

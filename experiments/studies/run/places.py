@@ -14,7 +14,7 @@ from experiments.report import groups, plots, style, words
 from experiments.report.maps import slider
 from experiments.report.maps.figures import Layer, caption, maps
 from experiments.report.maps.scales import Scale, scale_of
-from ode.model.structure import main_states
+from ode.model.structure import party_or_movement
 
 MOMENTS = (0, 0.25, 0.5, 1)  # that the map shows, as shares of the span
 MOST_COURSES = 8
@@ -63,7 +63,7 @@ def _shares(tables: Tables, setup: SimulationSetup) -> dict[str, np.ndarray]:
 
 
 def _label(setup: SimulationSetup) -> str:
-    people = groups.total_of(setup.parameters, main_states(setup.parameters))
+    people = groups.total_of(setup.parameters, party_or_movement(setup.parameters))
     return f"{style.literal(words.capitalised(people))} (% of the place)"
 
 
@@ -75,7 +75,9 @@ def _scale(shares: dict[str, np.ndarray], setup: SimulationSetup) -> Scale:
     """Whatever is far under anything in the runs is only the mean field's tail."""
     values = np.array(list(shares.values()))
     least = shares[RUNS].min(initial=1, where=shares[RUNS] > 0)
-    return scale_of(_label(setup), values, in_percent=True, least=least if least < 1 else 0)
+    return scale_of(
+        _label(setup), values, in_percent=True, least=10 ** np.floor(np.log10(least)) if least < 1 else 0
+    )
 
 
 def slider_of(tables: Tables, context: Context) -> dict[str, str]:
@@ -106,7 +108,7 @@ def _share_map(tables: Tables, context: Context) -> tuple[Figure, str]:
     ]
     said = f"The {groups.main_kind(setup.parameters)}'s share of each place: the mean over all runs"
     said += ", and the mean field." if FIELD in shares else "."
-    said += " The scale is logarithmic." * scale.is_log
+    said += " The scale is logarithmic." * (scale.is_log and context.atlas.kind != "bars")
     figure = maps(context.atlas, layers, len(moments), shares[RUNS][:, -1])
     return figure, caption(context.atlas, said, scale.grey, "with the highest final shares")
 

@@ -29,7 +29,7 @@ class LocalLines(NamedTuple):
     """Those of the party or the movement, once everyone else is at rest without it."""
 
     background: np.ndarray  # the shares by place and state
-    lasting: np.ndarray  # likewise, the chance that the line of one person grows large
+    lasting: np.ndarray  # likewise, the chance that the line of one person lasts, or grows large
     invasion: float  # each one's successors, in the long run
 
 
@@ -107,13 +107,17 @@ class _Process:
             raise InputError("the search for its invasion number did not settle") from None
         return float(value.real)
 
-    def lasting(self) -> np.ndarray:
-        """The greatest root of `leaving @ u = (1 - u) * births(u)`, which Newton's method reaches from 1."""
+    def lasting(self, *, growing: bool) -> np.ndarray:
+        """The greatest root of `leaving @ u = (1 - u) * births(u)`, which Newton's method reaches from 1.
+
+        A `growing` line must last even if every life has an end.
+        """
         chances = np.ones(self.shape)
         for _ in range(100):
             births = self.births(chances)
             lives = self._lives(births)
             excess = np.einsum("kct,kt->kc", self._leaving, chances) - (1 - chances) * births
+            excess += growing * self._slightly * chances
 
             def slope(
                 step: np.ndarray, lives: np.ndarray = lives, dying: np.ndarray = 1 - chances
@@ -180,13 +184,15 @@ def invasion_among(
     return radius if radius < 1e11 else math.inf
 
 
-def local_lines(parameters: Parameters, places: Places, kind: str, start: np.ndarray) -> LocalLines:
+def local_lines(
+    parameters: Parameters, places: Places, kind: str, start: np.ndarray, *, growing: bool
+) -> LocalLines:
     """Those of the "party" or the "movement", from shares by place and compartment."""
     group = compartments_of(parameters, required_states(parameters, kind, "it"))
     background = _background(parameters, places, kind, group, start)
     rare = feeding(transitions(parameters).moving(), places.sizes @ background / places.sizes.sum(), group)
     lasting = np.zeros(start.shape)
-    lasting[:, rare] = _Process(_field(parameters, places), places, background, rare).lasting()
+    lasting[:, rare] = _Process(_field(parameters, places), places, background, rare).lasting(growing=growing)
     tables = local_tables(parameters, places)
     states = len(parameters.states)
     lasting = by_state(lasting * np.tile(tables.shares[tables.kind], states), states)

@@ -77,6 +77,7 @@ def test_borders_go_both_ways_and_gravity_takes_great_circles(folder):
         ("1,2\n", TABLE + "Aurora,7,5,0,0\n", {}, "on line 2 too"),
         ("1,2\n", TABLE + "Total,7,600,0,0\n", {}, "row of totals"),
         ("1,2\n", TABLE.replace("300", "300.5"), {}, "not a whole number"),
+        ("1,2\n", TABLE.replace("300", "3.000"), {}, "set places.decimal"),
         (None, TABLE, {"mixing": "gravty", "local": 0}, "gravity"),
         (None, "name,size\n" + "a,1\n" * 101_000, {"mixing": "size", "local": 0}, "the limit is 100,000"),
     ],

@@ -59,7 +59,8 @@ def two_places(kind, folder):
 def test_a_map_shows_each_places_share(kind, folder):
     result = two_places(kind, folder)
     panel = result.redraw("map", width=5).axes[2]
-    shown = [bar.get_width() for bar in panel.patches] or np.ravel(panel.collections[0].get_array()).tolist()
+    bars = [bar.get_width() for bar in panel.patches]
+    shown = bars if kind == "bars" else np.ravel(panel.collections[0].get_array()).tolist()
     assert shown == [1, 0.5] and "2 years" in panel.get_title("left")
 
 

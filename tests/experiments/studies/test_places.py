@@ -1,7 +1,9 @@
 """The studies among places."""
 
+import itertools
 import json
 import math
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -11,8 +13,9 @@ from scipy import stats
 
 import experiments
 from experiments import Result, Scenario
+from experiments.analysis.places import PlaceSummary
 from ode._support.checks import InputError
-from tests.models import birth_and_death
+from tests.models import birth_and_death, declared
 from tests.placed import table
 
 RUNS = 4000
@@ -92,6 +95,21 @@ def test_a_folder_repeats_on_other_workers_and_opens_whole(result, folder):
         pd.testing.assert_frame_equal(loaded.tables[name], frame, check_dtype=False)
     assert list(loaded.figures) == ["ensemble", "outcomes", "map", "arrivals", "seats", "places"]
     assert json.loads((saved / "map.json").read_text())["names"] == ["A", "B", "C"]
+
+
+@pytest.mark.slow
+def test_a_cluster_and_a_resumed_run_give_the_same_tables(result, folder, monkeypatch, caplog):
+    from distributed import Client
+
+    with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
+        clustered = experiments.run(independent(), cluster=client)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(PlaceSummary, "frame", mock.Mock(side_effect=KeyboardInterrupt))
+        experiments.run(independent(), out="out")
+    resumed = experiments.run(independent(), out="out")
+    assert "Resumed" in caplog.text
+    for other, name in itertools.product((clustered, resumed), result.tables):
+        pd.testing.assert_frame_equal(other.tables[name], result.tables[name], check_exact=True)
 
 
 @pytest.mark.slow
@@ -191,3 +209,34 @@ def test_runs_are_kept_when_the_mean_field_cannot_be_had(monkeypatch):
 def test_what_follows_each_person_is_refused(flag):
     with pytest.raises(InputError, match=rf"{flag} follows each person.*\[places\]"):
         experiments.run(independent(), **{flag: True})
+
+
+def epidemic(rate):
+    scenario = declared("SIR", [("S", "I", rate, "I"), ("I", "R", 1)], {}, until=1, replicates=2)
+    values = {"places": {"grid": [1, 2], "size": 1000, "local": "0.4 * column"}, "initial.places.r1c1.I": 2}
+    return scenario.replace(values | {"model.party": None})
+
+
+@pytest.mark.parametrize(("rate", "chance"), [(0.5, 0), (2, 0.5)])
+def test_to_take_hold_is_to_grow_and_not_to_leave_someone_behind(rate, chance):
+    found = experiments.analyze(epidemic(rate).replace({"places.local": 0.5}))
+    assert found.tables["taking_hold"].movement.tolist() == pytest.approx([chance] * 2)
+    assert found.summary["founders_state"] == "I"
+
+
+def test_without_a_party_the_movement_is_followed():
+    found = experiments.run(epidemic(0.5))
+    assert found.tables["places"].present[0] == 1 and found.tables["arrivals"].q95[0] == 0
+
+
+def test_a_minute_share_of_the_mean_field_is_nobody():
+    values = {"outcomes.seats.places": "I > 0", "outcomes.east.reaches": "I > 0 in r1c2", "run.until": 0.1}
+    outcomes = experiments.run(epidemic(2).replace(values)).summary["outcomes"]
+    assert outcomes["seats"]["mean_field"] == 1 and outcomes["east"]["mean_field_time"] is None
+
+
+def test_converge_keeps_to_sizes_that_have_founders():
+    found = experiments.converge(epidemic(0.5))
+    assert found.tables["errors"]["size"][0] == 10_000 and "says little" in found.summary["finding"]
+    with pytest.raises(InputError, match="rounds to nobody"):
+        experiments.converge(epidemic(0.5), sizes=[100, 2000])

@@ -18,7 +18,7 @@ from ode._support.notices import notices
 MOST_NAMED = 5  # places
 RIVALS = {
     "together": "the best single place ({})",
-    "spread": "the best spread, where no place has over half ({})",
+    "spread": "the best spread, with at most half in a place, rounded up ({})",
     "largest": "the largest place first ({})",
     "hub": "the best connected place first ({})",
     "even": "an even spread over as many places as can have one",
@@ -43,7 +43,13 @@ def _verdict(found: PlaceFindings) -> str:
         return f" Founders do better spread than together, by {lead_words(summary, loss)}."
     if summary["exact"]:
         return " Founders do as well together as spread."
-    return f" The runs cannot tell together from spread: together leads by {lead_words(summary, gain)}."
+    return f" The runs cannot tell together from spread: the difference is {lead_words(summary, gain)}."
+
+
+def _doubt(found: PlaceFindings) -> str:
+    if found.summary["rivals"]["random"]["difference_low"] > 0:
+        return ""
+    return f" That is {'no' if found.summary['exact'] else 'not shown to be'} better than random founders."
 
 
 def _finding(found: PlaceFindings, until: float) -> str:
@@ -56,7 +62,7 @@ def _finding(found: PlaceFindings, until: float) -> str:
     return (
         f"Among {words.people(setup)}, {best} to place {founders}"
         f" is {_where(found, found.winner)}. The chance of {goal} is then"
-        f" {chance_words(summary, summary['survival'])}.{_verdict(found)}"
+        f" {chance_words(summary, summary['survival'])}.{_doubt(found)}{_verdict(found)}"
     )
 
 

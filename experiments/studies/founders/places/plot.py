@@ -24,4 +24,14 @@ def place_figures(tables: Tables, summary: Summary, context: Context) -> Figures
         if hold := summary.get("search_hold"):
             said += f" There a party of {hold:,} counts as lasting." * bool(np.isfinite(hold))
     figure = maps(context.atlas, layers, len(layers), ranking)
-    return {"map": (figure, caption(context.atlas, said, "none, or not tried", "with the best chances"))}
+    return {
+        "map": (
+            figure,
+            caption(
+                context.atlas,
+                said,
+                "a place without founders, or for the chance one not tried",
+                "with the best chances",
+            ),
+        )
+    }
