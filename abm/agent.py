@@ -7,6 +7,7 @@ from typing import Any
 import mesa
 
 from abm.engines.agent_contacts import PlaceSampler
+from abm.mesa_support.individuals import OwnAttributes
 from abm.mesa_support.state import state_of
 from ode._support import checks
 
@@ -38,7 +39,7 @@ class VoterAgent(mesa.Agent):
 
     @property
     def label(self) -> Hashable:
-        """The node of the graph; in a well-mixed population, a number from 0."""
+        """The node of the graph; in a well-mixed population without a table, a number from 0."""
         return self._model_state.setup.labels[self._index]
 
     @functools.cached_property
@@ -51,14 +52,20 @@ class VoterAgent(mesa.Agent):
 
     @functools.cached_property
     def attributes(self) -> dict[str, Any]:
-        """The attributes of the person's node, from the graph or `nodes`, as the agent's own copy.
+        """The person's columns in the graph or `nodes`, and their `attributes`, as the agent's own copy.
 
-        They stay with the position when a newcomer takes it. A well-mixed person has none.
+        They stay with the position when a newcomer takes it, but for those that are drawn. Setting one of the
+        declared `attributes` changes the person's rates.
         """
-        network = self._model_state.setup.network
-        columns = {} if network is None else network.attributes
-        values = {name: column[self._index] for name, column in columns.items()}
-        return {name: value for name, value in values.items() if value is not None}
+        shared = self._model_state
+        values = {name: column[self._index] for name, column in shared.columns.items()}
+        known = {name: value for name, value in values.items() if value is not None}
+        if not (shared.individuals and shared.individuals.values):
+            return known
+        own = OwnAttributes(known)
+        own.individuals, own.person = shared.individuals, self._index
+        own.refresh()
+        return own
 
     @property
     def state(self) -> str:
@@ -162,6 +169,8 @@ class VoterAgent(mesa.Agent):
             'S'
         """
         self._model_state.renew(self._index)
+        if isinstance(own := vars(self).get("attributes"), OwnAttributes):
+            own.refresh()
 
     def step(self) -> None:
         """Called every `dt`, after that much continuous time has passed. It does nothing by default.

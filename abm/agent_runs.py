@@ -40,7 +40,7 @@ def run_agents(
     agent_class, dt = setup.behaviour or (VoterAgent, None)
     model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class, rng=rng)
     state = state_of(model)
-    record = blank_record(1, len(times), len(state.rates.membership), setup.strategy)
+    record = blank_record(1, len(times), len(state.rates.membership), setup)
     [counts] = record.counts
     steps = 0
     for row, time in enumerate(times):
@@ -60,6 +60,9 @@ def run_agents(
         control[TICKS] += 1
     if state.places and len(by_place.present):
         state.places.record_ending(by_place, run)
+    if state.individuals and setup.people_differ:
+        state.individuals.count_those_left()
+        record.by_attribute[:], record.stays[:] = state.individuals.counted
     record.ends[:] = state.extinction_times
     record.firsts[:] = list(state.strategy.agenda.firsts.values())
     record.events[:] = state.events

@@ -46,7 +46,7 @@ def _outcome(outcome: Outcome, model: "VoterModel") -> float:
 def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     """When `SolaraViz` resets a model, what `model_params` leaves out stays as it was."""
     complete = arguments["parameters"] is not None and (
-        arguments["population"] is not None or "places" in arguments
+        arguments["population"] is not None or bool({"places", "nodes"} & arguments.keys())
     )
     reset = None if complete else under_way.get()
     if reset is None:

@@ -14,10 +14,12 @@ from abm.engines.common.rates import rate_tables_of
 from abm.engines.common.tally import PlaceRecord, blank_place_record, blank_tally
 from abm.engines.common.timeline import Batch, Record, Snapshots, Timeline, blank_record
 from abm.engines.counts import driver as counts
-from abm.engines.counts.reactions import reactions_of, responses_of
+from abm.engines.counts.reactions import pairs_of, reactions_of, responses_of
 from abm.engines.counts.sampler import blank_workspace
 from abm.engines.dense.influence import blank_excess
 from abm.engines.dense.proposals import blank_proposals
+from abm.engines.individuals import driver as individuals_driver
+from abm.engines.individuals.persons import World, world_of
 from abm.engines.places import driver as places
 from abm.engines.places import residents
 from abm.engines.places.pressure import pressures_of
@@ -26,10 +28,13 @@ from abm.engines.sparse.active_set import blank_active_set
 from abm.engines.sparse.proposals import blank_sparse_proposals
 from abm.population.features import COMPILED_ENGINE, PLACES_ENGINE
 from abm.population.setup import SimulationSetup
+from ode._support.checks import InputError
 from ode._support.jit import by_reference
+from ode.model.parameters import has_pairs
+from ode.model.table import NONE
 
 
-def _parts_for_individuals(setup: SimulationSetup, log: Log | None) -> list[Any]:
+def _parts_for_alike_people(setup: SimulationSetup, log: Log | None) -> list[Any]:
     """The first arguments of `driver.run`."""
     contacts = contacts_of(setup)
     nonlinear = nonlinear_rows_of(setup)
@@ -82,21 +87,33 @@ class Compiled:
         self.setup = setup
         self._compartments = len(setup.states) * len(setup.parameters.classes)
         self._counted = setup.countable and not individuals and log is None
-        self._tally = None
+        self._tally = self._world = None
         if setup.mixes_by_place:
             PLACES_ENGINE.check(setup)
             self._parts = _parts_for_places(setup)
             self.placements = residents.placements_of(setup)
         elif self._counted:
+            self._pairs = pairs_of(setup)
             self._reactions = by_reference(reactions_of(setup))
             self._compartments = len(self._reactions.membership)
             self._responses = responses_of(setup)
             self._counts = by_reference(blank_workspace(self._reactions))
+        elif setup.people_differ or has_pairs(setup.parameters):
+            self._world = by_reference(world_of(setup))
+            self._parts = [self._world, log and by_reference(log)]
         else:
-            self._parts = _parts_for_individuals(setup, log)
+            self._parts = _parts_for_alike_people(setup, log)
             self._tally = by_reference(blank_tally(setup, 1)) if setup.places else None
         agenda = agenda_of(setup, len(setup.states) if self._tally else self._compartments, halts=halts)
         self._agenda = agenda and by_reference(agenda)
+
+    def _check_rates(self, world: World) -> None:
+        """The check before a run tries many values of each attribute, but not all."""
+        if (person := int(world.status["fault"])) != NONE:
+            raise InputError(
+                f"a rate came out negative or not finite for the attributes drawn for person"
+                f" {self.setup.labels[person]!r}; max(0, ...) can bound it"
+            )
 
     def blank_snapshots(self, count: int) -> Snapshots:
         if self.setup.places and self.setup.mixes_by_place:
@@ -126,16 +143,22 @@ class Compiled:
         A strategy starts afresh in every call.
         """
         batch = Batch(timeline, key, first, resume, control)
-        record = blank_record(count, timeline.row[-1] + 1, self._compartments, self.setup.strategy)
+        record = blank_record(count, timeline.row[-1] + 1, self._compartments, self.setup)
         if snapshots is None:
             snapshots = self.blank_snapshots(0)
         if endings is None:
             endings = np.empty((0, len(self.setup.states)), np.int64)
+        arguments: list[Any]
         if self.setup.places:
             by_place = by_reference(by_place or blank_place_record(self.setup))
         if self.setup.mixes_by_place:
             arguments = [self._agenda, self.placements, by_reference(batch), by_reference(record), by_place]
             places.run(*self._parts, *arguments, snapshots.states)  # type: ignore[call-arg]
+            return record
+        if self._world:
+            arguments = [self._agenda, by_reference(batch), by_reference(record), by_reference(snapshots)]
+            individuals_driver.run(*self._parts, *arguments, endings)  # type: ignore[call-arg]
+            self._check_rates(self._world)
             return record
         if not self._counted:
             replicates: list[Any] = [
@@ -150,7 +173,14 @@ class Compiled:
             driver.run(*self._parts, *replicates)
             return record
         counts.run(
-            self._reactions, self._counts, batch, record, snapshots.states, self._responses, self._agenda
+            self._reactions,
+            self._counts,
+            batch,
+            record,
+            snapshots.states,
+            self._responses,
+            self._pairs,
+            self._agenda,
         )
         if self.setup.founder_influence == 1:
             return record

@@ -10,7 +10,7 @@ from abm.engines.common.contacts import Contacts
 from abm.engines.common.log import Log
 from abm.engines.common.moves import move_people
 from abm.engines.common.nonlinear import NonlinearRows
-from abm.engines.common.people import STALE, InitialConditions, People, list_active, populate
+from abm.engines.common.people import STALE, InitialConditions, People, list_active, populate, restore
 from abm.engines.common.random import reseed
 from abm.engines.common.rates import RateTables
 from abm.engines.common.tally import PlaceRecord, Tally, clear_tally, record_ending, record_places, shift
@@ -22,7 +22,6 @@ from abm.engines.common.timeline import (
     Batch,
     Record,
     Snapshots,
-    clear,
     copy,
     nobody_is_active,
     note_extinction,
@@ -46,18 +45,6 @@ class Process(NamedTuple):
     rates: RateTables
     initial: InitialConditions
     costs: Costs
-
-
-@inlined
-def _restore(people: People, snapshots: Snapshots, replicate: int) -> None:
-    size = len(people.listing)
-    copy(snapshots.states[replicate], people.compartment, size)
-    copy(snapshots.influence[replicate], people.influence, len(people.influence))
-    clear(people.counts, len(people.counts))
-    for person in range(size):
-        people.counts[people.compartment[person]] += 1
-    people.status.listed = STALE
-    people.status.first_ceiling = 1.0
 
 
 @inlined
@@ -187,7 +174,7 @@ def run(
             return
         reseed(people.rng, batch.key, batch.first + replicate)
         if batch.resume:
-            _restore(people, snapshots, replicate)
+            restore(people, snapshots, replicate)
         else:
             populate(process.initial, process.contacts, people)
         if excess is not None:

@@ -21,7 +21,7 @@ from ode._support.notices import notices
 MAX_MARKUP = 512 << 20
 _NODE_BYTES = 400  # a file that is nearly all nodes needs this much more for each
 _USUAL_TIES = r"^out\.|edge|link|ties|\.(graphml|gexf|gml|net|paj|mtx|dl)\b"
-_USUAL_PEOPLE = r"node|vert|people|attr|\.(clu|vec)\b"
+USUAL_PEOPLE = r"node|vert|people|attr|\.(clu|vec)\b"
 # Each of these modules has a `read`, and PEAK_BYTES: the memory that it needs for a character of the file.
 READERS = {
     "graphml": "graphml",
@@ -95,7 +95,7 @@ def _network(path: str, listing: Listing, population: Population) -> Network:
     return dataclasses.replace(network, dropped={why: count for why, count in dropped.items() if count})
 
 
-def _content(population: Population, key: str, sheet: str, usual_member: str) -> Content:
+def content_named(population: Population, key: str, sheet: str, usual_member: str) -> Content:
     """That of the file which this key names, with a notice if its recorded checksum no longer holds."""
     path = getattr(population, key)
     if population.sha256 and key in population.sha256:
@@ -111,14 +111,14 @@ def _content(population: Population, key: str, sheet: str, usual_member: str) ->
 
 def read_network(population: Population) -> Network:
     """The network in population.file, with the people and attributes of population.nodes."""
-    content = _content(population, "file", "sheet", _USUAL_TIES)
+    content = content_named(population, "file", "sheet", _USUAL_TIES)
     path = content.path
     listing = _listing(content, population)
     del content
     if not listing.labels:
         raise at(path, 1, "there are no people in it")
     if population.nodes:
-        node_table.join(listing, _content(population, "nodes", "node_sheet", _USUAL_PEOPLE), population)
+        node_table.join(listing, content_named(population, "nodes", "node_sheet", USUAL_PEOPLE), population)
     listing = choices.applied(path, listing, population)
     diagnostics.check(listing, population)
     network = _network(path, listing, population)

@@ -1,8 +1,11 @@
 """What a Mesa model, its agents and its engine share."""
 
 import bisect
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +18,14 @@ from abm.engines.common.random import pick, uniform
 from abm.engines.common.rates import rate_tables_of
 from abm.engines.common.timeline import FIRST, KERNELS
 from abm.engines.compiled import Compiled
+from abm.mesa_support.individuals import LiveIndividuals
 from abm.mesa_support.places import LivePlaces
 from abm.mesa_support.strategy import LiveStrategy
+from abm.population.attributes import as_numbers
 from abm.population.features import MESA_ENGINE
 from abm.population.setup import SimulationSetup
 from ode.model.moves import Move
-from ode.model.parameters import Schedule
+from ode.model.parameters import Schedule, has_pairs
 from ode.model.strategy import NO_STRATEGY, Strategy
 from ode.model.structure import KINDS, states_of
 
@@ -48,6 +53,9 @@ class ModelState:
         self.kernel_events = np.zeros(len(KERNELS), np.int64)
         self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
         self.strategy = LiveStrategy(self)
+        self.individuals = None
+        if engine == "mesa" and (setup.people_differ or has_pairs(setup.parameters)):
+            self.individuals = LiveIndividuals(self, np.random.default_rng(key))
         self.replan: Callable[[], None]  # lays the periods out again; the `Timetable` sets it
 
     def begin(self, agents: list[Any], rng: np.random.Generator) -> None:
@@ -57,7 +65,28 @@ class ModelState:
         self._note_extinction()
         if self.places:
             self.places.count(self.states())
+        if self.individuals:
+            self.individuals.begin()
         self.strategy.act(rng)
+
+    @functools.cached_property
+    def columns(self) -> dict[str, Sequence[Any]]:
+        """Those of the graph's or the table's people."""
+        people = self.setup.people
+        return {name: as_numbers(cells) for name, cells in people.attributes.items()} if people else {}
+
+    @contextlib.contextmanager
+    def as_one_event(self) -> Iterator[None]:
+        """Conditions and extinction are judged only after all the changes that are made in here."""
+        times, events, slack = self.extinction_times.copy(), self.events, self.strategy.slack
+        self.strategy.slack = math.inf
+        yield
+        if times != self.extinction_times:
+            self.extinction_times = times
+            self._note_extinction()
+        self.strategy.slack = slack - (self.events - events)
+        if self.strategy.slack < 0:
+            self.strategy.judge()
 
     def _adopt(self, setup: SimulationSetup) -> None:
         MESA_ENGINE.check(setup)
@@ -97,8 +126,13 @@ class ModelState:
     def move(self, person: int, state: int, affinity: int) -> None:
         """Give a person a state and a class, each by its number."""
         classes = len(self.classes)
-        old_state = self.compartments.item(person) // classes
+        old_state, old_affinity = divmod(self.compartments.item(person), classes)
         self.compartments[person] = state * classes + affinity
+        if self.individuals:
+            if affinity != old_affinity:
+                self.individuals.rate_again(person)
+            if state != old_state:
+                self.individuals.enter(person, old_state, state)
         if state != old_state:
             self.counts[old_state] -= 1
             self.counts[state] += 1
@@ -130,6 +164,8 @@ class ModelState:
         compartment = pick(weights, uniform(self._rng) * weights.sum())
         self.move(person, FIRST, compartment % len(self.classes))
         self.set_influence(person, draw_influence(self._rng, *self._influence_law))
+        if self.individuals:
+            self.individuals.redraw(person)
 
     def _note_extinction(self) -> None:
         for index, kind in enumerate(KINDS):

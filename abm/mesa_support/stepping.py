@@ -8,6 +8,7 @@ import numpy as np
 
 from abm.agent import VoterAgent
 from abm.engines.agent_contacts import ContactSampler, contact_sampler
+from abm.engines.agent_individuals import advance_individuals
 from abm.engines.agents import advance_agents
 from abm.engines.common.timeline import AGENTS, STOP, Snapshots, timeline
 from abm.engines.compiled import Compiled
@@ -47,12 +48,15 @@ def engine_for(engine: str | None, agent_class: Any) -> str:
 
 def live_engine(engine: str, asked: str | None, setup: SimulationSetup) -> str:
     """That of a `VoterModel`, given the one that suits its agents and the one that was `asked` for."""
-    if not setup.mixes_by_place:
+    if not (setup.mixes_by_place or setup.people_differ):
         return engine
     if asked and engine == "compiled":
+        lack = (
+            "only counts the people of `places`" if setup.places else "keeps attributes and waits to itself"
+        )
         raise InputError(
-            "the compiled engine only counts the people of `places`, so it cannot move a model's agents; use"
-            " engine='mesa', or `simulate`"
+            f"the compiled engine {lack}, so it cannot move a model's agents; use engine='mesa', or"
+            " `simulate`"
         )
     return "mesa"
 
@@ -89,10 +93,11 @@ def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, contr
     if not isinstance(state.sampler, ContactSampler):
         state.sampler = contact_sampler(state.setup)
     events_before = state.events
+    advance_batch = advance_individuals if state.individuals else advance_agents
     while state.clock < end and not control[STOP] and not state.strategy.is_due:
         state.period = state.period_now()
         next_change = [at for at, _ in state.setup.periods[state.period + 1 : state.period + 2]]
-        advance_agents(state, state.sampler, rng, min([end, *next_change]))
+        advance_batch(state, state.sampler, rng, min([end, *next_change]))
     state.kernel_events[AGENTS] += state.events - events_before
 
 

@@ -24,7 +24,7 @@ from ode.model.transition import Transition
 ARGUMENTS = {"population.size": "population", "population.file": "population", "change.at": "changes"}
 PLANS = ("moves", "outcomes")
 # A model may have a rate that is named like one of these, which came after named rates did.
-_LATER = (*PLANS, "places", "initial", "place_attribute")
+_LATER = (*PLANS, "places", "initial", "place_attribute", "attributes")
 _SETTINGS = [key for key in (*keys_of(Population), *keys_of(Initial)) if key not in ("size", "file", *_LATER)]
 _MODEL_KEYS = [field.name for field in dataclasses.fields(Parameters) if field.name not in _SETTINGS]
 
@@ -45,26 +45,28 @@ def _names_in(written: Any) -> list[str]:
     return []
 
 
-def _names_in_places(keywords: Mapping[str, Any]) -> list[str]:
+def _names_elsewhere(keywords: Mapping[str, Any]) -> list[str]:
     """Those that `local` uses, and the paper's rates."""
     places = keywords.get("places")
-    if not isinstance(places, Mapping):
-        return []
-    return [name for one in (places.get("local"), *map(keywords.get, EXPRESSIBLE)) for name in _names_in(one)]
+    local = places.get("local") if isinstance(places, Mapping) else None
+    return [name for one in (local, *map(keywords.get, EXPRESSIBLE)) for name in _names_in(one)]
 
 
 def with_external(
-    model: Mapping[str, Any], places: PlaceSettings | None, changes: Iterable[Mapping[str, Any]] = ()
+    model: Mapping[str, Any],
+    places: PlaceSettings | None,
+    attributes: Any,
+    changes: Iterable[Mapping[str, Any]] = (),
 ) -> dict[str, Any]:
-    """The arguments of `Parameters`, with each name that is no rate taken to be a column of the places."""
-    if places is None or not places.has_people:
+    """The arguments of `Parameters`, with each name that is no rate taken for an attribute or a column."""
+    if not attributes and (places is None or not places.has_people):
         return dict(model)
     rates = checks.table("model.rates", model.get("rates") or {})
     own = RATES if model.get("beta") is not None else ("mu", "sigma")
     written = [table.get(name) for table in (model, *changes) for name in EXPRESSIBLE]
     used = [*_names_used(model.get("transitions", ())), *(name for one in written for name in _names_in(one))]
     external = [name for name in used if name not in (*own, *rates)]
-    external += [name for name in _names_in(places.local) if name in rates]
+    external += [name for name in _names_in(places and places.local) if name in rates]
     given = checks.listed("model.external", model.get("external") or ())
     return {**model, "external": list(dict.fromkeys([*given, *external]))}
 
@@ -103,7 +105,7 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
         is_papers = all(name in keywords for name in paper.RATES)
         own = RATES if is_papers else ("mu", "sigma")
         named = [name for name in _names_used(keywords.get("transitions", ())) if name not in own]
-        named += [name for name in _names_in_places(keywords) if name not in own]
+        named += [name for name in _names_elsewhere(keywords) if name not in own]
         model_keys = _MODEL_KEYS
     else:
         raise InputError(
@@ -115,9 +117,11 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
     given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *_LATER, *model_keys, *named]))
     later = [key for key in _LATER if key not in named or not _is_a_rate(given.get(key))]
     settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *later)}
+    beside = place_settings(settings.get("places")), settings.get("attributes")
     if parameters is None:
-        model = _gathered(given, named)
-        return Parameters(**with_external(model, place_settings(settings.get("places")))), settings
+        return Parameters(**with_external(_gathered(given, named), *beside)), settings
+    if external := with_external(vars(parameters), *beside, [given]).get("external"):
+        parameters = dataclasses.replace(parameters, external=external)
     return with_rates(parameters, given), settings
 
 
@@ -130,9 +134,9 @@ def setup_from_arguments(
     seed: int,
     until: float = 0.0,
 ) -> SimulationSetup:
-    if population is None and not place_settings(settings.get("places")):
+    if population is None and not place_settings(settings.get("places")) and settings.get("nodes") is None:
         raise InputError(
-            "`population` is missing; give a number of people, a networkx graph, a file or `places`"
+            "`population` is missing; give a number of people, a networkx graph, a file, `nodes` or `places`"
         )
     settings = dict(settings)
     moves, outcomes = (settings.pop(name, None) for name in PLANS)

@@ -1,5 +1,6 @@
-"""People's classes, states and influence, taken from the attributes of a network."""
+"""People's classes, states, influence and [attributes], taken from the columns of a network."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -11,6 +12,7 @@ from abm.networks.network import Network
 from abm.population.settings import Population
 from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.attributes import Attributes, Law
 
 _STATE_WORDS = {"susceptible": "S", "voter": "V", "member": "M"}
 
@@ -21,21 +23,17 @@ def _word(value: Any) -> str:
 
 def _values(network: Network, key: str, name: str | int) -> Sequence[Any]:
     if not network.attributes:
-        raise InputError(
-            f"population.{key} is {name!r}, but the people have no attributes; see population.nodes"
-        )
-    values = network.attributes[checks.choice(f"population.{key}", name, network.attributes)]
+        raise InputError(f"{key} is {name!r}, but the people have no attributes; see population.nodes")
+    values = network.attributes[checks.choice(key, name, network.attributes)]
     for label, value in zip(network.labels, values, strict=True):
         if value is None or value != value or value == "":
-            raise InputError(
-                f"{network.origin}: person {label!r} has no {name!r}, which population.{key} needs"
-            )
+            raise InputError(f"{network.origin}: person {label!r} has no {name!r}, which {key} needs")
     return values
 
 
 def words(network: Network, key: str, name: str | int) -> list[str]:
     """Each person's value of the attribute that this key of [population] names, as text."""
-    return [_word(value) for value in _values(network, key, name)]
+    return [_word(value) for value in _values(network, f"population.{key}", name)]
 
 
 def _coded(
@@ -73,20 +71,58 @@ def states(
     return _coded(network, "state", name, mapping, names)
 
 
-def influence(network: Network, name: str | int, population: Population) -> np.ndarray:
-    values = _values(network, "influence_attribute", name)
+def amounts(
+    network: Network, key: str, name: str | int, population: Population, *, signed: bool = False
+) -> np.ndarray:
+    """Each person's number, in the column that this key names."""
+    values = _values(network, key, name)
     try:
         if all(isinstance(value, Real) for value in values):
             found = np.array(values, float)
         else:
             found = numbers([str(value) for value in values], population.decimal, "population.decimal")
-        if bad := np.flatnonzero(~np.isfinite(found) | (found < 0)).tolist():
-            raise Unreadable(bad[0], f"{values[bad[0]]!r} is not a finite number of at least 0")
+        if bad := np.flatnonzero(~np.isfinite(found) | ((found < 0) & (not signed))).tolist():
+            raise Unreadable(
+                bad[0], f"{values[bad[0]]!r} is not a finite number{'' if signed else ' of at least 0'}"
+            )
     except Unreadable as error:
         raise InputError(
             f"{network.origin}: the {name} of person {network.labels[error.index]!r}: {error}"
         ) from None
     return found
+
+
+def declared(population: Population, network: Network | None) -> Attributes | None:
+    if not population.attributes:
+        return None
+    columns = {}
+    for name, column in population.attribute_columns.items():
+        if network is None:
+            raise InputError(f"attributes.{name}.column needs a table of people; give population.nodes")
+        columns[name] = amounts(network, f"attributes.{name}.column", column, population, signed=True)
+    return Attributes(
+        {name: law for name, law in population.attributes.items() if isinstance(law, Law)}, columns
+    )
+
+
+def _is_plain_number(value: Any) -> bool:
+    """A code with leading zeros is none."""
+    return isinstance(value, str) and bool(re.fullmatch(r"[-+]?(?!0\d)[\d.,]+([eE][-+]?\d+)?", value))
+
+
+def as_numbers(cells: Sequence[Any]) -> Sequence[Any]:
+    """A column of text as numbers, if all of it can be read so. A gap becomes None."""
+    filled = [cell for cell in cells if cell not in (None, "")]
+    if not filled or not all(map(_is_plain_number, filled)):
+        return cells
+    try:
+        found = numbers(filled, None, "").tolist()
+    except Unreadable:
+        return cells
+    if all(cell.lstrip("+-").isdecimal() for cell in filled):
+        found = list(map(int, filled))
+    read = iter(found)
+    return [None if cell in (None, "") else next(read) for cell in cells]
 
 
 def positions(key: str, ids: Iterable[Hashable], labels: Sequence[Hashable], where: str) -> np.ndarray:

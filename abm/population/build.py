@@ -18,9 +18,10 @@ from abm.population.sources import BLOCK, network_of, with_defaults
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
+from ode.model.attributes import Attributes, check_names
 from ode.model.moves import refuse_hubs
-from ode.model.parameters import Parameters, Schedule, class_shares
-from ode.model.places import Places, localised, without_places
+from ode.model.parameters import Parameters, Schedule, class_shares, has_pairs, has_waits, supplied_names
+from ode.model.places import LocalParameters, Places, localised, without_places
 from ode.model.schedule import Rules
 from ode.model.strategy import Strategy
 from ode.model.structure import (
@@ -147,6 +148,17 @@ def _check_without_graph(population: Population, initial: Initial, strategy: Str
         raise InputError("the people of [places] have no names; say where they start with initial.places")
 
 
+def _check_apart_from_places(population: Population, parameters: Parameters) -> None:
+    unplaced = {
+        "[attributes]": population.attributes,
+        "`wait`": has_waits(parameters),
+        "`contact_to`": has_pairs(parameters),
+    }
+    for setting, is_given in unplaced.items():
+        if is_given and population.has_places:
+            raise InputError(f"{setting} cannot be used with places; remove one of the two")
+
+
 def _scaled(start: Start, scale: float) -> Start:
     return start._replace(value=math.floor(start.value * scale + 0.5)) if start.way == "counts" else start
 
@@ -182,7 +194,13 @@ def build_setup(
         starts = {state: _scaled(start, scale) for state, start in starts.items()}
         parameters = _among_places(parameters, places)
     rules.check_places(places)
-    if classes is not None or places:
+    _check_apart_from_places(population, parameters)
+    own = attributes.declared(population, network)
+    if own or has_waits(parameters):
+        check_names(parameters, population.attributes or {})
+        kinds = (own or Attributes()).kinds(supplied_names(parameters), 0)
+        parameters = localised(parameters, places=kinds.places)
+    if classes is not None or isinstance(parameters, LocalParameters):
         periods, strategy = with_fixed_people(parameters, periods, strategy)
     if network and population.place_attribute is not None:
         places, residence = places_on(network, population.place_attribute)
@@ -197,25 +215,31 @@ def build_setup(
         named = _by_name(population, starts, range(size) if network is None else network.labels, states)
     if initial.founder_influence is not None:
         required_states(parameters, "party", "initial.founder_influence")
-    attribute = population.influence_attribute
+    influence = None
+    if network and (column := population.influence_attribute):
+        influence = attributes.amounts(network, "population.influence_attribute", column, population)
     setup = SimulationSetup(
         periods=periods,
         size=size,
-        network=network,
+        network=network if population.has_graph else None,
         coupling=population.coupling,
         classes=classes,
         start=_counts(starts, named, 0 if placed is None else placed.sum(axis=0), size, states),
         named=tuple(named),
         placement=placement,
         founder_influence=1.0 if initial.founder_influence is None else initial.founder_influence,
-        influence=attributes.influence(network, attribute, population) if network and attribute else None,
+        influence=influence,
         distribution=(population.influence, population.influence_sd or 1.0) if population.influence else None,
         graph_family=population if _is_random(population) else None,
         strategy=strategy,
         places=places,
         residence=residence,
         placed_by_place=placed,
+        attributes=own,
+        table=None if population.has_graph else network,
     )
+    if own:
+        own.check_rates(list(dict.fromkeys(rates for _, rates in setup.regimes.rates)), setup.labels)
     for rates in (
         dict.fromkeys(rates for _, rates in setup.regimes.rates) if parameters.external or places else ()
     ):

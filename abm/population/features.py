@@ -80,6 +80,16 @@ NAMED_PLACE = Feature(
     "what happens in a named place",
     lambda s: s.residence is not None and s.names_a_place,
 )
+TABLE = Feature("population.nodes without a graph", "the table of people", lambda s: s.table)
+_OWN = "people's attributes"
+DRAWN_ATTRIBUTES = Feature("[attributes] that are drawn", _OWN, lambda s: s.attributes and s.attributes.laws)
+LISTED_ATTRIBUTES = Feature(
+    "[attributes] from columns", _OWN, lambda s: s.attributes and s.attributes.columns
+)
+WAITS = Feature("`wait`", "the waits", lambda s: any(one.wait for one in s.parameters.transitions))
+PAIRS = Feature(
+    "`contact_to`", "the contacts' changes", lambda s: any(one.contact_to for one in s.parameters.transitions)
+)
 RESPONSES = Feature("a nonlinear response", "the responses", lambda s: s.has_responses)
 AGENT_CLASS = Feature("agent_class", "the agents' own behaviour", lambda s: s.behaviour)
 
@@ -91,15 +101,18 @@ RATES = frozenset((CHANGES, RESPONSES))
 STRATEGY = frozenset((MOVES, TRIGGERS))
 GRAPH_PLACES = frozenset((PLACE_ATTRIBUTE, NAMED_PLACE))
 ALL_PLACES = GRAPH_PLACES | {PLACES}
+DIFFERENCES = frozenset((TABLE, DRAWN_ATTRIBUTES, LISTED_ATTRIBUTES, WAITS))
+MEMORYLESS = frozenset((TABLE, LISTED_ATTRIBUTES, PAIRS))  # with these, people's states are all that changes
 FEATURES = (
     GRAPH, DIRECTED, WEIGHTS, FRESH_GRAPH, CLUSTER, FOUNDER_INFLUENCE, GIVEN_INFLUENCE, DRAWN_INFLUENCE,
-    PLACES, PLACE_ATTRIBUTE, NAMED_PLACE, CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
+    PLACES, PLACE_ATTRIBUTE, NAMED_PLACE, TABLE, DRAWN_ATTRIBUTES, LISTED_ATTRIBUTES, WAITS, PAIRS,
+    CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
 )  # fmt: skip
 # The fields of a setup that every user honours, or for which those features speak.
 _KNOWN_FIELDS = (
     "periods", "size", "network", "coupling", "classes", "start", "named", "placement", "founder_influence",
     "influence", "distribution", "graph_family", "behaviour", "strategy", "places", "residence",
-    "placed_by_place",
+    "placed_by_place", "attributes", "table",
 )  # fmt: skip
 
 
@@ -143,11 +156,13 @@ class Support:
             raise refusal
 
 
-COUNTS_ENGINE = Support("the engine of counts", RATES | STRATEGY | {FOUNDER_INFLUENCE})
+COUNTS_ENGINE = Support("the engine of counts", RATES | STRATEGY | {FOUNDER_INFLUENCE, PAIRS})
 PLACES_ENGINE = Support(
     "the compiled engine of places",
     RATES | STRATEGY | {PLACES},
     reasons=dict.fromkeys(CHARISMA, "it only counts people, where run.engine = 'mesa' follows each"),
 )
-COMPILED_ENGINE = Support("the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES)
+COMPILED_ENGINE = Support(
+    "the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | {PAIRS}
+)
 MESA_ENGINE = Support("the mesa engine", {*COMPILED_ENGINE.honours, AGENT_CLASS})

@@ -12,6 +12,7 @@ from abm.population.keys import columns as several_columns
 from abm.population.place_settings import MAX_PEOPLE, PlaceSettings, place_settings
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
+from ode.model.attributes import Law, checked_attributes
 from ode.model.start import named_by_state
 
 ENGINES = ("compiled", "mesa")
@@ -23,6 +24,7 @@ ANY_SOURCE = ("influence", "influence_sd")
 _TABLES = ("nodes", "node_column", "node_sheet", "encoding", "decimal", "sha256")
 _CHOICES = ("directed", "reverse", "relation", "negative", "two_mode", "missing", "merge_labels")
 _ATTRIBUTES = ("class_attribute", "class_map", "state_attribute", "state_map", "influence_attribute")
+OF_A_TABLE = (*_TABLES, *_ATTRIBUTES)
 _REAL = ("coupling", "weight", *_ATTRIBUTES, "place_attribute")
 _GENERATED = ("network", "size", "coupling", "degree")
 _RANDOM = (*_GENERATED, "fresh_graph")
@@ -68,7 +70,8 @@ def _texts(key: str, value: Any) -> tuple[str, ...]:
 class Population:
     """The keys of [population], as in docs/reference/scenarios.md. `graph` is a networkx graph.
 
-    `places` is the scenario's [places], which may stand for the size and the network.
+    `places` is the scenario's [places], which may stand for the size and the network. `attributes` is its
+    [attributes], validated.
     """
 
     size: int | None = optional(checks.whole, low=1, high=MAX_PEOPLE)
@@ -108,13 +111,15 @@ class Population:
     sha256: Mapping[str, str] | None = optional(mapping)
     graph: Any = None
     places: PlaceSettings | None = None
+    attributes: Mapping[str, Law | str | int] | None = None
 
     def __post_init__(self) -> None:
         check_keys("population", self)
         if self.fresh_graph is False:  # true of every source, so it needs no recording
             checks.set_frozen(self, fresh_graph=None)
         keys = given(self)
-        if stray := [key for key in keys if key not in (*SOURCES[self.source], *ANY_SOURCE, "places")]:
+        allowed = (*SOURCES[self.source], *ANY_SOURCE, "places", "attributes", *OF_A_TABLE * self.is_listed)
+        if stray := [key for key in keys if key not in allowed]:
             if self.source == "places":
                 what = "a graph" if stray[0] == "graph" else f"population.{stray[0]}"
                 raise InputError(f"[places] says who there is and whom they meet, so remove it or {what}")
@@ -125,8 +130,10 @@ class Population:
             )
         if self.places and not self.places.has_people and self.place_attribute is None:
             raise InputError("places.map needs places.file, or population.place_attribute on a graph")
-        if "size" in SOURCES[self.source] and self.size is None:
+        if "size" in SOURCES[self.source] and self.size is None and not self.is_listed:
             raise InputError("population.size is missing; give it, population.file or [places]")
+        if self.is_listed and self.fresh_graph:
+            raise InputError("population.fresh_graph cannot be used with population.nodes")
         needs = {
             "class_map": "class_attribute",
             "state_map": "state_attribute",
@@ -146,6 +153,15 @@ class Population:
         if self.graph is not None:
             return "graph"
         return "file" if self.file is not None else self.network or "well-mixed"
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether a table says who there is, among people who are well mixed or on a generated graph."""
+        return self.nodes is not None and "size" in SOURCES[self.source] and self.source != "blocks"
+
+    @property
+    def attribute_columns(self) -> dict[str, str | int]:
+        return {name: one for name, one in (self.attributes or {}).items() if not isinstance(one, Law)}
 
     @property
     def has_graph(self) -> bool:
@@ -235,9 +251,12 @@ class Initial:
 def from_keywords(population: Any, keywords: Mapping[str, Any]) -> tuple[Population, Initial]:
     """Sort a Python caller's keywords into sections. `population` is a size, a graph, a table or a file."""
     people_keys = [key for key in keys_of(Population) if key not in ("size", "file")]
-    keys = checks.known_keys("", keywords, [*people_keys, *keys_of(Initial), "initial"])
+    keys = checks.known_keys(
+        "", keywords, [*people_keys, *keys_of(Initial), "initial", "places", "attributes"]
+    )
     people = {key: keys.pop(key) for key in people_keys if key in keys}
     people["places"] = place_settings(keys.pop("places", None))
+    people["attributes"] = FrozenDict(checked_attributes(keys.pop("attributes", None))) or None
     if population is None and "columns" in people:  # no file of ties has them, so they are the start's
         keys["columns"] = people.pop("columns")
     initial = checks.known_keys(

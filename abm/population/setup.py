@@ -13,9 +13,10 @@ from abm.population.features import COUNTS_ENGINE
 from abm.population.settings import Population
 from abm.population.sources import network_of
 from ode._support.checks import InputError
+from ode.model.attributes import Attributes, Kinds
 from ode.model.conditions import Condition
 from ode.model.moves import Move
-from ode.model.parameters import Parameters, Schedule, class_shares
+from ode.model.parameters import Parameters, Schedule, class_shares, has_pairs, has_waits
 from ode.model.places import Places, with_people_of
 from ode.model.regimes import Regimes, timed_regimes
 from ode.model.start import in_compartments
@@ -61,6 +62,18 @@ class SimulationSetup:
     places: Places | None = None
     residence: np.ndarray | None = None  # each person's place, where a graph's attribute gives it
     placed_by_place: np.ndarray | None = None  # and by state: those of `start` whose place is given
+    attributes: Attributes | None = None
+    table: Network | None = None  # of well-mixed people, with no ties
+
+    @property
+    def people(self) -> Network | None:
+        """Whatever has their labels and columns."""
+        return self.network or self.table
+
+    @property
+    def people_differ(self) -> bool:
+        """Whether rates or clocks are a person's own, so that no table of compartments has them."""
+        return self.attributes is not None or has_waits(self.parameters)
 
     @property
     def mixes_by_place(self) -> bool:
@@ -173,7 +186,7 @@ class SimulationSetup:
 
     @property
     def labels(self) -> Sequence[Hashable]:
-        return range(self.size) if self.network is None else self.network.labels
+        return range(self.size) if self.people is None else self.people.labels
 
     @property
     def charisma(self) -> bool:
@@ -182,7 +195,9 @@ class SimulationSetup:
     @property
     def countable(self) -> bool:
         """Whether to count people and not follow them. Charismatic founders double the classes to count."""
-        if self.founder_influence != 1 and len(self.parameters.classes) > MOST_DOUBLED:
+        if self.founder_influence != 1 and (
+            len(self.parameters.classes) > MOST_DOUBLED or has_pairs(self.parameters)
+        ):
             return False
         return not COUNTS_ENGINE.lacks(self)
 
@@ -199,7 +214,7 @@ class SimulationSetup:
     def rescheduled(self, periods: Schedule, strategy: Strategy | None = None) -> "SimulationSetup":
         """The same people under other rates, and under any other strategy."""
         strategy = strategy or self.strategy
-        if self.classes is not None or self.mixes_by_place:
+        if self.classes is not None or self.mixes_by_place or self.people_differ:
             periods, strategy = with_fixed_people(self.parameters, periods, strategy)
         return dataclasses.replace(self, periods=periods, strategy=strategy)
 
@@ -279,11 +294,19 @@ class SimulationSetup:
         if self.residence is None:
             shares = class_shares(self.parameters)[None] if self.places.shares is None else self.places.shares
             return (self._start_by_place()[:, :, None] * shares[:, None]).reshape(len(self.places), -1)
+        return self._mean_start(self.residence)
+
+    def start_by_kind(self, kinds: Kinds) -> np.ndarray:
+        """As `start_shares`, for each kind of person."""
+        if not len(kinds.groups):
+            return np.tile(self.start_shares(), (len(kinds.places), 1))
+        return self._mean_start(kinds.groups)[kinds.group]
+
+    def _mean_start(self, parts: np.ndarray) -> np.ndarray:
+        """In each part of the people, given each person's."""
         group, chances = self.start_groups()
-        people = sparse.csr_array(
-            (np.ones(self.size), (self.residence, group)), (len(self.places), len(chances))
-        )
-        return people @ chances / self.places.sizes[:, None]
+        people = sparse.csr_array((np.ones(self.size), (parts, group)), (parts.max() + 1, len(chances)))
+        return people @ chances / np.bincount(parts)[:, None]
 
     def start_shares(self) -> np.ndarray:
         """The expected share in each compartment at time 0, from which the mean field starts."""

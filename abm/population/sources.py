@@ -61,10 +61,27 @@ def _generated(population: Population, parameters: Parameters, rng: np.random.Ge
     return generate.watts_strogatz(rng, size, count, population.rewire or 0)
 
 
+def _listed(population: Population, parameters: Parameters, rng: np.random.Generator) -> Network:
+    from abm.io.people import read_people
+
+    people = read_people(population)
+    if population.size not in (None, people.size):
+        raise InputError(f"population.nodes has {people.size:,} people, so remove population.size")
+    if not population.has_graph:
+        return people
+    sized = dataclasses.replace(with_defaults(population), size=people.size)
+    ties = _generated(sized, parameters, rng).in_adjacency
+    # A generator's first people may be its hubs, and a table may be sorted.
+    order = rng.permutation(people.size)
+    return dataclasses.replace(people, in_adjacency=ties[order][:, order].sorted_indices())
+
+
 def network_of(population: Population, parameters: Parameters, rng: np.random.Generator) -> Network | None:
-    """None for people who have no graph."""
+    """None for people who have neither a graph nor a table. With a table alone it has no ties."""
     source = population.source
     weight = None if population.weight is None else str(population.weight)
+    if population.is_listed:
+        return _listed(population, parameters, rng)
     if not population.has_graph:
         return None
     if source == "file":

@@ -22,6 +22,7 @@ class History(NamedTuple):
     old: np.ndarray
     new: np.ndarray
     contact: np.ndarray
+    is_answer: np.ndarray
 
 
 class TooManyChanges(Exception):
@@ -51,7 +52,7 @@ def histories(
         room -= max(1, length, job.setup.placed)
         if replicate and room < 0:
             return
-        changes = (column[:length].copy() for column in (log.time, log.person, log.old, log.new, log.contact))
+        changes = (getattr(log, name)[:length].copy() for name in History._fields[1:])
         yield History(log.start.copy(), *changes)
         progress(max((replicate + 1) / replicates, 1 - room / rows))
 

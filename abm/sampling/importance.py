@@ -56,7 +56,10 @@ def merged_table(parameters: Parameters) -> Table:
     rows = [table.source // classes, table.target // classes, kind, contact, table.response]
     columns, row_of = np.unique(rows, axis=1, return_inverse=True)
     weights = by_state(table.weights * np.tile(shares, states), states)
-    return Table._make([*columns, np.bincount(row_of.ravel(), rate), weights, table.responses]).moving()
+    alone = np.full(columns.shape[1], NONE)  # a guess may take a pair's changes one at a time
+    return Table._make(
+        [*columns, np.bincount(row_of.ravel(), rate), alone, weights, table.responses]
+    ).moving()
 
 
 def _generator(

@@ -20,7 +20,17 @@ from abm.engines.compiled import Compiled
 from abm.ensemble import SetupJob
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
-from abm.population.features import ALL_PLACES, CHARISMA, FRESH_GRAPH, ONE_GRAPH, RATES, Support
+from abm.population.features import (
+    ALL_PLACES,
+    CHARISMA,
+    DRAWN_ATTRIBUTES,
+    FRESH_GRAPH,
+    MEMORYLESS,
+    ONE_GRAPH,
+    RATES,
+    WAITS,
+    Support,
+)
 from abm.population.setup import SimulationSetup
 from abm.sampling.importance import MOST_STATES, Importance, importance, merged_table, surrogate_size
 from ode._support import checks
@@ -177,8 +187,9 @@ def _merit(pilot: Repeats) -> float:
 
 SPLITTING = Support(
     "splitting",
-    ONE_GRAPH | CHARISMA | RATES | ALL_PLACES,
-    reasons={FRESH_GRAPH: "it copies runs on one graph"},
+    ONE_GRAPH | CHARISMA | RATES | ALL_PLACES | MEMORYLESS,
+    reasons={FRESH_GRAPH: "it copies runs on one graph"}
+    | dict.fromkeys((DRAWN_ATTRIBUTES, WAITS), "it copies only people's states"),
 )
 
 

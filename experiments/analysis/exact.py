@@ -24,8 +24,10 @@ from ode.master.places import configurations
 from ode.master.places.configurations import CountedPlaces, PlaceChain
 from ode.master.uniformisation import Span, rate_sets, spans_of, steps_needed
 from ode.master.well_mixed import chain
+from ode.model.attributes import as_places
 from ode.model.moves import as_transitions
 from ode.model.parameters import Parameters
+from ode.model.places import Places
 from ode.model.structure import founder_state
 from ode.model.table import transitions
 
@@ -48,8 +50,13 @@ EXACT = Support(
     "the exact method",
     features.ONE_GRAPH
     | RATES
-    | {features.MOVES, features.PLACE_ATTRIBUTE, FOUNDER_INFLUENCE, GIVEN_INFLUENCE},
-    reasons={DRAWN_INFLUENCE: "its values are continuous"},
+    | {features.MOVES, features.PLACE_ATTRIBUTE, FOUNDER_INFLUENCE, GIVEN_INFLUENCE}
+    | features.MEMORYLESS,
+    reasons={
+        DRAWN_INFLUENCE: "its values are continuous",
+        features.DRAWN_ATTRIBUTES: "their values are continuous",
+        features.WAITS: "the master equation has no memory",
+    },
 )
 
 
@@ -68,6 +75,15 @@ def is_counted(setup: SimulationSetup) -> bool:
     return not EXACT_COUNTS.lacks(setup)
 
 
+def is_counted_by_place(setup: SimulationSetup) -> bool:
+    """Well-mixed pairs are counted as one place, since the plain chain moves one person at a time."""
+    return setup.mixes_by_place or EXACT_COUNTS.lacks(setup) == [features.PAIRS]
+
+
+def _places(setup: SimulationSetup) -> Places:
+    return setup.places or as_places(np.array([setup.size]), {})
+
+
 def group_chain(setup: SimulationSetup, until: float, of: str, most_founders: int = 0) -> GroupChain:
     """It has room for the setup's founders, or for `most_founders` if they are more."""
     return GroupChain(group_of(setup, most_founders), spans_of(setup.periods, until), of)
@@ -81,14 +97,14 @@ def _possible_compartments(setup: SimulationSetup) -> np.ndarray:
 
 def counted_places(setup: SimulationSetup) -> tuple[CountedPlaces, np.ndarray]:
     """Their configurations, and the law of the start."""
-    assert setup.places is not None and setup.placed_by_place is not None
-    space = CountedPlaces(setup.parameters, setup.places, _possible_compartments(setup))
-    return space, space.law(setup.placed_by_place, setup.start)
+    space = CountedPlaces(setup.parameters, _places(setup), _possible_compartments(setup))
+    placed = np.append(0, setup.start[1:])[None] if setup.placed_by_place is None else setup.placed_by_place
+    return space, space.law(placed, setup.start)
 
 
 def started_chain(setup: SimulationSetup, until: float, of: str) -> tuple[StoppedChain, np.ndarray]:
     """For people who are not all counted together; with the law of the start."""
-    if setup.mixes_by_place:
+    if is_counted_by_place(setup):
         space, start = counted_places(setup)
         return PlaceChain(space, spans_of(setup.periods, until), of), start
     chain = group_chain(setup, until, of)
@@ -145,7 +161,9 @@ def _check_counted(setup: SimulationSetup, spans: Sequence[Span], task: Pass) ->
 
 
 def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> None:
-    why = "on a graph" if setup.network else "under initial.founder_influence"
+    why = (
+        "on a graph" if setup.network else "of a table" if setup.table else "under initial.founder_influence"
+    )
     if setup.size > MOST_FOLLOWED:
         raise Refusal(
             f"the exact method follows each person {why}, which reaches at most {MOST_FOLLOWED} people and"
@@ -168,8 +186,7 @@ def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -
 
 
 def _check_places(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> None:
-    places = setup.places
-    assert places is not None
+    places = _places(setup)
     count = configurations.count_configurations(places.sizes, int(_possible_compartments(setup).sum()))
     changes = len(places) * max(
         len(transitions(one).stoichiometry()) for one in rate_sets_of(setup, task.until)
@@ -177,9 +194,9 @@ def _check_places(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -> 
     most = int(min(MOST_LOCAL_MOVES, memory.usable()[0] / LOCAL_MOVE_BYTES) / max(1, changes))
     if count > most:
         have = f"{count:,}" if count < 1e12 else "over a trillion"
+        whose = f"these {len(places):,} places" if setup.places else f"these {setup.size:,} people"
         raise Refusal(
-            f"the exact method counts the people of each place, which here reaches {most:,} configurations,"
-            f" and these {len(places):,} places have {have}"
+            f"here the exact method reaches {most:,} configurations of counts, and {whose} have {have}"
         )
     rate_bound = partial(configurations.rate_bound, places=places)
     _check_updates(_updates(spans, int(count), rate_bound, forward=task.forward), task.most_updates)
@@ -200,8 +217,8 @@ def _multipliers(setup: SimulationSetup) -> str:
 
 def _obstacle(setup: SimulationSetup, task: Pass) -> Refusal | None:
     support, check = EXACT, _check_counted if is_counted(setup) else _check_followed
-    if setup.mixes_by_place:
-        support, check = EXACT_PLACES, _check_places
+    if is_counted_by_place(setup):
+        support, check = EXACT_PLACES if setup.places else EXACT, _check_places
     try:
         support.check(setup)
         check(setup, spans_of(setup.periods, task.until), task)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from abm.population.setup import SimulationSetup
 from ode.master.individuals.state_space import Group
+from ode.model.attributes import as_places
 from ode.model.parameters import class_shares
 from ode.model.structure import founder_state
 
@@ -111,4 +112,5 @@ def group_of(setup: SimulationSetup, most_founders: int = 0) -> Group:
         state = founder_state(setup.parameters)
         influence[:, state] *= setup.founder_influence
         uncertain -= int(states[states.sum(axis=1) == 1, state].sum())
-    return Group(_pressure(setup), classes, states, influence, max(uncertain, most_founders))
+    attributes = as_places(np.ones(setup.size), setup.attributes.columns) if setup.attributes else None
+    return Group(_pressure(setup), classes, states, influence, max(uncertain, most_founders), attributes)

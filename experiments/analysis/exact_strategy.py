@@ -3,7 +3,13 @@
 import numpy as np
 
 from abm.population.setup import SimulationSetup
-from experiments.analysis.exact import counted_places, is_counted, rate_sets_of, steps_within
+from experiments.analysis.exact import (
+    counted_places,
+    is_counted,
+    is_counted_by_place,
+    rate_sets_of,
+    steps_within,
+)
 from experiments.analysis.exact_starts import group_of, starting_states
 from ode._support.progress import ProgressCallback
 from ode.master.first_passage import FROM_THE_START, Configurations, first_passage
@@ -15,7 +21,7 @@ from ode.model.moves import timed
 
 
 def _started(setup: SimulationSetup, until: float) -> tuple[Configurations, np.ndarray]:
-    if setup.mixes_by_place:
+    if is_counted_by_place(setup):
         return counted_places(setup)
     rate_sets = rate_sets_of(setup, until)
     if is_counted(setup):

@@ -36,8 +36,15 @@ def isolated_equilibria(
     setup: SimulationSetup, parameters: Parameters | None = None, start: np.ndarray | None = None
 ) -> Equilibria[RestingPoint]:
     """The setup's, or those with other rates or another start. None if they cannot be listed."""
-    if setup.mixes_by_place:
+    if setup.mixes_by_place or setup.people_differ:
         return Equilibria()
+    return average_equilibria(setup, parameters, start)
+
+
+def average_equilibria(
+    setup: SimulationSetup, parameters: Parameters | None = None, start: np.ndarray | None = None
+) -> Equilibria[RestingPoint]:
+    """As if everyone were well mixed, with the mean rates and no memory."""
     try:
         return resting_points(
             parameters or setup.parameters, setup.start_shares() if start is None else start

@@ -6,7 +6,7 @@ import pandas as pd
 from abm.engines.common.tally import seats_needed
 from abm.parallel.workers import Arrays
 from abm.population.setup import SimulationSetup
-from experiments.analysis.statistics import Estimate, median, proportion_bounds, skewed_mean_bounds
+from experiments.analysis.statistics import Estimate, Moments, median, proportion_bounds
 from ode._support import checks
 from ode.model.states import columns
 from ode.model.structure import party_or_movement
@@ -28,26 +28,6 @@ def shares_by_place(setup: SimulationSetup, times: np.ndarray, shares: np.ndarra
     return pd.DataFrame(labels | dict(zip(columns(setup.states), by_state, strict=True)))
 
 
-class _Moments:
-    """Of some counts, each of which is 0 in a run that does not give it. Sums are made in the runs' order."""
-
-    def __init__(self, length: int) -> None:
-        self._sums, self._squares, self._largest, self._filled = np.zeros((4, length))
-
-    def add(self, which: np.ndarray, counts: np.ndarray) -> None:
-        which, counts = which[counts > 0], counts[counts > 0].astype(float)
-        np.add.at(self._sums, which, counts)
-        np.add.at(self._squares, which, counts**2)
-        np.add.at(self._filled, which, 1.0)
-        np.maximum.at(self._largest, which, counts)
-
-    def estimates(self, runs: int, most: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The means, and the ends of their intervals."""
-        mean = self._sums / runs
-        squares = (self._squares - runs * mean**2).clip(0)
-        return mean, *skewed_mean_bounds(mean, squares, runs, self._largest, self._filled, most)
-
-
 class PlaceSummary:
     def __init__(self, setup: SimulationSetup, times: np.ndarray) -> None:
         assert setup.places is not None
@@ -62,8 +42,8 @@ class PlaceSummary:
         self._present = np.zeros((len(places), len(times)), np.int64)
         self._seats = np.zeros((len(places), len(setup.strategy.seats)), np.int64)
         self._reached = np.zeros(len(places), np.int64)
-        self._measures = {name: _Moments(len(places)) for name in MEASURES}
-        self._totals = {name: _Moments(1) for name in TOTALS}
+        self._measures = {name: Moments(len(places)) for name in MEASURES}
+        self._totals = {name: Moments(1) for name in TOTALS}
         self._arrivals: list[tuple[np.ndarray, np.ndarray]] = []
         self._room = KEPT_ARRIVALS
 

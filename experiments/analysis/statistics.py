@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
         return self.named(name, f"{name}_")
 
 
-def proportion_bounds(hits: np.ndarray, trials: int) -> tuple[np.ndarray, np.ndarray]:
+def proportion_bounds(hits: np.ndarray, trials: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Agresti and Coull's interval, and Clopper and Pearson's exact one within five of either end."""
     hits = np.asarray(hits, float)
     centre = (hits + Z**2 / 2) / (trials + Z**2)
@@ -121,3 +121,23 @@ def median(values: np.ndarray) -> Estimate:
 
 def percentile_interval(value: float, resampled: np.ndarray) -> Estimate:
     return Estimate(float(value), *np.quantile(resampled, [0.025, 0.975]).tolist())
+
+
+class Moments:
+    """Of some counts, each of which is 0 in a run that does not give it. Sums are made in the runs' order."""
+
+    def __init__(self, length: int) -> None:
+        self._sums, self._squares, self._largest, self._filled = np.zeros((4, length))
+
+    def add(self, which: np.ndarray, counts: np.ndarray) -> None:
+        which, counts = which[counts > 0], counts[counts > 0].astype(float)
+        np.add.at(self._sums, which, counts)
+        np.add.at(self._squares, which, counts**2)
+        np.add.at(self._filled, which, 1.0)
+        np.maximum.at(self._largest, which, counts)
+
+    def estimates(self, runs: int, most: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The means, and the ends of their intervals."""
+        mean = self._sums / runs
+        squares = (self._squares - runs * mean**2).clip(0)
+        return mean, *skewed_mean_bounds(mean, squares, runs, self._largest, self._filled, most)

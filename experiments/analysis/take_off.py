@@ -79,7 +79,8 @@ def may_hide_take_off(ensemble: EnsembleSummary) -> bool:
     largest = ensemble.largest()
     first, last = largest[[0, -1]][:, fateful].sum(axis=1)
     stays_small = last < min(SMALL * setup.size, TAKE_OFF * (first + LUCK))
-    is_beyond_it = setup.mixes_by_place or setup.names_a_place  # luck is followed only in the plain ODE
+    # Luck is followed only in the plain ODE.
+    is_beyond_it = setup.mixes_by_place or setup.names_a_place or setup.people_differ
     if (is_beyond_it or ode_omits_with_agents(setup)) and stays_small and _can_grow(setup, fateful):
         return True
     return not is_beyond_it and _luck_takes_off(ensemble, largest)

@@ -21,12 +21,13 @@ from abm.population.features import (
     Support,
 )
 from abm.population.setup import SimulationSetup
-from experiments.analysis.outlook import isolated_equilibria
+from experiments.analysis.outlook import average_equilibria
 from experiments.analysis.statistics import Z90
 from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSummary, fateful_states
 from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.course import solve_course, timed_transfers
+from ode.meanfield.people.solve import Solution, doubt, solve_people
 from ode.meanfield.places import seats_held, solve_places
 from ode.meanfield.trajectory import shares_frame
 from ode.model.conditions import Condition
@@ -52,7 +53,9 @@ TABLE_NAMES = {
 }
 # The ODE is drawn beside any runs, and a report names whatever it lacks. The others are left out instead.
 ODE = Support(
-    "the ODE", RATES | STRATEGY | features.ALL_PLACES, leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS}
+    "the ODE",
+    RATES | STRATEGY | features.ALL_PLACES | features.DIFFERENCES | {features.PAIRS},
+    leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS},
 )
 FOUNDERS_ODE = Support(
     "the ODE with the founders' influence", RATES | STRATEGY | {FOUNDER_INFLUENCE}, (AGENT_CLASS,)
@@ -61,7 +64,7 @@ _EQUAL = dict.fromkeys(CHARISMA, "it gives everyone the same influence")
 _ONE_COURSE = {TRIGGERS: "runs reach a condition at different times"}
 LINEAR_NOISE = Support(
     "the linear noise",
-    RATES | {MOVES},
+    RATES | {MOVES, features.PAIRS},
     (AGENT_CLASS,),
     _EQUAL | _ONE_COURSE | {features.PLACES: "it is of one well-mixed population"},
 )
@@ -115,11 +118,29 @@ def _by_place(setup: SimulationSetup, strategy: Strategy, times: np.ndarray) -> 
     return Theories({"mean_field": everyone}, firsts, left_out, by_place=shares)
 
 
+def _of_people(setup: SimulationSetup, strategy: Strategy, times: np.ndarray) -> Theories:
+    try:
+        found = solve_people(
+            setup.periods, strategy, setup.attributes, setup.start_by_kind, times, setup.size
+        )
+        left_out = doubt(found)
+    except InputError as error:
+        found = Solution(
+            np.full((len(times), len(setup.states)), np.nan), dict.fromkeys(strategy.conditions, math.nan)
+        )
+        left_out = [f"The mean field is left out: {error}."]
+    return Theories(
+        {"mean_field": shares_frame(setup.parameters, times, found.shares)}, found.firsts, left_out
+    )
+
+
 def ode_of(setup: SimulationSetup, times: np.ndarray, *, timing_outcomes: bool = True) -> Theories:
     """The ODE alone."""
     strategy = setup.strategy if timing_outcomes else setup.strategy.without_outcomes()
     if setup.places:
         return _by_place(setup, strategy, times)
+    if setup.people_differ:
+        return _of_people(setup, strategy, times)
     path, firsts = solve_course(setup.periods, strategy, setup.start_shares(), times, setup.size)
     return Theories({"mean_field": shares_frame(setup.parameters, times, path)}, firsts)
 
@@ -197,18 +218,16 @@ def cloud_margin(setup: SimulationSetup) -> float:
 
     A declared model's fates may part far from 0. Its margin keeps runs as far from the nearest unstable
     equilibrium, and is infinite where the ODE cannot say where that is. So it is where a condition can
-    part the runs, or where some place has yet to be reached.
+    part the runs, or where some place has yet to be reached. Where people or places differ, the
+    equilibria of their average stand in.
     """
-    if setup.strategy.triggers:
+    if setup.strategy.triggers or (setup.mixes_by_place and not _starts_everywhere(setup)):
         return math.inf
-    if setup.mixes_by_place:
-        as_one = replace(setup, places=None, placed_by_place=None)
-        return max(WIDE_MARGIN, cloud_margin(as_one)) if _starts_everywhere(setup) else math.inf
     applies = not ode_omits(setup) and setup.is_steady
-    resting = isolated_equilibria(setup) if applies else []
+    resting = average_equilibria(setup) if applies else []
     stable = [point.shares for point in resting if point.stable]
     if is_papers(setup.parameters):
-        return NARROW_MARGIN if len(stable) == 1 else WIDE_MARGIN
+        return NARROW_MARGIN if len(stable) == 1 and not setup.mixes_by_place else WIDE_MARGIN
     if not stable or has_threshold(setup.parameters):
         return math.inf
     unstable = [point.shares for point in resting if not point.stable]

@@ -1,12 +1,23 @@
 """One browser tab's settings and run. Each public method answers one request of the page."""
 
 import dataclasses
+import functools
 import threading
 from typing import Any
 
 import numpy as np
 
-from abm.population.features import PLACE_ATTRIBUTE, PLACES, Support
+from abm.population.features import (
+    DRAWN_ATTRIBUTES,
+    LISTED_ATTRIBUTES,
+    PAIRS,
+    PLACE_ATTRIBUTE,
+    PLACES,
+    TABLE,
+    WAITS,
+    Feature,
+    Support,
+)
 from abm.population.setup import SimulationSetup
 from experiments.app import edits, theory
 from experiments.app.controls import controls_of
@@ -19,11 +30,32 @@ from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.parameters import has_pairs, has_waits
 from ode.model.structure import states_of
 
 Reply = dict[str, Any]  # the parts of the page that have changed
 APP = Support("the app", reasons={PLACES: "it has no map, where the report of `run` has one"})
 MOST_TICKS = 5  # in one request
+
+
+def _unshown(scenario: Settings) -> Feature | None:
+    """The first of its features that the app lacks. No setup is made, since that may be large."""
+    population = scenario.population
+    given = {
+        PLACES: population.source == "places",
+        PLACE_ATTRIBUTE: population.has_places,
+        TABLE: population.is_listed,
+        LISTED_ATTRIBUTES: population.attribute_columns,
+        DRAWN_ATTRIBUTES: population.attributes,
+        WAITS: has_waits(scenario.parameters),
+        PAIRS: has_pairs(scenario.parameters),
+    }
+    return next((feature for feature, is_given in given.items() if is_given), None)
+
+
+@functools.cache
+def _menu() -> list[str]:
+    return [name for name in bundled.scenario_texts() if not _unshown(load_settings(name))]
 
 
 def _nobody(shown: Settings, setup: SimulationSetup) -> str:
@@ -59,8 +91,8 @@ class Session:
         self._adopt(opening, opening, restart=True)
 
     def _adopt(self, scenario: Settings, opened: Settings, *, restart: bool, note: str = "") -> None:
-        if scenario.population.has_places:
-            raise APP.refusal_of(PLACES if scenario.population.source == "places" else PLACE_ATTRIBUTE)
+        if feature := _unshown(scenario):
+            raise APP.refusal_of(feature)
         shown, scaled = edits.scaled_down(scenario)
         setup = self._setups.of(shown)
         controls = controls_of(scenario, opened, setup)
@@ -98,7 +130,7 @@ class Session:
         return {"scene": picture} | self._run_view()
 
     def _names(self) -> list[str]:
-        return list(dict.fromkeys([*bundled.scenario_texts(), self.opening.name]))
+        return list(dict.fromkeys([*_menu(), self.opening.name]))
 
     def first_view(self) -> Reply:
         return {"scenarios": self._names()} | self._settings_view() | self._new_run_view()

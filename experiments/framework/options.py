@@ -7,7 +7,17 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from abm.population.features import AGENT_CLASS, ALL_PLACES, CHARISMA, GRAPHS, RATES, STRATEGY, Feature
+from abm.population.features import (
+    AGENT_CLASS,
+    ALL_PLACES,
+    CHARISMA,
+    DIFFERENCES,
+    GRAPHS,
+    PAIRS,
+    RATES,
+    STRATEGY,
+    Feature,
+)
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
@@ -145,7 +155,7 @@ def _fingerprint(agent_class: type) -> str:
 class AgentOptions(StudyOptions):
     """The base for a study whose runs can use an agent class."""
 
-    honours = GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | {AGENT_CLASS}
+    honours = GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | {PAIRS, AGENT_CLASS}
 
     agent_class: type[VoterAgent] | None = option(
         "A subclass of `VoterAgent`, for every run. It uses the mesa engine, and the theories leave it out.",

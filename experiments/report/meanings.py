@@ -10,6 +10,7 @@ from ode.model import expression
 from ode.model.conditions import condition
 from ode.model.parameters import RATES, Parameters
 from ode.model.transition import Transition
+from ode.model.waits import Wait
 
 
 class Meaning(NamedTuple):
@@ -79,6 +80,7 @@ _KEYS = {  # the label and unit of each other key that is often varied
     "run.samples": ("Number of recorded times", ""),
     "run.until": ("Length of a run", "{time}s"),
 }
+_ATTRIBUTE_KEYS = {"sd": "Standard deviation", "low": "Least value", "high": "Greatest value"}
 _ACTION_KEYS = {
     "at": ("Time of", "{time}s"),
     "lasts": ("Length of", "{time}s"),
@@ -167,11 +169,15 @@ def _label_and_unit(key: str, parameters: Parameters) -> tuple[str, str]:
         case ["change", number, "multiply", *steps] if steps:
             named = ["rates"] if steps[0] in (parameters.rates or ()) else []
             return f"Factor on {_lowered(_model_key([*named, *steps], parameters)[0])} in change {number}", ""
+        case ["attributes", name, part]:
+            return f"{_ATTRIBUTE_KEYS.get(part, _in_words([part]))} of {name}", ""
         case ["outcomes", name, *_]:
             return f"Definition of {name}", ""
         case ["change", number, *steps] if steps:
             label, unit = _model_key(steps, parameters)
             return f"{label} in change {number}", unit
+        case ["transition", number, "wait", law]:
+            return f"Shape of the {law} wait in transition {number}", ""
         case ["transition", number, *steps] if steps:
             return f"{_in_words(steps)} of transition {number}", RATE if steps == ["rate"] else ""
         case ["initial", "counts" | "ids" as way, state]:
@@ -262,6 +268,8 @@ def names_people(key: str) -> bool:
 
 def transition_words(parameters: Parameters, transition: Transition) -> str:
     said = f"{transition} at the rate {transition.rate}"
+    if transition.wait:
+        said += f", after {Wait.of(transition.wait)}"
     if transition.across is not None:
         said += f", with the weight {transition.across} across classes"
     if transition.response:

@@ -12,7 +12,9 @@ from experiments.report.parameters import value_words
 from experiments.report.procedures import Account, Procedure
 from experiments.report.references import MESA, ROMERO, THINNING, cited_in
 from ode._support import checks
-from ode.model.parameters import has_papers_rates
+from ode.model.attributes import Law
+from ode.model.parameters import has_pairs, has_papers_rates
+from ode.model.waits import Wait
 
 _GRAPHS = {
     "complete": "a complete graph",
@@ -52,6 +54,20 @@ def _model(study: Account) -> list[str]:
     if len(parameters.classes) > 1:
         said.append(f"People belong to {len(parameters.classes)} classes.")
     scenario = study.scenario
+    for name, given in (scenario.population.attributes or {}).items():
+        if not isinstance(given, Law):
+            said.append(f"Each person's {name} is read from a table, and stays with their position.")
+        elif not any(key.startswith(f"attributes.{name}") for key in study.varied):
+            said.append(f"Each person's {name}, and each newcomer's, is drawn as {given}.")
+        else:
+            said.append(f"Each person's {name}, and each newcomer's, is drawn at random.")
+    for number, one in enumerate(parameters.transitions, start=1):
+        if one.wait and not any(key.startswith(f"transition.{number}.wait") for key in study.varied):
+            said.append(
+                f"The change from {one} comes after {Wait.of(one.wait)}, whose mean is 1 over its rate."
+            )
+    if has_pairs(parameters):
+        said.append("Some meetings change both people.")
     if any(change.at < scenario.run.until for change in scenario.changes):
         said.append("Rates change at set times.")
     if scenario.strategy.waiting_changes:

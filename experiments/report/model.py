@@ -26,6 +26,7 @@ def model_summary(periods: Schedule) -> dict[str, Any]:
             "by": list(one.by or ()),
             "rate": personal_rate(one, several_classes),
         }
+        | ({"contact_to": one.contact_to} if one.contact_to else {})
         for one in all_transitions(parameters)
     ]
     return {
@@ -62,8 +63,11 @@ def diagram(model: Mapping[str, Any]) -> dict[str, Any]:
     places = [place - corner + complex(2 * MARGIN, MARGIN) for place in places]
     numbers: dict[tuple[int, int], list[str]] = {}
     for number, transition in enumerate(model["transitions"], start=1):
-        ends = states.index(transition["from"]), states.index(transition["to"])
-        numbers.setdefault(ends, []).append(str(number))
+        changes = [(transition["from"], transition["to"])]
+        changes += [(state, transition.get("contact_to", state)) for state in transition["by"]]
+        for old, new in dict.fromkeys(changes):
+            if old != new:
+                numbers.setdefault((states.index(old), states.index(new)), []).append(str(number))
     return {
         "width": round(max(place.real for place in places) + 2 * MARGIN),
         "height": round(max(place.imag for place in places) + MARGIN),

@@ -8,10 +8,10 @@ from typing import Any
 
 from abm.population.keys import keys_of
 from abm.population.place_settings import PlaceSettings
-from abm.population.settings import ANY_SOURCE, SHORTHAND, SOURCES, WAYS, Initial, Population
+from abm.population.settings import ANY_SOURCE, OF_A_TABLE, SHORTHAND, SOURCES, WAYS, Initial, Population
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model import moves, paper
+from ode.model import attributes, moves, paper
 from ode.model.changes import TIMING
 from ode.model.parameters import RATES, Parameters
 from ode.model.states import NAME_PATTERN
@@ -29,9 +29,9 @@ CHANGEABLE = [*RATES, *COMBINED, "rates"]
 LISTS = {
     "change": [*TIMING, "place", "multiply", *CHANGEABLE],
     "move": list(moves.KEYS),
-    "transition": ["from", "to", "rate", "by", "across", "response"],
+    "transition": ["from", "to", "rate", "by", "across", "response", "wait", "contact_to"],
 }
-TOP_LEVEL = [*SECTIONS, *LISTS, "outcomes", "study", "description"]
+TOP_LEVEL = [*SECTIONS, *LISTS, "attributes", "outcomes", "study", "description"]
 # It ends the description of a fitted scenario, and stays true whatever is set.
 FITTED = (
     "Runs of it show the party's own randomness only. They leave out the uncertainty of the parameters and of"
@@ -47,7 +47,7 @@ _RIVALS = {
     "model.beta_minus_phi": ["model.beta"],
     "model.alpha": ["model.alpha_beta"],
     "model.alpha_beta": ["model.alpha"],
-    "population.nodes": ["population.sha256.nodes"],
+    "population.nodes": ["population.sha256.nodes", "population.size"],
     "population.state_attribute": [*_STARTS, "initial.placement", "initial.places", "initial.columns"],
     "initial.placement": ["population.state_attribute"],
     "places.file": ["places.grid", "places.size", "places.sha256.file"],
@@ -98,6 +98,7 @@ def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
         tidy["transition"] = [_from_fields(checks.table("a transition", one)) for one in fields]
     for name in LISTS:
         tidy[name] = _list_of_tables(name, tidy.get(name, []))
+    tidy["attributes"] = dict(checks.table("[attributes]", tidy.get("attributes", {})))
     tidy["outcomes"] = dict(checks.table("[outcomes]", tidy.get("outcomes", {})))
     tidy["study"] = dict(checks.table("[study]", tidy.get("study", {})))
     return tidy
@@ -107,7 +108,9 @@ def _path(dotted: str) -> list[str]:
     """The steps of a dotted key. The last is a user's own name, which may have dots in it."""
     steps = dotted.strip().split(".")
     depth = 3 if checks.match(steps[0], LISTS) else 2
-    if checks.match(steps[depth - 1] if len(steps) >= depth else "", ["rates", "multiply"]):
+    if checks.match(
+        steps[depth - 1] if len(steps) >= depth else "", ["rates", "multiply", "rate", "wait", "response"]
+    ):
         depth += 1
     steps = dotted.strip().split(".", depth)
     if [step.lower() for step in steps[:-1]] == ["initial", "places"]:  # a place's name, and perhaps a state
@@ -142,6 +145,8 @@ def _drop_other_source(table: dict[str, Any], values: Mapping[str, Any]) -> None
         kept = {"coupling", *ANY_SOURCE} if "file" not in population else {*population} - {"sha256"}
     elif source := checks.match(values.get("population.network"), SOURCES):
         kept = {*SOURCES[source], *ANY_SOURCE}
+        if "size" in kept and "file" not in population and "nodes" in population:
+            kept.update(OF_A_TABLE)
     elif has_places and values.get("population.size") is not None:
         kept = {*ANY_SOURCE}
     else:
@@ -182,7 +187,11 @@ def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
         step = checks.match(step, holder) or step
         inner = holder.get(step, {})
         if not isinstance(inner, Mapping):
-            if step not in paper.CLASS_RATES and steps[depth - 1] not in ("rates", "multiply"):
+            if step == "wait":  # "fixed" gives way to a law
+                holder[step] = {}
+                holder = holder[step]
+                continue
+            if step not in (*paper.CLASS_RATES, "rate") and steps[depth - 1] not in ("rates", "multiply"):
                 raise InputError(f"{'.'.join(steps[: depth + 1])} is a single value, so there is no {dotted}")
             inner = dict.fromkeys(_classes(table["model"]), inner)
         if value is None and not inner:
@@ -190,6 +199,8 @@ def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
         holder[step] = dict(inner)
         holder = holder[step]
     last = checks.match(steps[-1], holder) or steps[-1]
+    if steps[-2:-1] == ["wait"] and value is not None:
+        holder.clear()
     if value is None:
         holder.pop(last, None)
     else:
@@ -213,6 +224,11 @@ def _placed_states(key: str, value: Any) -> list[str]:
 def _rivals(key: str, value: Any, placed: Iterable[str]) -> list[str]:
     """The keys that setting this one removes. `placed` are the places that initial.places names."""
     start = ".".join(_path(key)[:2])
+    if start.startswith("attributes.") and key.endswith(".distribution"):
+        unused = ("mean", "sd") if checks.match(value, ["uniform"]) else ("low", "high")
+        return [f"{start}.{name}" for name in ("column", *unused)]
+    if start.startswith("attributes.") and key.endswith(".column"):
+        return [f"{start}.{name}" for name in attributes.KEYS]
     if start not in (*_STARTS, "initial.places", "initial.columns"):
         return _RIVALS.get(key, [])
     name = start.removeprefix("initial.")

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from experiments.scenario import keys
 from experiments.scenario.rates import ScenarioRules, plain_rates
 from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.attributes import checked_attributes
 from ode.model.changes import checked_changes
 from ode.model.parameters import RATES, Parameters, Schedule
 from ode.model.strategy import strategy_of
@@ -115,16 +116,23 @@ class Settings:
             checks.text("description", tables["description"]) if "description" in tables else ""
         )
         places = place_settings(tables["places"])
-        self.population = Population(**tables["population"], graph=graph, places=places)
+        attributes = checks.FrozenDict(checked_attributes(tables["attributes"])) or None
+        self.population = Population(
+            **tables["population"], graph=graph, places=places, attributes=attributes
+        )
         tables["population"] = plain(
-            {key: value for key, value in given(self.population).items() if key not in ("graph", "places")}
+            {
+                key: value
+                for key, value in given(self.population).items()
+                if key not in ("graph", "places", "attributes")
+            }
         )
         tables["places"] = plain(given(places)) if places else {}
         model = plain_rates(tables["model"])
         declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
         stand_ins = _stand_in_shares(model, self.population)
         model |= {"transitions": declared, **stand_ins}
-        self.unchanged = Parameters(**with_external(model, places, tables["change"]))
+        self.unchanged = Parameters(**with_external(model, places, attributes, tables["change"]))
         self.run = RunSettings(**tables["run"])
         self.changes = checked_changes(tables["change"], self.unchanged, keys.CHANGEABLE)
         self._rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
@@ -192,6 +200,7 @@ class Settings:
         """The tables with their defaults written out."""
         population = given(with_defaults(self.population))
         population.pop("places", None)
+        population.pop("attributes", None)
         if population.pop("graph", None) is not None:
             population["file"] = GRAPH_FILE
         tables = {
@@ -200,6 +209,7 @@ class Settings:
             "transition": self.tables["transition"],
             "population": population,
             "places": self.tables["places"],
+            "attributes": self.tables["attributes"],
             "initial": given(self.initial),
             "run": given(self.run),
             "change": self.tables["change"],
@@ -237,10 +247,14 @@ class SetupCache:
             if self._last is None or self._last[0] is not scenario:
                 self._last = scenario, scenario.setup(geography=self._geography(places.as_read()))
             return self._last[1]
-        key: tuple[object, ...] = (scenario.population, scenario.run.seed)
+        population = scenario.population
+        key: tuple[object, ...] = (
+            replace(population, attributes=population.attribute_columns),
+            scenario.run.seed,
+        )
         if scenario.population.source == "blocks":
             key += (scenario.parameters.p, scenario.parameters.shares)
         setup = scenario.setup(self._network if key == self._key else None)
         self._key = key
-        self._network = setup.network
+        self._network = setup.people
         return setup

@@ -23,6 +23,10 @@ def resized(scenario: Settings, key: str, value: float) -> Settings:
     population = scenario.population
     if population.source == "places" and key == "size":
         return scenario.replace({"places.scale_to": value})
+    if population.is_listed and key == "size":
+        raise InputError(
+            "--sizes cannot vary the people of population.nodes; draw [attributes] from distributions"
+        )
     if key not in SOURCES[population.source] or not population.size:
         source = "[places]" if population.source == "places" else f"the {population.source} network"
         raise InputError(
@@ -62,7 +66,7 @@ def model_numbers(scenario: Settings) -> dict[str, float]:
             found |= {f"{key}.{label}": number for label, number in value.items()}
         else:
             found[key] = value
-    return found
+    return {key: value for key, value in found.items() if not isinstance(value, str)}
 
 
 class Axis(NamedTuple):

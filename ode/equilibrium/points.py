@@ -11,7 +11,7 @@ from ode._support.checks import InputError
 from ode.equilibrium.linear import eigenvalues
 from ode.model.field import jacobian
 from ode.model.parameters import Parameters, all_transitions, party_names
-from ode.model.structure import compartments_of, states_of
+from ode.model.structure import compartments_of, party_or_movement, states_of
 from ode.model.table import Table, by_state, transitions
 
 KINDS = ("party-free", "member-free", "survival")
@@ -50,16 +50,18 @@ class RestingPoint(NamedTuple):
         return float(abs(self.compartments - other.compartments).max())
 
 
+def kind_of(parameters: Parameters, shares: np.ndarray) -> str:
+    """Of KINDS, from the shares by state."""
+    if shares[list(party_or_movement(parameters))].any():
+        return "survival"
+    return "member-free" if shares[list(states_of(parameters, "movement"))].any() else "party-free"
+
+
 def resting_point(parameters: Parameters, table: Table, point: np.ndarray) -> RestingPoint:
     shares = by_state(point, len(parameters.states))
-    party = states_of(parameters, "party")
-    in_party = float(shares[list(party)].sum())
-    in_movement = float(shares[list(states_of(parameters, "movement"))].sum())
-    if in_party or (in_movement and not party):
-        kind = "survival"
-    else:
-        kind = "member-free" if in_movement else "party-free"
-    return RestingPoint(kind, point, shares, in_party, eigenvalues(table, point, len(parameters.classes)))
+    in_party = float(shares[list(states_of(parameters, "party"))].sum())
+    growth = eigenvalues(table, point, len(parameters.classes))
+    return RestingPoint(kind_of(parameters, shares), point, shares, in_party, growth)
 
 
 class Invasion(NamedTuple):

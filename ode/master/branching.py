@@ -11,7 +11,7 @@ from ode.equilibrium import closed_form
 from ode.meanfield.basins import horizon
 from ode.meanfield.trajectory import solve
 from ode.model.field import drift, factors, jacobian
-from ode.model.parameters import Parameters, class_shares
+from ode.model.parameters import Parameters, class_shares, refuse_pairs
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_counts
 from ode.model.structure import KINDS, compartments_of, is_papers, required_states
@@ -138,6 +138,7 @@ def line_extinction(
         >>> round(line_extinction(rates, members=1).party, 3)
         0.75
     """
+    refuse_pairs(parameters, "the branching process", "`simulate` can")
     founders = starting_counts(parameters, None, counts, voters, members)
     found, reasons = lines(parameters, np.append(1, FEW / 10 * (founders[1:] > 0)))
     if not found:

@@ -10,11 +10,13 @@ import pandas as pd
 
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 from ode.meanfield.trajectory import advance_shares, moved, shares_frame, solve
+from ode.model.attributes import Attributes, Law, check_names, checked_attributes
 from ode.model.conditions import Condition
 from ode.model.field import clipped_drift
 from ode.model.moves import Transfer, refuse_hubs, timed, transfer
-from ode.model.parameters import Parameters, Schedule
+from ode.model.parameters import Parameters, Schedule, has_waits
 from ode.model.start import in_compartments, starting_shares
 from ode.model.strategy import Agenda, Strategy, naming_plans, planned
 from ode.model.table import Table, by_state, transitions
@@ -180,6 +182,28 @@ def solve_course(
     return solve(course.periods, start, times, table_of, course.transfers), course.firsts
 
 
+def _of_people(
+    periods: Schedule, strategy: Strategy, table: Any, start: np.ndarray, times: np.ndarray, size: int | None
+) -> tuple[np.ndarray, dict[Condition, float]]:
+    from ode.meanfield.people.solve import doubt, solve_people  # which follows conditions with `Gauge`
+
+    given = checked_attributes(table)
+    laws = {name: law for name, law in given.items() if isinstance(law, Law)}
+    if len(laws) < len(given):
+        raise InputError("mean_field has no table of people for a `column`; the study `run` has")
+    check_names(periods[0][1], laws)
+    attributes = Attributes(laws)
+    attributes.check_rates(
+        [rates for _, rates in (strategy.regimes.rates if strategy.regimes else periods)], [0]
+    )
+    found = solve_people(
+        periods, strategy, attributes, lambda kinds: np.tile(start, (len(kinds.group), 1)), times, size
+    )
+    for line in doubt(found):
+        notices.warning(line)
+    return found.shares, found.firsts
+
+
 @naming_plans
 def mean_field(
     parameters: Parameters,
@@ -193,6 +217,7 @@ def mean_field(
     moves: Iterable[Mapping[str, Any]] = (),
     outcomes: Mapping[str, Mapping[str, str]] | None = None,
     size: int | None = None,
+    attributes: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> pd.DataFrame:
     """Solve the model's ODE.
 
@@ -208,6 +233,7 @@ def mean_field(
         moves: as in `[{"at": 2, "from": "S", "to": "M", "share": 0.01}]`.
         outcomes: as in `{"ballot": {"reaches": "party >= 5%"}}`.
         size: the number of people. Only a move's `count`, or a condition in people, needs it.
+        attributes: as in `{"openness": {"distribution": "gamma", "mean": 1, "sd": 0.5}}`.
 
     Returns:
         The time, and the share in each state under its name in lower case, as in s, v and m. Then each
@@ -224,7 +250,10 @@ def mean_field(
     size = None if size is None else checks.whole("population.size", size, low=1)
     periods, strategy = planned(parameters, changes, moves, outcomes, times[-1])
     refuse_hubs(strategy.moves)
-    path, firsts = solve_course(periods, strategy, start, times, size)
+    if attributes or has_waits(parameters):
+        path, firsts = _of_people(periods, strategy, attributes, start, times, size)
+    else:
+        path, firsts = solve_course(periods, strategy, start, times, size)
     shares_by_state = by_state(path, len(parameters.states))
     added = {one.name: one.values(times, shares_by_state, firsts) for one in strategy.outcomes}
     return shares_frame(parameters, times, path).assign(**added)

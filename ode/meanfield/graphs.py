@@ -20,7 +20,7 @@ from ode._support.checks import InputError
 from ode.meanfield.course import timed_transfers
 from ode.meanfield.trajectory import piecewise, shares_frame
 from ode.model.moves import Transfer
-from ode.model.parameters import Parameters, Schedule, class_shares
+from ode.model.parameters import Parameters, Schedule, class_shares, refuse_pairs
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_shares
 from ode.model.strategy import naming_plans, planned
@@ -291,6 +291,7 @@ def graph_mean_field(
         >>> list(graph_mean_field(rates, nx.karate_club_graph(), member_share=0.1, until=10))
         ['time', 's', 'v', 'm']
     """
+    refuse_pairs(parameters, "a theory of graphs", "`simulate` can")
     start = in_compartments(parameters, starting_shares(parameters, shares, voter_share, member_share))
     method = checks.choice("method", method, METHODS)
     types = _from_networkx(graph, coupling, start)
@@ -324,5 +325,6 @@ def invasion_threshold(
         >>> round(invasion_threshold(rates, nx.cycle_graph(9), method="degree"), 3)
         0.75
     """
+    refuse_pairs(parameters, "a theory of graphs", "`simulate` can")
     types = _from_networkx(graph, coupling, in_compartments(parameters, starting_shares(parameters, None)))
     return invasion_factor(parameters, types, checks.choice("method", method, METHODS))

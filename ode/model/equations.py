@@ -1,12 +1,17 @@
 """A model in writing: each transition's rate for one person, and the ODEs that follow from them."""
 
 import re
+from collections.abc import Iterator, Mapping
 
+from ode.model.expression import Written
 from ode.model.parameters import Parameters, all_transitions
 from ode.model.transition import Transition
+from ode.model.waits import Wait
 
 
-def _factor(written: float | str) -> str:
+def _factor(written: Written) -> str:
+    if isinstance(written, Mapping):
+        return "{" + ", ".join(f"{name}: {_factor(rate)}" for name, rate in written.items()) + "}"
     if not isinstance(written, str):
         return f"{written:.12g}"
     return f"({written})" if re.search(r"[-+/]", written) else written
@@ -25,6 +30,8 @@ def _pressure(transition: Transition, several_classes: bool) -> str:
 def personal_rate(transition: Transition, several_classes: bool) -> str:
     """A state's name stands for its share, and X[class] for the part of that in one class."""
     rate = _factor(transition.rate)
+    if transition.wait:
+        return f"{rate}, after {Wait.of(transition.wait)}"
     if transition.by is None:
         return rate
     pressure = _pressure(transition, several_classes)
@@ -39,15 +46,30 @@ def personal_rate(transition: Transition, several_classes: bool) -> str:
     return f"{rate} * {pressure}"
 
 
+def _flows(transition: Transition, several_classes: bool) -> Iterator[tuple[str, str, str]]:
+    """From a state to a state: the person's, and then any contact's."""
+    source = transition.source + "[class]" * several_classes
+    if transition.wait:
+        yield transition.source, transition.target, f"ended_waits({source} to {transition.target})"
+        return
+    yield transition.source, transition.target, f"{personal_rate(transition, several_classes)} * {source}"
+    for state in transition.by or () if transition.contact_to else ():
+        flow = f"{_factor(transition.rate)} * {state} * {source}"
+        if several_classes:  # its rate and weight are those of the other person's class
+            flow = f"meetings({transition.source} by {state}[class])"
+        yield state, str(transition.contact_to), flow
+
+
 def equations(parameters: Parameters, *, renewal: bool) -> list[str]:
     """One for each state, with the terms in mu if there is `renewal`."""
     several_classes = len(parameters.classes) > 1
     own = "[class]" if several_classes else ""
     terms: dict[str, list[str]] = {state: [] for state in parameters.states}
     for transition in all_transitions(parameters):
-        flow = f"{personal_rate(transition, several_classes)} * {transition.source}{own}"
-        terms[transition.source].append(f"- {flow}")
-        terms[transition.target].append(f"+ {flow}")
+        for source, target, flow in _flows(transition, several_classes):
+            if source != target:
+                terms[source].append(f"- {flow}")
+                terms[target].append(f"+ {flow}")
     if renewal:
         first, *others = parameters.states
         terms[first].append(f"+ mu * ({'share[class]' if several_classes else '1'} - {first}{own})")

@@ -13,7 +13,15 @@ from ode.model.table import CONTACT, RESPONSE, Table
 @inlined
 def with_rates(table: Table, rate: np.ndarray, weights: np.ndarray) -> Table:
     return Table(
-        table.source, table.target, table.kind, table.contact, table.response, rate, weights, table.responses
+        table.source,
+        table.target,
+        table.kind,
+        table.contact,
+        table.response,
+        rate,
+        table.contact_target,
+        weights,
+        table.responses,
     )
 
 
@@ -53,6 +61,14 @@ def _clear(array: np.ndarray) -> None:
 
 
 @inlined
+def _add_joint_noise(table: Table, row: int, flow: float, diffusion: np.ndarray) -> None:
+    """The covariance of a pair's two changes."""
+    for compartment, amount in ((table.contact[row], -flow), (table.contact_target[row], flow)):
+        add_change(table, row, amount, diffusion[compartment])
+        add_change(table, row, amount, diffusion[:, compartment])
+
+
+@inlined
 def linearise(
     table: Table, x: np.ndarray, drift: np.ndarray, jacobian: np.ndarray | None, diffusion: np.ndarray | None
 ) -> None:
@@ -71,6 +87,8 @@ def linearise(
         if diffusion is not None:
             add_change(table, row, -flow, diffusion[source])
             add_change(table, row, flow, diffusion[np.uint64(table.target[row])])
+            if table.contact_target[row] >= 0:
+                _add_joint_noise(table, row, flow, diffusion)
         if jacobian is not None:
             add_change(table, row, rate * value, jacobian[:, source])
             if table.kind[row] == CONTACT:

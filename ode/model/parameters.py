@@ -1,7 +1,7 @@
 """A model and its rates, validated."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ MAX_CLASSES = 80
 MAX_TRANSITIONS = 64
 LONGEST_LABEL = 40
 Rate = float | Mapping[str, float]
-EXPRESSIBLE = (*paper.CLASS_RATES, "gamma")  # the paper's rates that may name a column
+EXPRESSIBLE = (*paper.CLASS_RATES, "gamma")  # the paper's rates that may name a column or an attribute
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +47,8 @@ class Parameters:
         rates: further rates by name, each one number or one for each class.
         transitions: further changes of state, each a `Transition`.
         labels: what reports call the people in a state, in the plural, or a rate; by its name.
-        external: the names that it shares with `places`: columns that its rates use, and any rate that only
-            `local` uses. With a column, `beta`, `phi`, `epsilon` and `gamma` may be arithmetic too.
+        external: the names that its rates take from `attributes` or from the columns of `places`, and any
+            rate that only `local` uses. `beta`, `phi`, `epsilon` and `gamma` may then be arithmetic too.
 
     Example:
         >>> resigning = Parameters(
@@ -158,13 +158,24 @@ class Parameters:
                 raise InputError(
                     f"each of `transitions` must be an ode.Transition, not {checks.shown(transition)}"
                 )
-            for state in (transition.source, transition.target, *(transition.by or ())):
-                if state not in self.states:
+            for state in (
+                transition.source,
+                transition.target,
+                *(transition.by or ()),
+                transition.contact_to,
+            ):
+                if state is not None and state not in self.states:
                     hint = checks.suggestion(state, self.states)
                     raise InputError(
                         f"transition {number} ({transition}): {state!r} is not in model.states; {hint}"
                     )
-        checks.set_frozen(self, transitions=transitions)
+        checks.set_frozen(self, transitions=tuple(map(self._with_classes_in_order, transitions)))
+
+    def _with_classes_in_order(self, transition: Transition) -> Transition:
+        if not isinstance(transition.rate, Mapping):
+            return transition
+        key = f"the transition {transition}: its rate"
+        return replace(transition, rate=self._checked_rate(key, transition.rate, lambda key, rate: rate))
 
     def _check_papers_rates(self) -> None:
         if self.transitions and all(getattr(self, name) is None for name in paper.RATES):
@@ -256,7 +267,7 @@ def _checked_shares(given: Any) -> FrozenDict:
 
 
 def supplied_names(parameters: Parameters) -> list[str]:
-    """Those to which the places give values."""
+    """Those to which the places or the attributes give values."""
     own = {*(parameters.rates or ()), *(RATES if has_papers_rates(parameters) else ("mu", "sigma"))}
     return [name for name in parameters.external or () if name not in own]
 
@@ -265,7 +276,7 @@ def _by_class(rate: Any) -> list[Any]:
     return list(rate.values()) if isinstance(rate, Mapping) else [rate]
 
 
-def written_rates(parameters: Parameters) -> Iterator[tuple[str, float | str]]:
+def written_rates(parameters: Parameters) -> Iterator[tuple[str, expression.Written]]:
     """Whatever may be arithmetic, after what a message calls it."""
     for name in EXPRESSIBLE if has_papers_rates(parameters) else ():
         yield f"model.{name}", name
@@ -275,7 +286,7 @@ def written_rates(parameters: Parameters) -> Iterator[tuple[str, float | str]]:
                 yield f"transition {number} ({transition}): {what}", written
 
 
-def _check_names(what: str, written: float | str, values: Mapping[str, np.ndarray]) -> list[str]:
+def _check_names(what: str, written: expression.Written, values: Mapping[str, np.ndarray]) -> list[str]:
     names = expression.names_in(written)
     for name in names:
         if name not in values:
@@ -326,6 +337,20 @@ def all_transitions(parameters: Parameters) -> tuple[Transition, ...]:
     return (*(paper.TRANSITIONS if has_papers_rates(parameters) else ()), *parameters.transitions)
 
 
+def has_waits(parameters: Parameters) -> bool:
+    return any(one.wait for one in parameters.transitions)
+
+
+def has_pairs(parameters: Parameters) -> bool:
+    """Whether some transition changes the contact too."""
+    return any(one.contact_to for one in parameters.transitions)
+
+
+def refuse_pairs(parameters: Parameters, who: str, advice: str) -> None:
+    if has_pairs(checked(parameters)):
+        raise InputError(f"{who} cannot honour `contact_to`; {advice}")
+
+
 def class_shares(parameters: Parameters) -> np.ndarray:
     if parameters.shares is not None:
         shares = np.array(list(parameters.shares.values()))
@@ -360,6 +385,5 @@ def rate_values(parameters: Parameters, columns: Mapping[str, np.ndarray] | None
     values |= dict.fromkeys(supplied_names(parameters), np.array([np.nan])) | dict(columns or {})
     for name, rate in given_rates(parameters).items():
         if name not in values:
-            each = [expression.evaluate(one, values) * np.ones(len(rate)) for one in rate]
-            values[name] = np.stack(np.broadcast_arrays(*(x[..., k] for k, x in enumerate(each))), axis=-1)
+            values[name] = expression.evaluate(dict(zip(parameters.classes, rate, strict=True)), values)
     return values

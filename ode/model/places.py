@@ -83,7 +83,7 @@ class Places:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalParameters(Parameters):
-    """Rates among places. Its own hold wherever no change about one place is in force."""
+    """Rates among places, or kinds of people. Its own hold wherever no change about one place is in force."""
 
     in_places: Mapping[str, Parameters] = FrozenDict()  # by the name that such a change gives
     places: Places | None = None

@@ -9,6 +9,9 @@ A compartment is a state and a class, numbered `state * classes + class`. Each r
 | RENEWAL | 1; a newcomer replaces the person, and their influence |
 | CONTACT | the pressure from the compartment `contact` |
 | RESPONSE | the `response` to the pressure from all compartments, each with its entry in `weights` |
+
+Where the contact changes too there are two rows, one for each person. That gives the drift, and all that can
+be reached. The first has the `contact_target`, for whatever needs the two changes to be one event.
 """
 
 import functools
@@ -22,12 +25,20 @@ from ode._support.checks import InputError
 from ode._support.jit import compiled
 from ode.model.expression import evaluate
 from ode.model.local_rates import local_values
-from ode.model.parameters import Parameters, all_transitions, class_shares, rate_values, supplied_names
+from ode.model.parameters import (
+    Parameters,
+    all_transitions,
+    class_shares,
+    has_waits,
+    rate_values,
+    supplied_names,
+)
 from ode.model.places import LocalParameters, Places
 from ode.model.responses import KIND, THRESHOLD, respond, response_row
 
 SPONTANEOUS, RENEWAL, CONTACT, RESPONSE = range(4)
 NONE = -1  # the `contact` or the `response` of a row of another kind
+CONTACTS_HALF = -2  # as the `contact_target` of the second row of such a pair
 _ZERO, _ONE, _MU, _SHARES = range(4)  # positions among `rate_terms`
 
 
@@ -38,6 +49,7 @@ class Row(NamedTuple):
     contact: int
     response: int
     rate: Any
+    contact_target: int = NONE
 
 
 class Table(NamedTuple):
@@ -49,6 +61,7 @@ class Table(NamedTuple):
     contact: np.ndarray
     response: np.ndarray
     rate: np.ndarray
+    contact_target: np.ndarray
     weights: np.ndarray  # by response and compartment
     responses: np.ndarray  # see ode.model.responses
 
@@ -89,6 +102,10 @@ class Table(NamedTuple):
     def moving(self) -> "Table":
         """The rows that can change a count."""
         return self.rows((self.rate > 0) & (self.source != self.target))
+
+    def events(self) -> np.ndarray:
+        """Which rows are whole events that change someone: a pair has one such row."""
+        return (self.contact_target >= 0) | ((self.source != self.target) & (self.contact_target == NONE))
 
     def can_fire(self, occupied: np.ndarray) -> np.ndarray:
         """Which rows can fire while only the `occupied` compartments hold people."""
@@ -150,7 +167,7 @@ def responses_to(response: np.ndarray, pressures: np.ndarray) -> np.ndarray:
 def transitions(parameters: Parameters) -> Table:
     """The table for these parameters. Its rows depend on no rate. It is shared, so nobody may write to it.
 
-    Among places it is their average.
+    Among places, or over attributes, it is the average. It treats a wait as if it were exponential.
     """
     return _shared_table(parameters, tuple(parameters.classes))
 
@@ -161,7 +178,13 @@ def _shared_table(parameters: Parameters, classes: tuple[str, ...]) -> Table:
     if isinstance(parameters, LocalParameters) and parameters.places is not None:
         return local_tables(parameters, parameters.places).average(parameters.places.sizes)
     if columns := supplied_names(parameters):
-        raise InputError(f"the model uses the column {columns[0]!r}, so it needs `places`")
+        raise InputError(
+            f"the model's rates use {columns[0]!r}, and this has no `attributes` or `places` for it"
+        )
+    if has_waits(parameters):  # those who honour one give the model its kinds of people
+        raise InputError(
+            "this cannot honour a transition's `wait`; `mean_field`, `simulate` and `analyze` do"
+        )
     return filled(blank_table(parameters), rate_terms(parameters, rate_values(parameters)))
 
 
@@ -212,6 +235,18 @@ def rate_terms(
     return np.concatenate(terms, axis=-1)
 
 
+def _pair(row: Row, contact_target: int) -> list[Row]:
+    halves = {"source": row.contact, "target": contact_target, "contact": row.source}
+    return [row._replace(contact_target=contact_target), row._replace(**halves, contact_target=CONTACTS_HALF)]
+
+
+def row_transitions(parameters: Parameters) -> np.ndarray:
+    """By row, its position in `all_transitions`. That of a renewal is negative."""
+    return (blank_table(parameters).rate[:, 0] - _SHARES - len(parameters.classes)) // (
+        2 * len(parameters.classes)
+    )
+
+
 def blank_table(parameters: Parameters) -> Table:
     """The table with positions among `rate_terms` for numbers: one for a weight, and two for a rate."""
     classes = len(parameters.classes)
@@ -229,14 +264,17 @@ def blank_table(parameters: Parameters) -> Table:
             if one.by is None:
                 rows.append(Row(*ends, SPONTANEOUS, NONE, NONE, (rate, _ONE)))
             elif one.response is None or one.response.get("power") == 1:
-                contacts += [(ends, first[state], rate, affinity) for state in one.by]
+                contacts += [
+                    (ends, first[state], first[one.contact_to or state], rate, affinity) for state in one.by
+                ]
             else:
                 rows.append(Row(*ends, RESPONSE, NONE, len(weights), (rate, _ONE)))
                 weights.append(np.outer([state in one.by for state in parameters.states], affinity).ravel())
                 responses.append(response_row(one.response))
         for other in range(classes):
-            for ends, state, rate, affinity in contacts:
-                rows.append(Row(*ends, CONTACT, state + other, NONE, (rate, affinity[other])))
+            for ends, old, new, rate, affinity in contacts:
+                row = Row(*ends, CONTACT, old + other, NONE, (rate, affinity[other]))
+                rows += [row] if old == new else _pair(row, new + other)
             newcomer = _SHARES + other
             if parameters.renewal == "inherit":
                 newcomer = _ONE if own == other else _ZERO

@@ -7,6 +7,7 @@ from typing import Any
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model import expression
+from ode.model.waits import checked_wait
 
 _RESPONSES = ({"power"}, {"hill", "half"}, {"threshold"})
 
@@ -18,12 +19,15 @@ class Transition:
     Args:
         source: the state that the person leaves.
         target: the state that they enter.
-        rate: a number, or arithmetic on the names of rates, as in "alpha * beta".
+        rate: a number, or arithmetic on the names of rates, as in "alpha * beta"; or one for each class.
         by: the state or states of the contacts who cause it. Without any it is spontaneous.
         across: the weight of a contact from another class, written as `rate` is. The default is 1.
         response: how the rate depends on the pressure P from those contacts. By default it is in proportion
             to P. `{"power": k}` gives P^k, `{"hill": k, "half": h}` gives P^k / (h^k + P^k), and
             `{"threshold": h}` gives 1 from P = h on and 0 below it.
+        wait: for a spontaneous change, the law of the time to it, whose mean is 1 / rate: "fixed",
+            `{"gamma": k}`, `{"weibull": k}` or `{"lognormal": s}`. By default it is exponential.
+        contact_to: the state to which the contact goes in the same event. `target` may then be `source`.
 
     Example:
         >>> print(Transition("S", "V", rate="2 * beta", by=["V", "M"], response={"power": 2}))
@@ -33,10 +37,12 @@ class Transition:
     source: str
     target: str
     _: KW_ONLY
-    rate: float | str
+    rate: float | str | Mapping[str, float | str]
     by: str | Sequence[str] | None = None
     across: float | str | None = None
     response: Mapping[str, float] | None = None
+    wait: str | Mapping[str, float] | None = None
+    contact_to: str | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -45,21 +51,37 @@ class Transition:
                 source=checks.text("`from`", self.source),
                 target=checks.text("`to`", self.target),
                 by=None if self.by is None else state_list("`by`", self.by),
-                rate=_expression("its rate", self.rate),
+                rate=_rate(self.rate),
                 across=None if self.across is None else _expression("`across`", self.across),
                 response=None if self.response is None else _response(self.response),
+                wait=None if self.wait is None else checked_wait(self.wait),
+                contact_to=None if self.contact_to is None else checks.text("`contact_to`", self.contact_to),
             )
-            if self.source == self.target:
-                raise InputError("it changes a state to itself")
-            for key in ("across", "response"):
-                if self.by is None and getattr(self, key) is not None:
-                    raise InputError(f"`{key}` is about contacts, so it needs `by`")
+            self._check_together()
         except InputError as error:
             raise InputError(f"the transition {self.source} to {self.target}: {error}") from None
 
+    def _check_together(self) -> None:
+        for key in ("across", "response", "contact_to"):
+            if self.by is None and getattr(self, key) is not None:
+                raise InputError(f"`{key}` is about contacts, so it needs `by`")
+        if self.source == self.target and (self.contact_to is None or self.by == (self.contact_to,)):
+            raise InputError("it changes a state to itself")
+        if self.wait and self.by:
+            raise InputError("`wait` is for a change that comes by itself, so it cannot have `by`")
+        if self.contact_to and self.response not in (None, {"power": 1}):
+            raise InputError("`contact_to` needs one contact to be the cause, so it cannot have a `response`")
+
     def __str__(self) -> str:
         cause = f" by {checks.listing(list(self.by), 'and')}" if self.by else ""
-        return f"{self.source} to {self.target}{cause}"
+        answer = f", who goes to {self.contact_to}" if self.contact_to else ""
+        return f"{self.source} to {self.target}{cause}{answer}"
+
+
+def _rate(rate: Any) -> expression.Written:
+    if not isinstance(rate, Mapping):
+        return _expression("its rate", rate)
+    return FrozenDict({str(name): _expression(f"its rate in class {name}", x) for name, x in rate.items()})
 
 
 def state_list(key: str, value: Any) -> tuple[str, ...]:

@@ -190,7 +190,7 @@ def test_members_are_not_lumped_where_their_class_matters():
         ({"transitions": [("M", "S", "1 / (mu - mu)")]}, "transition 1 (M to S)"),
         ({"transitions": [("M", "S", math.nan)]}, "M to S"),
         ({"transitions": [("M", "M", 1)]}, "M to M: it changes a state to itself"),
-        ({"transitions": [("M", "S", "abs(mu)")]}, "cannot be read"),
+        ({"transitions": [("M", "S", "sin(mu)")]}, "cannot be read"),
         ({"transitions": [("M", "S", "mu ** 2")]}, "cannot be read"),
         ({"rates": {"delta": 1}}, "model.rates.delta is declared, but no transition uses it"),
         ({"states": ["S", "V", "M", "Time"]}, "'Time' in model.states clashes with the column 'time'"),

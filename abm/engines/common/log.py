@@ -1,4 +1,4 @@
-"""The log of one replicate's changes, which the sparse kernel fills as it makes them."""
+"""The log of one replicate's changes, which the sparse kernel and that of individuals fill."""
 
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ class Log(NamedTuple):
     old: np.ndarray  # compartment
     new: np.ndarray
     contact: np.ndarray
+    is_answer: np.ndarray  # whether the person was the contact in a change of both; `contact` is the other
     # `length` counts the changes, those without room too. `contact` is that of the proposal in hand.
     status: Any
 
@@ -33,6 +34,7 @@ def blank_log(size: int, room: int) -> Log:
         old=np.zeros(room, np.uint8),
         new=np.zeros(room, np.uint8),
         contact=np.zeros(room, np.int64),
+        is_answer=np.zeros(room, bool),
         status=blank_scalars(length=np.int64, contact=np.int64),
     )
 
@@ -53,3 +55,4 @@ def note_change(log: Log, time: float, person: int, old: int, new: int) -> None:
         log.old[row] = old
         log.new[row] = new
         log.contact[row] = log.status.contact
+        log.is_answer[row] = False

@@ -8,7 +8,15 @@ import numpy as np
 
 from abm.engines.common.contacts import Adjacency, Contacts, contacts_of
 from abm.engines.common.random import below, gamma, normal, pick, uniform
-from abm.engines.common.timeline import FIRST, blank_scalars, cache_padded_zeros, clear, influence_of
+from abm.engines.common.timeline import (
+    FIRST,
+    Snapshots,
+    blank_scalars,
+    cache_padded_zeros,
+    clear,
+    copy,
+    influence_of,
+)
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.jit import by_reference, inlined, kernel
@@ -266,6 +274,18 @@ def populate(initial: InitialConditions, contacts: Contacts, people: People) -> 
             _enlist_contacts(initial, people, contacts.inward, np.int64(people.listing[index]))
     else:
         _place_by_rank(initial, people, founders)
+
+
+@inlined
+def restore(people: People, snapshots: Snapshots, replicate: int) -> None:
+    size = len(people.listing)
+    copy(snapshots.states[replicate], people.compartment, size)
+    copy(snapshots.influence[replicate], people.influence, len(people.influence))
+    clear(people.counts, len(people.counts))
+    for person in range(size):
+        people.counts[people.compartment[person]] += 1
+    people.status.listed = STALE
+    people.status.first_ceiling = 1.0
 
 
 def starting_people(setup: SimulationSetup, rng: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.engines.common.census import AGES, BINS
 from abm.engines.common.random import add_multinomial, binomial
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
 from ode.model.parameters import Parameters, Schedule
-from ode.model.strategy import NO_STRATEGY, Strategy
+from ode.model.strategy import NO_STRATEGY
 from ode.model.structure import KINDS, compartments_of, states_of
 from ode.model.table import Table, local_tables, transitions
 
 FIRST = 0  # the state of newcomers. A compartment is state * classes + class, and people in others are active
 PARTY, MOVEMENT = range(2)  # the two kinds of extinction
 STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads the count of stops reached
-KERNELS = ("counts", "dense", "sparse", "agents", "places")
-COUNTS, DENSE, SPARSE, AGENTS, PLACES = range(len(KERNELS))
+KERNELS = ("counts", "dense", "sparse", "agents", "places", "individuals")
+COUNTS, DENSE, SPARSE, AGENTS, PLACES, INDIVIDUALS = range(len(KERNELS))
 UNRECORDED = -1
 
 
@@ -65,11 +66,16 @@ class Record(NamedTuple):
     kernel_events: np.ndarray = np.empty((0, len(KERNELS)), np.int64)  # the same, by which of KERNELS ran
     firsts: np.ndarray = np.empty((0, 0))  # when each of the strategy's conditions first held, or infinity
     seats: np.ndarray = np.empty((0, 0, 0), np.int32)  # by recorded time, for each of the strategy's `seats`
+    # Where people differ, the fields of `census.Counted`:
+    by_attribute: np.ndarray = np.empty((0, 0, 0, 0), np.int64)
+    stays: np.ndarray = np.empty((0, 0, 0), np.int64)
 
 
 def blank_record(
-    replicates: int, samples: int, compartments: int, strategy: Strategy = NO_STRATEGY
+    replicates: int, samples: int, compartments: int, setup: SimulationSetup | None = None
 ) -> Record:
+    strategy = setup.strategy if setup else NO_STRATEGY
+    attributes = len(setup.attributes.names) if setup and setup.attributes else 0
     return Record(
         counts=np.zeros((replicates, samples, compartments), np.int32),
         ends=np.full((replicates, 2), np.inf),
@@ -77,6 +83,8 @@ def blank_record(
         kernel_events=np.zeros((replicates, len(KERNELS)), np.int64),
         firsts=np.full((replicates, len(strategy.conditions)), np.inf),
         seats=np.zeros((replicates, samples, len(strategy.seats)), np.int32),
+        by_attribute=np.zeros((replicates, attributes, BINS, 2), np.int64),
+        stays=np.zeros((replicates, AGES if setup and setup.people_differ else 0, 2), np.int64),
     )
 
 

@@ -83,6 +83,7 @@ def run(
     record: Record,
     snapshots: np.ndarray,
     responses: np.ndarray | None,
+    answers: np.ndarray | None,
     agenda: Agenda | None,
 ) -> None:
     """Fill `record`. If `snapshots` has rows, it receives each replicate's counts at the end."""
@@ -114,7 +115,16 @@ def run(
                 if now >= end:
                     break
                 now, events = advance(
-                    reactions, rate_set, workspace, now, pause, ends, batch.control, responses, agenda
+                    reactions,
+                    rate_set,
+                    workspace,
+                    now,
+                    pause,
+                    ends,
+                    batch.control,
+                    responses,
+                    answers,
+                    agenda,
                 )
                 record.events[replicate] += events
             now = end

@@ -13,7 +13,7 @@ from abm.engines.common.timeline import (
 )
 from abm.population.setup import SimulationSetup
 from ode.meanfield import founders
-from ode.model.parameters import Parameters, class_shares
+from ode.model.parameters import Parameters, class_shares, has_pairs
 from ode.model.structure import first_state_is_inert
 from ode.model.table import NONE, Table, transitions
 
@@ -63,10 +63,22 @@ def _start_shares(setup: SimulationSetup) -> np.ndarray:
     return shares.reshape(len(setup.states), -1)
 
 
+def _used(tables: Sequence[Table]) -> np.ndarray:
+    return np.any([table.rate for table in tables], axis=0) & tables[0].events()
+
+
+def pairs_of(setup: SimulationSetup) -> np.ndarray | None:
+    """By reaction, the compartment to which the contact goes, or NONE; if any contact does change."""
+    if not has_pairs(setup.parameters):
+        return None
+    tables = [transitions(parameters) for parameters in distinct_rates(setup.regimes.rates)[0]]
+    return tables[0].contact_target[_used(tables)]
+
+
 def reactions_of(setup: SimulationSetup) -> Reactions:
     rate_sets, rate_set = distinct_rates(setup.regimes.rates)
     tables = [_table(setup, parameters) for parameters in rate_sets]
-    used = np.any([table.rate for table in tables], axis=0) & (tables[0].source != tables[0].target)
+    used = _used(tables)
     return reactions_for(setup, [table.rows(used) for table in tables])._replace(
         rate_set=rate_set,
         redraw=np.array([redraw_rate(parameters) for parameters in rate_sets]),

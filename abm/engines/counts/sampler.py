@@ -39,6 +39,7 @@ from abm.engines.counts.reactions import (
 from ode._support.jit import inlined, kernel
 from ode._support.jit.hardware import stopped
 from ode.model.responses import respond
+from ode.model.table import NONE
 
 LONGEST_BLOCK = 1024
 UNCUT = -1  # in place of the proposal at which a block was cut short
@@ -166,12 +167,22 @@ def _leaves_an_empty_group(reactions: Reactions, row: int, counts: np.ndarray) -
 
 
 @inlined
+def _answer(workspace: CountsWorkspace, old: Any, new: Any) -> bool:
+    """Change the contact. Returns whether a count has passed its ceiling or its floor, or is now 0."""
+    counts = workspace.counts
+    counts[old] -= 1
+    counts[new] += 1
+    return counts[new] > workspace.ceilings[new] or counts[old] < max(1, workspace.floors[old])
+
+
+@inlined
 def _apply_proposals(
     reactions: Reactions,
     rate_set: int,
     workspace: CountsWorkspace,
     count: int,
     responses: np.ndarray | None,
+    answers: np.ndarray | None,
     agenda: Agenda | None,
 ) -> tuple[int, int]:
     """Returns the events, and the proposal at which a ceiling, a floor or an extinction cut the block short.
@@ -194,6 +205,10 @@ def _apply_proposals(
         counts[old] = remaining
         counts[new] += accepted
         events += np.int64(rows[row, CHANGES_STATE]) & accepted
+        if answers is not None and accepted and answers[row] != NONE:
+            events += 1
+            if _answer(workspace, rows[row, CONTACT], answers[row]) or remaining == 0:
+                return events, k
         if counts[new] > workspace.ceilings[new]:
             return events, k
         floor = 0
@@ -216,6 +231,7 @@ def advance(
     ends: np.ndarray,
     control: np.ndarray,
     responses: np.ndarray | None,
+    answers: np.ndarray | None,
     agenda: Agenda | None,
 ) -> tuple[float, int]:
     """Run from `now` to `end`, or until a condition holds. Returns the time reached and the events."""
@@ -233,7 +249,9 @@ def advance(
         bound = _bound_rates(reactions, rate_set, workspace, responses, agenda)
         count, inside, later = arrivals(rng, length, bound, now, end)
         _draw_proposals(rate, workspace, count, bound)
-        block_events, cut = _apply_proposals(reactions, rate_set, workspace, count, responses, agenda)
+        block_events, cut = _apply_proposals(
+            reactions, rate_set, workspace, count, responses, answers, agenda
+        )
         events += block_events
         used_up = count == length
         if cut != UNCUT:

@@ -1,7 +1,9 @@
 """A table of people and their attributes, joined to a network by label."""
 
 import re
+from collections.abc import Collection, Sequence
 from pathlib import PurePath
+from typing import Any
 
 from abm.io import recognise
 from abm.io.advice import setting, some
@@ -14,7 +16,7 @@ from abm.io.text import at
 from abm.population.settings import Population
 from ode._support import checks
 
-_ID_NAMES = ("id", "node", "name", "label", "person", "node_id", "vertex", "index")
+ID_NAMES = ("id", "node", "name", "label", "person", "node_id", "vertex", "index")
 _COLUMN_KEYS = ("node_column", "class_attribute", "state_attribute", "influence_attribute", "place_attribute")
 
 
@@ -28,7 +30,7 @@ def _identities(listing: Listing) -> dict[str | None, list[str]]:
 
 
 def _with_header(table: Table, known: set[str], asked: list[str | int]) -> Table:
-    names = [*_ID_NAMES, *(name for name in asked if isinstance(name, str))]
+    names = [*ID_NAMES, *(name for name in asked if isinstance(name, str))]
 
     def is_header(row: list[str]) -> bool:
         return any(checks.match(name, row) for name in names)
@@ -45,9 +47,15 @@ def _with_header(table: Table, known: set[str], asked: list[str | int]) -> Table
 def _possible_label_columns(table: Table, population: Population) -> list[int]:
     if population.node_column is not None:
         return [table.column("population.node_column", population.node_column)]
-    columns = [k for k in range(table.width) if checks.match(table.name(k), _ID_NAMES)]
+    columns = [k for k in range(table.width) if checks.match(table.name(k), ID_NAMES)]
     is_numbering = table.header and not table.header[0] and all(map(str.isdecimal, table.text(0)))
     return columns + ([1, 0] if is_numbering and table.width > 1 else [0])
+
+
+def refuse_totals(table: Table, column: int, people: Collection[str]) -> None:
+    last = table.row(-1)[column]
+    if last.lower() in values.TOTALS and last not in people:
+        raise table.error(-1, f"{last!r} looks like a row of totals, not a person; remove it")
 
 
 def _label_column(
@@ -67,13 +75,11 @@ def _label_column(
                 f"no population.node_column would help, since it has {some(map(repr, identities[None][:3]))}"
             )
         raise table.error(0, f"nobody in column {table.name(best[0])} is in the network; {advice}")
-    last = table.row(-1)[best[0]]
-    if last.lower() in values.TOTALS and last not in identities[best[1]]:
-        raise table.error(-1, f"{last!r} looks like a row of totals, not a person; remove it")
+    refuse_totals(table, best[0], identities[best[1]])
     return best
 
 
-def _row_of_each_label(table: Table, column: int) -> dict[str, int]:
+def row_of_each_label(table: Table, column: int) -> dict[str, int]:
     rows: dict[str, int] = {}
     for row, label in enumerate(table.text(column)):
         if not label:
@@ -84,17 +90,38 @@ def _row_of_each_label(table: Table, column: int) -> dict[str, int]:
     return rows
 
 
+def asked_columns(population: Population) -> list[str | int]:
+    named = [getattr(population, key) for key in _COLUMN_KEYS]
+    return [name for name in (*named, *population.attribute_columns.values()) if name is not None]
+
+
+def attribute_columns(
+    table: Table, population: Population, label_column: int | None
+) -> dict[str, Sequence[Any]]:
+    """The cells of each column but the labels', by its name. Influence is read as numbers."""
+    columns = {table.name(k): k for k in range(table.width) if k != label_column}
+    if table.header and not table.header[0]:
+        columns.pop(table.name(0), None)  # row numbers
+    for position in (name for name in asked_columns(population) if isinstance(name, int)):
+        columns[str(position)] = table.column("population.nodes", position + table.has_added_index)
+    return {
+        name: table.amounts(column, population.decimal, DECIMAL_KEY).tolist()
+        if checks.match(population.influence_attribute, [name])
+        else table.text(column)
+        for name, column in columns.items()
+    }
+
+
 def _join_table(listing: Listing, table: Table, population: Population) -> None:
-    asked = [getattr(population, key) for key in _COLUMN_KEYS if getattr(population, key) is not None]
     identities = _identities(listing)
     everyone = {name for names in identities.values() for name in names}
-    table = _with_header(table, everyone, asked)
+    table = _with_header(table, everyone, asked_columns(population))
     shift = int(table.has_added_index)
     possible = _possible_label_columns(table, population)
     table = value_labels.for_ids(table, possible, everyone)
     table = value_labels.for_attributes(table, population, shift)
     label_column, identity = _label_column(table, possible, identities)
-    rows = _row_of_each_label(table, label_column)
+    rows = row_of_each_label(table, label_column)
     names = list(identities[identity])
     if identity is not None:
         listing.notes.append(f"{table.path} was joined to it on the attribute {identity}.")
@@ -115,15 +142,7 @@ def _join_table(listing: Listing, table: Table, population: Population) -> None:
     if absent:
         listing.notes.append(f"{table.path} has no row for {some(map(repr, absent))}.")
 
-    columns = {table.name(k): k for k in range(table.width) if k != label_column}
-    if table.header and not table.header[0]:
-        columns.pop(table.name(0), None)  # row numbers
-    for position in (name for name in asked if isinstance(name, int)):
-        columns[str(position)] = table.column("population.nodes", position + shift)
-    for name, column in columns.items():
-        cells: list[str] | list[float] = table.text(column)
-        if checks.match(population.influence_attribute, [name]):
-            cells = table.amounts(column, population.decimal, DECIMAL_KEY).tolist()
+    for name, cells in attribute_columns(table, population, label_column).items():
         listing.attributes[name] = [cells[rows[label]] if label in rows else None for label in names]
 
 

@@ -86,13 +86,15 @@ def for_weights(table: "Table", population: Population) -> "Table":
 
 
 def for_attributes(table: "Table", population: Population, shift: int = 0) -> "Table":
-    """Influence is a number. A class or a state goes by its label, unless its map names only numbers.
+    """Influence and [attributes] are numbers.
 
+    A class or a state goes by its label, unless its map names only numbers.
     `shift` is how many columns stand before the file's first.
     """
     if not table.stored:
         return table
-    columns = _labelled(table, population.influence_attribute, shift)
+    numeric = population.influence_attribute, *population.attribute_columns.values()
+    columns = [column for key in numeric for column in _labelled(table, key, shift)]
     for key, mapping in (
         (population.class_attribute, population.class_map or {}),
         (population.state_attribute, population.state_map or {}),

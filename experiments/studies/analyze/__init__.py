@@ -10,13 +10,13 @@ Example:
 
 from dataclasses import dataclass
 
-from abm.population.features import CHARISMA, GRAPHS, PLACES, RESPONSES
+from abm.population.features import CHARISMA, DIFFERENCES, GRAPHS, PAIRS, PLACES, RESPONSES
 from experiments.framework.options import StudyOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "activist-core --set model.beta=0.5"
-    honours = (RESPONSES, PLACES)
+    honours = DIFFERENCES | {RESPONSES, PLACES, PAIRS}
     leaves_out = GRAPHS | CHARISMA
     simulates = False

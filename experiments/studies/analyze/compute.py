@@ -13,7 +13,8 @@ from experiments.analysis.outlook import Outlook, outlook
 from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
-from experiments.studies.analyze import Options, places
+from experiments.studies.analyze import Options, people, places
+from experiments.studies.analyze.equilibria import GROWN
 from ode._support.checks import InputError
 from ode.equilibrium import points
 from ode.equilibrium.equilibria import Equilibria, resting_points
@@ -37,8 +38,6 @@ from ode.model.start import all_in_first_state
 from ode.model.states import columns
 from ode.model.structure import first_state_is_inert, is_papers, required_founder_state, states_of
 from ode.model.table import transitions
-
-GROWN = 100  # times their first share, at which a few have been seen to grow
 
 
 @dataclass(kw_only=True)
@@ -112,6 +111,8 @@ def compute(options: Options, context: Context) -> Findings:
     setup = context.setup()
     if setup.places:
         return places.compute(context)
+    if setup.people_differ:
+        return people.compute(context)
     parameters = setup.parameters
     found = thresholds(parameters)
     resting, continuum = _resting(setup)

@@ -1,7 +1,6 @@
 """The sentences of `analyze`."""
 
 import math
-from typing import Any
 
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import Outlook
@@ -9,13 +8,10 @@ from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.procedures import Account, Procedure
-from experiments.studies.analyze import places
-from experiments.studies.analyze.compute import GROWN, AnalyzeFindings
-from ode.equilibrium.points import Invasion, RestingPoint
-from ode.equilibrium.search import CONTINUUM
-from ode.equilibrium.stability import Stability
+from experiments.studies.analyze import people, places
+from experiments.studies.analyze.compute import AnalyzeFindings
+from experiments.studies.analyze.equilibria import equilibrium_words, invasion_words, searched_finding
 from ode.equilibrium.thresholds import Thresholds
-from ode.meanfield.basins import NUDGE
 from ode.model.parameters import Parameters
 from ode.model.structure import required_founder_state
 
@@ -25,13 +21,6 @@ _CORE_MEANINGS = {
     "III": "it does not matter here, since even a small core grows among settled voters",
     "IV": "members win over enough voters themselves to sustain a large core",
     "V": "members win over enough voters themselves to sustain a large core",
-}
-_STABILITIES = {
-    Stability.STABLE: "Stable",
-    Stability.SLOWLY_STABLE: "Stable (neutral to first order, so nearby paths return only slowly)",
-    Stability.SLOWLY_UNSTABLE: "Unstable (neutral to first order, so nearby paths leave only slowly)",
-    Stability.UNSTABLE: "Unstable",
-    Stability.UNDECIDED: "Neutral to first order, which leaves its stability undecided",
 }
 
 
@@ -83,56 +72,6 @@ def _papers_finding(region: str | None, outlook: Outlook) -> str:
     return f"{finding} (region {region})." if region else f"{finding}."
 
 
-def _searched_finding(found: AnalyzeFindings) -> str:
-    if found.summary["continuum"]:
-        return f"In the mean field, {CONTINUUM}."
-    count = len(found.resting)
-    verdicts = [Stability(row["stability"]).word for row in found.summary["equilibria"]]
-    stable = verdicts.count("stable")
-    neutral = verdicts.count("neutral")
-    if count == 0:
-        listed = "no equilibrium"
-    elif count == 1:
-        listed = f"one equilibrium, which is {'neutral to first order' if neutral else verdicts[0]}"
-    elif neutral:
-        listed = f"{count} equilibria, of which {_are(neutral)} neutral to first order"
-        listed += f" and {_are(stable)} stable" if stable else " and none is shown to be stable"
-    else:
-        listed = f"{count} equilibria, of which {_are(stable)} stable"
-    return f"A search of the mean field found {listed}. The list may be incomplete."
-
-
-def _are(count: int) -> str:
-    return f"{count or 'none'} {'are' if count > 1 else 'is'}"
-
-
-def _equilibrium_words(
-    parameters: Parameters, point: RestingPoint, row: dict[str, Any], invasion: Invasion | None
-) -> str:
-    said = f"{_STABILITIES[Stability(row['stability'])]}: {groups.make_up(parameters, point.shares[1:])}."
-    if invasion:
-        said += f" The party is absent, and its invasion number is {_invasion_words(invasion)}."
-    for state, number in row["rivals"].items():
-        said += f" The invasion number of {state}, which is absent, is {words.figure(number)}."
-    return said
-
-
-def _invasion_words(invasion: Invasion) -> str:
-    number = invasion.number
-    if invasion.neutral:
-        said = (
-            f"{words.figure(number)}, so whether a few of its people grow there is undecided to first order"
-        )
-        if invasion.seen_to_grow:
-            said += f"; followed from {words.share(NUDGE)}, they do grow, past {words.share(GROWN * NUDGE)}"
-        return said
-    if math.isclose(number, 1, rel_tol=1e-9):
-        return "1"
-    digits = next(digits for digits in range(3, 12) if words.figure(number, digits) != "1")
-    verb = "grow" if number > 1 else "do not grow"
-    return f"{words.figure(number, digits)}, so a few of its people {verb} there"
-
-
 def _destination_lines(found: AnalyzeFindings, parameters: Parameters) -> list[str]:
     if end := found.destination:
         which = f"the {end.kind} equilibrium," if found.outlook else "the equilibrium"
@@ -161,7 +100,11 @@ def _core_lines(found: AnalyzeFindings, setup: SimulationSetup) -> list[str]:
     return [f"{beside} even a tiny core of {founders} keeps the party alive."]
 
 
-def describe(found: AnalyzeFindings | places.PlaceFindings, context: Context) -> list[str]:
+def describe(
+    found: AnalyzeFindings | places.PlaceFindings | people.PeopleFindings, context: Context
+) -> list[str]:
+    if isinstance(found, people.PeopleFindings):
+        return people.describe(found, context)
     if isinstance(found, places.PlaceFindings):
         return places.describe(found, context)
     setup = context.setup()
@@ -170,15 +113,15 @@ def describe(found: AnalyzeFindings | places.PlaceFindings, context: Context) ->
         finding = _papers_finding(found.thresholds.region, found.outlook)
         lines = _meanings(found.thresholds, len(parameters.classes) > 1)
     else:
-        finding = _searched_finding(found)
+        finding = searched_finding(found.summary)
         lines = [
-            _equilibrium_words(parameters, point, row, invasion)
+            equilibrium_words(parameters, point, row, invasion)
             for point, row, invasion in zip(
                 found.resting, found.summary["equilibria"], found.invasions, strict=True
             )
         ]
     if found.summary["continuum"] and not found.outlook and found.first_invasion:
-        invasion = _invasion_words(found.first_invasion)
+        invasion = invasion_words(found.first_invasion)
         lines.append(f"With everyone in {setup.states[0]}, the party's invasion number is {invasion}.")
     if omitted := ode_omits(setup):
         finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."

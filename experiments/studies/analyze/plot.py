@@ -64,7 +64,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     if setup.places:
         return places.plot(tables, summary, context)
     figures = {}
-    if phase_plane.fills_the_plane(setup.parameters):
+    if not setup.people_differ and phase_plane.fills_the_plane(setup.parameters):
         figures["phase_plane"] = _plane(setup, tables["mean_field"])
     if summary["from_search"]:
         figures["equilibria"] = _shares(setup, tables)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import CHARISMA, GRAPHS, RESPONSES
+from abm.population.features import CHARISMA, GRAPHS, PAIRS, RESPONSES
 from experiments.framework.options import StudyOptions, option, ranges
 from ode._support import checks
 from ode._support.checks import InputError
@@ -29,7 +29,7 @@ _KEYS = ("model.", "transition.", "initial.shares.")
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "two-track --vary model.beta.H=0.2:12"
-    honours = (RESPONSES,)
+    honours = (RESPONSES, PAIRS)
     leaves_out = GRAPHS | CHARISMA
 
     vary: list[Axis] | None = option(

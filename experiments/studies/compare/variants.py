@@ -130,6 +130,7 @@ def _settings(scenario: Settings, setup: SimulationSetup, place: int) -> dict[st
     for name in keys.LISTS:
         for number, table in enumerate(tables.get(name, []), start=1):
             found |= _dotted(f"{name}.{number}", table)
+    found |= _dotted("attributes", tables.get("attributes", {}))
     found |= _dotted("outcomes", tables.get("outcomes", {}))
     found.pop("model.time_unit", None)  # they share one, whether or not each names it
     return found | {GRAPH: _graph(setup)}

@@ -36,7 +36,7 @@ def _fate(setup: SimulationSetup, ending: np.ndarray, basins: list[RestingPoint]
         return _fate_without_party(setup, shares)
     if not party and not shares[list(states_of(parameters, "movement"))].any():
         return "with the movement empty"
-    end = None if setup.mixes_by_place else settling(parameters, ending, basins)[0]
+    end = None if setup.mixes_by_place or setup.people_differ else settling(parameters, ending, basins)[0]
     if end is None:
         return "alive"
     if end.kind != "survival":

@@ -104,7 +104,9 @@ class _Futures:
             reactions.weights[:] = rates.weights / setup.size
             record = blank_record(1, len(self.times), width)
             start = state[None, :width].astype(np.int64)
-            driver.run(*parts, Batch(plan, key, replicate, True, control), record, start, responses, None)
+            driver.run(
+                *parts, Batch(plan, key, replicate, True, control), record, start, responses, None, None
+            )
             counted = _with_error(record.counts[0] @ problem.rows.party, rates.noise[ERROR], rng)
             return counted.clip(0, setup.size), record.ends[0, PARTY], draw
 

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import CHARISMA, ONE_GRAPH, PLACES, RATES
+from abm.population.features import CHARISMA, LISTED_ATTRIBUTES, ONE_GRAPH, PAIRS, PLACES, RATES
 from experiments.framework.options import StudyOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
@@ -34,7 +34,7 @@ MOST_RUNS = 10**6
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "karate-club --count 3"
-    honours = ONE_GRAPH | CHARISMA | RATES | {PLACES}
+    honours = ONE_GRAPH | CHARISMA | RATES | {PLACES, LISTED_ATTRIBUTES, PAIRS}
 
     count: int | None = option(
         "How many founders to choose. Default: as many as the scenario has.",

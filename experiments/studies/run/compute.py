@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.ensemble import Replicates, records, table_bytes, trajectories
 from abm.population.setup import SimulationSetup
+from experiments.analysis.census import CensusSummary
 from experiments.analysis.places import PlaceSummary
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
@@ -15,7 +16,7 @@ from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
 from experiments.report import groups
 from experiments.scenario.settings import RunSettings
-from experiments.studies.run import EVENT_LIMIT, Options, outcomes, people, places
+from experiments.studies.run import EVENT_LIMIT, Options, census, outcomes, people, places
 from experiments.studies.run.events import logged
 from ode._support import checks
 from ode.model.states import columns
@@ -94,6 +95,7 @@ def compute(options: Options, context: Context) -> RunFindings:
     endings = np.zeros((setup.size, len(setup.states)), np.int64) if options.people else None
     workers = context.workers(context.stage("Simulating"))
     finals = []
+    joining = CensusSummary(setup) if setup.people_differ else None
     for record in records(
         workers, job, setup.network, run.replicates, endings, by_place.add if by_place else None
     ):
@@ -101,6 +103,8 @@ def compute(options: Options, context: Context) -> RunFindings:
         room[:] = record.counts[: len(room)]
         finals.append(outcomes.final_counts(record, ensemble))
         ensemble.add(record)
+        if joining:
+            joining.add(record)
 
     tables = {
         "trajectories": trajectories(kept, run.times, setup.parameters),
@@ -112,6 +116,8 @@ def compute(options: Options, context: Context) -> RunFindings:
     if endings is not None:
         tables["people"], files["people.graphml"] = people.chances(setup, endings, ensemble.count)
         tables["one_run"] = people.one_run(job, setup, _run_to_show(kept, setup))
+    if joining:
+        tables |= census.tables_of(joining, setup)
     tables |= log_tables
     summary = _summary(context, setup, ensemble, tables) | log_summary
     summary["outcomes"] = outcomes.summary_of(ensemble, theory)

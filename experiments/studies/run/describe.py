@@ -8,7 +8,7 @@ from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, ode_omits_w
 from experiments.framework.context import Context
 from experiments.report import drawing, groups, strategy, words
 from experiments.report.procedures import CHANCES, Account, Procedure
-from experiments.studies.run import outcomes, places
+from experiments.studies.run import census, outcomes, places
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
 from ode.model.structure import KINDS, main_states
@@ -173,6 +173,7 @@ def describe(found: RunFindings, context: Context) -> list[str]:
         *context.behaviour_lines("The theories, in the text, tables and figures,"),
         *map(words.capitalised, others),
         *(places.lines(found.summary, setup) if setup.places else ()),
+        *(census.lines(found.tables, setup) if setup.people_differ else ()),
         *outcomes.trigger_lines(found.ensemble),
         *_extinction_lines(found),
         *_log_lines(found),

@@ -41,7 +41,7 @@ class _Recruiting:
 
     def add(self, history: History, contact_states: np.ndarray) -> None:
         joins = self._in_movement[history.new // self._classes]
-        recruits = joins & (history.contact >= 0) & self._in_movement[contact_states]
+        recruits = joins & (history.contact >= 0) & ~history.is_answer & self._in_movement[contact_states]
         if not recruits.any():
             return
         made = np.bincount(history.contact[recruits], minlength=len(self.totals))
@@ -79,7 +79,13 @@ def _mean(values: Sequence[Any]) -> tuple[Any, Any, Any]:
 def _events_table(setup: SimulationSetup, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     classes = setup.parameters.classes
     contact = columns["contact"]
-    causes = ["contact", "spontaneous", "renewal", "move"]
+    causes = {
+        "spontaneous": contact == SPONTANEOUS,
+        "renewal": contact == RENEWAL,
+        "move": contact == MOVED,
+        "contact_to": columns["is_answer"],
+        "contact": contact >= 0,
+    }
     table = {
         "replicate": columns["replicate"],
         "time": columns["time"],
@@ -87,9 +93,7 @@ def _events_table(setup: SimulationSetup, columns: dict[str, np.ndarray]) -> pd.
         "from": _names(setup.states, columns["old"] // len(classes)),
         "to": _names(setup.states, columns["new"] // len(classes)),
         "contact": _names(setup.labels, contact),
-        "cause": _names(
-            causes, np.select([contact == SPONTANEOUS, contact == RENEWAL, contact == MOVED], [1, 2, 3], 0)
-        ),
+        "cause": _names(list(causes), np.argmax(list(causes.values()), axis=0)),
     }
     if len(classes) > 1:
         table["from_class"] = _names(classes, columns["old"] % len(classes))
@@ -121,7 +125,7 @@ def _shared_recruiting(setup: SimulationSetup, recruiting: _Recruiting) -> tuple
         return {}, None
     mean, low, high = _mean(recruiting.curves)
     tables = {"recruiting": pd.DataFrame({"people": SHARES, "recruits": mean, "low": low, "high": high})}
-    if setup.network is not None and not setup.fresh_graph:
+    if setup.people is not None and not setup.fresh_graph:
         order = np.argsort(-recruiting.totals, kind="stable")
         labels = _names(setup.labels, order)
         tables["recruiters"] = pd.DataFrame({"label": labels, "recruits": recruiting.totals[order]})

@@ -10,7 +10,7 @@ from experiments.analysis.theories import LEAST_WITHIN_BAND, TABLE_NAMES, noise_
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import drawing, groups, plots, style, words
-from experiments.studies.run import outcomes, people, places, tree
+from experiments.studies.run import census, outcomes, people, places, tree
 from ode.model.outcomes import PARTY
 from ode.model.states import columns
 from ode.model.structure import states_of
@@ -75,6 +75,8 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     figures = _ensemble(tables, summary, context)
     if context.scenario.strategy.outcomes:
         figures["outcomes"] = outcomes.figure_of(tables, summary, context)
+    if "stays" in tables:
+        figures |= census.figures(tables, setup)
     if "places" in tables:
         figures |= places.figures(tables, context)
     if "people" in tables and setup.size <= drawing.MOST_PEOPLE:

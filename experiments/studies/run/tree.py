@@ -48,7 +48,7 @@ def branches(events: pd.DataFrame, starts: pd.DataFrame, movement: Collection[st
     }
     found = list(current.values())
     for time, person, state, contact in zip(
-        events.time, events.person, events.to, events.contact, strict=True
+        events.time, events.person, events.to, events.contact.where(events.cause == "contact"), strict=True
     ):
         own = current.pop(person, None)
         if own:

@@ -15,7 +15,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from abm.population.features import CHARISMA, GRAPHS, RATES, STRATEGY
+from abm.population.features import CHARISMA, GRAPHS, PAIRS, RATES, STRATEGY
 from experiments.framework.options import StudyOptions, axis_texts, option, ranges
 from ode._support import checks
 from ode._support.checks import InputError
@@ -89,7 +89,7 @@ def _around_each_rate(scenario: Settings) -> list[Axis]:
 class Options(StudyOptions):
     example = "--vary model.beta=0.4:0.8 --vary model.gamma=0.1:0.3"
     takes_outcomes = True
-    honours = RATES | STRATEGY
+    honours = RATES | STRATEGY | {PAIRS}
     leaves_out = GRAPHS | CHARISMA
 
     vary: list[Axis] | None = option(

@@ -2,10 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
 from ode._support.jit import intrinsic
+
+# Casts for kernels. An unsigned index spares the test for wrapping round, but must not meet a signed one.
+signed: Any = np.int64
+unsigned: Any = np.uint64
 
 
 @intrinsic
@@ -18,6 +23,22 @@ def high_product(context: Any, a: Any, b: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
     return types.uint64(types.uint64, types.uint64), build
+
+
+@intrinsic
+def leading_zeros(context: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), build
+
+
+@intrinsic
+def trailing_zeros(context: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), build
 
 
 @intrinsic

@@ -12,9 +12,10 @@ from ode.master.individuals import long_run
 from ode.master.individuals.long_run import MeanTime
 from ode.master.individuals.moves import moves_of
 from ode.master.individuals.operator import PeopleSteps
+from ode.master.individuals.pairs import Pairs
 from ode.master.individuals.state_space import Group, Space
 from ode.master.uniformisation import HEADROOM, Span, rate_sets, survival_from_each
-from ode.model.parameters import Parameters
+from ode.model.parameters import Parameters, has_pairs
 from ode.model.structure import compartments_of, required_states
 
 KEPT_BYTES = 1 << 29  # for the steps of rates that recur
@@ -76,4 +77,5 @@ class GroupChain(StoppedChain):
 
     def rate_bound(self, parameters: Parameters) -> float:
         """On the rate of steps. It needs no vector over all configurations."""
-        return HEADROOM * sum(moves.fastest() for moves in moves_of(self.space, parameters))
+        pairs = Pairs(self.space, parameters).fastest() if has_pairs(parameters) else 0
+        return HEADROOM * (pairs + sum(moves.fastest() for moves in moves_of(self.space, parameters)))

@@ -80,6 +80,7 @@ def mean_time(
         return drift
 
     operator = LinearOperator((size, size), drift_of_visits, dtype=float)
+    preconditioner = steps.preconditioner(holding)
     visits = np.zeros(size)
     residual = reached.astype(float)
     best = at_least(0.0)
@@ -89,7 +90,9 @@ def mean_time(
             break
         with np.errstate(all="ignore"):
             tolerance = SOUGHT / 100 * math.sqrt(np.count_nonzero(reached))
-            visits += bicgstab(operator, residual, rtol=1e-2 * SOUGHT, atol=tolerance, maxiter=allowed)[0]
+            visits += bicgstab(
+                operator, residual, rtol=1e-2 * SOUGHT, atol=tolerance, maxiter=allowed, M=preconditioner
+            )[0]
             drift = drift_of_visits(visits)
             slack = ROUNDING * steps.rate * float(abs(trial).max())
             least = float(drift[reached].min()) - slack

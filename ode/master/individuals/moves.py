@@ -12,7 +12,7 @@ from ode._support.jit import compiled
 from ode.master.individuals.state_space import Half, Local, Space
 from ode.model.parameters import Parameters
 from ode.model.responses import respond
-from ode.model.table import CONTACT, RENEWAL, SPONTANEOUS, Table, transitions
+from ode.model.table import CONTACT, NONE, RENEWAL, SPONTANEOUS, Table
 
 
 class Moves(NamedTuple):
@@ -47,7 +47,9 @@ def _felt(half: Half, pressure: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _exits(table: Table, local: Local) -> dict[Local, list[int]]:
     """The rows that lead from a local state to each other one."""
     exits = defaultdict(list)
-    for row in np.flatnonzero((table.source == local.compartment) & (table.rate > 0)).tolist():
+    for row in np.flatnonzero(
+        (table.source == local.compartment) & (table.rate > 0) & (table.contact_target == NONE)
+    ).tolist():
         after = Local(table.target[row], 1.0 if table.kind[row] == RENEWAL else local.influence)
         if after != local:
             exits[after].append(row)
@@ -77,11 +79,12 @@ def _rates(
     return found
 
 
-def _half_moves(table: Table, pressure: np.ndarray, own: Half, other: Half) -> Moves:
+def _half_moves(tables: list[Table], pressure: np.ndarray, own: Half, other: Half) -> Moves:
     nothing = np.empty(0, np.int64)
     parts = [Moves(nothing, nothing, np.empty(0), nothing, np.zeros((1, other.size)))]
     tabulated = 1
     for k, (person, options) in enumerate(zip(own.people, own.options, strict=True)):
+        table = tables[person]
         for index, local in enumerate(options):
             sources = np.flatnonzero(own.local[:, k] == index)
             for after, rows in _exits(table, local).items():
@@ -100,9 +103,9 @@ def _half_moves(table: Table, pressure: np.ndarray, own: Half, other: Half) -> M
 
 
 def moves_of(space: Space, parameters: Parameters) -> tuple[Moves, Moves]:
-    """Those that change a configuration's row, and those that change its column."""
-    table = transitions(parameters)
+    """Those that change a configuration's row, and those that change its column; but for pairs."""
+    tables = space.group.tables(parameters)
     return (
-        _half_moves(table, space.group.pressure, space.rows, space.columns),
-        _half_moves(table, space.group.pressure, space.columns, space.rows),
+        _half_moves(tables, space.group.pressure, space.rows, space.columns),
+        _half_moves(tables, space.group.pressure, space.columns, space.rows),
     )

@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from ode._support import threads
 from ode._support.jit import inlined, kernel
 from ode._support.jit.hardware import prefetch
 from ode.master.individuals.moves import Moves, moves_of
+from ode.master.individuals.pairs import Pairs
 from ode.master.individuals.state_space import Space, padded
 from ode.master.simd import (
     LANES,
@@ -27,7 +29,7 @@ from ode.master.simd import (
     transpose,
 )
 from ode.master.uniformisation import HEADROOM
-from ode.model.parameters import Parameters
+from ode.model.parameters import Parameters, has_pairs
 
 # How many entries ahead to prefetch. The processor alone cannot follow so many rows at once.
 ROW_AHEAD = 3 * LANES
@@ -195,6 +197,7 @@ class PeopleSteps:
         self.space = space
         self.extinct = extinct
         self._moves = moves_of(space, parameters)
+        self._pairs = Pairs(space, parameters) if has_pairs(parameters) else None
         self._threads = threads.on_offer()
         self._parts = _parts(space, min(self._threads.count, 1 + space.size // THREAD_CONFIGURATIONS))
         self._stay = aligned_zeros(space.size)
@@ -228,6 +231,8 @@ class PeopleSteps:
             step(self._parts[0])
         else:
             self._threads.each(step, self._parts)
+        if self._pairs:
+            self._pairs.add(vector, out, scale, forward=terms is not self._backward)
 
     def forward(self, law: np.ndarray, out: np.ndarray) -> float:
         self._apply(self._forward, self._stay, 1 / self.rate, law, out)
@@ -238,6 +243,10 @@ class PeopleSteps:
     def backward(self, values: np.ndarray, out: np.ndarray) -> None:
         self._apply(self._backward, self._stay, 1 / self.rate, values, out)
         out[self.extinct] = 0
+
+    def preconditioner(self, holding: np.ndarray) -> LinearOperator | None:
+        """None is needed, since the chain's paths are short."""
+        return None
 
     def drift(self, values: np.ndarray, out: np.ndarray) -> None:
         """How fast the mean of `values` falls, from each configuration: minus the generator times them."""

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ode.master.simd import LANES, aligned_zeros
-from ode.model.parameters import Parameters
-from ode.model.table import RENEWAL, SPONTANEOUS, Table, transitions
+from ode.model.parameters import Parameters, has_pairs
+from ode.model.places import Places
+from ode.model.table import RENEWAL, SPONTANEOUS, Table, local_tables, transitions
 
 
 class Group(NamedTuple):
@@ -26,6 +27,14 @@ class Group(NamedTuple):
     states: np.ndarray  # by person and state, whether they may start in it
     influence: np.ndarray  # by person and the state in which they start
     founders: int  # the most who start in the founders' state together, of those who might start in another
+    attributes: Places | None = None  # with a place for each person
+
+    def tables(self, parameters: Parameters) -> list[Table]:
+        """By person."""
+        if self.attributes is None:
+            return [transitions(parameters)] * len(self.pressure)
+        tables = local_tables(parameters, self.attributes)
+        return list(map(tables.of, tables.kind))
 
 
 class Local(NamedTuple):
@@ -55,7 +64,8 @@ def local_states(group: Group, rate_sets: Sequence[Parameters]) -> list[list[Loc
     }
     classes = group.classes.shape[1]
     everyone = []
-    for person, pressure in enumerate(group.pressure):
+    changes_contacts = any(map(has_pairs, rate_sets))
+    for person, pressure in enumerate(group.pressure + changes_contacts * group.pressure.T):
         starts = itertools.product(
             np.flatnonzero(group.states[person]), np.flatnonzero(group.classes[person])
         )

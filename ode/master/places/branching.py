@@ -12,7 +12,8 @@ from ode._support.jit import kernel
 from ode.equilibrium.points import invading
 from ode.master.branching import FEW, feeding, resting_without, without_group
 from ode.meanfield.basins import horizon
-from ode.meanfield.places import MOST_WORK, Field, allowance
+from ode.meanfield.parts import MOST_WORK, allowance
+from ode.meanfield.places import Field
 from ode.model.field import factor, with_rates
 from ode.model.parameters import Parameters
 from ode.model.places import Places

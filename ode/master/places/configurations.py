@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, special
+from scipy.sparse.linalg import LinearOperator, spilu
 
 from ode.master.individuals.group import StoppedChain
 from ode.master.uniformisation import HEADROOM, Span
@@ -16,9 +17,11 @@ from ode.model.conditions import Condition, emptiness
 from ode.model.moves import Move
 from ode.model.parameters import Parameters
 from ode.model.places import Places
-from ode.model.table import CONTACT, RESPONSE, by_state, local_tables, responses_to
+from ode.model.table import CONTACT, NONE, RESPONSE, by_state, local_tables, responses_to
 
-Change = tuple[int, int, int, np.ndarray]  # a place, two compartments, and the rate in each configuration
+MOST_FACTORISED = 50_000  # configurations
+# A place, the old and new compartments of a person and any contact there, and the rate by configuration.
+Change = tuple[int, tuple[int, ...], np.ndarray]
 
 
 def count_configurations(sizes: np.ndarray, compartments: int) -> float:
@@ -32,7 +35,7 @@ def rate_bound(parameters: Parameters, places: Places) -> float:
     table = local_tables(parameters, places).table
     pressure = np.append(table.weights.max(axis=(0, 2)), 1)
     factors = [responses_to(one, pressure[[k]])[0] for k, one in enumerate(table.responses)]
-    rates = table.rate.max(axis=0) * np.append(factors, 1)[table.response] * (table.source != table.target)
+    rates = table.rate.max(axis=0) * np.append(factors, 1)[table.response] * table.events()
     return HEADROOM * float(places.sizes.sum() * np.bincount(table.source, rates).max())
 
 
@@ -42,6 +45,18 @@ class PlaceSteps(ChainSteps):
     def drift(self, values: np.ndarray, out: np.ndarray) -> None:
         """Minus the generator, applied to `values`."""
         out[:] = self.leaving * values - self.moves @ values
+
+    def preconditioner(self, holding: np.ndarray) -> LinearOperator | None:
+        """About the inverse of the jump chain's matrix. Long one-way paths are not solved without it."""
+        if len(holding) > MOST_FACTORISED:
+            return None
+        jumps = sparse.diags_array(1.0 * (holding > 0)) @ self.moves @ sparse.diags_array(holding)
+        matrix = sparse.csc_matrix(sparse.eye_array(len(holding)) - jumps)
+        try:
+            factors = spilu(matrix, fill_factor=3, permc_spec="NATURAL", diag_pivot_thresh=0)
+        except RuntimeError:  # singular to rounding
+            return None
+        return LinearOperator(matrix.shape, factors.solve, dtype=float)
 
 
 class _Counts:
@@ -56,18 +71,22 @@ class _Counts:
         self._rows = {counts: row for row, counts in enumerate(map(tuple, self.counts.tolist()))}
         self.step = functools.cache(self._step)
 
-    def _step(self, old: int, new: int) -> np.ndarray:
-        """By row, how many rows on it is after someone has gone from one to the other; 0 if nobody can."""
+    def _step(self, ends: tuple[int, ...]) -> np.ndarray:
+        """By row, how many rows on it is after these people have changed; 0 if they cannot."""
         after = self.counts.copy()
-        after[:, old] -= 1
-        after[:, new] += 1
+        for old, new in zip(ends[::2], ends[1::2], strict=True):
+            after[:, old] -= 1
+            after[:, new] += 1
         return np.array(
             [self._rows.get(tuple(counts), row) - row for row, counts in enumerate(after.tolist())]
         )
 
 
 class CountedPlaces:
-    """`possible` says which compartments can ever hold people. It serves `first_passage` too."""
+    """`possible` says which compartments can ever hold people. It serves `first_passage` too.
+
+    A contact can change too only if there is one place.
+    """
 
     def __init__(self, parameters: Parameters, places: Places, possible: np.ndarray) -> None:
         self._parameters = parameters
@@ -97,9 +116,9 @@ class CountedPlaces:
     def _matrix(self, changes: Iterator[Change]) -> sparse.csr_array:
         """From each configuration to each."""
         matrix = sparse.csr_array((self.size, self.size))
-        for place, old, new, rates in changes:
+        for place, ends, rates in changes:
             able = np.flatnonzero(rates)
-            steps = self._spread(place, self._own[place].step(old, new))[able] * math.prod(
+            steps = self._spread(place, self._own[place].step(ends))[able] * math.prod(
                 self._shape[place + 1 :]
             )
             matrix += sparse.csr_array((rates[able], (able, able + steps)), matrix.shape)
@@ -111,8 +130,9 @@ class CountedPlaces:
         local = tables.local[tables.kind, None]
         felt = (local * alone + (1 - local) * self._places.mixing.met(alone)) / self._places.sizes
         for place, own in enumerate(self._own):
-            table = tables.of(tables.kind[place]).moving()
-            for source, target, kind, contact, response, rate in table.each_row():
+            table = tables.of(tables.kind[place])
+            table = table.rows(table.events() & (table.rate > 0))
+            for source, target, kind, contact, response, rate, answer in table.each_row():
                 if not own.counts[:, source].any():
                     continue
                 rates = rate * self._spread(place, own.counts[:, source])
@@ -124,7 +144,7 @@ class CountedPlaces:
                     rates *= (
                         responses_to(table.responses[response], pressure) if kind == RESPONSE else pressure
                     )
-                yield place, source, target, rates
+                yield place, (source, target) if answer == NONE else (source, target, contact, answer), rates
 
     def holding(self, condition: Condition | None) -> np.ndarray:
         if condition is None:
@@ -144,8 +164,7 @@ class CountedPlaces:
         changes = (
             (
                 k,
-                old,
-                old + (target - source) * self._classes,
+                (old, old + (target - source) * self._classes),
                 self._spread(k, own.counts[:, old]) / present.clip(1),
             )
             for k, own in enumerate(self._own)

@@ -26,7 +26,7 @@ from ode.master.uniformisation import (
 from ode.master.well_mixed.absorption import Levels, reached
 from ode.master.well_mixed.chain import Chain, build_chain, check_size
 from ode.master.well_mixed.transient import ChainSteps
-from ode.model.parameters import Parameters
+from ode.model.parameters import Parameters, refuse_pairs
 from ode.model.start import starting_counts
 from ode.model.structure import KINDS, required_founder_state, required_states
 from ode.model.times import time_grid
@@ -141,6 +141,7 @@ def exact_extinction(
         590.3
     """
     size = checks.whole("population.size", size, low=1)
+    refuse_pairs(parameters, "exact_extinction", "the study `extinction` is exact for it")
     start = starting_counts(parameters, size, counts, voters, members)
     times = time_grid(until, samples)
     of = checks.choice("of", of, KINDS)

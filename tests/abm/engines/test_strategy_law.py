@@ -123,7 +123,7 @@ def test_three_people(seed, kernel, coupling, influence, responses, runs):
     with Workers(1) as workers, forcing(kernel):
         engine = "mesa" if kernel == "agents" else "compiled"
         records = list(ensemble(workers, setup, np.array([0, UNTIL]), runs, 1, engine=engine))
-    counts, ends, _, kernel_events, firsts, _ = (
+    counts, ends, _, kernel_events, firsts, *_ = (
         np.concatenate(field) for field in zip(*records, strict=True)
     )
     assert KERNELS[kernel_events.sum(axis=0).argmax()] == kernel

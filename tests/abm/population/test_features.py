@@ -62,6 +62,13 @@ def scenario_with(feature):
     in_towns = on_a_ring.replace({"population.place_attribute": "town"})
     return {
         features.PLACES: plain.replace({"places": {"grid": [1, 2], "size": 10, "local": 0.5}}),
+        features.TABLE: plain.replace({"population.nodes": pd.DataFrame({"id": range(10)})}),
+        features.DRAWN_ATTRIBUTES: plain.replace(
+            {"attributes.x": {"distribution": "gamma", "mean": 1, "sd": 1}}
+        ),
+        features.LISTED_ATTRIBUTES: on_a_ring.replace({"attributes.x.column": "charm"}),
+        features.WAITS: plain.replace({"transition.2.wait": "fixed"}),
+        features.PAIRS: plain.replace({"transition.1.contact_to": "S"}),
         features.PLACE_ATTRIBUTE: in_towns,
         features.NAMED_PLACE: in_towns.replace({"initial.places.A.M": 1}),
         features.GRAPH: plain.replace(regular),
@@ -113,8 +120,8 @@ def why_not_exact(setup):
 
 
 def among_places(setup, why_not):
-    """The setup's feature, added to places. A graph has none that people mix by."""
-    if setup.network:
+    """The setup's feature, added to places. No scenario has those with a graph, or with people who differ."""
+    if setup.network or setup.people_differ:
         return ""
     placed = setup_with(features.PLACES)
     kept = ("size", "start", "places", "placed_by_place")
@@ -132,7 +139,8 @@ USERS = {
     "splitting": lambda setup: refusal(lambda: check_splitting(setup, 1, 10)),
     "the ODE with the founders' influence": lambda setup: (
         None
-        if theories.only_founders_differ(setup) or not (theories.ode_omits(setup) or setup.places)
+        if theories.only_founders_differ(setup)
+        or not (theories.ode_omits(setup) or theories.FOUNDERS_ODE.refusal(setup))
         else ""
     ),
     "the linear noise": lambda setup: "" if setup.network else theory("linear_noise")(setup),
@@ -171,7 +179,7 @@ def test_a_setup_says_what_it_has(feature):
 def test_a_report_names_what_the_ode_lacks(feature):
     said = theories.ode_omits_with_agents(setup_with(feature))
     named = "Agent" if feature == AGENT_CLASS else (feature.part_of or feature).words
-    if feature in features.GRAPH_PLACES:
+    if feature in (*features.GRAPH_PLACES, features.LISTED_ATTRIBUTES):
         assert said == "the graph"
     else:
         assert said == "" if feature in theories.ODE.honours else named in said
@@ -212,6 +220,8 @@ def cases(*, refused):
 def test_a_study_refuses_by_name(name, feature, monkeypatch):
     if name == "converge" and feature in features.GRAPH_PLACES:
         pytest.skip("a given graph has one size")
+    if (name, feature) == ("founders", features.TABLE):
+        pytest.skip("it asks for a graph, and a table on a graph is no feature")
     if feature == MOOD:
         make = SetupCache.of
         monkeypatch.setattr(SetupCache, "of", lambda *arguments: moody(make(*arguments)))
@@ -225,8 +235,12 @@ def test_a_study_refuses_by_name(name, feature, monkeypatch):
 @pytest.mark.parametrize(("name", "feature"), list(cases(refused=False)))
 def test_a_study_answers_and_names_what_it_leaves_out(name, feature, monkeypatch):
     monkeypatch.setattr("experiments.framework.runner.drawn", lambda *_: {})
-    if name == "converge" and settings_of(scenario_with(feature)).population.source == "graph":
-        pytest.skip("a given graph has one size")
+    if (
+        name == "converge"
+        and not settings_of(scenario_with(feature)).population.size
+        and feature != features.PLACES
+    ):
+        pytest.skip("a given graph or table has one size")
     text = " ".join(repr(perform(name, feature)).split())
     if feature in study_named(name).support.leaves_out:
         assert (feature.part_of or feature).words in text.partition("leaves out")[2]

@@ -198,7 +198,7 @@ def test_the_tree_credits_recruits_and_not_those_who_talk_people_out():
         (4, "c", "S", "d"),
         (5, "d", "V", None),
     ]
-    events = pd.DataFrame(rows, columns=["time", "person", "to", "contact"])
+    events = pd.DataFrame(rows, columns=["time", "person", "to", "contact"]).assign(cause="contact")
     found = branches(events, pd.DataFrame({"person": ["a"], "state": ["M"]}), {"V", "M"})
     told = [
         (one.spells[0].person, one.parent and one.parent.spells[0].person, one.spells[0].end) for one in found

@@ -1,0 +1,104 @@
+"""`analyze` for people who differ: the equilibria over their attributes and their times in a state."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import pandas as pd
+
+from abm.population.setup import SimulationSetup
+from experiments.analysis.theories import ode_of, ode_omits
+from experiments.framework.context import Context
+from experiments.framework.findings import Findings, Summary
+from experiments.report import groups, words
+from experiments.studies.analyze.equilibria import equilibrium_words, searched_finding
+from ode._support.checks import InputError
+from ode.equilibrium.equilibria import resting_points
+from ode.equilibrium.people import Rest, resting_people
+from ode.equilibrium.points import Invasion, NotIsolatedError
+from ode.equilibrium.thresholds import Thresholds
+from ode.model.states import columns
+
+
+@dataclass(kw_only=True)
+class PeopleFindings(Findings):
+    resting: list[Rest]
+    left_out: list[str]
+
+
+def _is_a_continuum(setup: SimulationSetup) -> bool:
+    """That hangs on which changes there are, so it is asked of the mean rates."""
+    try:
+        resting_points(setup.parameters, setup.start_shares())
+    except NotIsolatedError:
+        return True
+    return False
+
+
+def _row(setup: SimulationSetup, rest: Rest) -> Summary:
+    shares = rest.point.shares.tolist()
+    return {
+        "kind": rest.point.kind,
+        **dict(zip(columns(setup.states), shares, strict=True)),
+        "stable": rest.stability.attracts,
+        "invasion": rest.invasion,
+        "rivals": {},
+        "stability": rest.stability.value,
+        "shares": dict(zip(setup.states, shares, strict=True)),
+    }
+
+
+def compute(context: Context) -> PeopleFindings:
+    setup = context.setup()
+    try:
+        found = resting_people(setup.parameters, setup.attributes, setup.start_by_kind)
+    except InputError as error:
+        raise InputError(
+            f"`analyze` cannot find these equilibria: {error}; `run` gives the mean field"
+        ) from None
+    at_first = [rest.invasion for rest in found if not rest.point.shares[1:].any()]
+    is_a_continuum = _is_a_continuum(setup)
+    resting = [] if is_a_continuum else found
+    rows = [_row(setup, rest) for rest in resting]
+    of_alike = [
+        *(one.name for one in dataclasses.fields(Thresholds)),
+        "critical_core",
+        "critical_core_people",
+    ]
+    summary: Summary = dict.fromkeys(of_alike) | {
+        "equilibria": rows,
+        "from_search": True,
+        "continuum": is_a_continuum,
+        "invasion": next(iter(at_first), None),
+    }
+    theory = ode_of(setup, context.scenario.run.times)
+    table = pd.DataFrame(rows, columns=["kind", *columns(setup.states), "stable", "invasion", "stability"])
+    tables = {"equilibria": table.astype({"invasion": float}), "mean_field": theory.paths["mean_field"]}
+    return PeopleFindings(summary=summary, tables=tables, resting=resting, left_out=theory.left_out)
+
+
+def describe(found: PeopleFindings, context: Context) -> list[str]:
+    setup = context.setup()
+    finding = searched_finding(found.summary)
+    if omitted := ode_omits(setup):
+        finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
+    lines = [
+        equilibrium_words(
+            setup.parameters,
+            rest.point,
+            row,
+            None if rest.invasion is None else Invasion(rest.invasion, False),
+        )
+        for rest, row in zip(found.resting, found.summary["equilibria"], strict=True)
+    ]
+    if found.summary["continuum"] and (invasion := found.summary["invasion"]) is not None:
+        lines.append(
+            f"With everyone in {setup.states[0]}, the party's invasion number is {words.figure(invasion)}."
+        )
+    end = found.tables["mean_field"].iloc[-1]
+    if end.notna().all():
+        shares = groups.make_up(setup.parameters, end[columns(setup.states)[1:]])
+        lines.append(f"From this scenario's start, after {words.span(end.time, setup)} it has {shares}.")
+    left_out = (
+        "R1 to R3, the critical core and rivals' invasion numbers are left out, since people differ here."
+    )
+    return [finding, *lines, *found.left_out, left_out]

@@ -1,0 +1,1 @@
+"""The mean field of people who differ: by kind of person, and by time in a state."""
