@@ -80,6 +80,7 @@ _KEYS = {  # the label and unit of each other key that is often varied
     "run.samples": ("Number of recorded times", ""),
     "run.until": ("Length of a run", "{time}s"),
 }
+_WAIT_KEYS = {"gamma": "Gamma shape", "weibull": "Weibull shape", "lognormal": "Log-normal spread"}
 _ATTRIBUTE_KEYS = {"sd": "Standard deviation", "low": "Least value", "high": "Greatest value"}
 _ACTION_KEYS = {
     "at": ("Time of", "{time}s"),
@@ -177,7 +178,7 @@ def _label_and_unit(key: str, parameters: Parameters) -> tuple[str, str]:
             label, unit = _model_key(steps, parameters)
             return f"{label} in change {number}", unit
         case ["transition", number, "wait", law]:
-            return f"Shape of the {law} wait in transition {number}", ""
+            return f"{_WAIT_KEYS.get(law, law)} in transition {number}", ""
         case ["transition", number, *steps] if steps:
             return f"{_in_words(steps)} of transition {number}", RATE if steps == ["rate"] else ""
         case ["initial", "counts" | "ids" as way, state]:

@@ -103,7 +103,7 @@ def _list_items(spec: Any) -> list[Any]:
 
 def _axis(key: str, spec: Any, listed: bool) -> Axis:
     key = keys.proper(key)
-    if key.split(".")[0] not in (*keys.SECTIONS, *keys.LISTS, "outcomes") or "." not in key:
+    if key.split(".")[0] in ("study", "description") or "." not in key:
         raise InputError(f"--vary needs a key of the scenario, such as model.beta, not {key!r}")
     ranged = _is_range(key, spec)
     values = [checks.parse_value(part) for part in spec.split(":")] if ranged else _list_items(spec)

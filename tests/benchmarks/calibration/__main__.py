@@ -22,6 +22,7 @@ PARTS = (
     "compare",
     "strategy",
     "places",
+    "people",
     "recruiting",
     "fit",
     "forecast",

@@ -17,7 +17,7 @@ SIZES = np.array([1, 4, 30])
 JOINING = np.array([0.5, 0.1, 0.01])
 
 
-def _results(study, scenario, trials, **options):
+def repeated(study, scenario, trials, **options):
     with mock.patch("experiments.framework.runner.drawn", lambda *_: {}):
         return [study(scenario.replace({"run.seed": k}), workers=1, **options) for k in range(trials)]
 
@@ -34,7 +34,7 @@ def _independent(runs):
     places = {"file": table(SIZES, joining=JOINING), "mixing": "size", "local": 1}
     values = {"places": places, "transition.3.rate": "canvass + joining", "outcomes.seats.places": "M >= 25%"}
     scenario = birth_and_death(0, b=0, until=2, samples=3, replicates=runs).replace(values)
-    found = _results(experiments.run, scenario, TRIALS)
+    found = repeated(experiments.run, scenario, TRIALS)
     setting = f"people join and resign by themselves in three places; {runs} runs"
     share = JOINING / (JOINING + 0.5) * -np.expm1(-2 * (JOINING + 0.5))
     reached = -np.expm1(-2 * SIZES * JOINING)
@@ -53,7 +53,7 @@ def _spreading(runs):
         values | {"outcomes.seats.places": "M > 10%"}
     )
     truth = experiments.run(scenario.replace({"run.replicates": 200_000, "run.seed": 10**6, "run.keep": 1}))
-    found = _results(experiments.run, scenario.replace({"run.replicates": runs}), TRIALS)
+    found = repeated(experiments.run, scenario.replace({"run.replicates": runs}), TRIALS)
     setting = f"three founders at one end of six places; {runs} runs"
     for column, name in (("party", "a place's people"), ("extinctions", "a place's local extinctions")):
         yield tally(
@@ -74,7 +74,7 @@ def _converging(name, start):
     scenario = scenario.replace({"places": places, "transition.1.rate": "b * lean"} | start)
     sizes = {"sizes": [300, 5000]}
     truth = experiments.converge(scenario.replace({"run.replicates": 20_000, "run.seed": 10**6}), **sizes)
-    found = _results(experiments.converge, scenario, FOUNDER_TRIALS, **sizes)
+    found = repeated(experiments.converge, scenario, FOUNDER_TRIALS, **sizes)
     held = _by_place(found, "errors", "error", truth.tables["errors"].error)
     yield tally("`converge`: the error among places", f"{name}; 40 runs", held)
 
@@ -93,7 +93,7 @@ def _founders():
         return exact[frozenset(f"{people} in {place}" for place, people in founders.items())]
 
     options = {"count": 4, "method": "simulation", "budget": 2000, "runs": 500}
-    found = [one.summary for one in _results(experiments.founders, scenario, FOUNDER_TRIALS, **options)]
+    found = [one.summary for one in repeated(experiments.founders, scenario, FOUNDER_TRIALS, **options)]
     setting = "four founders who need a core, in three places; 500 runs"
     best = (covers(one["survival"]["low"], one["survival"]["high"], chance(one["founders"])) for one in found)
     yield tally("`founders`: the best places' chance", setting, best)

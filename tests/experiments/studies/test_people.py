@@ -87,6 +87,14 @@ def test_setting_a_distribution_or_a_column_displaces_the_other():
     assert tomllib.loads(listed.to_toml())["attributes"] == {"age": {"column": "age"}}
 
 
+def test_a_sweep_varies_an_attribute():
+    drawn = joining(
+        **{"attributes.age": {"distribution": "uniform", "low": 0, "high": 1}, "run.replicates": 50}
+    )
+    table = experiments.sweep(drawn, vary={"attributes.age.high": [0, 100]}).tables["sweep"]
+    assert table.r_mean_field.tolist()[0] == 0 < table.r_mean_field.tolist()[1]
+
+
 def test_a_table_goes_on_a_generated_graph_too():
     people = pd.DataFrame({"age": range(50)})
     values = {"population.network": "regular", "population.degree": 4, "run.replicates": 2}
