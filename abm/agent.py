@@ -104,9 +104,11 @@ class VoterAgent(mesa.Agent):
 
     @property
     def contacts(self) -> list["VoterAgent"]:
-        """Those who influence this person: all others if well mixed, or those in the places they meet."""
+        """Those who influence this person now: all others if well mixed, or those in the places they meet."""
         network = self._model_state.setup.network
         agents = self._model_state.agents
+        if self._model_state.ties:
+            return [agents[person] for person in self._model_state.ties.contacts(self._index)]
         if self._model_state.setup.mixes_by_place:
             sampler = PlaceSampler(self._model_state.setup)
             sampler.follow(self._model_state.setup.periods[self._model_state.period_now()][1])
@@ -116,6 +118,50 @@ class VoterAgent(mesa.Agent):
             return [other for other in agents if other is not self]
         first, last = network.in_adjacency.indptr[self._index : self._index + 2]
         return [agents[person] for person in network.in_adjacency.indices[first:last]]
+
+    def _tie(self, other: "VoterAgent", layer: str | None) -> tuple[Any, int]:
+        """The layer to be changed, and the other person's position."""
+        if not isinstance(other, VoterAgent) or other.model is not self.model or other is self:
+            raise checks.InputError(f"a tie needs another person of this model, not {checks.shown(other)}")
+        ties = self._model_state.editable_ties()
+        ties.on_change()
+        return ties.editable(layer), other._index  # noqa: SLF001
+
+    def add_tie(self, other: "VoterAgent", *, layer: str | None = None, weight: float = 1.0) -> None:
+        """Make another person a contact from now on. If they are one already, only the weight is set.
+
+        Args:
+            other: the person. On a directed graph they influence this one, and not the other way round.
+            layer: its name, which is needed if the model has several.
+            weight: that of the tie.
+
+        Example:
+            >>> import networkx as nx
+            >>> model = VoterModel(None, nx.path_graph(3), beta=1, phi=0, epsilon=1, alpha=1, gamma=1, mu=0)
+            >>> model.agents[0].add_tie(model.agents[2])
+            >>> model.graph.has_edge(0, 2)
+            True
+        """
+        weight = checks.number("weight", weight, strict=True)
+        ties, contact = self._tie(other, layer)
+        ties.add(contact, self._index, weight)
+
+    def drop_tie(self, other: "VoterAgent", *, layer: str | None = None) -> None:
+        """Have another person no longer be a contact. If they are none, nothing happens.
+
+        Args:
+            other: the person.
+            layer: its name, which is needed if the model has several.
+
+        Example:
+            >>> import networkx as nx
+            >>> model = VoterModel(None, nx.path_graph(3), beta=1, phi=0, epsilon=1, alpha=1, gamma=1, mu=0)
+            >>> model.agents[0].drop_tie(model.agents[1])
+            >>> model.agents[0].contacts
+            []
+        """
+        ties, contact = self._tie(other, layer)
+        ties.drop(contact, self._index)
 
     def accepts(self, state: str, contact: "VoterAgent | None") -> bool:
         """Whether to make a change that an event proposes.

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.agent import VoterAgent
 from abm.engines.common.tally import PlaceRecord
-from abm.engines.common.timeline import STOP, TICKS, Record, blank_record
+from abm.engines.common.timeline import STOP, TICKS, Record, blank_record, tie_samples
 from abm.mesa_support.state import state_of
 from abm.mesa_support.stepping import advance, step_agents
 from abm.model import VoterModel
@@ -23,10 +23,14 @@ def warm_up() -> None:
     state_of(VoterModel(rates, 1, engine="mesa", rng=0)).renew(person=0)
 
 
+def model_of(setup: SimulationSetup, rng: np.random.Generator) -> VoterModel:
+    agent_class = setup.behaviour.agent_class if setup.behaviour else VoterAgent
+    return VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class, rng=rng)
+
+
 def run_agents(
-    setup: SimulationSetup,
+    model: VoterModel,
     times: np.ndarray,
-    rng: np.random.Generator,
     control: np.ndarray,
     endings: np.ndarray,
     by_place: PlaceRecord,
@@ -37,9 +41,10 @@ def run_agents(
     Agents step every `dt`, or else at each recorded time. A step at a recorded time comes before the record.
     `run` is its number in `by_place`.
     """
-    agent_class, dt = setup.behaviour or (VoterAgent, None)
-    model = VoterModel(setup.parameters, setup, engine="mesa", agent_class=agent_class, rng=rng)
     state = state_of(model)
+    setup = state.setup
+    dt = setup.behaviour and setup.behaviour.dt
+    tie_rows = {row: index for index, row in enumerate(tie_samples(len(times)))} if setup.ties else {}
     record = blank_record(1, len(times), len(state.rates.membership), setup)
     [counts] = record.counts
     steps = 0
@@ -53,6 +58,8 @@ def run_agents(
             if not dt:
                 step_agents(model)
         counts[row] = np.bincount(state.compartments, minlength=len(counts[row]))
+        if state.ties and row in tie_rows:
+            state.ties.count(state.states(), record.ties[0, tie_rows[row]])
         if state.places:
             record.seats[0, row] = state.places.seats().sum(axis=0)
             if len(by_place.present):
@@ -63,6 +70,8 @@ def run_agents(
     if state.individuals and setup.people_differ:
         state.individuals.count_those_left()
         record.by_attribute[:], record.stays[:] = state.individuals.counted
+    if state.ties and setup.ties:
+        record.recruits[:] = state.ties.recruits
     record.ends[:] = state.extinction_times
     record.firsts[:] = list(state.strategy.agenda.firsts.values())
     record.events[:] = state.events

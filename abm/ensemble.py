@@ -119,9 +119,10 @@ class Replicates(SetupJob):
         return COUNT_BYTES * self._recorded_places * len(self.times) * len(self.setup.states) / SAVED_BYTES
 
     def setup_of(self, replicate: int, network: Network | None) -> SimulationSetup:
-        if self.setup.fresh_graph:
-            return self.setup.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
-        return dataclasses.replace(self.setup, network=network)
+        setup = dataclasses.replace(self.setup, network=network)
+        if setup.fresh_graph:
+            return setup.redrawn(seeds.generator(self.seed, seeds.GRAPH, *self.stream, replicate))
+        return setup
 
     def _compiled_sampler(self, network: Network | None) -> Sampler:
         shared = self.engine(network)
@@ -141,6 +142,12 @@ class Replicates(SetupJob):
 
         return sample
 
+    def model_of(self, replicate: int, network: Network | None) -> Any:
+        from abm.agent_runs import model_of
+
+        rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
+        return model_of(self.setup_of(replicate, network), rng)
+
     def _mesa_sampler(self, network: Network | None) -> Sampler:
         from abm.agent_runs import run_agents, warm_up
 
@@ -151,9 +158,8 @@ class Replicates(SetupJob):
         ) -> Record:
             runs = []
             for replicate in range(first, first + count):
-                setup = self.setup_of(replicate, network)
-                rng = seeds.generator(self.seed, seeds.REPLICATES, *self.stream, replicate)
-                runs.append(run_agents(setup, self.times, rng, control, endings, by_place, replicate - first))
+                model = self.model_of(replicate, network)
+                runs.append(run_agents(model, self.times, control, endings, by_place, replicate - first))
             return _joined(runs)
 
         return sample
@@ -284,6 +290,7 @@ def simulate(
         settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
             and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`. `places` is
             as a scenario's [places], and `initial={"places": {"Kent": {"M": 12}}}` starts people in them.
+            `attributes`, `layers` and `rewire` are as a scenario's tables, and a layer may be a graph.
 
     Returns:
         A table with one row for each replicate and time. Each outcome adds a column: its people or places, or

@@ -46,7 +46,7 @@ def _outcome(outcome: Outcome, model: "VoterModel") -> float:
 def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     """When `SolaraViz` resets a model, what `model_params` leaves out stays as it was."""
     complete = arguments["parameters"] is not None and (
-        arguments["population"] is not None or bool({"places", "nodes"} & arguments.keys())
+        arguments["population"] is not None or bool({"places", "nodes", "layers"} & arguments.keys())
     )
     reset = None if complete else under_way.get()
     if reset is None:
@@ -76,6 +76,18 @@ def _with_seed_as_rng(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
+class _Graph(functools.cached_property):
+    """It is kept until a tie changes. A subclass's own attribute of that name hides it."""
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        if model is None:
+            return self
+        views = state_of(model).graph_views
+        if "graph" not in views:
+            views["graph"] = self.func(model)
+        return views["graph"]
+
+
 class VoterModel(Resettable):
     """One population of `VoterAgent`s, in exact continuous time.
 
@@ -95,6 +107,7 @@ class VoterModel(Resettable):
         kwargs: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
             and any rate, such as `beta=0.5` or a named one, which replaces that of `parameters`. `places` is
             as a scenario's [places], and `initial={"places": {"Kent": {"M": 12}}}` starts people in them.
+            `attributes`, `layers` and `rewire` are as a scenario's tables, and a layer may be a graph.
 
     Each rate is an attribute too, which may be set: `model.beta = 0.3` is a lasting change from now on.
     Pending `changes` still happen, on top of it.
@@ -174,6 +187,7 @@ class VoterModel(Resettable):
         self._model_state = ModelState(
             setup, live_engine(suited, engine, setup), seeds.key(seed, seeds.REPLICATES)
         )
+        self._model_state.may_change_engine = engine is None
         self._timetable = Timetable(self._model_state, rules_of(parameters, changes))
         self._rate_names = self._free_rate_names()
         self._spans = 0  # of dt, so far
@@ -205,11 +219,16 @@ class VoterModel(Resettable):
         if "graph" not in vars(self):
             return type(self).graph is not VoterModel.graph
         if isinstance(population, nx.Graph) and vars(self)["graph"] is population:
-            self.__dict__["graph"] = frozen(population.copy())
+            del self.__dict__["graph"]
+            self._note_graph(population)
             return False
         if isinstance(self.graph, nx.Graph):
             notices.warning(f"{type(self).__name__} has its own `graph`, which no engine reads.")
         return True
+
+    def _note_graph(self, graph: nx.Graph) -> None:
+        """The one that it was made with, which stands for the ties until they change."""
+        self._model_state.graph_views["graph"] = frozen(graph.copy())
 
     def _set_graph(self, value: Any) -> None:
         """Only a subclass may: to note the graph that it was made with, or for what is no graph."""
@@ -218,8 +237,10 @@ class VoterModel(Resettable):
         if isinstance(value, nx.Graph):
             if value is not self._arguments["population"] or self._spans:
                 refuse()
-            value = frozen(value.copy())
-        elif value is None and self._model_state.setup.network is not None:
+            self.__dict__.pop("graph", None)
+            self._note_graph(value)
+            return
+        if value is None and self._model_state.setup.network is not None:
             refuse()
         self.__dict__["graph"] = value
 
@@ -250,15 +271,18 @@ class VoterModel(Resettable):
     def parameters(self, parameters: Parameters) -> None:
         self._timetable.set(parameters)
 
-    @functools.cached_property
+    @_Graph
     def graph(self) -> nx.Graph | None:
-        """The contacts as a frozen networkx graph, or None in a well-mixed population.
+        """The ties of the moment as a frozen networkx graph, or None in a well-mixed population.
 
-        Nodes are the agents' labels, with their attributes. Edges have a `weight` if the model uses one.
-        Assigning it, or editing its ties or weights, is an error; its `copy()` may be edited.
+        Nodes are the agents' labels, with their attributes. Edges have a `weight` if the model uses one, or
+        their weight in each of the `layers` that has them. Assigning it, or editing its ties or weights, is
+        an error: use an agent's `add_tie` and `drop_tie`, and then ask for it again.
         """
-        network = self._model_state.setup.network
-        return None if network is None else frozen(network.to_networkx())
+        state = self._model_state
+        if state.setup.network is None:
+            return None
+        return frozen((state.ties or state.setup.network).to_networkx())
 
     @functools.cached_property
     def space(self) -> Any:

@@ -23,7 +23,7 @@ def _is_linear(transition: Transition) -> bool:
     return bool(transition.by) and transition.response in (None, {"power": 1})
 
 
-def _response(transition: Transition, pressure: float) -> float:
+def response_of(transition: Transition, pressure: float) -> float:
     return respond(np.array(response_row(transition.response or {}), float), pressure)
 
 
@@ -36,7 +36,7 @@ def _bounds(state: "ModelState", people: "LiveIndividuals", sampler: ContactSamp
             bounds.append(0.0 if one.wait else rate)
         else:
             bounds.append(
-                rate * (weight if _is_linear(one) else _response(one, weight * sampler.top_pressure))
+                rate * (weight if _is_linear(one) else response_of(one, weight * sampler.top_pressure))
             )
     return [*bounds, state.setup.periods[state.period][1].mu]
 
@@ -66,24 +66,26 @@ def _cause(
         their_classes == own_class, 1, across
     )
     running = np.cumsum(strengths * weights * state.influence[contacts])
-    rate *= _response(one, running[-1] if len(running) else 0.0)
+    rate *= response_of(one, running[-1] if len(running) else 0.0)
     return (
         contacts[np.searchsorted(running, mark / rate * running[-1], side="right")] if mark < rate else None
     )
 
 
-def _meet(state: "ModelState", transition: Transition, person: int, contact: int) -> None:
-    """Each who would change must accept."""
+def meet(state: "ModelState", transition: Transition, person: int, contact: int) -> bool:
+    """Each who would change must accept. Returns whether they did."""
     agent, other = state.agents[person], state.agents[contact]
     changes = [(agent, transition.target, other), (other, transition.contact_to or other.state, agent)]
     changes = [change for change in changes if change[0].state != change[1]]
-    if all(who.accepts(new, cause) for who, new, cause in changes):
-        with state.as_one_event():
-            for who, new, _ in changes:
-                who.become(new)
+    if not all(who.accepts(new, cause) for who, new, cause in changes):
+        return False
+    with state.as_one_event():
+        for who, new, _ in changes:
+            who.become(new)
+    return True
 
 
-def _end_waits(state: "ModelState", people: "LiveIndividuals", end: float) -> None:
+def end_waits(state: "ModelState", people: "LiveIndividuals", end: float) -> None:
     """All that end at the next such moment."""
     moment = people.next_ending
     state.clock = max(state.clock, min(moment, end))
@@ -123,7 +125,7 @@ def advance_individuals(
 
     for time, row, person, contact, mark in zip(*(column.tolist() for column in columns), strict=True):
         while people.next_ending <= min(time, end * (1 + SAME_TIME)):
-            _end_waits(state, people, end)
+            end_waits(state, people, end)
             if is_spoilt():
                 return
         state.clock = min(time, end)
@@ -138,6 +140,6 @@ def advance_individuals(
             if mark < people.terms.item(person, row, 0) and agent.accepts(one.target, None):
                 agent.become(one.target)
         elif (cause := _cause(state, people, sampler, row, person, contact, mark)) is not None:
-            _meet(state, one, person, cause)
+            meet(state, one, person, cause)
         if is_spoilt():
             return

@@ -19,6 +19,7 @@ from abm.engines.counts.sampler import blank_workspace
 from abm.engines.dense.influence import blank_excess
 from abm.engines.dense.proposals import blank_proposals
 from abm.engines.individuals import driver as individuals_driver
+from abm.engines.individuals.lists import present_ties
 from abm.engines.individuals.persons import World, world_of
 from abm.engines.places import driver as places
 from abm.engines.places import residents
@@ -30,7 +31,6 @@ from abm.population.features import COMPILED_ENGINE, PLACES_ENGINE
 from abm.population.setup import SimulationSetup
 from ode._support.checks import InputError
 from ode._support.jit import by_reference
-from ode.model.parameters import has_pairs
 from ode.model.table import NONE
 
 
@@ -98,7 +98,7 @@ class Compiled:
             self._compartments = len(self._reactions.membership)
             self._responses = responses_of(setup)
             self._counts = by_reference(blank_workspace(self._reactions))
-        elif setup.people_differ or has_pairs(setup.parameters):
+        elif setup.follows_each:
             self._world = by_reference(world_of(setup))
             self._parts = [self._world, log and by_reference(log)]
         else:
@@ -114,6 +114,11 @@ class Compiled:
                 f"a rate came out negative or not finite for the attributes drawn for person"
                 f" {self.setup.labels[person]!r}; max(0, ...) can bound it"
             )
+
+    def last_ties(self) -> np.ndarray:
+        """Those with which the last replicate ended, as from `present_ties`. The setup must have `ties`."""
+        assert self._world is not None
+        return present_ties(self._world.lists)
 
     def blank_snapshots(self, count: int) -> Snapshots:
         if self.setup.places and self.setup.mixes_by_place:

@@ -1,9 +1,13 @@
-"""A table of people who have no file of ties."""
+"""A table of people who have no one file of ties."""
+
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from abm.io.networks import node_table
+from abm.io.networks.listing import Listing
 from abm.io.read import USUAL_PEOPLE, content_named
 from abm.io.tables import value_labels, values
 from abm.io.tables.table import Table, parse_table
@@ -47,3 +51,15 @@ def read_people(population: Population) -> Network:
     return Network(
         sparse.csr_array((len(table),) * 2, dtype=np.bool_), False, labels, attributes, origin=table.path
     )
+
+
+def with_table(
+    labels: list[Hashable], attributes: dict[str, list[Any]], population: Population
+) -> tuple[list[Hashable], dict[str, list[Any]]]:
+    """The people of some layers, with those of the table and its columns."""
+    nobody = np.empty(0, np.int32)
+    listing = Listing(list(map(str, labels)), nobody, nobody, attributes=attributes)
+    node_table.join(listing, content_named(population, "nodes", "node_sheet", USUAL_PEOPLE), population)
+    for note in listing.notes:
+        notices.warning(note.replace("have no ties", "are in no layer's file"))
+    return [*labels, *listing.labels[len(labels) :]], listing.attributes

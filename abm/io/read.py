@@ -9,13 +9,16 @@ from abm.io import recognise
 from abm.io.advice import setting
 from abm.io.containers import Content, content_of
 from abm.io.labels import label_order
-from abm.io.networks import choices, diagnostics, node_table
+from abm.io.networks import choices, diagnostics, node_table, times
 from abm.io.networks.formats import tables
-from abm.io.networks.listing import Listing
+from abm.io.networks.listing import COUNT, Listing
 from abm.io.text import at, check_memory, checksum
 from abm.networks.network import Network, pack
+from abm.networks.replay import Spells
 from abm.population.keys import given
 from abm.population.settings import Population
+from ode._support import checks
+from ode._support.checks import InputError
 from ode._support.notices import notices
 
 MAX_MARKUP = 512 << 20
@@ -31,6 +34,7 @@ READERS = {
     "pajek": "pajek",
     "dl": "ucinet_dl",
     "mtx": "matrix_market",
+    "mpx": "multinet",
 }
 
 
@@ -40,7 +44,7 @@ def _listing(content: Content, population: Population) -> Listing:
     found = recognise.text_format(path, text) if isinstance(text, str) else None
     if found and population.format not in (None, found):
         raise at(path, None, f"this is {found}, not {population.format}; remove population.format")
-    kind = population.format or found
+    kind = population.format or found or ("mpx" if path.lower().endswith(".mpx") else None)
     if kind is None or kind in tables.FORMATS:
         return tables.read(content, population)
     if isinstance(text, bytes):
@@ -67,30 +71,41 @@ def _is_directed(listing: Listing, population: Population) -> bool:
     return bool(listing.directed)
 
 
-def _network(path: str, listing: Listing, population: Population) -> Network:
-    """People are sorted by label, so that neither the format nor the order of rows changes a result."""
-    order = label_order(listing.labels)
-    place = np.argsort(order).astype(np.int32)
-    tails = place[listing.tails]
-    heads = place[listing.heads]
-    weights = listing.weights
-    if weights is None and population.weight is not None:
-        weights = np.ones(len(tails))
+def _arcs(path: str, listing: Listing, population: Population) -> bool:
+    """Turn arcs round or double them, as is needed. Returns whether they are directed."""
     directed = _is_directed(listing, population)
     if population.reverse:
         if not directed:
             raise at(path, None, f"population.reverse needs arcs; set {setting('directed', True)}")
-        tails, heads = heads, tails
+        listing.tails, listing.heads = listing.heads, listing.tails
     if directed and np.any(listing.mutual):
-        mutual = np.broadcast_to(listing.mutual, len(tails)) & (tails != heads)
-        return_heads = tails[mutual]
-        tails = np.append(tails, heads[mutual])
-        heads = np.append(heads, return_heads)
-        if weights is not None:
-            weights = np.append(weights, weights[mutual])
+        count = len(listing.tails)
+        mutual = np.flatnonzero(np.broadcast_to(listing.mutual, count) & (listing.tails != listing.heads))
+        listing.take(np.append(np.arange(count), mutual))
+        listing.tails[count:], listing.heads[count:] = listing.heads[mutual], listing.tails[mutual]
+    return directed
+
+
+def _network(path: str, listing: Listing, population: Population, time_unit: str) -> Network:
+    """People are sorted by label, so that neither the format nor the order of rows changes a result."""
+    order = label_order(listing.labels)
+    place = np.argsort(order).astype(np.int32)
+    listing.tails = place[listing.tails]
+    listing.heads = place[listing.heads]
+    directed = _arcs(path, listing, population)
+    tails, heads, weights = listing.tails, listing.heads, listing.weights
     attributes = {name: [values[k] for k in order] for name, values in listing.attributes.items()}
     labels = [listing.labels[k] for k in order]
-    network = pack(labels, tails, heads, weights=weights, directed=directed, attributes=attributes)
+    if listing.starts is not None and listing.ends is not None:
+        people = pack(labels, tails[:0], heads[:0], directed=directed, attributes=attributes)
+        spells = Spells(
+            tails, heads, listing.starts, listing.ends, np.empty(0) if weights is None else weights
+        )
+        network = times.replayed(people, spells, listing, population, time_unit)
+    else:
+        if weights is None and population.weight is not None:
+            weights = np.ones(len(tails))
+        network = pack(labels, tails, heads, weights=weights, directed=directed, attributes=attributes)
     dropped = listing.dropped | dict(network.dropped)
     return dataclasses.replace(network, dropped={why: count for why, count in dropped.items() if count})
 
@@ -109,19 +124,39 @@ def content_named(population: Population, key: str, sheet: str, usual_member: st
     )
 
 
-def read_network(population: Population) -> Network:
-    """The network in population.file, with the people and attributes of population.nodes."""
+def relations_of(path: str) -> list[str]:
+    """The layers of a file in multinet's format."""
+    from abm.io.networks.formats.multinet import layer_names
+
+    content = content_named(Population(file=path), "file", "sheet", _USUAL_TIES)
+    return layer_names(content.path, content.data) if isinstance(content.data, str) else []
+
+
+def read_network(population: Population, time_unit: str = "year", layer: str | None = None) -> Network:
+    """The network in population.file, with the people and attributes of population.nodes.
+
+    If it has a relation of the same name as the `layer`, that is the default.
+    """
+    if population.replay is not None and str(population.weight).lower() == COUNT:
+        raise InputError(
+            "population.weight cannot count the repeats of contacts that are replayed; remove it"
+        )
     content = content_named(population, "file", "sheet", _USUAL_TIES)
     path = content.path
     listing = _listing(content, population)
+    if population.relation is None and listing.relations and checks.match(layer, listing.relations.names):
+        population = dataclasses.replace(population, relation=(str(layer),))
+        listing = _listing(content, population)
     del content
     if not listing.labels:
         raise at(path, 1, "there are no people in it")
     if population.nodes:
         node_table.join(listing, content_named(population, "nodes", "node_sheet", USUAL_PEOPLE), population)
     listing = choices.applied(path, listing, population)
+    if population.replay is not None:
+        times.complete(path, listing, population)
     diagnostics.check(listing, population)
-    network = _network(path, listing, population)
+    network = _network(path, listing, population, time_unit)
     for note in listing.notes:
         notices.warning(f"{path}: {note}")
     if network.dropped:

@@ -125,6 +125,11 @@ def text_format(path: str, text: str) -> str | None:
     head = text[:_HEAD].lstrip()
     if re.match(r"%++\s*+MatrixMarket", head, re.IGNORECASE):
         return "mtx"
+    if (
+        re.search(r"(?m)^#(ACTORS|LAYERS|ACTOR ATTRIBUTES|TYPE( +(?i:multi)\w+)?)[ \t,]*+$", head)
+        and "," in head
+    ):
+        return "mpx"
     comments = _COMMENTS.match(text)
     start = comments.end() if comments else 0
     body = text[start : start + _HEAD]

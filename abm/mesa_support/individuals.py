@@ -8,6 +8,7 @@ import numpy as np
 
 from abm.engines.common import census
 from abm.engines.individuals.programs import trees_by_class
+from abm.engines.individuals.rules import declared_rules, exposure_of
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.jit import by_reference
@@ -26,8 +27,10 @@ class LiveIndividuals:
 
     Attributes:
         values: of each attribute, by person.
-        terms: by person and transition, its rate and its `across`.
-        top: by transition, bounds on those two for everyone; `is_outgrown` once someone has passed one.
+        rules: the transitions, and then the rules of rewiring.
+        terms: by person and rule, its rate and its `across`.
+        exposure: by rule and layer.
+        top: by rule, bounds on those two for everyone; `is_outgrown` once someone has passed one.
     """
 
     def __init__(self, state: "ModelState", rng: np.random.Generator) -> None:
@@ -35,11 +38,12 @@ class LiveIndividuals:
         self._state = state
         self._rng = rng
         self.transitions = all_transitions(setup.parameters)
+        self.rules = declared_rules(setup.parameters)
         attributes = setup.attributes or Attributes()
         self._laws = attributes.laws
         self.values = {name: law.at(rng.standard_normal(setup.size)) for name, law in self._laws.items()}
         self.values |= {name: column.copy() for name, column in attributes.columns.items()}
-        self.terms = np.zeros((setup.size, len(self.transitions), 2))
+        self.terms = np.zeros((setup.size, len(self.rules), 2))
         self._waits = [
             {
                 row: Wait.of(one.wait)
@@ -85,10 +89,13 @@ class LiveIndividuals:
         """Take on the rates that are in force, and make the bounds afresh."""
         if parameters != self._parameters:
             self._parameters = parameters
-            self._trees = [
-                [trees_by_class(parameters, 1.0 if x is None else x) for x in (one.rate, one.across)]
-                for one in self.transitions
+            written = [
+                (one.declared.rate, one.transition.across if one.transition else None) for one in self.rules
             ]
+            self._trees = [
+                [trees_by_class(parameters, 1.0 if x is None else x) for x in own] for own in written
+            ]
+            self.exposure = exposure_of(parameters, self.rules)
             classes = len(parameters.classes)
             for affinity in range(classes):
                 self._work_out_rates(np.flatnonzero(self._state.compartments % classes == affinity), affinity)

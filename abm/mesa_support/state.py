@@ -21,11 +21,13 @@ from abm.engines.compiled import Compiled
 from abm.mesa_support.individuals import LiveIndividuals
 from abm.mesa_support.places import LivePlaces
 from abm.mesa_support.strategy import LiveStrategy
+from abm.mesa_support.ties import LiveTies
 from abm.population.attributes import as_numbers
 from abm.population.features import MESA_ENGINE
 from abm.population.setup import SimulationSetup
+from ode._support.checks import InputError
 from ode.model.moves import Move
-from ode.model.parameters import Schedule, has_pairs
+from ode.model.parameters import Schedule
 from ode.model.strategy import NO_STRATEGY, Strategy
 from ode.model.structure import KINDS, states_of
 
@@ -53,8 +55,11 @@ class ModelState:
         self.kernel_events = np.zeros(len(KERNELS), np.int64)
         self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
         self.strategy = LiveStrategy(self)
+        self.graph_views: dict[str, Any] = {}  # what was made of the ties, until they change
+        self.ties = LiveTies(setup, self.forget_graph) if setup.ties else None
+        self.may_change_engine = True
         self.individuals = None
-        if engine == "mesa" and (setup.people_differ or has_pairs(setup.parameters)):
+        if engine == "mesa" and setup.follows_each:
             self.individuals = LiveIndividuals(self, np.random.default_rng(key))
         self.replan: Callable[[], None]  # lays the periods out again; the `Timetable` sets it
 
@@ -68,6 +73,24 @@ class ModelState:
         if self.individuals:
             self.individuals.begin()
         self.strategy.act(rng)
+
+    def forget_graph(self) -> None:
+        self.graph_views.clear()
+
+    def editable_ties(self) -> LiveTies:
+        """From the first time that a user's code asks, the model runs on the engine that follows them."""
+        if self.ties is None:
+            if self.setup.network is None or self.places:
+                raise InputError("ties can be added and dropped only on a graph, and without places")
+            if self.engine != "mesa" and not self.may_change_engine:
+                raise InputError(
+                    "the compiled engine cannot follow ties that agents change; use engine='mesa'"
+                )
+            self.engine = "mesa"
+            self.ties = LiveTies(self.setup, self.forget_graph)
+            self.individuals = self.individuals or LiveIndividuals(self, np.random.default_rng(self._rng))
+            self._adopt(self.setup)  # which ends the batch of proposals in hand
+        return self.ties
 
     @functools.cached_property
     def columns(self) -> dict[str, Sequence[Any]]:

@@ -9,6 +9,7 @@ import numpy as np
 from abm.agent import VoterAgent
 from abm.engines.agent_contacts import ContactSampler, contact_sampler
 from abm.engines.agent_individuals import advance_individuals
+from abm.engines.agent_ties import advance_ties
 from abm.engines.agents import advance_agents
 from abm.engines.common.timeline import AGENTS, STOP, Snapshots, timeline
 from abm.engines.compiled import Compiled
@@ -48,11 +49,13 @@ def engine_for(engine: str | None, agent_class: Any) -> str:
 
 def live_engine(engine: str, asked: str | None, setup: SimulationSetup) -> str:
     """That of a `VoterModel`, given the one that suits its agents and the one that was `asked` for."""
-    if not (setup.mixes_by_place or setup.people_differ):
+    if not (setup.mixes_by_place or setup.people_differ or setup.ties):
         return engine
     if asked and engine == "compiled":
         lack = (
-            "only counts the people of `places`" if setup.places else "keeps attributes and waits to itself"
+            "only counts the people of `places`"
+            if setup.places
+            else "keeps attributes, waits and ties to itself"
         )
         raise InputError(
             f"the compiled engine {lack}, so it cannot move a model's agents; use engine='mesa', or"
@@ -90,14 +93,16 @@ def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, c
 
 
 def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, control: np.ndarray) -> None:
-    if not isinstance(state.sampler, ContactSampler):
-        state.sampler = contact_sampler(state.setup)
     events_before = state.events
-    advance_batch = advance_individuals if state.individuals else advance_agents
     while state.clock < end and not control[STOP] and not state.strategy.is_due:
         state.period = state.period_now()
-        next_change = [at for at, _ in state.setup.periods[state.period + 1 : state.period + 2]]
-        advance_batch(state, state.sampler, rng, min([end, *next_change]))
+        pause = min([end, *(at for at, _ in state.setup.periods[state.period + 1 : state.period + 2])])
+        if state.ties:
+            advance_ties(state, rng, pause)
+            continue
+        if not isinstance(state.sampler, ContactSampler):
+            state.sampler = contact_sampler(state.setup)
+        (advance_individuals if state.individuals else advance_agents)(state, state.sampler, rng, pause)
     state.kernel_events[AGENTS] += state.events - events_before
 
 
@@ -112,9 +117,9 @@ def advance(model: mesa.Model, end: float, control: np.ndarray) -> None:
         raise InputError(
             "the number of people is fixed: use agent.renew() in place of adding or removing one"
         )
-    engine = _advance_compiled if state.engine == "compiled" else _advance_mesa
     state.strategy.act(model.rng)
     while state.clock < end and not control[STOP]:
+        engine = _advance_compiled if state.engine == "compiled" else _advance_mesa
         engine(state, model.rng, min(end, state.strategy.agenda.next_move), control)
         state.strategy.act(model.rng)
     state.period = state.period_now()

@@ -8,7 +8,7 @@ import networkx as nx
 def refuse(*arguments: Any, **keywords: Any) -> NoReturn:
     raise nx.NetworkXError(
         "Frozen graph can't be modified: a model keeps the contacts that it was made with."
-        " Edit model.graph.copy(), and make a new model from that"
+        " Use an agent's add_tie and drop_tie, or edit model.graph.copy() and make a new model from that"
     )
 
 

@@ -4,11 +4,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from abm.networks.replay import Replay
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
@@ -19,11 +20,26 @@ if TYPE_CHECKING:
 MAX_ARCS = 2**31 - 2
 
 
+class Layer(NamedTuple):
+    name: str
+    graph: "Network | None"  # None if it is well mixed. A replay's has each tie's mean weight over the record
+    coupling: str | None
+    replay: Replay | None = None
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its ties differ at one moment."""
+        if self.replay:
+            return len(self.replay.spells.weight) > 0
+        return self.graph is not None and self.graph.has_unequal_weights
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """People 0 to size - 1. Row i of `in_adjacency` holds those who influence i, and their weights.
 
-    `in_adjacency` is boolean where edges have no weights. It has no self-loops, repeats or zeros.
+    `in_adjacency` is boolean where edges have no weights. It has no self-loops, repeats or zeros. Where there
+    are `layers` it is their sum, which says who is a hub and is what a report draws. No engine reads it then.
     """
 
     in_adjacency: sparse.csr_array
@@ -32,6 +48,7 @@ class Network:
     attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     dropped: Mapping[str, int] = field(default_factory=dict)  # why, and how many
     origin: str = "the graph"  # where the attributes come from, for messages
+    layers: tuple[Layer, ...] = ()
 
     @property
     def size(self) -> int:
@@ -66,13 +83,17 @@ class Network:
         """Each person's total weight in `in_adjacency` or `out_adjacency`."""
         return rows.sum(axis=1) if self.weighted else np.diff(rows.indptr).astype(float)
 
-    def to_networkx(self) -> "nx.Graph":
+    def people_in_networkx(self) -> "nx.Graph":
         import networkx as nx
 
         graph = nx.DiGraph() if self.directed else nx.Graph()
         for i, label in enumerate(self.labels):
             known = {name: values[i] for name, values in self.attributes.items() if values[i] is not None}
             graph.add_nodes_from([(label, known)])
+        return graph
+
+    def to_networkx(self) -> "nx.Graph":
+        graph = self.people_in_networkx()
         arcs = self.out_adjacency.tocoo()
         for tail, head, weight in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
             data = {"weight": weight} if self.weighted else {}

@@ -2,12 +2,13 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 from abm.population.build import build_setup
 from abm.population.keys import keys_of
+from abm.population.layer_settings import layer_settings
 from abm.population.place_settings import PlaceSettings, place_settings
 from abm.population.settings import Initial, Population, from_keywords
 from abm.population.setup import SimulationSetup
@@ -18,13 +19,14 @@ from ode.model.changes import changed
 from ode.model.parameters import EXPRESSIBLE, RATES, Parameters
 from ode.model.schedule import rules_of
 from ode.model.strategy import strategy_of
+from ode.model.ties import checked_rewiring
 from ode.model.transition import Transition
 
 # The scenario keys whose last word is not the name of their argument.
 ARGUMENTS = {"population.size": "population", "population.file": "population", "change.at": "changes"}
 PLANS = ("moves", "outcomes")
 # A model may have a rate that is named like one of these, which came after named rates did.
-_LATER = (*PLANS, "places", "initial", "place_attribute", "attributes")
+_LATER = (*PLANS, "places", "initial", "place_attribute", "attributes", "layers", "replay", "relation_column")
 _SETTINGS = [key for key in (*keys_of(Population), *keys_of(Initial)) if key not in ("size", "file", *_LATER)]
 _MODEL_KEYS = [field.name for field in dataclasses.fields(Parameters) if field.name not in _SETTINGS]
 
@@ -45,28 +47,46 @@ def _names_in(written: Any) -> list[str]:
     return []
 
 
+def _rules(rewire: Any) -> list[Any]:
+    """Those of [[rewire]]. A number is the key of [population] that has the same name."""
+    return (
+        [rewire] if isinstance(rewire, Mapping) else list(rewire) if isinstance(rewire, list | tuple) else []
+    )
+
+
+def names_in_ties(tables: Mapping[str, Any]) -> list[str]:
+    """Those that the strengths of `layers` and the rates of `rewire` use."""
+    layers = tables.get("layers")
+    entries = [*(layers.values() if isinstance(layers, Mapping) else ()), *_rules(tables.get("rewire"))]
+    written = [one.get(key) for one in entries if isinstance(one, Mapping) for key in ("strength", "rate")]
+    return [name for one in written for name in _names_in(one)]
+
+
 def _names_elsewhere(keywords: Mapping[str, Any]) -> list[str]:
-    """Those that `local` uses, and the paper's rates."""
+    """Those that `local` uses, the ties, and the paper's rates."""
     places = keywords.get("places")
     local = places.get("local") if isinstance(places, Mapping) else None
-    return [name for one in (local, *map(keywords.get, EXPRESSIBLE)) for name in _names_in(one)]
+    names = [name for one in (local, *map(keywords.get, EXPRESSIBLE)) for name in _names_in(one)]
+    return names + names_in_ties(keywords)
 
 
 def with_external(
     model: Mapping[str, Any],
     places: PlaceSettings | None,
     attributes: Any,
+    in_ties: Sequence[str],
     changes: Iterable[Mapping[str, Any]] = (),
 ) -> dict[str, Any]:
     """The arguments of `Parameters`, with each name that is no rate taken for an attribute or a column."""
-    if not attributes and (places is None or not places.has_people):
+    has_columns = bool(attributes or (places and places.has_people))
+    if not has_columns and not in_ties:
         return dict(model)
     rates = checks.table("model.rates", model.get("rates") or {})
     own = RATES if model.get("beta") is not None else ("mu", "sigma")
     written = [table.get(name) for table in (model, *changes) for name in EXPRESSIBLE]
     used = [*_names_used(model.get("transitions", ())), *(name for one in written for name in _names_in(one))]
-    external = [name for name in used if name not in (*own, *rates)]
-    external += [name for name in _names_in(places and places.local) if name in rates]
+    external = [name for name in (*used, *in_ties) if has_columns and name not in (*own, *rates)]
+    external += [name for name in (*_names_in(places and places.local), *in_ties) if name in rates]
     given = checks.listed("model.external", model.get("external") or ())
     return {**model, "external": list(dict.fromkeys([*given, *external]))}
 
@@ -117,7 +137,7 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
     given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *_LATER, *model_keys, *named]))
     later = [key for key in _LATER if key not in named or not _is_a_rate(given.get(key))]
     settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *later)}
-    beside = place_settings(settings.get("places")), settings.get("attributes")
+    beside = place_settings(settings.get("places")), settings.get("attributes"), names_in_ties(settings)
     if parameters is None:
         return Parameters(**with_external(_gathered(given, named), *beside)), settings
     if external := with_external(vars(parameters), *beside, [given]).get("external"):
@@ -134,12 +154,17 @@ def setup_from_arguments(
     seed: int,
     until: float = 0.0,
 ) -> SimulationSetup:
-    if population is None and not place_settings(settings.get("places")) and settings.get("nodes") is None:
+    settings = dict(settings)
+    layers = layer_settings(settings.pop("layers", None), keeps_graphs=True)
+    has_people = layers or place_settings(settings.get("places")) or settings.get("nodes") is not None
+    if population is None and not has_people:
         raise InputError(
             "`population` is missing; give a number of people, a networkx graph, a file, `nodes` or `places`"
         )
-    settings = dict(settings)
+    is_chance = isinstance(settings.get("rewire"), Real | str)
+    rewiring = () if is_chance else checked_rewiring(settings.pop("rewire", None), parameters.states)
     moves, outcomes = (settings.pop(name, None) for name in PLANS)
-    people, initial = from_keywords(population, settings)
+    people, initial = from_keywords(population, settings, layers)
     rules = rules_of(parameters, changes, until)
-    return build_setup(rules, rules.periods(), strategy_of(rules, moves, outcomes), people, initial, seed)
+    strategy = strategy_of(rules, moves, outcomes)
+    return build_setup(rules, rules.periods(), strategy, people, initial, seed, rewiring)

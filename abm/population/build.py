@@ -9,7 +9,7 @@ import numpy as np
 
 from abm import seeds
 from abm.networks.network import Network
-from abm.population import attributes
+from abm.population import attributes, layers
 from abm.population.keys import given
 from abm.population.places import Geography, placed_by_place, places_of, places_on, read_geography
 from abm.population.settings import SOURCES, Initial, Population, Start
@@ -28,13 +28,15 @@ from ode.model.structure import (
     required_states,
 )
 from ode.model.table import transitions
+from ode.model.ties import Rewiring, Ties
 
 
 def _fixed_classes(
     parameters: Parameters, population: Population, network: Network | None
 ) -> tuple[Parameters, np.ndarray | None]:
     """Each person's class where the network gives it, and the parameters with the shares that follow."""
-    name = BLOCK if population.source == "blocks" else population.class_attribute
+    has_blocks = any(ties.source == "blocks" for ties in population.ties)
+    name = BLOCK if has_blocks else population.class_attribute
     if network is None or name is None:
         return parameters, None
     classes = attributes.classes(network, name, population.class_map, parameters.classes)
@@ -123,12 +125,12 @@ def _counts(
 
 
 def _is_random(population: Population) -> bool:
-    return "fresh_graph" in SOURCES[population.source] and population.rewire != 0
+    return any("fresh_graph" in SOURCES[ties.source] and ties.rewire != 0 for ties in population.ties)
 
 
 def _note_idle_transitions(setup: SimulationSetup) -> None:
     one_class = len(setup.parameters.classes) == 1
-    at_most_one = setup.coupling != "edge" and not setup.charisma  # of any pressure
+    at_most_one = setup.coupling != "edge" and not (setup.charisma or setup.ties)  # of any pressure
     for number, transition in enumerate(setup.parameters.transitions, start=1):
         if one_class and transition.across not in (None, 1, "sigma"):
             notices.warning(f"With one class, `across` has no effect on transition {number} ({transition}).")
@@ -148,11 +150,13 @@ def _check_without_graph(population: Population, initial: Initial, strategy: Str
         raise InputError("the people of [places] have no names; say where they start with initial.places")
 
 
-def _check_apart_from_places(population: Population, parameters: Parameters) -> None:
+def _check_apart_from_places(population: Population, parameters: Parameters, rewires: bool) -> None:
     unplaced = {
         "[attributes]": population.attributes,
         "`wait`": has_waits(parameters),
         "`contact_to`": has_pairs(parameters),
+        "[[rewire]]": rewires,
+        "population.replay": population.replay is not None,
     }
     for setting, is_given in unplaced.items():
         if is_given and population.has_places:
@@ -170,6 +174,7 @@ def build_setup(
     population: Population,
     initial: Initial,
     seed: int,
+    rewiring: tuple[Rewiring, ...] = (),
     network: Network | None = None,
     geography: Geography | None = None,
 ) -> SimulationSetup:
@@ -178,7 +183,8 @@ def build_setup(
     population = with_defaults(population)
     _check_without_graph(population, initial, strategy)
     placement = initial.placement or "random"
-    network = network or network_of(population, parameters, seeds.generator(seed, seeds.GRAPH))
+    make = layers.layered_network if population.layers else network_of
+    network = network or make(population, parameters, seeds.generator(seed, seeds.GRAPH))
     size = network.size if network else population.size or 0
     parameters, classes = _fixed_classes(parameters, population, network)
     states = parameters.states
@@ -194,7 +200,9 @@ def build_setup(
         starts = {state: _scaled(start, scale) for state, start in starts.items()}
         parameters = _among_places(parameters, places)
     rules.check_places(places)
-    _check_apart_from_places(population, parameters)
+    _check_apart_from_places(population, parameters, bool(rewiring))
+    if ties := layers.ties_for(population, rewiring):
+        parameters = localised(parameters, ties=ties)
     own = attributes.declared(population, network)
     if own or has_waits(parameters):
         check_names(parameters, population.attributes or {})
@@ -238,11 +246,12 @@ def build_setup(
         attributes=own,
         table=None if population.has_graph else network,
     )
+    rate_sets = list(dict.fromkeys(rates for _, rates in setup.regimes.rates))
+    layers.check_ties(ties or Ties(), setup.layers, rate_sets if ties else rate_sets[:1])
+    layers.note_scales(setup.layers, strategy.until, parameters.time_unit)
     if own:
-        own.check_rates(list(dict.fromkeys(rates for _, rates in setup.regimes.rates)), setup.labels)
-    for rates in (
-        dict.fromkeys(rates for _, rates in setup.regimes.rates) if parameters.external or places else ()
-    ):
+        own.check_rates(rate_sets, setup.labels)
+    for rates in rate_sets if parameters.external or places else ():
         transitions(rates)  # which refuses a rate that is wrong in any place
     if placement == "cluster":
         setup.cluster_seeds()

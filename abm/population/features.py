@@ -25,7 +25,12 @@ class Feature:
 
 
 _UNEQUAL = "people's unequal influence"
-GRAPH = Feature("a graph", "the graph", lambda s: s.network, "use --set population.network=well-mixed")
+GRAPH = Feature(
+    "a graph",
+    "the graph",
+    lambda s: any(layer.graph for layer in s.layers),
+    "use --set population.network=well-mixed",
+)
 DIRECTED = Feature(
     "a directed graph",
     "the ties' directions",
@@ -34,10 +39,17 @@ DIRECTED = Feature(
     GRAPH,
 )
 WEIGHTS = Feature(
-    "population.weight",
-    "the ties' weights",
-    lambda s: s.network and s.network.has_unequal_weights,
-    part_of=GRAPH,
+    "population.weight", "the ties' weights", lambda s: any(x.is_weighted for x in s.layers), part_of=GRAPH
+)
+LAYERS = Feature(
+    "[layers]", "the layers", lambda s: s.ties and s.ties.is_layered, "give one graph in [population]"
+)
+REPLAY = Feature("`replay`", "the timing of contacts", lambda s: s.has_replay)
+REWIRING = Feature(
+    "[[rewire]]",
+    "the rewiring",
+    lambda s: s.ties and s.ties.rewiring,
+    "remove that, as with --set 'rewire=[]'",
 )
 FRESH_GRAPH = Feature("population.fresh_graph", "the fresh graphs", lambda s: s.fresh_graph, part_of=GRAPH)
 CLUSTER = Feature(
@@ -102,11 +114,12 @@ STRATEGY = frozenset((MOVES, TRIGGERS))
 GRAPH_PLACES = frozenset((PLACE_ATTRIBUTE, NAMED_PLACE))
 ALL_PLACES = GRAPH_PLACES | {PLACES}
 DIFFERENCES = frozenset((TABLE, DRAWN_ATTRIBUTES, LISTED_ATTRIBUTES, WAITS))
+TIES = frozenset((LAYERS, REPLAY, REWIRING))
 MEMORYLESS = frozenset((TABLE, LISTED_ATTRIBUTES, PAIRS))  # with these, people's states are all that changes
 FEATURES = (
     GRAPH, DIRECTED, WEIGHTS, FRESH_GRAPH, CLUSTER, FOUNDER_INFLUENCE, GIVEN_INFLUENCE, DRAWN_INFLUENCE,
     PLACES, PLACE_ATTRIBUTE, NAMED_PLACE, TABLE, DRAWN_ATTRIBUTES, LISTED_ATTRIBUTES, WAITS, PAIRS,
-    CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
+    LAYERS, REPLAY, REWIRING, CHANGES, MOVES, TRIGGERS, RESPONSES, AGENT_CLASS,
 )  # fmt: skip
 # The fields of a setup that every user honours, or for which those features speak.
 _KNOWN_FIELDS = (
@@ -163,6 +176,6 @@ PLACES_ENGINE = Support(
     reasons=dict.fromkeys(CHARISMA, "it only counts people, where run.engine = 'mesa' follows each"),
 )
 COMPILED_ENGINE = Support(
-    "the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | {PAIRS}
+    "the compiled engine", GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | TIES | {PAIRS}
 )
 MESA_ENGINE = Support("the mesa engine", {*COMPILED_ENGINE.honours, AGENT_CLASS})

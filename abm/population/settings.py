@@ -10,6 +10,7 @@ from abm.io.in_memory import as_file
 from abm.population.keys import check_keys, column, given, keys_of, mapping, optional, path
 from abm.population.keys import columns as several_columns
 from abm.population.place_settings import MAX_PEOPLE, PlaceSettings, place_settings
+from abm.population.replay_settings import checked_replay
 from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model.attributes import Law, checked_attributes
@@ -17,14 +18,25 @@ from ode.model.start import named_by_state
 
 ENGINES = ("compiled", "mesa")
 SHIPPED = ("karate-club", "les-miserables", "florentine-families")
-FORMATS = ("edges", "adjacency", "matrix", "mtx", "graphml", "gexf", "gml", "pajek", "dl", "json")
+FORMATS = ("edges", "adjacency", "matrix", "mtx", "graphml", "gexf", "gml", "pajek", "dl", "json", "mpx")
 
 # The keys that each source of people honours, beside those of ANY_SOURCE.
 ANY_SOURCE = ("influence", "influence_sd")
 _TABLES = ("nodes", "node_column", "node_sheet", "encoding", "decimal", "sha256")
-_CHOICES = ("directed", "reverse", "relation", "negative", "two_mode", "missing", "merge_labels")
+_CHOICES = (
+    "directed",
+    "reverse",
+    "relation",
+    "relation_column",
+    "negative",
+    "two_mode",
+    "missing",
+    "merge_labels",
+)
 _ATTRIBUTES = ("class_attribute", "class_map", "state_attribute", "state_map", "influence_attribute")
 OF_A_TABLE = (*_TABLES, *_ATTRIBUTES)
+OF_PEOPLE = ("nodes", "node_column", "node_sheet", *_ATTRIBUTES)
+SECTIONS = ("places", "attributes", "layers")  # the scenario's others that a `Population` holds
 _REAL = ("coupling", "weight", *_ATTRIBUTES, "place_attribute")
 _GENERATED = ("network", "size", "coupling", "degree")
 _RANDOM = (*_GENERATED, "fresh_graph")
@@ -38,11 +50,12 @@ SOURCES: dict[str, tuple[str, ...]] = {
     "lattice": _GENERATED,
     "blocks": (*_RANDOM, "homophily"),
     **dict.fromkeys(SHIPPED, ("network", *_REAL)),
-    "file": ("file", "format", "sheet", "header", "columns", "within", *_CHOICES, *_TABLES, *_REAL),
+    "file": ("file", "format", "sheet", "header", "columns", "within", "replay", *_CHOICES, *_TABLES, *_REAL),
     "graph": ("graph", *_REAL),
     "places": (),
+    "layers": ("size", *OF_A_TABLE),
 }
-NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph", "places"))
+NETWORKS = tuple(name for name in SOURCES if name not in ("file", "graph", "places", "layers"))
 
 
 # The three ways to say who starts in a state, and the keys of [initial] that V and M have for each.
@@ -66,12 +79,17 @@ def _texts(key: str, value: Any) -> tuple[str, ...]:
     return tuple(str(item).strip() for item in items)
 
 
+class LayerSettings(NamedTuple):
+    ties: "Population"  # if they are generated, its size is yet to be set
+    strength: float | str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Population:
     """The keys of [population], as in docs/reference/scenarios.md. `graph` is a networkx graph.
 
-    `places` is the scenario's [places], which may stand for the size and the network. `attributes` is its
-    [attributes], validated.
+    `places` is the scenario's [places], which may stand for the size and the network. `attributes` and
+    `layers` are its tables of those names, validated.
     """
 
     size: int | None = optional(checks.whole, low=1, high=MAX_PEOPLE)
@@ -92,11 +110,13 @@ class Population:
     directed: bool | None = optional(checks.flag)
     reverse: bool | None = optional(checks.flag)
     relation: tuple[str, ...] | None = optional(_texts)
+    relation_column: str | int | None = optional(column)
     negative: str | None = optional(checks.choice, options=("drop", "keep"))
     two_mode: str | None = optional(checks.choice, options=("whole", "rows", "columns", "no"))
     missing: tuple[str, ...] | None = optional(_texts)
     merge_labels: bool | None = optional(checks.flag)
     weight: str | int | None = optional(column)
+    replay: Mapping[str, Any] | None = optional(checked_replay)
     nodes: str | None = optional(path)
     node_column: str | int | None = optional(column)
     node_sheet: str | int | None = optional(column)
@@ -112,14 +132,20 @@ class Population:
     graph: Any = None
     places: PlaceSettings | None = None
     attributes: Mapping[str, Law | str | int] | None = None
+    layers: Mapping[str, LayerSettings] | None = None
 
     def __post_init__(self) -> None:
         check_keys("population", self)
         if self.fresh_graph is False:  # true of every source, so it needs no recording
             checks.set_frozen(self, fresh_graph=None)
         keys = given(self)
-        allowed = (*SOURCES[self.source], *ANY_SOURCE, "places", "attributes", *OF_A_TABLE * self.is_listed)
+        allowed = (*SOURCES[self.source], *ANY_SOURCE, *SECTIONS, *OF_A_TABLE * self.is_listed)
+        if self.layers and (self.places or self.place_attribute is not None):
+            raise InputError("[layers] cannot be used with places; remove one of the two")
         if stray := [key for key in keys if key not in allowed]:
+            if self.layers:
+                what = "the graph" if stray[0] == "graph" else f"population.{stray[0]}"
+                raise InputError(f"[layers] has the ties, so move {what} into a layer")
             if self.source == "places":
                 what = "a graph" if stray[0] == "graph" else f"population.{stray[0]}"
                 raise InputError(f"[places] says who there is and whom they meet, so remove it or {what}")
@@ -130,7 +156,7 @@ class Population:
             )
         if self.places and not self.places.has_people and self.place_attribute is None:
             raise InputError("places.map needs places.file, or population.place_attribute on a graph")
-        if "size" in SOURCES[self.source] and self.size is None and not self.is_listed:
+        if "size" in SOURCES[self.source] and self.size is None and not (self.is_listed or self.names_people):
             raise InputError("population.size is missing; give it, population.file or [places]")
         if self.is_listed and self.fresh_graph:
             raise InputError("population.fresh_graph cannot be used with population.nodes")
@@ -140,6 +166,7 @@ class Population:
             "influence_sd": "influence",
             "node_column": "nodes",
             "node_sheet": "nodes",
+            "relation_column": "relation",
         }
         for key, needed in needs.items():
             if key in keys and needed not in keys:
@@ -150,6 +177,8 @@ class Population:
         """A key of SOURCES."""
         if self.places and self.places.has_people:
             return "places"
+        if self.layers:
+            return "layers"
         if self.graph is not None:
             return "graph"
         return "file" if self.file is not None else self.network or "well-mixed"
@@ -158,6 +187,16 @@ class Population:
     def is_listed(self) -> bool:
         """Whether a table says who there is, among people who are well mixed or on a generated graph."""
         return self.nodes is not None and "size" in SOURCES[self.source] and self.source != "blocks"
+
+    @property
+    def ties(self) -> list["Population"]:
+        """The keys of each layer, or else its own."""
+        return [layer.ties for layer in self.layers.values()] if self.layers else [self]
+
+    @property
+    def names_people(self) -> bool:
+        """Whether the ties themselves say who there is."""
+        return any("size" not in SOURCES[ties.source] for ties in self.ties)
 
     @property
     def attribute_columns(self) -> dict[str, str | int]:
@@ -248,13 +287,16 @@ class Initial:
         return found
 
 
-def from_keywords(population: Any, keywords: Mapping[str, Any]) -> tuple[Population, Initial]:
+def from_keywords(
+    population: Any, keywords: Mapping[str, Any], layers: Any = None
+) -> tuple[Population, Initial]:
     """Sort a Python caller's keywords into sections. `population` is a size, a graph, a table or a file."""
     people_keys = [key for key in keys_of(Population) if key not in ("size", "file")]
     keys = checks.known_keys(
         "", keywords, [*people_keys, *keys_of(Initial), "initial", "places", "attributes"]
     )
     people = {key: keys.pop(key) for key in people_keys if key in keys}
+    people["layers"] = layers
     people["places"] = place_settings(keys.pop("places", None))
     people["attributes"] = FrozenDict(checked_attributes(keys.pop("attributes", None))) or None
     if population is None and "columns" in people:  # no file of ties has them, so they are the start's

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from abm.networks.network import Network
+from abm.networks.network import Layer, Network
+from abm.population import layers
 from abm.population.features import COUNTS_ENGINE
 from abm.population.settings import Population
 from abm.population.sources import network_of
@@ -28,6 +29,7 @@ from ode.model.structure import (
     possible_states,
     states_of,
 )
+from ode.model.ties import UNNAMED, Ties
 
 MOST_DOUBLED = 4  # classes; the counts kernel's cost grows as their square
 
@@ -69,6 +71,31 @@ class SimulationSetup:
     def people(self) -> Network | None:
         """Whatever has their labels and columns."""
         return self.network or self.table
+
+    @property
+    def ties(self) -> Ties | None:
+        """None unless there are layers, or ties that change."""
+        return getattr(self.parameters, "ties", None)
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """One graph, or being well mixed, is a layer too."""
+        return (self.network.layers if self.network else ()) or (Layer(UNNAMED, self.network, self.coupling),)
+
+    @property
+    def has_replay(self) -> bool:
+        return any(layer.replay for layer in self.layers)
+
+    @property
+    def is_rewired(self) -> list[bool]:
+        """By layer."""
+        ties = self.ties or Ties()
+        return [any(ties.acted_on(rule)[k] for rule in ties.rewiring) for k in range(len(self.layers))]
+
+    @property
+    def follows_each(self) -> bool:
+        """Whether people who are not counted need the engines for individuals."""
+        return self.people_differ or has_pairs(self.parameters) or self.ties is not None
 
     @property
     def people_differ(self) -> bool:
@@ -125,8 +152,8 @@ class SimulationSetup:
 
     @property
     def is_steady(self) -> bool:
-        """Whether the rates stay as they are, and nobody is moved."""
-        return len(self.periods) == 1 and not (self.strategy.moves or self.strategy.rules)
+        """Whether the rates stay as they are, nobody is moved, and no record is replayed."""
+        return len(self.periods) == 1 and not (self.strategy.moves or self.strategy.rules or self.has_replay)
 
     @property
     def possibilities(self) -> Schedule:
@@ -204,17 +231,20 @@ class SimulationSetup:
     @property
     def fresh_graph(self) -> bool:
         """Whether each replicate draws its own graph. `network` is then only an example."""
-        return self.graph_family is not None and bool(self.graph_family.fresh_graph)
+        return self.graph_family is not None and any(ties.fresh_graph for ties in self.graph_family.ties)
 
     def redrawn(self, rng: np.random.Generator) -> "SimulationSetup":
         """The same setup on another graph of its family."""
         assert self.graph_family is not None
+        if self.network and self.graph_family.layers:
+            network = layers.redrawn(self.network, self.graph_family, self.parameters, rng)
+            return dataclasses.replace(self, network=network)
         return dataclasses.replace(self, network=network_of(self.graph_family, self.parameters, rng))
 
     def rescheduled(self, periods: Schedule, strategy: Strategy | None = None) -> "SimulationSetup":
         """The same people under other rates, and under any other strategy."""
         strategy = strategy or self.strategy
-        if self.classes is not None or self.mixes_by_place or self.people_differ:
+        if self.classes is not None or self.mixes_by_place or self.people_differ or self.ties:
             periods, strategy = with_fixed_people(self.parameters, periods, strategy)
         return dataclasses.replace(self, periods=periods, strategy=strategy)
 

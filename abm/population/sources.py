@@ -87,7 +87,7 @@ def network_of(population: Population, parameters: Parameters, rng: np.random.Ge
     if source == "file":
         from abm.io.read import read_network
 
-        return read_network(population)
+        return read_network(population, parameters.time_unit)
     if source == "graph":
         return from_networkx(population.graph, weight)
     if source in SHIPPED:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.common.log import blank_log
+from abm.engines.common.tally import blank_place_record
 from abm.engines.common.timeline import blank_control, timeline
 from abm.engines.compiled import Compiled
 from abm.ensemble import Replicates
@@ -23,6 +24,8 @@ class History(NamedTuple):
     new: np.ndarray
     contact: np.ndarray
     is_answer: np.ndarray
+    layer: np.ndarray
+    sought: np.ndarray
 
 
 class TooManyChanges(Exception):
@@ -65,3 +68,18 @@ def states_at(job: Replicates, network: Network | None, replicate: int, rows: Se
         shortened = job.ending_at(row)
         found.append(shortened.prepare(network)(replicate, 1, blank_control())["endings"].argmax(axis=1))
     return np.array(found)
+
+
+def last_ties(job: Replicates, network: Network | None, replicate: int) -> np.ndarray:
+    """The arcs with which one replicate ends, as tails and heads. The job's setup must have `ties`."""
+    if not job.holds_gil:
+        engine = job.compiled(job.setup_of(replicate, network))
+        engine.run(timeline(job.setup.periods, job.times), job.key, replicate, 1, blank_control())
+        return engine.last_ties()
+    from abm.agent_runs import run_agents
+    from abm.mesa_support.state import state_of
+
+    model = job.model_of(replicate, network)
+    run_agents(model, job.times, blank_control(), np.empty((0, 0)), blank_place_record(job.setup), 0)
+    ties = state_of(model).editable_ties()
+    return np.concatenate([np.empty((0, 2), np.int64), *(layer.counted_arcs() for layer in ties.graphs)])

@@ -25,9 +25,12 @@ from abm.population.features import (
     CHARISMA,
     DRAWN_ATTRIBUTES,
     FRESH_GRAPH,
+    LAYERS,
     MEMORYLESS,
     ONE_GRAPH,
     RATES,
+    REPLAY,
+    REWIRING,
     WAITS,
     Support,
 )
@@ -187,9 +190,9 @@ def _merit(pilot: Repeats) -> float:
 
 SPLITTING = Support(
     "splitting",
-    ONE_GRAPH | CHARISMA | RATES | ALL_PLACES | MEMORYLESS,
+    ONE_GRAPH | CHARISMA | RATES | ALL_PLACES | MEMORYLESS | {LAYERS},
     reasons={FRESH_GRAPH: "it copies runs on one graph"}
-    | dict.fromkeys((DRAWN_ATTRIBUTES, WAITS), "it copies only people's states"),
+    | dict.fromkeys((DRAWN_ATTRIBUTES, WAITS, REPLAY, REWIRING), "it copies only people's states"),
 )
 
 

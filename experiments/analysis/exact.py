@@ -15,6 +15,7 @@ from abm.population.features import DRAWN_INFLUENCE, FOUNDER_INFLUENCE, GIVEN_IN
 from abm.population.setup import SimulationSetup
 from abm.sampling.splitting import SPLITTING
 from experiments.analysis.exact_starts import group_of, starting_states
+from experiments.analysis.exact_ties import count_switches, spans_for
 from ode._support import memory
 from ode._support.checks import Refusal
 from ode._support.progress import ProgressCallback
@@ -41,6 +42,7 @@ QUICK_UPDATES = 2e9  # for a curve that nobody asked for
 BACKWARD_UPDATES = 4e10  # for a pass that takes the place of a search by simulation
 MOST_LOCAL_MOVES = 30_000_000  # between the configurations of places
 LOCAL_MOVE_BYTES = 70
+SWITCH_UPDATES = 2e7  # as long as it takes to make the steps for a record's next ties
 SETTLING = 100  # a law is expected to settle in this many waits for the slowest transition
 
 ONE_GRAPH = "The exact figures hold for the one graph that was drawn, and another seed draws another."
@@ -51,11 +53,13 @@ EXACT = Support(
     features.ONE_GRAPH
     | RATES
     | {features.MOVES, features.PLACE_ATTRIBUTE, FOUNDER_INFLUENCE, GIVEN_INFLUENCE}
+    | {features.LAYERS, features.REPLAY}
     | features.MEMORYLESS,
     reasons={
         DRAWN_INFLUENCE: "its values are continuous",
         features.DRAWN_ATTRIBUTES: "their values are continuous",
         features.WAITS: "the master equation has no memory",
+        features.REWIRING: "it follows people's states on given ties",
     },
 )
 
@@ -86,7 +90,7 @@ def _places(setup: SimulationSetup) -> Places:
 
 def group_chain(setup: SimulationSetup, until: float, of: str, most_founders: int = 0) -> GroupChain:
     """It has room for the setup's founders, or for `most_founders` if they are more."""
-    return GroupChain(group_of(setup, most_founders), spans_of(setup.periods, until), of)
+    return GroupChain(group_of(setup, most_founders), spans_for(setup, until), of)
 
 
 def _possible_compartments(setup: SimulationSetup) -> np.ndarray:
@@ -181,6 +185,13 @@ def _check_followed(setup: SimulationSetup, spans: Sequence[Span], task: Pass) -
             f"the exact method follows each person {why}, which reaches {limit}, and these {setup.size}"
             f" people have {count:,}{_multipliers(setup)}"
         )
+    switches = count_switches(setup, task.until)
+    if switches > (most := int(task.most_updates / (SWITCH_UPDATES + 30 * count))):
+        raise Refusal(
+            f"here the exact method follows {most:,} changes of replayed ties, and a run has {switches:,}",
+            "lower run.until",
+        )
+    spans = spans_for(setup, task.until)
     rate_bound = GroupChain(group, spans, task.of).rate_bound
     _check_updates(_updates(spans, count, rate_bound, forward=task.forward), task.most_updates)
 

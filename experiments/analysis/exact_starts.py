@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.population.setup import SimulationSetup
+from experiments.analysis.exact_ties import pressure_of
 from ode.master.individuals.state_space import Group
 from ode.model.attributes import as_places
 from ode.model.parameters import class_shares
@@ -28,7 +29,7 @@ def _backwards(counts: np.ndarray) -> np.ndarray:
     return np.repeat(np.arange(len(counts)), counts)[::-1]
 
 
-def ties_of(setup: SimulationSetup) -> list[Tie]:
+def _ties(setup: SimulationSetup) -> list[Tie]:
     """For a cluster they are those of random placement, which allows every start that it does."""
     if setup.placement == "hubs":
         order, ends = setup.ranking()
@@ -82,23 +83,13 @@ def starting_states(setup: SimulationSetup) -> tuple[np.ndarray, np.ndarray]:
     """Rows of each person's state, which may repeat, and the chance of each row."""
     if setup.placement == "cluster" and setup.placed:
         return _clusters(setup)
-    deals = _deals(setup.size, ties_of(setup))
+    deals = _deals(setup.size, _ties(setup))
     return deals, np.full(len(deals), 1 / len(deals))
-
-
-def _pressure(setup: SimulationSetup) -> np.ndarray:
-    if setup.network is None:
-        return (1 - np.eye(setup.size)) / setup.size
-    weights = setup.network.in_adjacency.toarray().astype(float)
-    totals = weights.sum(axis=1, keepdims=True)
-    if setup.coupling == "edge":
-        totals = np.full_like(totals, totals.mean())
-    return weights / np.where(totals > 0, totals, 1)
 
 
 def group_of(setup: SimulationSetup, most_founders: int = 0) -> Group:
     states = np.zeros((setup.size, len(setup.states)), bool)
-    for tie in ties_of(setup):
+    for tie in _ties(setup):
         states[np.ix_(tie.people, tie.states)] = True
     shares = class_shares(setup.parameters)
     classes = (
@@ -113,4 +104,4 @@ def group_of(setup: SimulationSetup, most_founders: int = 0) -> Group:
         influence[:, state] *= setup.founder_influence
         uncertain -= int(states[states.sum(axis=1) == 1, state].sum())
     attributes = as_places(np.ones(setup.size), setup.attributes.columns) if setup.attributes else None
-    return Group(_pressure(setup), classes, states, influence, max(uncertain, most_founders), attributes)
+    return Group(pressure_of(setup), classes, states, influence, max(uncertain, most_founders), attributes)

@@ -11,10 +11,11 @@ from experiments.analysis.exact import (
     steps_within,
 )
 from experiments.analysis.exact_starts import group_of, starting_states
+from experiments.analysis.exact_ties import spans_for
 from ode._support.progress import ProgressCallback
 from ode.master.first_passage import FROM_THE_START, Configurations, first_passage
 from ode.master.individuals.configurations import FollowedPeople
-from ode.master.uniformisation import Passage, spans_of
+from ode.master.uniformisation import Passage
 from ode.master.well_mixed.configurations import CountedPeople
 from ode.model.conditions import Condition, emptiness
 from ode.model.moves import timed
@@ -47,7 +48,7 @@ def reaching(
     people, law = _started(setup, until)
     moves = timed(setup.strategy.moves, until)
     most_steps = steps_within(most_updates, len(law))
-    spans = spans_of(setup.periods, until)
+    spans = spans_for(setup, until)
     return first_passage(people, spans, moves, law, condition, after, times, progress, most_steps)
 
 

@@ -13,8 +13,11 @@ from abm.population.features import (
     AGENT_CLASS,
     CHARISMA,
     FOUNDER_INFLUENCE,
+    LAYERS,
     MOVES,
     RATES,
+    REPLAY,
+    REWIRING,
     STRATEGY,
     TRIGGERS,
     Feature,
@@ -27,6 +30,7 @@ from experiments.analysis.summary import NARROW_MARGIN, WIDE_MARGIN, EnsembleSum
 from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.course import solve_course, timed_transfers
+from ode.meanfield.graph_types import GraphLayer, Mixing, mixing
 from ode.meanfield.people.solve import Solution, doubt, solve_people
 from ode.meanfield.places import seats_held, solve_places
 from ode.meanfield.trajectory import shares_frame
@@ -54,8 +58,8 @@ TABLE_NAMES = {
 # The ODE is drawn beside any runs, and a report names whatever it lacks. The others are left out instead.
 ODE = Support(
     "the ODE",
-    RATES | STRATEGY | features.ALL_PLACES | features.DIFFERENCES | {features.PAIRS},
-    leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS},
+    RATES | STRATEGY | features.ALL_PLACES | features.DIFFERENCES | {features.PAIRS, LAYERS},
+    leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS, REPLAY, REWIRING},
 )
 FOUNDERS_ODE = Support(
     "the ODE with the founders' influence", RATES | STRATEGY | {FOUNDER_INFLUENCE}, (AGENT_CLASS,)
@@ -64,19 +68,28 @@ _EQUAL = dict.fromkeys(CHARISMA, "it gives everyone the same influence")
 _ONE_COURSE = {TRIGGERS: "runs reach a condition at different times"}
 LINEAR_NOISE = Support(
     "the linear noise",
-    RATES | {MOVES, features.PAIRS},
+    RATES | {MOVES, features.PAIRS, LAYERS},
     (AGENT_CLASS,),
     _EQUAL | _ONE_COURSE | {features.PLACES: "it is of one well-mixed population"},
 )
 GRAPH_THEORIES = Support(
     "a theory of graphs",
-    (features.GRAPH, features.FRESH_GRAPH, features.PLACE_ATTRIBUTE, features.CHANGES, MOVES),
+    (
+        features.GRAPH,
+        features.FRESH_GRAPH,
+        features.PLACE_ATTRIBUTE,
+        features.CHANGES,
+        MOVES,
+        LAYERS,
+        REWIRING,
+    ),
     (AGENT_CLASS,),
     _EQUAL
     | _ONE_COURSE
     | {
         features.DIRECTED: "it needs undirected ties",
         features.WEIGHTS: "it treats all edges alike",
+        REPLAY: "it has no order of contacts",
         features.CLUSTER: "it places founders independently",
         features.RESPONSES: "it adds up each contact's effect",
     },
@@ -90,7 +103,8 @@ class Theories:
     paths: dict[str, pd.DataFrame]  # under the keys of LABELS
     firsts: dict[Condition, float]  # when each condition first holds in the ODE
     left_out: list[str] = field(default_factory=list)
-    mixing: graphs.Mixing | None = None
+    mixing: Mixing | None = None
+    ties: np.ndarray | None = None  # those of the pair approximation's `GraphCourse`
     by_place: np.ndarray | None = None  # the ODE's shares by time, place and state
 
     @property
@@ -235,6 +249,15 @@ def cloud_margin(setup: SimulationSetup) -> float:
     return WIDE_MARGIN / gap if len(stable) > 1 else WIDE_MARGIN
 
 
+def _mixing(setup: SimulationSetup) -> Mixing:
+    layers = [
+        GraphLayer(layer.graph.in_adjacency, str(layer.coupling), number, setup.is_rewired[number])
+        for number, layer in enumerate(setup.layers)
+        if layer.graph
+    ]
+    return mixing(layers, *setup.start_groups())
+
+
 def theories(
     setup: SimulationSetup, times: np.ndarray, methods: tuple[str, ...] = graphs.METHODS
 ) -> Theories:
@@ -242,22 +265,24 @@ def theories(
     found = ode_of(setup, times)
     if only_founders_differ(setup):
         found.paths["founders"] = _with_founders(setup, times)
-    for name in ("linear_noise",) if setup.network is None else methods:
-        support = LINEAR_NOISE if setup.network is None else GRAPH_THEORIES
+    has_graph = features.GRAPH.is_in(setup)
+    for name in methods if has_graph else ("linear_noise",):
+        support = GRAPH_THEORIES if has_graph else LINEAR_NOISE
         if refusal := replace(support, name="it").refusal(setup):
             found.left_out.append(f"The {LABELS[name]} is left out: {refusal.cause}.")
             continue
         try:
             transfers = timed_transfers(setup.strategy, setup.size, "it")
-            if setup.network is None:
+            if not has_graph:
                 found.paths[name] = noise.expansion(
                     setup.periods, setup.start_shares(), times, setup.size, transfers
                 )
             else:
-                found.mixing = found.mixing or graphs.mixing(
-                    setup.network.in_adjacency, str(setup.coupling), *setup.start_groups()
+                found.mixing = found.mixing or _mixing(setup)
+                found.paths[name], ties = graphs.solve_graph(
+                    setup.periods, found.mixing, times, name, transfers
                 )
-                found.paths[name] = graphs.solve_graph(setup.periods, found.mixing, times, name, transfers)
+                found.ties = found.ties if ties is None else ties
         except InputError as error:
             found.left_out.append(f"The {LABELS[name]} is left out: {error}.")
     return found

@@ -16,6 +16,7 @@ from experiments.report.phase_plane import plane_states
 from ode.model.equations import personal_rate
 from ode.model.parameters import Parameters, all_transitions
 from ode.model.structure import state_nouns
+from ode.model.ties import Ties
 
 MOST_DRAWN = 5000  # people
 MOST_TIES = 12_000
@@ -91,7 +92,7 @@ def _arrows(parameters: Parameters) -> list[dict[str, Any]]:
     symbols = {name: meaning.symbol for name, meaning in PARAMETERS.items() if name not in own_names}
     rates: dict[tuple[int, int], list[str]] = {}
     for transition in all_transitions(parameters):
-        rate = personal_rate(transition, several_classes=False)
+        rate = personal_rate(transition, several_classes=False, ties=Ties())
         rate = re.sub(r"\w+", lambda name: symbols.get(name[0], name[0]), rate)
         rate = re.sub(r"\d\.\d{5,}", lambda number: f"{float(number[0]):.3g}", rate)
         ends = parameters.states.index(transition.source), parameters.states.index(transition.target)

@@ -9,10 +9,13 @@ import numpy as np
 
 from abm.population.features import (
     DRAWN_ATTRIBUTES,
+    LAYERS,
     LISTED_ATTRIBUTES,
     PAIRS,
     PLACE_ATTRIBUTE,
     PLACES,
+    REPLAY,
+    REWIRING,
     TABLE,
     WAITS,
     Feature,
@@ -44,6 +47,9 @@ def _unshown(scenario: Settings) -> Feature | None:
     given = {
         PLACES: population.source == "places",
         PLACE_ATTRIBUTE: population.has_places,
+        LAYERS: population.layers,
+        REPLAY: population.replay is not None,
+        REWIRING: scenario.rewiring,
         TABLE: population.is_listed,
         LISTED_ATTRIBUTES: population.attribute_columns,
         DRAWN_ATTRIBUTES: population.attributes,

@@ -16,6 +16,7 @@ from abm.population.features import (
     PAIRS,
     RATES,
     STRATEGY,
+    TIES,
     Feature,
 )
 from ode._support import checks
@@ -155,7 +156,7 @@ def _fingerprint(agent_class: type) -> str:
 class AgentOptions(StudyOptions):
     """The base for a study whose runs can use an agent class."""
 
-    honours = GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | {PAIRS, AGENT_CLASS}
+    honours = GRAPHS | CHARISMA | RATES | STRATEGY | ALL_PLACES | DIFFERENCES | TIES | {PAIRS, AGENT_CLASS}
 
     agent_class: type[VoterAgent] | None = option(
         "A subclass of `VoterAgent`, for every run. It uses the mesa engine, and the theories leave it out.",

@@ -89,7 +89,7 @@ def _file_as_name(value: Any) -> Any:
 
 
 def _with_file_names(table: pd.DataFrame) -> pd.DataFrame:
-    varied = [key for key in inputs.FILE_KEYS if key in table]
+    varied = [key for key in table if inputs.is_file_key(str(key))]
     if not varied:
         return table
     return table.assign(**{key: table[key].map(_file_as_name) for key in varied})

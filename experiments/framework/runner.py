@@ -11,7 +11,8 @@ from abm import seeds
 from abm.io.in_memory import GivenFile
 from abm.io.text import checksum
 from abm.parallel.workers import Workers
-from abm.population.features import CHANGES, FRESH_GRAPH, MOVES, PLACES, TRIGGERS
+from abm.population.features import CHANGES, FRESH_GRAPH, LAYERS, MOVES, PLACES, REPLAY, REWIRING, TRIGGERS
+from abm.population.layers import ties_for
 from experiments.framework import several
 from experiments.framework.context import Context
 from experiments.framework.execution import ExecutionOptions
@@ -76,6 +77,9 @@ def _check_plans(study: Study, scenario: Settings) -> None:
         (CHANGES, scenario.changes),
         (MOVES, strategy.moves),
         (PLACES, scenario.population.source == "places"),
+        (LAYERS, scenario.population.layers),
+        (REPLAY, scenario.population.replay is not None),
+        (REWIRING, scenario.rewiring),
     ):
         if given and feature not in (*study.options.honours, *study.options.leaves_out):
             raise study.support.refusal_of(feature)
@@ -231,7 +235,10 @@ def perform(
         if len(context.hub_notes) == 1:
             details.extend(context.hub_notes)
         if context.simulated and context.one_drawn_graph:
-            details.append(ONE_DRAWN_GRAPH + (FRESH_GRAPHS if FRESH_GRAPH in study.options.honours else ""))
+            advice = FRESH_GRAPHS if FRESH_GRAPH in study.options.honours else ""
+            if seeded.population.layers:
+                advice = advice.replace("population.fresh_graph = true", "fresh_graph = true in a layer")
+            details.append(ONE_DRAWN_GRAPH + advice)
         tables = _scenario_file(request, found, seed)
         account = Account(
             options=request.options,
@@ -251,7 +258,10 @@ def perform(
             "command": study.name,
             "scenario": scenario.name if scenario else None,
             "finding": " ".join([finding, *templates]),
-            "model": model_summary(schedule(found.parameters) if found.parameters else seeded.rate_sets),
+            "model": model_summary(
+                schedule(found.parameters) if found.parameters else seeded.rate_sets,
+                ties_for(seeded.population, seeded.rewiring),
+            ),
             "parameter_table": parameter_table(account, own, listed),
             "methods": methods(account, own, versions()),
             "details": details,

@@ -6,7 +6,7 @@ from typing import Any
 
 from abm.io.in_memory import GivenFile
 from abm.io.text import checksum
-from experiments.scenario import inputs
+from experiments.scenario import inputs, keys
 from experiments.scenario.inputs import NAME, OTHERS
 from experiments.scenario.settings import GRAPH_FILE, Settings
 from ode._support import checks
@@ -36,7 +36,9 @@ def _stored_other(entry: Any) -> Settings:
 
 def _check_inputs_exist(scenario: Settings) -> None:
     """The usual advice is to use --set, which here would give every scenario the same file."""
-    for named in inputs.named_in({name: scenario.tables[name] for name in ("population", "places")}):
+    for named in inputs.named_in(
+        {name: scenario.tables[name] for name in ("population", "places", "layers")}
+    ):
         if named.sha256:
             with naming(scenario.name):
                 checksum(named.path, named.sha256, "its path in the scenario's file")
@@ -80,9 +82,9 @@ def stored(first: Settings, others: Sequence[Settings]) -> tuple[Mapping[str, An
     for place, other in enumerate(others, start=1):
         tables = other.resolved()
         for dotted, file in kept_files(other).items():
-            section, key = dotted.split(".")
+            table, key = keys.holder(tables, dotted)
             name = inputs.kept_name(file, place)
-            tables[section][key] = name
+            table[key] = name
             files[name] = file.content
         entries.append({NAME: other.name} | tables)
     return {NAME: first.name, OTHERS: entries}, files

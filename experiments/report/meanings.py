@@ -172,6 +172,13 @@ def _label_and_unit(key: str, parameters: Parameters) -> tuple[str, str]:
             return f"Factor on {_lowered(_model_key([*named, *steps], parameters)[0])} in change {number}", ""
         case ["attributes", name, part]:
             return f"{_ATTRIBUTE_KEYS.get(part, _in_words([part]))} of {name}", ""
+        case ["layers", name, *steps] if steps:
+            label, unit = _KEYS.get(f"population.{steps[0]}", (_in_words(steps), ""))
+            return f"{label} of the layer {name}", unit
+        case ["rewire", number, "rate"]:
+            return f"Rate of rewiring in rule {number}", RATE
+        case ["rewire", number, name]:
+            return f"Setting `{name}` of rewiring in rule {number}", ""
         case ["outcomes", name, *_]:
             return f"Definition of {name}", ""
         case ["change", number, *steps] if steps:

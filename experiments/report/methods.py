@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.population.place_settings import PlaceSettings
-from abm.population.settings import SHIPPED, SOURCES, Population
+from abm.population.settings import SHIPPED, SOURCES, LayerSettings, Population
 from abm.population.sources import with_defaults
 from experiments.report import meanings, words
 from experiments.report.parameters import value_words
@@ -78,11 +78,14 @@ def _model(study: Account) -> list[str]:
 
 
 def _is_random(population: Population) -> bool:
-    return "fresh_graph" in SOURCES[population.source]
+    return any("fresh_graph" in SOURCES[ties.source] for ties in population.ties)
 
 
-def _graph(population: Population, varied: list[str]) -> str:
+def _graph(population: Population, varied: list[str], section: str = "population") -> str:
     source = population.source
+    if population.replay is not None:
+        ending = "played once" if population.replay.get("repeat") is False else "repeated from its end"
+        return f"the record of timed contacts in {os.path.basename(population.file or '')}, {ending}"
     if source == "file":
         return f"the graph in {os.path.basename(population.file or '')}"
     if source in SHIPPED:
@@ -95,7 +98,7 @@ def _graph(population: Population, varied: list[str]) -> str:
     settings = [
         f"{label} of {getattr(population, key):g}"
         for key, label in details.items()
-        if key in SOURCES[source] and f"population.{key}" not in varied
+        if key in SOURCES[source] and f"{section}.{key}" not in varied
     ]
     return _GRAPHS[source] + (f" with {checks.listing(settings, 'and')}" if settings else "")
 
@@ -116,6 +119,31 @@ def _places(study: Account, settings: PlaceSettings) -> list[str]:
     ]
 
 
+def _layer(name: str, layer: LayerSettings, varied: list[str]) -> str:
+    ties, section = with_defaults(layer.ties), f"layers.{name}"
+    if {f"{section}.network", f"{section}.file"} & set(varied):
+        return f"The layer {name} was varied."
+    parts = ["well mixed" if ties.source == "well-mixed" else _graph(ties, varied, section)]
+    if _is_random(ties) and f"{section}.fresh_graph" not in varied:
+        parts.append("drawn anew for each run" if ties.fresh_graph else "drawn once")
+    for key, value in (("coupling", ties.coupling), ("strength", layer.strength)):
+        if value is not None and f"{section}.{key}" not in varied:
+            parts.append(
+                f"with the strength {value_words(value)}" if key == "strength" else f"under {value} coupling"
+            )
+    return f"The layer {name} is {', '.join(parts)}."
+
+
+def _rewiring(study: Account) -> list[str]:
+    said = []
+    for number, rule in enumerate(study.scenario.rewiring, start=1):
+        if any(key.startswith(f"rewire.{number}.") and not key.endswith(".rate") for key in study.varied):
+            said.append("People drop ties by state, and seek new ones.")
+        else:
+            said.append(f"{words.capitalised(str(rule))}.")
+    return said
+
+
 def _people(study: Account, own: Procedure) -> list[str]:
     if _SOURCE_KEYS & set(study.varied):
         return []
@@ -130,16 +158,26 @@ def _people(study: Account, own: Procedure) -> list[str]:
     people = f"The {size:,} people" if size and "population.size" not in study.varied else "People"
     if population.source == "well-mixed":
         said = [f"{people} are well mixed."]
+    elif population.layers:
+        said = [
+            f"{people} are tied in {words.plural(len(population.layers), 'layer')}, whose pressures add up."
+        ]
+        said += [_layer(name, layer, study.varied) for name, layer in population.layers.items()]
     else:
         graph = _graph(population, study.varied)
         if _is_random(population) and "population.fresh_graph" not in study.varied:
             once = ", with one draw for all the runs of a setting" if study.varied else ", drawn once"
             graph += ", drawn anew for each run" if population.fresh_graph and study.simulated else once
         said = [f"{people} are the nodes of {graph}."]
-        if kind and (traits := [trait for trait in ("directed", "weighted") if getattr(kind, trait)]):
+        if (
+            kind
+            and population.replay is None
+            and (traits := [trait for trait in ("directed", "weighted") if getattr(kind, trait)])
+        ):
             said.append(f"Its ties are {checks.listing(traits, 'and')}.")
         if population.coupling and "population.coupling" not in study.varied and own.shows_model:
             said.append(f"{_COUPLINGS[population.coupling]} ({population.coupling} coupling).")
+    said += _rewiring(study)
     unequal = (population.influence and population.influence_sd) or population.influence_attribute
     if unequal or study.scenario.initial.founder_influence not in (None, 1):
         said.append("People differ in influence.")

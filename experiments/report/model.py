@@ -9,13 +9,22 @@ from experiments.report.style import state_colours
 from ode.model.equations import equations, personal_rate
 from ode.model.parameters import Schedule, all_transitions
 from ode.model.structure import KINDS, states_of
+from ode.model.ties import Ties
 
 RADIUS = 26  # of a state's circle, in pixels
 BOW = 0.16  # how far an arrow bends, over its length, to pass the one that comes back
 MARGIN = 60
 
 
-def model_summary(periods: Schedule) -> dict[str, Any]:
+def _of_ties(ties: Ties) -> dict[str, Any]:
+    found = {
+        "layers": dict(zip(ties.layers, ties.strengths, strict=True)) if ties.is_layered else None,
+        "rewiring": [f"{rule}, at the rate {rule.rate} for each tie" for rule in ties.rewiring],
+    }
+    return {name: value for name, value in found.items() if value}
+
+
+def model_summary(periods: Schedule, ties: Ties | None) -> dict[str, Any]:
     parameters = periods[0][1]
     several_classes = len(parameters.classes) > 1
     renewal = any(later.mu for _, later in periods)
@@ -24,9 +33,10 @@ def model_summary(periods: Schedule) -> dict[str, Any]:
             "from": one.source,
             "to": one.target,
             "by": list(one.by or ()),
-            "rate": personal_rate(one, several_classes),
+            "rate": personal_rate(one, several_classes, ties or Ties()),
         }
         | ({"contact_to": one.contact_to} if one.contact_to else {})
+        | ({"on": list(one.on)} if one.on else {})
         for one in all_transitions(parameters)
     ]
     return {
@@ -35,8 +45,8 @@ def model_summary(periods: Schedule) -> dict[str, Any]:
         "classes": list(parameters.classes),
         "renewal": renewal,
         "transitions": transitions,
-        "equations": equations(parameters, renewal=renewal),
-    }
+        "equations": equations(parameters, renewal=renewal, ties=ties),
+    } | _of_ties(ties or Ties())
 
 
 def _arrow(source: complex, target: complex, numbers: list[str]) -> dict[str, Any]:

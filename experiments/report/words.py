@@ -97,6 +97,10 @@ def people(setup: SimulationSetup) -> str:
         return f"{setup.size:,} people in {plural(len(setup.places), 'place')}"
     if setup.network is None:
         return f"{setup.size:,} well-mixed people"
+    if setup.ties and setup.ties.is_layered:
+        return f"{setup.size:,} people in {plural(len(setup.layers), 'layer')}"
+    if replay := setup.layers[0].replay:
+        return f"{setup.size:,} people with {plural(len(replay), 'spell')} of contact"
     if setup.fresh_graph:
         return f"{setup.size:,} people on a new graph for each run"
     edges = plural(setup.network.edges, "arc" if setup.network.directed else "edge")

@@ -57,13 +57,17 @@ class VariedFile:
         return self.name
 
 
+def is_file_key(key: str) -> bool:
+    return key in FILE_KEYS or bool(re.fullmatch(r"layers\.[^.]+\.file", key))
+
+
 def kept_name(name: str, place: int) -> str:
     """What a results folder calls a graph or DataFrame from Python. Its first scenario has place 0."""
     return f"{place + 1}-{name}" if place else "".join(name)
 
 
 def is_kept_inside(path: str) -> bool:
-    return re.sub(r"^\d+-", "", path) in KEPT_INSIDE
+    return re.sub(r"^layers-[\w-]+(?=-\w+\.\w+$)", "file", re.sub(r"^\d+-", "", path)) in KEPT_INSIDE
 
 
 def _absolute(path: str) -> str:
@@ -124,6 +128,7 @@ def named_in(tables: Mapping[str, Any]) -> Iterator[Input]:
     for dotted in _KEYS:
         section, key = dotted.split(".")
         spots.append((tables.get(section, {}), key))
+    spots += [(layer, "file") for layer in _tables_in(list(tables.get("layers", {}).values()))]
     spots += [(entry, "path") for entry in _varied_entries(tables)]
     for table, key in spots:
         path = table.get(key)

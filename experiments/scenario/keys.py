@@ -8,10 +8,19 @@ from typing import Any
 
 from abm.population.keys import keys_of
 from abm.population.place_settings import PlaceSettings
-from abm.population.settings import ANY_SOURCE, OF_A_TABLE, SHORTHAND, SOURCES, WAYS, Initial, Population
+from abm.population.settings import (
+    ANY_SOURCE,
+    OF_A_TABLE,
+    OF_PEOPLE,
+    SHORTHAND,
+    SOURCES,
+    WAYS,
+    Initial,
+    Population,
+)
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model import attributes, moves, paper
+from ode.model import attributes, moves, paper, ties
 from ode.model.changes import TIMING
 from ode.model.parameters import RATES, Parameters
 from ode.model.states import NAME_PATTERN
@@ -29,9 +38,10 @@ CHANGEABLE = [*RATES, *COMBINED, "rates"]
 LISTS = {
     "change": [*TIMING, "place", "multiply", *CHANGEABLE],
     "move": list(moves.KEYS),
-    "transition": ["from", "to", "rate", "by", "across", "response", "wait", "contact_to"],
+    "transition": ["from", "to", "rate", "by", "across", "response", "wait", "contact_to", "on"],
+    "rewire": list(ties.REWIRE_KEYS),
 }
-TOP_LEVEL = [*SECTIONS, *LISTS, "attributes", "outcomes", "study", "description"]
+TOP_LEVEL = [*SECTIONS, *LISTS, "layers", "attributes", "outcomes", "study", "description"]
 # It ends the description of a fitted scenario, and stays true whatever is set.
 FITTED = (
     "Runs of it show the party's own randomness only. They leave out the uncertainty of the parameters and of"
@@ -98,6 +108,7 @@ def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
         tidy["transition"] = [_from_fields(checks.table("a transition", one)) for one in fields]
     for name in LISTS:
         tidy[name] = _list_of_tables(name, tidy.get(name, []))
+    tidy["layers"] = dict(checks.table("[layers]", tidy.get("layers", {})))
     tidy["attributes"] = dict(checks.table("[attributes]", tidy.get("attributes", {})))
     tidy["outcomes"] = dict(checks.table("[outcomes]", tidy.get("outcomes", {})))
     tidy["study"] = dict(checks.table("[study]", tidy.get("study", {})))
@@ -107,7 +118,7 @@ def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
 def _path(dotted: str) -> list[str]:
     """The steps of a dotted key. The last is a user's own name, which may have dots in it."""
     steps = dotted.strip().split(".")
-    depth = 3 if checks.match(steps[0], LISTS) else 2
+    depth = 3 if checks.match(steps[0], [*LISTS, "layers"]) else 2
     if checks.match(
         steps[depth - 1] if len(steps) >= depth else "", ["rates", "multiply", "rate", "wait", "response"]
     ):
@@ -117,6 +128,15 @@ def _path(dotted: str) -> list[str]:
         place, _, state = steps[-1].rpartition(".")
         return [*steps[:-1], place, state] if place and re.fullmatch(NAME_PATTERN, state) else steps
     return steps
+
+
+def holder(tables: Mapping[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
+    """The table that has this key of a section or of a layer, and the key's last word."""
+    *steps, key = dotted.split(".")
+    table: Any = tables
+    for step in steps:
+        table = table.get(step, {})
+    return table, key
 
 
 def proper(dotted: str) -> str:
@@ -136,6 +156,12 @@ def _drop_other_source(table: dict[str, Any], values: Mapping[str, Any]) -> None
     """Choosing a file, a network or places discards the keys that described the people before."""
     population = table["population"]
     has_places = bool(table["places"].keys() & {"file", "grid"})
+    if any(values.get(f"population.{key}") is not None for key in ("file", "network")):
+        table["layers"] = {}
+    if not table["layers"] and any(key.split(".")[0] == "layers" and x for key, x in values.items()):
+        kept = {"size", *ANY_SOURCE, *(OF_PEOPLE if "nodes" in population else ())}
+        table["population"] = {key: value for key, value in population.items() if key in kept}
+        return
     if any(values.get(key) for key in ("places", "places.file", "places.grid")) and not population.get(
         "place_attribute"
     ):
@@ -171,7 +197,7 @@ def _classes(model: Mapping[str, Any]) -> list[str]:
 
 def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
     steps = _path(dotted)
-    holder: Any = table
+    within: Any = table
     if steps[0] in LISTS and len(steps) > 1:
         name, number, *steps = steps
         if not steps or not number.isdecimal() or not 1 <= int(number) <= len(table[name]):
@@ -182,29 +208,29 @@ def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
                 else f"set them whole, as in {name}=[{{...}}]"
             )
             raise InputError(f"{dotted} names no key of the {count} {name}{'s' * (count != 1)}; {advice}")
-        holder = table[name][int(number) - 1]
+        within = table[name][int(number) - 1]
     for depth, step in enumerate(steps[:-1]):
-        step = checks.match(step, holder) or step
-        inner = holder.get(step, {})
+        step = checks.match(step, within) or step
+        inner = within.get(step, {})
         if not isinstance(inner, Mapping):
             if step == "wait":  # "fixed" gives way to a law
-                holder[step] = {}
-                holder = holder[step]
+                within[step] = {}
+                within = within[step]
                 continue
             if step not in (*paper.CLASS_RATES, "rate") and steps[depth - 1] not in ("rates", "multiply"):
                 raise InputError(f"{'.'.join(steps[: depth + 1])} is a single value, so there is no {dotted}")
             inner = dict.fromkeys(_classes(table["model"]), inner)
         if value is None and not inner:
             return
-        holder[step] = dict(inner)
-        holder = holder[step]
-    last = checks.match(steps[-1], holder) or steps[-1]
+        within[step] = dict(inner)
+        within = within[step]
+    last = checks.match(steps[-1], within) or steps[-1]
     if steps[-2:-1] == ["wait"] and value is not None:
-        holder.clear()
+        within.clear()
     if value is None:
-        holder.pop(last, None)
+        within.pop(last, None)
     else:
-        holder[last] = value
+        within[last] = value
 
 
 def _twins(key: str) -> list[str]:
@@ -224,6 +250,11 @@ def _placed_states(key: str, value: Any) -> list[str]:
 def _rivals(key: str, value: Any, placed: Iterable[str]) -> list[str]:
     """The keys that setting this one removes. `placed` are the places that initial.places names."""
     start = ".".join(_path(key)[:2])
+    if start.startswith("layers.") and key in (f"{start}.file", f"{start}.network"):
+        kept = SOURCES["file" if key.endswith("file") else checks.match(value, SOURCES) or "well-mixed"]
+        return [f"{start}.{name}" for name in SECTIONS["population"] if name not in kept or name == "sha256"]
+    if key.endswith((".replay.end", ".replay.lasts")):
+        return [f"{key.rpartition('.')[0]}.{name}" for name in ("end", "lasts")]
     if start.startswith("attributes.") and key.endswith(".distribution"):
         unused = ("mean", "sd") if checks.match(value, ["uniform"]) else ("low", "high")
         return [f"{start}.{name}" for name in ("column", *unused)]
@@ -255,9 +286,7 @@ def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
     values = {proper(key): value for key, value in values.items()}
     _drop_other_source(table, values)
     if any(
-        not key.startswith(
-            ("run.", "study.", "population.sha256", "places.sha256", "outcomes", "model.labels")
-        )
+        not (key.startswith(("run.", "study.", "outcomes", "model.labels")) or ".sha256" in key)
         for key in values
     ):
         described = str(table.pop("description", ""))  # it may no longer be true

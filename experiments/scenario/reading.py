@@ -15,6 +15,7 @@ from experiments.storage import swap
 from experiments.storage.folder import make_readable
 from ode._support import checks
 from ode._support.checks import InputError
+from ode.model.ties import MOST_LAYERS
 
 MAX_BYTES = 16 << 20
 SCENARIO = "scenario.toml"
@@ -102,9 +103,24 @@ def is_scenario(source: str) -> bool:
     return os.path.isfile(os.path.join(source, SCENARIO)) or source in bundled.scenario_texts()
 
 
+def _layers_in(file: str) -> dict[str, Any]:
+    """Those of multinet's format, if there are not too many."""
+    from abm.io.read import relations_of
+
+    names = relations_of(file) if file.lower().endswith(".mpx") else []
+    keys = [
+        re.sub(r"\W", "_", name if name[0].isalpha() else f"layer_{name}", flags=re.ASCII)[:24]
+        for name in names
+    ]
+    layers = {key: {"file": file, "relation": name} for key, name in zip(keys, names, strict=True)}
+    return layers if 1 < len(layers) == len(names) <= MOST_LAYERS else {}
+
+
 def settings_for_network(source: Any, values: Mapping[str, Any]) -> Settings:
     """The default rates on a file, graph or DataFrame, with founders as shares so that any size will do."""
     file = as_file(source, "file") or os.fspath(source)
     start = {"initial.voter_share": 0.1, "initial.member_share": 0.1, "population.file": file}
+    if not values and (layers := _layers_in(file)):
+        start |= {"population.file": None, "population.size": None, "layers": layers}
     tables = load_settings(bundled.DEFAULT, start).replace(values).tables
     return Settings(tables, name=os.path.basename(file))

@@ -12,12 +12,13 @@ from abm import seeds
 from abm.io import in_memory as given_files
 from abm.io.text import checksum
 from abm.networks.network import Network
-from abm.population.arguments import with_external
+from abm.population import layer_settings
+from abm.population.arguments import names_in_ties, with_external
 from abm.population.build import build_setup
 from abm.population.keys import given
 from abm.population.place_settings import place_settings
 from abm.population.places import Geography, read_geography
-from abm.population.settings import ANY_SOURCE, ENGINES, Initial, Population
+from abm.population.settings import ANY_SOURCE, ENGINES, SECTIONS, Initial, Population
 from abm.population.setup import SimulationSetup
 from abm.population.sources import with_defaults
 from experiments.scenario import keys
@@ -28,6 +29,7 @@ from ode.model.attributes import checked_attributes
 from ode.model.changes import checked_changes
 from ode.model.parameters import RATES, Parameters, Schedule
 from ode.model.strategy import strategy_of
+from ode.model.ties import checked_rewiring
 from ode.model.times import MAX_SAMPLES, time_grid
 from ode.model.transition import Transition
 
@@ -117,22 +119,23 @@ class Settings:
         )
         places = place_settings(tables["places"])
         attributes = checks.FrozenDict(checked_attributes(tables["attributes"])) or None
+        layers = layer_settings.layer_settings(tables["layers"])
         self.population = Population(
-            **tables["population"], graph=graph, places=places, attributes=attributes
+            **tables["population"], graph=graph, places=places, attributes=attributes, layers=layers
         )
         tables["population"] = plain(
-            {
-                key: value
-                for key, value in given(self.population).items()
-                if key not in ("graph", "places", "attributes")
-            }
+            {key: value for key, value in given(self.population).items() if key not in ("graph", *SECTIONS)}
         )
+        tables["layers"] = plain(layer_settings.written(layers))
         tables["places"] = plain(given(places)) if places else {}
         model = plain_rates(tables["model"])
         declared = [_transition(number, table) for number, table in enumerate(tables["transition"], start=1)]
         stand_ins = _stand_in_shares(model, self.population)
         model |= {"transitions": declared, **stand_ins}
-        self.unchanged = Parameters(**with_external(model, places, attributes, tables["change"]))
+        self.unchanged = Parameters(
+            **with_external(model, places, attributes, names_in_ties(tables), tables["change"])
+        )
+        self.rewiring = checked_rewiring(tables["rewire"], self.unchanged.states)
         self.run = RunSettings(**tables["run"])
         self.changes = checked_changes(tables["change"], self.unchanged, keys.CHANGEABLE)
         self._rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
@@ -154,7 +157,9 @@ class Settings:
     def replace(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with these dotted keys set. None removes a key."""
         sources = ("population.file", "population.network", "places.file", "places.grid")
-        new_people = any(keys.proper(key) in sources for key in values)
+        new_people = any(
+            keys.proper(key) in sources or keys.proper(key).startswith("layers") for key in values
+        )
         graph = None if new_people else self.population.graph
         return Settings(keys.overridden(self.tables, values), name=self.name, graph=graph)
 
@@ -164,7 +169,7 @@ class Settings:
         kept = {
             key: value for key, value in self.tables["population"].items() if key in ("coupling", *ANY_SOURCE)
         }
-        tables: dict[str, Any] = self.tables | {"places": {}}
+        tables: dict[str, Any] = self.tables | {"places": {}, "layers": {}}
         if hasattr(graph, "to_csv"):
             return Settings(tables | {"population": kept | {"file": graph}}, name=self.name)
         return Settings(tables | {"population": kept}, name=self.name, graph=as_saved(graph))
@@ -173,9 +178,9 @@ class Settings:
         """A copy that records what its input files hold now, with a notice for each that has changed."""
         found: dict[str, dict[str, str]] = {}
         for dotted, path in self.files.items():
-            section, key = dotted.split(".")
+            section, _, key = dotted.rpartition(".")
             if not isinstance(path, given_files.GivenFile):  # that travels with the results
-                recorded = self.tables[section].get("sha256", {}).get(key)
+                recorded = keys.holder(self.tables, dotted)[0].get("sha256", {}).get(key)
                 found.setdefault(f"{section}.sha256", {})[key] = checksum(
                     path, recorded, f"--set {dotted}=PATH"
                 )
@@ -190,6 +195,7 @@ class Settings:
             f"places.{key}": path
             for key, path in (population.places.files if population.places else {}).items()
         }
+        named |= {f"layers.{name}.file": one.ties.file for name, one in (population.layers or {}).items()}
         return {key: path for key, path in named.items() if path}
 
     def seeded(self) -> "Settings":
@@ -199,8 +205,7 @@ class Settings:
     def resolved(self) -> dict[str, Any]:
         """The tables with their defaults written out."""
         population = given(with_defaults(self.population))
-        population.pop("places", None)
-        population.pop("attributes", None)
+        population = {key: value for key, value in population.items() if key not in SECTIONS}
         if population.pop("graph", None) is not None:
             population["file"] = GRAPH_FILE
         tables = {
@@ -209,6 +214,8 @@ class Settings:
             "transition": self.tables["transition"],
             "population": population,
             "places": self.tables["places"],
+            "layers": layer_settings.written(self.population.layers, with_defaults),
+            "rewire": self.tables["rewire"],
             "attributes": self.tables["attributes"],
             "initial": given(self.initial),
             "run": given(self.run),
@@ -224,7 +231,8 @@ class Settings:
     def setup(self, network: Network | None = None, geography: Geography | None = None) -> SimulationSetup:
         """The arguments are those of an earlier setup with the same people and seed."""
         plans = self._rules, self.periods, self.strategy
-        return build_setup(*plans, self.population, self.initial, self.run.seed or 0, network, geography)
+        seed = self.run.seed or 0
+        return build_setup(*plans, self.population, self.initial, seed, self.rewiring, network, geography)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Settings):
@@ -248,11 +256,12 @@ class SetupCache:
                 self._last = scenario, scenario.setup(geography=self._geography(places.as_read()))
             return self._last[1]
         population = scenario.population
+        layers = {name: one._replace(strength=1) for name, one in (population.layers or {}).items()}
         key: tuple[object, ...] = (
-            replace(population, attributes=population.attribute_columns),
+            replace(population, attributes=population.attribute_columns, layers=layers),
             scenario.run.seed,
         )
-        if scenario.population.source == "blocks":
+        if any(ties.source == "blocks" for ties in population.ties):
             key += (scenario.parameters.p, scenario.parameters.shares)
         setup = scenario.setup(self._network if key == self._key else None)
         self._key = key

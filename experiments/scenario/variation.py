@@ -27,6 +27,8 @@ def resized(scenario: Settings, key: str, value: float) -> Settings:
         raise InputError(
             "--sizes cannot vary the people of population.nodes; draw [attributes] from distributions"
         )
+    if population.layers and (key != "size" or population.names_people):
+        raise InputError(f"--{key}s can vary [layers] only in size, and only if all of them are generated")
     if key not in SOURCES[population.source] or not population.size:
         source = "[places]" if population.source == "places" else f"the {population.source} network"
         raise InputError(
@@ -90,7 +92,7 @@ def _listed_axis(key: str, values: list[Any]) -> Axis:
 
 def _is_range(key: str, spec: Any) -> bool:
     """A colon may also be part of a path, or of some text in a list."""
-    if not isinstance(spec, str) or ":" not in spec or key in inputs.FILE_KEYS:
+    if not isinstance(spec, str) or ":" not in spec or inputs.is_file_key(key):
         return False
     return "," not in spec or bool(re.fullmatch(r"[\d\s.,:eE+-]*", spec))
 
@@ -139,7 +141,7 @@ def axes(vary: Any, *, listed: bool) -> list[Axis]:
 def _typed_axes(vary: Any) -> list[Axis]:
     return [
         axis._replace(values=inputs.typed_files(axis.key, axis.values))
-        if axis.key in inputs.FILE_KEYS
+        if inputs.is_file_key(axis.key)
         else axis
         for axis in axes(vary, listed=True)
     ]
@@ -153,7 +155,9 @@ def _stored_axis(entry: Mapping[str, Any]) -> Axis:
         values = [checks.table("each of study.vary.values", item).get("value") for item in items]
         [axis] = _typed_axes({checks.text("study.vary.key", entry.get("key")): values})
         return axis
-    key = checks.choice("study.vary.key", entry.get("key"), inputs.FILE_KEYS)
+    key = checks.text("study.vary.key", entry.get("key"))
+    if not inputs.is_file_key(key):
+        key = checks.choice("study.vary.key", key, inputs.FILE_KEYS)
     files = [inputs.stored_file(key, file) for file in checks.listed("study.vary.files", entry.get("files"))]
     [axis] = axes({key: files}, listed=True)
     return axis
@@ -183,7 +187,7 @@ def recorded_axes(found: list[Axis]) -> list[Any]:
     """Each axis as its text, or as a table where that would lose something. An empty table is None."""
     entries: list[Any] = []
     for axis in found:
-        if axis.key in inputs.FILE_KEYS:
+        if inputs.is_file_key(axis.key):
             entries.append({"key": axis.key, "files": [asdict(file) if file else {} for file in axis.values]})
         elif _text_is_enough(axis):
             entries.append(axis.text)

@@ -2,10 +2,13 @@
 
 People are sorted into types by degree. Both theories use the graph's real number of edges between each
 two types. The first takes the states at an edge's ends to be independent. The second follows them jointly,
-and takes a person's contacts to be independent given that person. Neither knows about triangles.
+and takes a person's contacts to be independent given that person. Neither knows about triangles, or about
+people who are tied in two layers.
 """
 
+import bisect
 import functools
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +21,8 @@ from scipy.optimize import brentq
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.meanfield.course import timed_transfers
+from ode.meanfield.graph_field import Theory, independent
+from ode.meanfield.graph_types import GraphLayer, Mixing, mixing
 from ode.meanfield.trajectory import piecewise, shares_frame
 from ode.model.moves import Transfer
 from ode.model.parameters import Parameters, Schedule, class_shares, refuse_pairs
@@ -25,98 +30,19 @@ from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_shares
 from ode.model.strategy import naming_plans, planned
 from ode.model.structure import compartments_of, is_linear, states_of
-from ode.model.table import RENEWAL, SPONTANEOUS, Table, by_state, transitions
+from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
 
 METHODS = ("degree", "pair")
-MOST_BINS = 30
+TOO_FAST = "the rates are too fast, over this span of time, for the theories of graphs"
 NONLINEAR = "the theories of graphs add up each contact's effect, and this model has a nonlinear response"
 _SEED = 1e-12  # a share of recruits so small that they do not meet
 MOST_WORK = 1.5e9  # equations times evaluations: about half a minute
 
 
-class Mixing(NamedTuple):
-    """A graph by type of person. Counts are over N."""
-
-    degree: np.ndarray  # the mean in each type
-    gain: np.ndarray  # 1 / Z
-    edges: np.ndarray  # ordered pairs, by the type at each end
-    start: np.ndarray  # people, by type and compartment
-
-
-def mixing(adjacency: sparse.csr_array, coupling: str, group: np.ndarray, chances: np.ndarray) -> Mixing:
-    """Each person starts in a compartment by the `chances` of their `group`. Types keep groups apart."""
-    size = len(group)
-    degrees = np.diff(adjacency.indptr)
-    groups = np.count_nonzero(np.bincount(group))
-    bins = int(np.clip(120 // (groups * chances.shape[1]), 6, MOST_BINS))
-    cuts = np.flatnonzero(np.bincount(degrees))
-    if len(cuts) > bins:
-        cuts = np.geomspace(cuts[cuts > 0][0], cuts[-1] + 1, bins).round()
-    cell = np.searchsorted(cuts, np.arange(degrees.max() + 1), side="right")[degrees] * len(chances) + group
-    people = np.bincount(cell)
-    used = np.flatnonzero(people)
-    if len(used) * chances.shape[1] > 1000:
-        raise InputError("there are too many states and classes for the theories of graphs")
-    kind = (np.cumsum(people > 0) - 1)[cell].astype(np.int16)
-    count = len(used)
-    edges: np.ndarray = np.zeros(count * count)
-    for low in range(0, size, 200_000):  # in pieces, to keep memory small beside the graph's
-        high = min(size, low + 200_000)
-        near = np.repeat(kind[low:high].astype(np.int64) * count, degrees[low:high])
-        edges += np.bincount(
-            near + kind[adjacency.indices[adjacency.indptr[low] : adjacency.indptr[high]]],
-            minlength=len(edges),
-        )
-    edges = edges.reshape(count, count)
-    degree = edges.sum(axis=1) / people[used]
-    z = np.full(count, degrees.mean()) if coupling == "edge" else degree
-    start = people[used, None] * chances[used % len(chances)] / size
-    return Mixing(degree, np.divide(1, z, out=np.zeros(count), where=z > 0), edges / size, start)
-
-
-def _shares(values: np.ndarray) -> np.ndarray:
-    values = values.clip(0)
-    return values / np.maximum(values.sum(axis=-1, keepdims=True), 1e-300)
-
-
-class _Theory:
-    """The equations. Their variables are people by type and compartment, then, for pairs, edges likewise."""
-
-    def __init__(self, graph: Mixing, table: Table, method: str) -> None:
-        self.graph = graph
-        self.pairs = method == "pair"
-        table = table.moving()
-        own = table.own_rates(SPONTANEOUS) + table.own_rates(RENEWAL)
-        contact = table.contact_rates()
-        unit = np.eye(table.width)
-        self.own = own - unit * own.sum(axis=1)
-        self.contact = contact - unit[:, None] * contact.sum(axis=2, keepdims=True)
-        self.fastest = own.sum(axis=1).max() + contact.max() * (graph.gain * graph.degree).max()
-
-    def slope(self, time: float, y: np.ndarray) -> np.ndarray:
-        degree, gain, edges, start = self.graph
-        x = y[: start.size].reshape(start.shape)
-        if self.pairs:
-            pairs = y[start.size :].reshape(start.shape * 2)
-            around = _shares(pairs.sum(axis=2))
-        else:
-            around = np.broadcast_to((_shares(edges) @ _shares(x))[:, None], (len(x), *self.own.shape))
-        per_contact = gain[:, None, None] * np.einsum("kac,acd->kad", around, self.contact)
-        people = np.einsum("ka,kad->kd", x, self.own + degree[:, None, None] * per_contact).ravel()
-        if not self.pairs:
-            return people
-        others = self.own + (degree[:, None, None] - 1) * per_contact
-        rates = others[:, None] + gain[:, None, None, None] * self.contact.transpose(1, 0, 2)  # k, b, a, d
-        near_end = (pairs.transpose(0, 3, 2, 1) @ rates).transpose(0, 3, 2, 1)
-        return np.concatenate([people, (near_end + near_end.transpose(2, 3, 0, 1)).ravel()])
-
-
-def _independent(graph: Mixing, x: np.ndarray, method: str) -> np.ndarray:
-    """The variables, when people's states are independent."""
-    if method != "pair":
-        return x.ravel()
-    return np.append(x, np.einsum("kl,ka,lb->kalb", graph.edges, _shares(x), _shares(x)))
+class GraphCourse(NamedTuple):
+    shares: pd.DataFrame
+    ties: np.ndarray | None  # by time and the two states, the earlier first: edges over N. Only for pairs
 
 
 def _after_move(y: np.ndarray, transfer: Transfer, graph: Mixing, states: int) -> np.ndarray:
@@ -124,7 +50,7 @@ def _after_move(y: np.ndarray, transfer: Transfer, graph: Mixing, states: int) -
     types, width = graph.start.shape
     people = y[: graph.start.size].reshape(types, width)
     present = by_state(people, states)[:, transfer.source].clip(0)
-    rank = graph.degree if transfer.of_hubs else np.zeros(types)
+    rank = graph.degree.sum(axis=0) if transfer.of_hubs else np.zeros(types)
     ahead = (rank > rank[:, None]) @ present
     tied = (rank == rank[:, None]) @ present
     chance = ((transfer.share - ahead) / np.maximum(tied, 1e-300)).clip(0, 1)
@@ -137,30 +63,54 @@ def _after_move(y: np.ndarray, transfer: Transfer, graph: Mixing, states: int) -
     after = np.einsum("ka,kab->kb", people, fate).ravel()
     if len(y) == len(after):
         return after
-    pairs = y[len(after) :].reshape(graph.start.shape * 2)
-    return np.append(after, np.einsum("kalb,kac,lbd->kcld", pairs, fate, fate, optimize=True))
+    pairs = y[len(after) :].reshape(-1, *graph.start.shape * 2)
+    return np.append(after, np.einsum("gkalb,kac,lbd->gkcld", pairs, fate, fate, optimize=True))
+
+
+def _ties_by_state(path: np.ndarray, graph: Mixing, states: int) -> np.ndarray:
+    side = len(graph.start), states, graph.start.shape[1] // states
+    ordered = path[:, graph.start.size :].reshape(len(path), -1, *side * 2).sum(axis=(1, 2, 4, 5, 7))
+    return (ordered * (np.tri(states).T - np.eye(states) / 2)).clip(0)
 
 
 def solve_graph(
     periods: Schedule, graph: Mixing, times: np.ndarray, method: str, transfers: Sequence[Transfer] = ()
-) -> pd.DataFrame:
+) -> GraphCourse:
     if not is_linear(periods):
         raise InputError(NONLINEAR)
+    if graph.is_rewired.any() and method != "pair":
+        raise InputError("rewiring acts on ties between states, which only the pair approximation follows")
+    if graph.is_rewired.any() and any(one.of_hubs for one in transfers):
+        raise InputError("with rewiring it does not follow people's degrees, so it has no hubs to move")
 
     def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        theory = _Theory(graph, table, method)
-        if (4 * theory.fastest * (stops[-1] - stops[0]) + len(stops)) * (len(y) + 3000) > MOST_WORK:
-            raise InputError("the rates are too fast, over this span of time, for the theories of graphs")
-        return solve_ivp(theory.slope, stops[[0, -1]], y, t_eval=stops, rtol=1e-7, atol=1e-12).y.T
+        _, parameters = periods[bisect.bisect_right(periods, stops[0], key=lambda period: period[0]) - 1]
+        theory = Theory(graph, parameters, table, method)
+        most = MOST_WORK / (len(y) + 3000)
+        if 4 * theory.fastest * (stops[-1] - stops[0]) + len(stops) > most:
+            raise InputError(TOO_FAST)
+        calls = itertools.count()
 
-    jump = functools.partial(_after_move, graph=graph, states=len(periods[0][1].states))
-    first = _independent(graph, graph.start, method)
+        def slope(time: float, y: np.ndarray) -> np.ndarray:
+            if graph.is_rewired.any() and next(calls) > most:  # ties may pile up on a few people
+                raise InputError(TOO_FAST)
+            return theory.slope(y)
+
+        found = solve_ivp(slope, stops[[0, -1]], y, t_eval=stops, rtol=1e-7, atol=1e-12)
+        if not found.success:
+            raise InputError(TOO_FAST)
+        return found.y.T
+
+    states = len(periods[0][1].states)
+    jump = functools.partial(_after_move, graph=graph, states=states)
+    first = independent(graph, graph.start, method)
     path = piecewise(advance, jump, periods, transfers, graph.start.sum(axis=0), first, times)
     people = path[:, : graph.start.size].reshape(-1, *graph.start.shape).sum(axis=1)
-    return shares_frame(periods[0][1], times, people.clip(0, 1))
+    ties = _ties_by_state(path, graph, states) if method == "pair" else None
+    return GraphCourse(shares_frame(periods[0][1], times, people.clip(0, 1)), ties)
 
 
-def _growth_rate(theory: _Theory, y: np.ndarray, rare: np.ndarray) -> float:
+def _growth_rate(theory: Theory, y: np.ndarray, rare: np.ndarray) -> float:
     """The leading growth rate of the `rare` variables, by power iteration on `y` in place.
 
     The total can grow steadily while a small, separate group is growing faster. So it stops only when no
@@ -170,7 +120,7 @@ def _growth_rate(theory: _Theory, y: np.ndarray, rare: np.ndarray) -> float:
     for _ in range(20_000):
         y[rare] *= _SEED / y[rare].sum()
         values = y[rare]
-        change = theory.slope(0.0, y)[rare]
+        change = theory.slope(y)[rare]
         present = values > 1e-250
         fastest = float((change[present] / values[present]).max())
         overall = change.sum() / values.sum()
@@ -212,18 +162,18 @@ def invasion_factor(parameters: Parameters, graph: Mixing, method: str) -> float
     recruiting = (table.source < classes) & (table.target >= classes)
     if not spreading.any() or not graph.degree.any():
         return None
-    sizes = graph.start.reshape(len(graph.degree), -1, classes).sum(axis=1)
+    sizes = graph.start.reshape(len(graph.start), -1, classes).sum(axis=1)
     if parameters.renewal != "inherit" and parameters.mu:
         sizes = np.outer(sizes.sum(axis=1), class_shares(parameters))
     everyone = np.tile(sizes, len(parameters.states))
-    y = _independent(graph, everyone * (np.arange(table.width) < classes), method)
-    even = _independent(graph, everyone, method)
-    rare = (even > 0) & (_independent(graph, everyone * ~spreading, method) == 0)
+    y = independent(graph, everyone * (np.arange(table.width) < classes), method)
+    even = independent(graph, everyone, method)
+    rare = (even > 0) & (independent(graph, everyone * ~spreading, method) == 0)
 
     def growth(factor: float) -> float:
         scaled = table._replace(rate=np.where(recruiting, factor, 1) * table.rate)
         y[rare] += 1e-3 * _SEED * even[rare]  # revives the groups that faded at the last factor
-        return _growth_rate(_Theory(graph, scaled, method), y, rare)
+        return _growth_rate(Theory(graph, parameters, scaled, method), y, rare)
 
     loss = table.rate[spreading[table.source]].sum() / spreading.sum()
     if not loss:
@@ -249,7 +199,7 @@ def _from_networkx(graph: Any, coupling: str, start: np.ndarray) -> Mixing:
     adjacency = nx.to_scipy_sparse_array(graph, weight=None, format="csr")
     adjacency = (sparse.triu(adjacency, 1) + sparse.tril(adjacency, -1)).tocsr()
     coupling = checks.choice("population.coupling", coupling, ("share", "edge"))
-    return mixing(adjacency, coupling, np.zeros(len(graph), np.int64), start[None])
+    return mixing([GraphLayer(adjacency, coupling)], np.zeros(len(graph), np.int64), start[None])
 
 
 @naming_plans
@@ -298,7 +248,7 @@ def graph_mean_field(
     times = time_grid(until, samples)
     periods, strategy = planned(parameters, changes, moves, None, times[-1])
     transfers = timed_transfers(strategy, len(graph), "a theory of graphs")
-    return solve_graph(periods, types, times, method, transfers)
+    return solve_graph(periods, types, times, method, transfers).shares
 
 
 def invasion_threshold(

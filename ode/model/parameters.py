@@ -10,6 +10,7 @@ from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model import expression, paper
 from ode.model.states import checked_states
+from ode.model.ties import Ties
 from ode.model.transition import Transition, state_list
 
 RATES = (*paper.RATES, "mu", "sigma")  # those that are keys of [model] themselves
@@ -48,7 +49,8 @@ class Parameters:
         transitions: further changes of state, each a `Transition`.
         labels: what reports call the people in a state, in the plural, or a rate; by its name.
         external: the names that its rates take from `attributes` or from the columns of `places`, and any
-            rate that only `local` uses. `beta`, `phi`, `epsilon` and `gamma` may then be arithmetic too.
+            rate that only `local`, `layers` or `rewire` uses. `beta`, `phi`, `epsilon` and `gamma` may then
+            be arithmetic too.
 
     Example:
         >>> resigning = Parameters(
@@ -276,6 +278,16 @@ def _by_class(rate: Any) -> list[Any]:
     return list(rate.values()) if isinstance(rate, Mapping) else [rate]
 
 
+def ties_of(parameters: Parameters) -> Ties:
+    """A setup's rates carry them; see `LocalParameters`."""
+    return getattr(parameters, "ties", None) or Ties()
+
+
+def exposures(parameters: Parameters) -> np.ndarray:
+    """By transition and layer, what that layer's pressure is multiplied by."""
+    return ties_of(parameters).exposures(all_transitions(parameters), rate_values(parameters))
+
+
 def written_rates(parameters: Parameters) -> Iterator[tuple[str, expression.Written]]:
     """Whatever may be arithmetic, after what a message calls it."""
     for name in EXPRESSIBLE if has_papers_rates(parameters) else ():
@@ -284,6 +296,8 @@ def written_rates(parameters: Parameters) -> Iterator[tuple[str, expression.Writ
         for what, written in (("its rate", transition.rate), ("`across`", transition.across)):
             if written is not None:
                 yield f"transition {number} ({transition}): {what}", written
+    for number, rule in enumerate(ties_of(parameters).rewiring, start=1):
+        yield f"rewire {number}: its rate", rule.rate
 
 
 def _check_names(what: str, written: expression.Written, values: Mapping[str, np.ndarray]) -> list[str]:

@@ -15,6 +15,7 @@ from ode._support import checks
 from ode._support.checks import FrozenDict, InputError
 from ode.model.parameters import Parameters
 from ode.model.place_names import PlaceNames
+from ode.model.ties import Ties
 
 MAX_PLACES = 100_000
 MAX_FLOWS = 25_000_000
@@ -83,10 +84,11 @@ class Places:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalParameters(Parameters):
-    """Rates among places, or kinds of people. Its own hold wherever no change about one place is in force."""
+    """Rates among places, kinds of people or layers. Its own hold where no change about one place does."""
 
     in_places: Mapping[str, Parameters] = FrozenDict()  # by the name that such a change gives
     places: Places | None = None
+    ties: Ties | None = None
 
 
 def localised(parameters: Parameters, **values: Any) -> LocalParameters:
@@ -101,10 +103,10 @@ def plain_parameters(parameters: Parameters) -> Parameters:
 
 
 def with_people_of(fixed: Parameters, parameters: Parameters) -> Parameters:
-    """With what the data have given `fixed`: the class shares, the rule of renewal, and any places."""
+    """With what the data have given `fixed`: the class shares, the rule of renewal, any places and ties."""
     classes = {"p": fixed.p, "shares": fixed.shares, "renewal": fixed.renewal}
-    if isinstance(fixed, LocalParameters) and fixed.places is not None:
-        return localised(parameters, **classes, places=fixed.places)
+    if isinstance(fixed, LocalParameters) and (fixed.places is not None or fixed.ties):
+        return localised(parameters, **classes, places=fixed.places, ties=fixed.ties)
     return dataclasses.replace(parameters, **classes)  # type: ignore[arg-type]
 
 

@@ -14,8 +14,10 @@ from ode.model.parameters import (
     has_papers_rates,
     party_names,
     supplied_names,
+    ties_of,
 )
 from ode.model.table import RENEWAL, RESPONSE, by_state, transitions
+from ode.model.transition import Transition
 
 KINDS = ("party", "movement")
 _NOUNS = dict(zip(paper.STATES, ("susceptible", "voter", "member"), strict=True))
@@ -70,6 +72,13 @@ def main_state(parameters: Parameters) -> int:
     return party[-1] if party else len(parameters.states) - 1
 
 
+def is_recruiting(parameters: Parameters, transition: Transition) -> bool:
+    """Whether by it a contact brings someone into the movement or the party."""
+    source, target = map(parameters.states.index, (transition.source, transition.target))
+    groups = (states_of(parameters, kind) for kind in KINDS)
+    return bool(transition.by) and any(target in group and source not in group for group in groups)
+
+
 def compartments_of(parameters: Parameters, states: Sequence[int]) -> np.ndarray:
     """Which compartments belong to these states."""
     return np.repeat(np.isin(np.arange(len(parameters.states)), states), len(parameters.classes))
@@ -81,6 +90,7 @@ def is_papers(parameters: Parameters) -> bool:
         has_papers_rates(parameters)
         and not parameters.transitions
         and not supplied_names(parameters)
+        and not ties_of(parameters).is_layered
         and parameters.states == paper.STATES
         and parameters.party in (None, ("M",))
         and set(parameters.movement or "VM") == {"V", "M"}

@@ -29,9 +29,11 @@ from ode.model.parameters import (
     Parameters,
     all_transitions,
     class_shares,
+    exposures,
     has_waits,
     rate_values,
     supplied_names,
+    ties_of,
 )
 from ode.model.places import LocalParameters, Places
 from ode.model.responses import KIND, THRESHOLD, respond, response_row
@@ -40,6 +42,7 @@ SPONTANEOUS, RENEWAL, CONTACT, RESPONSE = range(4)
 NONE = -1  # the `contact` or the `response` of a row of another kind
 CONTACTS_HALF = -2  # as the `contact_target` of the second row of such a pair
 _ZERO, _ONE, _MU, _SHARES = range(4)  # positions among `rate_terms`
+_TERMS = 3  # of a transition
 
 
 class Row(NamedTuple):
@@ -222,16 +225,24 @@ def local_tables(parameters: Parameters, places: Places) -> LocalTables:
 def rate_terms(
     parameters: Parameters, values: Mapping[str, np.ndarray], shares: np.ndarray | None = None
 ) -> np.ndarray:
-    """What a table is made of: 0, 1, mu, the class shares, and each transition's rate and `across`.
+    """What a table is made of: 0, 1, mu, the class shares, and three terms for each transition.
+
+    Those are its rate, and the weights of a contact from another class and from the person's own. Well-mixed
+    people feel the same in each layer, so the weights have the total strength of the transition's layers.
 
     `values` are as from `rate_values`. All may have a first axis, over sets of rates, which the terms keep.
     """
     ones = np.ones(values["mu"].shape)
     shares = class_shares(parameters) if shares is None else shares
     terms = [0 * ones[..., :1], ones[..., :1], values["mu"][..., :1], shares * ones]
-    for one in all_transitions(parameters):
+    declared = all_transitions(parameters)
+    has_layers = ties_of(parameters).is_layered or any(one.on for one in declared)
+    strengths = exposures(parameters).sum(axis=1) if has_layers else None
+    for number, one in enumerate(declared):
+        own = ones if strengths is None else strengths[number] * ones
         terms.append(evaluate(one.rate, values) * ones)
-        terms.append(ones if one.across is None else evaluate(one.across, values) * ones)
+        terms.append(own if one.across is None else evaluate(one.across, values) * own)
+        terms.append(own)
     return np.concatenate(terms, axis=-1)
 
 
@@ -243,8 +254,15 @@ def _pair(row: Row, contact_target: int) -> list[Row]:
 def row_transitions(parameters: Parameters) -> np.ndarray:
     """By row, its position in `all_transitions`. That of a renewal is negative."""
     return (blank_table(parameters).rate[:, 0] - _SHARES - len(parameters.classes)) // (
-        2 * len(parameters.classes)
+        _TERMS * len(parameters.classes)
     )
+
+
+def layer_parts(parameters: Parameters) -> np.ndarray:
+    """By row and layer, that layer's part in the row's total strength."""
+    strengths = exposures(parameters)
+    parts = strengths / strengths.sum(axis=1, keepdims=True).clip(1e-300)
+    return parts[row_transitions(parameters).clip(0)]
 
 
 def blank_table(parameters: Parameters) -> Table:
@@ -258,9 +276,9 @@ def blank_table(parameters: Parameters) -> Table:
     for own in range(classes):
         contacts = []
         for number, one in enumerate(all_transitions(parameters)):
-            rate = _SHARES + (1 + 2 * number) * classes + own
+            rate = _SHARES + (1 + _TERMS * number) * classes + own
             ends = first[one.source] + own, first[one.target] + own
-            affinity = np.where(np.arange(classes) == own, _ONE, rate + classes)
+            affinity = np.where(np.arange(classes) == own, rate + 2 * classes, rate + classes)
             if one.by is None:
                 rows.append(Row(*ends, SPONTANEOUS, NONE, NONE, (rate, _ONE)))
             elif one.response is None or one.response.get("power") == 1:

@@ -28,6 +28,7 @@ class Transition:
         wait: for a spontaneous change, the law of the time to it, whose mean is 1 / rate: "fixed",
             `{"gamma": k}`, `{"weibull": k}` or `{"lognormal": s}`. By default it is exponential.
         contact_to: the state to which the contact goes in the same event. `target` may then be `source`.
+        on: the layer or layers whose contacts cause it. The default is all of them.
 
     Example:
         >>> print(Transition("S", "V", rate="2 * beta", by=["V", "M"], response={"power": 2}))
@@ -43,6 +44,7 @@ class Transition:
     response: Mapping[str, float] | None = None
     wait: str | Mapping[str, float] | None = None
     contact_to: str | None = None
+    on: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -52,17 +54,18 @@ class Transition:
                 target=checks.text("`to`", self.target),
                 by=None if self.by is None else state_list("`by`", self.by),
                 rate=_rate(self.rate),
-                across=None if self.across is None else _expression("`across`", self.across),
+                across=None if self.across is None else arithmetic("`across`", self.across),
                 response=None if self.response is None else _response(self.response),
                 wait=None if self.wait is None else checked_wait(self.wait),
                 contact_to=None if self.contact_to is None else checks.text("`contact_to`", self.contact_to),
+                on=None if self.on is None else name_list("`on`", self.on, "layer"),
             )
             self._check_together()
         except InputError as error:
             raise InputError(f"the transition {self.source} to {self.target}: {error}") from None
 
     def _check_together(self) -> None:
-        for key in ("across", "response", "contact_to"):
+        for key in ("across", "response", "contact_to", "on"):
             if self.by is None and getattr(self, key) is not None:
                 raise InputError(f"`{key}` is about contacts, so it needs `by`")
         if self.source == self.target and (self.contact_to is None or self.by == (self.contact_to,)):
@@ -74,29 +77,34 @@ class Transition:
 
     def __str__(self) -> str:
         cause = f" by {checks.listing(list(self.by), 'and')}" if self.by else ""
+        cause += f" on {checks.listing(list(self.on), 'and')}" if self.on else ""
         answer = f", who goes to {self.contact_to}" if self.contact_to else ""
         return f"{self.source} to {self.target}{cause}{answer}"
 
 
 def _rate(rate: Any) -> expression.Written:
     if not isinstance(rate, Mapping):
-        return _expression("its rate", rate)
-    return FrozenDict({str(name): _expression(f"its rate in class {name}", x) for name, x in rate.items()})
+        return arithmetic("its rate", rate)
+    return FrozenDict({str(name): arithmetic(f"its rate in class {name}", x) for name, x in rate.items()})
 
 
 def state_list(key: str, value: Any) -> tuple[str, ...]:
-    """One state's name or several, each once."""
+    return name_list(key, value, "state")
+
+
+def name_list(key: str, value: Any, noun: str) -> tuple[str, ...]:
+    """One name or several, each once."""
     items = [value] if isinstance(value, str) else checks.listed(key, value)
-    names = tuple(checks.text(f"a state in {key}", item) for item in items)
+    names = tuple(checks.text(f"a {noun} in {key}", item) for item in items)
     if not names:
-        raise InputError(f"{key} names no state")
+        raise InputError(f"{key} names no {noun}")
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"{key} names {name!r} twice")
     return names
 
 
-def _expression(key: str, value: Any) -> float | str:
+def arithmetic(key: str, value: Any) -> float | str:
     if not isinstance(value, str):
         return checks.number(key, value)
     try:
@@ -110,7 +118,7 @@ def _constant(key: str, value: Any) -> Any:
     """A number may be written as arithmetic, such as "1/3"."""
     if not isinstance(value, str):
         return value
-    if expression.names_in(_expression(key, value)):
+    if expression.names_in(arithmetic(key, value)):
         raise InputError(f"{key} takes numbers only, not {checks.shown(value)}")
     return float(expression.evaluate(value, {}))
 

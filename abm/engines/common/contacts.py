@@ -154,7 +154,7 @@ def _with_alias(contacts: Contacts) -> Contacts:
     return contacts._replace(alias=alias, fine_cut=fine_cut)
 
 
-def _contacts(network: Network, mode: int) -> Contacts:
+def graph_contacts(network: Network, mode: int) -> Contacts:
     has_arcs = network.in_adjacency.nnz > 0
     if not has_arcs:
         mode = SHARE
@@ -172,7 +172,7 @@ def _contacts(network: Network, mode: int) -> Contacts:
 
 
 def _target_sampler(network: Network, mode: int) -> TargetSampler:
-    contacts = _once(_contacts, network, mode)
+    contacts = once(graph_contacts, network, mode)
     outward = contacts.outward
     if not network.weighted and contacts.mode == EDGE:
         return TargetSampler(outward.reach)
@@ -188,7 +188,7 @@ _made: weakref.WeakKeyDictionary[Network, dict[Any, Any]] = weakref.WeakKeyDicti
 _lock = threading.RLock()
 
 
-def _once(make: Callable[[Network, int], T], network: Network, mode: int) -> T:
+def once(make: Callable[[Network, int], T], network: Network, mode: int) -> T:
     """Made once for each network and coupling, and shared by threads."""
     with _lock:
         made = _made.setdefault(network, {})
@@ -197,17 +197,22 @@ def _once(make: Callable[[Network, int], T], network: Network, mode: int) -> T:
         return made[make, mode]
 
 
-def _mode(setup: SimulationSetup) -> int:
-    return EDGE if setup.coupling == "edge" else SHARE
+def mode_of(coupling: str | None) -> int:
+    return EDGE if coupling == "edge" else SHARE
 
 
 def contacts_of(setup: SimulationSetup) -> Contacts:
     if setup.network is None:
         return Contacts(MIXED, setup.size)
-    return _once(_contacts, setup.network, _mode(setup))
+    return once(graph_contacts, setup.network, mode_of(setup.coupling))
 
 
 def target_sampler_of(setup: SimulationSetup) -> TargetSampler:
     if setup.network is None:
         return TargetSampler()
-    return _once(_target_sampler, setup.network, _mode(setup))
+    return once(_target_sampler, setup.network, mode_of(setup.coupling))
+
+
+def contacts_to_start_from(setup: SimulationSetup) -> Contacts:
+    """For `populate`, which reads them only to grow a cluster."""
+    return contacts_of(setup) if setup.placement == "cluster" else Contacts(MIXED, setup.size)

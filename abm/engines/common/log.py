@@ -11,6 +11,7 @@ from ode._support.jit import inlined
 SPONTANEOUS = -1
 RENEWAL = -2
 MOVED = -3
+NOBODY = -1
 
 
 class Log(NamedTuple):
@@ -22,7 +23,9 @@ class Log(NamedTuple):
     new: np.ndarray
     contact: np.ndarray
     is_answer: np.ndarray  # whether the person was the contact in a change of both; `contact` is the other
-    # `length` counts the changes, those without room too. `contact` is that of the proposal in hand.
+    layer: np.ndarray  # of the tie to the contact
+    sought: np.ndarray  # whom the person is tied to in place of the contact, or NOBODY
+    # `length` counts the changes, those without room too. `contact` and `layer` are of the proposal in hand.
     status: Any
 
 
@@ -35,7 +38,9 @@ def blank_log(size: int, room: int) -> Log:
         new=np.zeros(room, np.uint8),
         contact=np.zeros(room, np.int64),
         is_answer=np.zeros(room, bool),
-        status=blank_scalars(length=np.int64, contact=np.int64),
+        layer=np.zeros(room, np.uint8),
+        sought=np.zeros(room, np.int64),
+        status=blank_scalars(length=np.int64, contact=np.int64, layer=np.int64),
     )
 
 
@@ -56,3 +61,12 @@ def note_change(log: Log, time: float, person: int, old: int, new: int) -> None:
         log.new[row] = new
         log.contact[row] = log.status.contact
         log.is_answer[row] = False
+        log.layer[row] = log.status.layer
+        log.sought[row] = NOBODY
+
+
+@inlined
+def note_rewiring(log: Log, time: float, person: int, compartment: int, sought: int) -> None:
+    note_change(log, time, person, compartment, compartment)
+    if log.status.length <= len(log.time):
+        log.sought[log.status.length - 1] = sought

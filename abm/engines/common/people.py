@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.engines.common.contacts import Adjacency, Contacts, contacts_of
+from abm.engines.common.contacts import Adjacency, Contacts, contacts_to_start_from
 from abm.engines.common.random import below, gamma, normal, pick, uniform
 from abm.engines.common.timeline import (
     FIRST,
@@ -296,7 +296,9 @@ def starting_people(setup: SimulationSetup, rng: np.ndarray) -> tuple[np.ndarray
         classes = (setup.places.shares.cumsum(axis=1)[setup.homes(), :-1] <= marks).sum(axis=1)
         setup = dataclasses.replace(setup, classes=classes.astype(np.uint8))
     populate(
-        by_reference(initial_conditions_of(setup)), by_reference(contacts_of(setup)), by_reference(people)
+        by_reference(initial_conditions_of(setup)),
+        by_reference(contacts_to_start_from(setup)),
+        by_reference(people),
     )
     influence = people.influence if setup.charisma else np.ones(setup.size)
     return people.compartment[: setup.size].copy(), influence

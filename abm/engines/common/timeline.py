@@ -20,6 +20,7 @@ STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads t
 KERNELS = ("counts", "dense", "sparse", "agents", "places", "individuals")
 COUNTS, DENSE, SPARSE, AGENTS, PLACES, INDIVIDUALS = range(len(KERNELS))
 UNRECORDED = -1
+TIE_STEPS = 20  # ties are counted at the start and at up to so many recorded times, since that takes long
 
 
 class Timeline(NamedTuple):
@@ -69,6 +70,21 @@ class Record(NamedTuple):
     # Where people differ, the fields of `census.Counted`:
     by_attribute: np.ndarray = np.empty((0, 0, 0, 0), np.int64)
     stays: np.ndarray = np.empty((0, 0, 0), np.int64)
+    # With layers, or ties that change:
+    ties: np.ndarray = np.empty((0, 0, 0, 0), np.int64)  # by `tie_row`, and the states of the two, in order
+    recruits: np.ndarray = np.empty((0, 0), np.int64)  # by layer: steps into the movement or the party
+
+
+@inlined
+def tie_row(row: int, samples: int) -> int:
+    """Which count of ties is made at this recorded time, or UNRECORDED."""
+    stride = max(1, -((1 - samples) // TIE_STEPS))
+    return -(-row // stride) if row % stride == 0 or row == samples - 1 else UNRECORDED
+
+
+def tie_samples(samples: int) -> list[int]:
+    """The recorded times at which ties are counted."""
+    return [*range(0, samples - 1, max(1, math.ceil((samples - 1) / TIE_STEPS))), samples - 1]
 
 
 def blank_record(
@@ -76,6 +92,8 @@ def blank_record(
 ) -> Record:
     strategy = setup.strategy if setup else NO_STRATEGY
     attributes = len(setup.attributes.names) if setup and setup.attributes else 0
+    states = len(setup.states) if setup and setup.ties else 0
+    layers = len(setup.ties.layers) if setup and setup.ties else 0
     return Record(
         counts=np.zeros((replicates, samples, compartments), np.int32),
         ends=np.full((replicates, 2), np.inf),
@@ -85,6 +103,8 @@ def blank_record(
         seats=np.zeros((replicates, samples, len(strategy.seats)), np.int32),
         by_attribute=np.zeros((replicates, attributes, BINS, 2), np.int64),
         stays=np.zeros((replicates, AGES if setup and setup.people_differ else 0, 2), np.int64),
+        ties=np.zeros((replicates, len(tie_samples(samples)) if states else 0, states, states), np.int64),
+        recruits=np.zeros((replicates, layers), np.int64),
     )
 
 

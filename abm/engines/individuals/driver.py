@@ -16,16 +16,22 @@ from abm.engines.common.timeline import (
     Batch,
     Record,
     Snapshots,
+    clear,
     copy,
     nobody_is_active,
     note_extinction,
     renew_classes,
+    tie_row,
     totals,
 )
 from abm.engines.individuals.bounds import schedule_everyone, take_rates
+from abm.engines.individuals.groups import enrol_everyone
+from abm.engines.individuals.lists import reset
 from abm.engines.individuals.persons import World, adjust_clocks, draw_attributes, start_clocks
 from abm.engines.individuals.rules import AFTER_A_WAIT, ATTRIBUTES, JOINED
 from abm.engines.individuals.sampler import advance, note_arrival
+from abm.engines.individuals.tapes import rewind
+from abm.engines.individuals.ties import count_ties
 from ode._support.jit import kernel
 from ode._support.jit.hardware import signed, stopped
 from ode.model.table import NONE
@@ -51,6 +57,10 @@ def _clockless(world: World) -> int:
 def _start(world: World, rate_set: int, now: float) -> None:
     """Once everyone has a compartment."""
     rules, status = world.rules, world.status
+    reset(world.lists)
+    rewind(world.tapes)
+    enrol_everyone(world.groups, world.people.compartment)
+    clear(world.recruits, len(world.recruits))
     clockless = _clockless(world)
     status.renews_first = rules.newcomers_differ or world.initial.varied or clockless == FIRST
     for person in range(len(world.own) if len(rules.laws) else 0):
@@ -116,7 +126,7 @@ def run(
     snapshots: Snapshots,
     endings: np.ndarray,
 ) -> None:
-    """As `abm.engines.driver.run`. A snapshot has no clocks or drawn attributes, so those start afresh."""
+    """As `abm.engines.driver.run`. Clocks, drawn attributes and ties are in no snapshot, so start afresh."""
     rules, people, timeline = world.rules, world.people, batch.timeline
     size = len(world.own)
     may_leap = rules.inert and not len(snapshots.states) and log is None  # a leap keeps only the counts true
@@ -170,9 +180,13 @@ def run(
             batch.control[TICKS] += 1
             if timeline.row[stop] != UNRECORDED:
                 copy(people.counts, record.counts[replicate, timeline.row[stop]], len(people.counts))
+                row = tie_row(timeline.row[stop], record.counts.shape[1])
+                if record.ties.shape[1] and row != UNRECORDED:
+                    count_ties(world, record.ties[replicate, row])
 
         record.kernel_events[replicate, INDIVIDUALS] = record.events[replicate]
         _count_those_left(world, counted)
+        copy(world.recruits, record.recruits[replicate], record.recruits.shape[1])
         if agenda is not None:
             copy(agenda.firsts, record.firsts[replicate], len(agenda.firsts))
         if len(snapshots.states):

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.common.census import Census, census_of
-from abm.engines.common.contacts import Contacts, contacts_of
+from abm.engines.common.contacts import Contacts, contacts_to_start_from
 from abm.engines.common.people import InitialConditions, People, blank_people, initial_conditions_of
 from abm.engines.common.random import exponential, gamma, normal, uniform
 from abm.engines.common.timeline import blank_scalars, cache_padded_zeros
+from abm.engines.individuals.groups import Groups, groups_of
+from abm.engines.individuals.lists import Lists, lists_of
 from abm.engines.individuals.programs import DEEPEST, execute
 from abm.engines.individuals.queue import Queue, blank_queue
 from abm.engines.individuals.rules import (
@@ -23,6 +25,7 @@ from abm.engines.individuals.rules import (
     Rules,
     rules_of,
 )
+from abm.engines.individuals.tapes import Tapes, tapes_of
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.jit import inlined, kernel
@@ -35,17 +38,23 @@ class World(NamedTuple):
     """The model, and one replicate's people."""
 
     rules: Rules
-    contacts: Contacts
+    contacts: Contacts  # for the start alone
+    lists: Lists
+    tapes: Tapes
+    groups: Groups
     initial: InitialConditions
     census: Census
     people: People
     own: np.ndarray  # by person; see `rules`
     queue: Queue
     before: np.ndarray  # each person's compartment before a move
+    is_known: np.ndarray  # by person, while someone seeks a stranger
+    resting: np.ndarray  # people; see `idleness`
+    recruits: np.ndarray  # by layer
     stack: np.ndarray
     top_rate: np.ndarray  # by row: nobody's is greater, even times their `across`
-    # By state, for the rows that can be pushed:
-    push_rate: np.ndarray  # the bound for a contact in it
+    # For the rows that can be pushed. By state, layer, and whether they rewire:
+    push_rate: np.ndarray  # the bound for a contact in that state
     pull_rate: np.ndarray  # the mean bound for a person in it
     status: Any
 
@@ -65,23 +74,31 @@ def world_of(setup: SimulationSetup) -> World:
         is_stale=bool,  # whether the bounds must be made afresh
         ceiling=float,  # on influence
         proposals=int,  # since the bounds were made
+        rejected=int,  # proposals in a row
+        resting=int,
         horizon=float,  # the end of the run
         fault=int,  # someone whose rate came out negative or not finite, or NONE
     )
     status["rated"] = status["fault"] = NONE
     return World(
         rules=rules,
-        contacts=contacts_of(setup),
+        contacts=contacts_to_start_from(setup),
+        lists=lists_of(setup),
+        tapes=tapes_of(setup),
+        groups=groups_of(setup),
         initial=initial_conditions_of(setup),
         census=census_of(setup),
         people=blank_people(setup),
         own=own,
         queue=blank_queue(setup.size),
         before=np.zeros(setup.size, np.uint8),
+        is_known=np.zeros(setup.size, bool),
+        resting=np.zeros(setup.size, np.uint32),
+        recruits=cache_padded_zeros(len(setup.layers), np.int64),
         stack=np.zeros(DEEPEST),
         top_rate=np.zeros(len(rules.rows)),
-        push_rate=cache_padded_zeros(len(setup.states), float),
-        pull_rate=cache_padded_zeros(len(setup.states), float),
+        push_rate=np.zeros((len(setup.states), len(setup.layers), 2)),
+        pull_rate=np.zeros((len(setup.states), len(setup.layers), 2)),
         status=status,
     )
 

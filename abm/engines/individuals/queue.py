@@ -61,6 +61,11 @@ def time_of(bits: Any) -> float:
     return unsigned(bits).view(np.float64)
 
 
+@inlined
+def length_of(queue: Queue) -> int:
+    return queue.status.room - queue.status.spare
+
+
 @kernel
 def empty(queue: Queue, now: float) -> None:
     clear(queue.length, len(queue.length))

@@ -5,7 +5,8 @@ bound on the rates of all that the person can set off, and each is accepted with
 That is exact thinning: bounds depend only on the past, and one that changes is drawn from afresh, which a
 time without memory allows. A wait has memory, so it keeps its clock.
 
-An event changes no bound but those of the people who change, so it costs the same among any number.
+An event changes no bound but those of the people who change, or who gain a tie. So it costs the same among
+any number. A tie that a record starts or ends is such an event, at its own time.
 """
 
 from typing import Any
@@ -14,35 +15,51 @@ import numpy as np
 
 from abm.engines.common.agenda import Agenda, close_gaps
 from abm.engines.common.census import JOINS, Counted, count_person, count_stay
-from abm.engines.common.contacts import MIXED, Adjacency, reach_of
 from abm.engines.common.log import RENEWAL, SPONTANEOUS, Log, credit, note_change
 from abm.engines.common.people import draw_influence
-from abm.engines.common.random import below, pick, uniform
-from abm.engines.common.timeline import influence_of, note_extinction, totals
+from abm.engines.common.random import pick, uniform
+from abm.engines.common.timeline import note_extinction, totals
 from abm.engines.individuals import queue
-from abm.engines.individuals.bounds import admit, enqueue, renewal_rate, row_bound, schedule, should_switch
+from abm.engines.individuals.bounds import (
+    CUTS,
+    SWAYS,
+    admit,
+    enqueue,
+    layer_bound,
+    push_bound,
+    renewal_rate,
+    row_bound,
+    schedule,
+    should_switch,
+)
+from abm.engines.individuals.groups import enrol
+from abm.engines.individuals.idleness import PATIENCE, rest_if_idle, wake
+from abm.engines.individuals.lists import INWARD, OUTWARD
 from abm.engines.individuals.persons import (
     World,
     class_of,
     draw_attributes,
+    greatest_rate,
     rows_of,
     start_clocks,
     state_of,
     term_of,
     work_out_rates,
 )
+from abm.engines.individuals.pressure import draw_tie, running_pressure, tie_rate, whole_pressure
 from abm.engines.individuals.rules import (
-    ACROSS,
     AFTER_A_WAIT,
     ATTRIBUTES,
     BOUND,
-    BY_CONTACT,
     BY_ITSELF,
+    BY_RESPONSE,
     DUE,
     JOINED,
     NEXT,
     RATE,
+    REWIRES,
 )
+from abm.engines.individuals.ties import rewire, switch
 from ode._support.jit import inlined, kernel
 from ode._support.jit.hardware import signed, unsigned
 from ode.model.responses import respond
@@ -50,127 +67,89 @@ from ode.model.table import NONE
 from ode.model.waits import SAME_TIME
 
 PROPOSALS = 1 << 11  # between looks at whether to stop, or to switch between pushing and pulling
+SPARE_ENTRIES = 4  # in the queue, which is as many as one event may add
 REJECTED, RENEWED = -1, -2  # in place of a row
-
-
-@inlined
-def _weight(world: World, person: Any, row: Any, contact: Any) -> float:
-    """That of a contact in a row's pressure, before that of their tie."""
-    if not world.rules.by[row, state_of(world, contact)] or contact == person:
-        return 0.0
-    weight = influence_of(world.people.influence, contact)
-    if world.rules.classes > 1 and class_of(world, contact) != class_of(world, person):
-        weight *= term_of(world, person, row, ACROSS)
-    return weight
-
-
-@inlined
-def _draw_tie(world: World, adjacency: Adjacency, person: Any) -> tuple[int, float]:
-    """The other person of a uniform tie, and its weight times the number of ties."""
-    if world.contacts.mode == MIXED:
-        return below(world.people.rng, len(world.own)), 1.0
-    first = adjacency.first[unsigned(person)]
-    degree = signed(adjacency.first[unsigned(person + 1)] - first)
-    arc = unsigned(first + below(world.people.rng, degree))
-    return signed(adjacency.other[arc]), degree * (adjacency.weight[arc] if len(adjacency.weight) else 1.0)
-
-
-@inlined
-def _scale(world: World, person: Any) -> float:
-    """1 / Z, or 1 among well-mixed people, whose ties come to a share each."""
-    if world.contacts.mode == MIXED:
-        return 1.0
-    return world.contacts.inward.pressure or world.contacts.scale[unsigned(person)]
+Event = tuple[int, int, int, int]  # who changes, by which row, any contact, and the layer of their tie
 
 
 @kernel
-def _pressure(world: World, person: int, row: Any, mark: float) -> tuple[float, int]:
-    """The sum over the person's contacts, as far as the one at whom it passes the mark; and that one."""
-    inward = world.contacts.inward
-    is_mixed = world.contacts.mode == MIXED
-    scale = 1 / len(world.own) if is_mixed else _scale(world, person)
-    first = 0 if is_mixed else signed(inward.first[person])
-    end = len(world.own) if is_mixed else signed(inward.first[person + 1])
-    total, last = 0.0, NONE
-    for arc in range(first, end):
-        contact = arc if is_mixed else signed(inward.other[arc])
-        part = (
-            scale * _weight(world, person, row, contact) * (inward.weight[arc] if len(inward.weight) else 1.0)
-        )
-        if part:
-            total += part
-            last = contact
-            if total > mark:
-                break
-    return total, last
-
-
-@kernel
-def _whole_pressure(world: World, person: int, row: Any) -> float:
-    if world.contacts.mode != MIXED:
-        return _pressure(world, person, row, np.inf)[0]
-    people, rules = world.people, world.rules
-    total = 0.0
-    for compartment, count in enumerate(people.counts):
-        is_own = compartment == people.compartment[person]
-        if rules.by[row, rules.state_of[compartment]] and count > is_own:
-            mass = people.mass[compartment] if len(people.influence) else count
-            is_alike = compartment % rules.classes == class_of(world, person)
-            others = mass - is_own * influence_of(people.influence, person)
-            total += others * (1.0 if is_alike else term_of(world, person, row, ACROSS))
-    return total / len(world.own)
+def _responded(world: World, person: int, row: Any, mark: float, log: Log | None) -> Event:
+    """A layer, and for the log a contact, is credited by its part in the pressure."""
+    exposure = world.rules.exposure[world.status.rate_set, row]
+    pressure = 0.0
+    for layer, strength in enumerate(exposure):
+        world.stack[layer] = strength * whole_pressure(world, person, row, layer) if strength else 0.0
+        pressure += world.stack[layer]
+    rate = term_of(world, person, row, RATE) * respond(world.rules.responses[row], pressure)
+    if mark >= rate:
+        return person, REJECTED, NONE, 0
+    layer = pick(world.stack[: len(exposure)], mark / rate * pressure)
+    contact = SPONTANEOUS
+    if log is not None:
+        mark = (mark / rate * pressure - world.stack[:layer].sum()) / exposure[layer]
+        contact = running_pressure(world, person, row, layer, mark)[1]
+    return person, signed(row), contact, layer
 
 
 @inlined
-def _pushed(world: World, contact: int) -> tuple[int, int]:
-    """The person whom this contact's proposal reaches, and the row that it sets off."""
-    outward = world.contacts.outward
-    person, ties = _draw_tie(world, outward, contact)
-    most = 1.0 if world.contacts.mode == MIXED else reach_of(outward, unsigned(contact))
-    most *= world.push_rate[state_of(world, contact)] * influence_of(world.people.influence, contact)
-    mark = uniform(world.people.rng) * most
-    for number in rows_of(world, person):
-        weight = _weight(world, person, number, contact) * world.rules.rows[number].can_be_pushed
-        if weight:
-            mark -= term_of(world, person, number, RATE) * weight * ties * _scale(world, person)
-            if mark < 0:
-                return person, signed(number)
-    return person, REJECTED
+def _pulled(world: World, person: int, row: Any, mark: float) -> Event:
+    """The mark is below the row's bound."""
+    for layer in range(len(world.lists.layers)):
+        bound = greatest_rate(world, person, row) * layer_bound(world, person, row, layer)
+        if mark < bound:
+            contact, ties = draw_tie(world, layer, INWARD, person)
+            is_accepted = mark < tie_rate(world, person, row, contact, layer, ties)
+            return person, signed(row) if is_accepted else REJECTED, contact, layer
+        mark -= bound
+    return person, REJECTED, NONE, 0
 
 
 @inlined
-def _judge(world: World, proposer: int, now: float, log: Log | None) -> tuple[int, int, int]:
-    """What comes of someone's turn in the queue: who changes, by which row, and any contact."""
-    own = world.own[unsigned(proposer)]
-    rows = world.rules.rows
-    for number in rows_of(world, proposer):
-        if rows[number].kind == AFTER_A_WAIT and own[rows[number].clock + unsigned(DUE)] <= now * (
-            1 + SAME_TIME
-        ):
-            return proposer, signed(number), SPONTANEOUS
-    mark = uniform(world.people.rng) * own[BOUND]
-    for number in rows_of(world, proposer):
-        bound = row_bound(world, proposer, number)
+def _pushed(world: World, contact: int, mark: float) -> Event:
+    """The mark is below the contact's bound for pushing, unless that has fallen."""
+    for choice in range(2 * len(world.lists.layers)):
+        layer, way = choice >> 1, CUTS if choice & 1 else SWAYS
+        bound = push_bound(world, contact, layer, way)
         if mark >= bound:
             mark -= bound
             continue
-        rate = term_of(world, proposer, number, RATE)
-        contact = SPONTANEOUS
-        if rows[number].kind == BY_CONTACT:
-            contact, ties = _draw_tie(world, world.contacts.inward, proposer)
-            rate *= _weight(world, proposer, number, contact) * ties * _scale(world, proposer)
-        elif rows[number].kind != BY_ITSELF:
-            pressure = _whole_pressure(world, proposer, number)
-            rate *= respond(world.rules.responses[number], pressure)
-            if log is not None and mark < rate:
-                _, contact = _pressure(world, proposer, number, mark / rate * pressure)
-        return proposer, signed(number) if mark < rate else REJECTED, contact
-    if mark < renewal_rate(world, proposer):
-        return proposer, RENEWED, RENEWAL
-    if not (world.status.pushes and world.push_rate[state_of(world, proposer)]):
-        return proposer, REJECTED, NONE
-    person, row = _pushed(world, proposer)
-    return person, row, proposer
+        person, ties = draw_tie(world, layer, OUTWARD, contact)
+        for number in rows_of(world, person):
+            row = world.rules.rows[number]
+            if row.can_be_pushed and (row.kind == REWIRES) == (way == CUTS):
+                mark -= tie_rate(world, person, number, contact, layer, ties)
+                if mark < 0:
+                    return person, signed(number), contact, layer
+        break
+    return contact, REJECTED, NONE, 0
+
+
+@inlined
+def _judge(world: World, proposer: int, now: float, log: Log | None) -> Event:
+    """What comes of someone's turn in the queue."""
+    own = world.own[unsigned(proposer)]
+    rows = world.rules.rows
+    for number in rows_of(world, proposer):
+        row = rows[number]
+        if row.kind == AFTER_A_WAIT and own[row.clock + unsigned(DUE)] <= now * (1 + SAME_TIME):
+            return proposer, signed(number), SPONTANEOUS, 0
+    mark = uniform(world.people.rng) * abs(own[BOUND])
+    for number in rows_of(world, proposer):
+        bound = row_bound(world, proposer, number) * (own[BOUND] > 0 or rows[number].kind == BY_ITSELF)
+        if mark >= bound:
+            mark -= bound
+        elif rows[number].kind == BY_ITSELF:
+            return proposer, signed(number), SPONTANEOUS, 0
+        elif rows[number].kind == BY_RESPONSE:
+            return _responded(world, proposer, number, mark, log)
+        else:
+            return _pulled(world, proposer, number, mark)
+    mark -= renewal_rate(world, proposer)
+    if mark < 0:
+        return proposer, RENEWED, RENEWAL, 0
+    if world.status.pushes and own[BOUND] > 0:
+        return _pushed(world, proposer, mark)
+    return proposer, REJECTED, NONE, 0
 
 
 @inlined
@@ -185,6 +164,7 @@ def note_arrival(world: World, counted: Counted, person: int, old: Any, now: flo
     elif was_in and not is_in:
         count_stay(world.census, counted, own[JOINED], now)
     start_clocks(world, person, now)
+    enrol(world.groups, person, world.people.compartment[unsigned(person)])
 
 
 @kernel
@@ -234,17 +214,22 @@ def _change(
 def _apply(
     world: World,
     counted: Counted,
-    event: tuple[int, int, int],
+    event: Event,
     now: float,
     log: Log | None,
     agenda: Agenda | None,
 ) -> int:
-    """Returns the changes of state."""
-    person, number, contact = event
+    """Returns the changes of state, or of ties."""
+    person, number, contact, layer = event
     credit(log, contact)
+    if log is not None:
+        log.status.layer = layer
     if number == RENEWED:
         return _change(world, counted, person, _replace(world, person), now, log, agenda)
     row = world.rules.rows[unsigned(number)]
+    if row.kind == REWIRES:
+        return rewire(world, layer, person, contact, row.seeks, now, log)
+    world.recruits[layer] += row.recruits
     classes = world.rules.classes
     changes = 0
     if row.target != row.source:
@@ -257,6 +242,13 @@ def _apply(
         if log is not None and log.status.length <= len(log.time):
             log.is_answer[log.status.length - 1] = True
     return changes
+
+
+@inlined
+def _note_event(world: World, now: float) -> None:
+    world.status.rejected = 0
+    if world.status.resting:
+        wake(world, now, SPARE_ENTRIES)
 
 
 @kernel
@@ -273,9 +265,18 @@ def advance(
     status, people = world.status, world.people
     events = 0
     for _ in range(PROPOSALS):
-        proposer = queue.take(world.queue, end * (1 + SAME_TIME), world.own)
+        due = world.tapes.status.due
+        proposer = queue.take(world.queue, due if due < end else end * (1 + SAME_TIME), world.own)
         if proposer == queue.NOBODY:
-            return end, events, True
+            if due >= end:
+                return end, events, True
+            now = max(now, due)
+            switch(world, now)
+            _note_event(world, now)
+            status.is_stale |= world.queue.status.spare < SPARE_ENTRIES
+            if status.is_stale:
+                return now, events, False
+            continue
         time = queue.time_of(world.queue.status.last)
         if world.own[unsigned(proposer), NEXT] != time:  # they have changed since, and have another entry
             continue
@@ -292,9 +293,19 @@ def advance(
             if not (people.counts[old] and people.counts[other]):
                 party, movement = totals(people.counts, world.rules.membership)
                 note_extinction(ends, party, movement, now)
+            _note_event(world, now)
+        else:
+            status.rejected += 1
+            if status.rejected > PATIENCE + 2 * queue.length_of(world.queue) and rest_if_idle(
+                world, proposer, now
+            ):
+                continue
         if event[1] == REJECTED or world.own[unsigned(proposer), NEXT] == NONE:
-            enqueue(world, proposer, now)
-        status.is_stale |= world.queue.status.spare < 4
+            if len(world.lists.is_touched):
+                schedule(world, proposer, now)
+            else:
+                enqueue(world, proposer, now)
+        status.is_stale |= world.queue.status.spare < SPARE_ENTRIES
         if status.is_stale:
             return now, events, False
         if agenda is not None and agenda.status.due < now < end:

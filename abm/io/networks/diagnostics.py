@@ -88,4 +88,5 @@ def check(listing: Listing, population: Population) -> None:
     if population.weight is None:
         _note_unused_values(listing)
     _note_rounded_labels(listing)
-    _note_shape(listing)
+    if listing.starts is None:
+        _note_shape(listing)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm.io.advice import setting, some
+from abm.io.networks import times
 from abm.io.networks.listing import COUNT, Listing, Relations
 from abm.io.tables import values
 from abm.io.text import at
@@ -20,6 +21,7 @@ NO_RELATION = "(none)"
 _VALUE_NAMES = r".*(weight|sign|rating|value|trust|strength|score|sentiment|valence|vote).*|w"
 _RELATION_NAMES = r".*(relation|type|layer|kind|interaction|category|network|sign|label).*|tie|rel"
 _NUMBER_WORDS = values.TRUTHS | {"+": "1", "-": "-1", "positive": "1", "negative": "-1"}
+_TIME_NAMES = r"start|onset|time|timestamp|date|datetime"
 _SAMPLE = 1000
 
 
@@ -137,6 +139,21 @@ def _look_at_unused(columns: Mapping[str, list[str]], listing: Listing, populati
     listing.notes.append(f"These attributes of edges were not used: {some(unused)}{advice}.")
 
 
+def _take_times(path: str, columns: dict[str, list[str]], listing: Listing, population: Population) -> None:
+    """Take them out of the `columns`."""
+    settings = times.settings_of(population)
+    if settings.start is None:
+        raise at(path, None, "population.replay.start must name the edges' attribute that has their times")
+    for key, name in (("start", settings.start), ("end", settings.end)):
+        if name is not None:
+            words = columns.pop(checks.choice(f"{path}: population.replay.{key}", name, columns))
+            listing.has_dates |= key == "start" and times.are_dates(words)
+            try:
+                setattr(listing, f"{key}s", times.read_times(words, population, as_dates=listing.has_dates))
+            except values.Unreadable as error:
+                raise at(path, None if listing.lines is None else listing.lines[error.index], error) from None
+
+
 def apply(path: str, attributes: Mapping[str, Attribute], listing: Listing, population: Population) -> None:
     """Give the listing its weights, values and relations."""
     columns = {name: attribute.by_edge(len(listing.tails)) for name, attribute in attributes.items()}
@@ -146,5 +163,12 @@ def apply(path: str, attributes: Mapping[str, Attribute], listing: Listing, popu
         if weight in columns:
             listing.weights = _weights(path, weight, columns[weight], listing, population.decimal)
     others = {name: words for name, words in columns.items() if name != weight and any(words)}
+    if population.replay is not None and listing.starts is None:
+        _take_times(path, others, listing, population)
+    elif timed := [name for name in others if re.fullmatch(_TIME_NAMES, name.lower())]:
+        listing.notes.append(times.not_replayed(f'{{ start = "{timed[0]}", ... }}'))
+    if population.relation_column is not None:
+        name = checks.choice(f"{path}: population.relation_column", population.relation_column, columns)
+        columns = {name: columns[name]}
     listing.relations = _relations(columns if population.relation else others, population.relation)
     _look_at_unused(others, listing, population)

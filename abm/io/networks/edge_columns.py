@@ -90,6 +90,23 @@ def holds_measurements(table: Table, column: int) -> bool:
     return bool(words) and all(is_time)
 
 
+def holds_times(table: Table, column: int) -> bool:
+    """By its heading, or else by its cells: dates, or many numbers that never fall or count from 1970."""
+    words = sample_of(table, column)
+    if not words or bare(table.name(column)) == "duration":
+        return False
+    if not all(word.isdecimal() and len(word) < 20 for word in words):
+        is_date = all(values.is_date(word) and not values.is_number(word) for word in words)
+        return is_date or (is_headed_as_time(table, column) and all(map(values.is_number, words)))
+    if table.header:
+        return is_headed_as_time(table, column)
+    head = [table.words[code] for code in table.cells[:_SAMPLE, column]]
+    numbers = np.array([float(word) for word in head if word.isdecimal()])
+    steps = np.diff(numbers)
+    is_sorted = (steps >= 0).all() and not (steps == 1).all() and len(set(head)) > len(head) / 10 + 2
+    return bool(is_sorted or numbers.min(initial=np.inf) > 1e8)
+
+
 def _kind(table: Table, column: int) -> str:
     if holds_measurements(table, column):
         return "measure"

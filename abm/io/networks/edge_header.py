@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -171,11 +171,11 @@ def _opens_with_sizes(table: Table) -> bool:
     )
 
 
-def _headed(table: Table, population: Population) -> Table:
+def _headed(table: Table, population: Population, others: Sequence[str]) -> Table:
     if population.header is False:
         return _from_first_edge(table, population)
     asked = [name for name in (*(population.columns or ()), population.weight) if isinstance(name, str)]
-    asked = [name for name in asked if name.lower() != COUNT and not name.isdecimal()]
+    asked = [name for name in (*asked, *others) if name.lower() != COUNT and not name.isdecimal()]
 
     def is_header(row: list[str]) -> bool:
         return named_ends(row) is not None or any(checks.match(name, row) for name in asked)
@@ -211,6 +211,11 @@ def _without_further_headings(table: Table) -> Table:
     return dataclasses.replace(table.rows(~is_heading), headings=int(is_heading.sum()))
 
 
-def with_header(table: Table, population: Population) -> Table:
-    """The table from its first edge on, with its header if it has one."""
-    return _without_row_numbers(_without_further_headings(_headed(table, population)), population)
+def with_header(table: Table, population: Population, others: Sequence[str] = ()) -> Table:
+    """The table from its first edge on, with its header if it has one. `others` are named columns too."""
+    table = _without_further_headings(_headed(table, population, others))
+    if (
+        population.replay is not None and not table.has_added_index
+    ):  # they may be times, or count in a position
+        return table
+    return _without_row_numbers(table, population)

@@ -159,6 +159,7 @@ def relations_in(table: Table, others: list[int], asked: tuple[str, ...] | None)
         words = [table.words[code] for code in codes_in(table, column)]
         if all(checks.match(name, words) for name in asked or ()):
             holding.append(column)
+    holding.sort(key=lambda column: len(codes_in(table, column)) == 1)  # such as weights that are all 1
     for column in holding or headed:
         codes, by_row = np.unique(table.cells[:, column], return_inverse=True)
         if holding or 1 < len(codes) <= min(MOST_RELATIONS, len(table) - 1):

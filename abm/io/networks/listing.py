@@ -44,6 +44,9 @@ class Listing:
     mutual: np.ndarray | bool = False  # the edges that it declares to go both ways
     values: np.ndarray | None = None  # the file's own number for each edge, or NaN, where `weights` is None
     lines: np.ndarray | None = None  # by edge, for messages
+    starts: np.ndarray | None = None  # by edge, for a replay
+    ends: np.ndarray | None = None
+    has_dates: bool = False  # whether those are seconds that were read from dates
     relations: Relations | None = None
     modes: Modes | None = None
     is_in_vertex_order: bool = False  # whether `labels` are in the order of Pajek's numbers
@@ -54,7 +57,12 @@ class Listing:
     def keep(self, kept: np.ndarray, why: str) -> None:
         """Leave out the edges that are not `kept`, and count them."""
         self.dropped[why] = self.dropped.get(why, 0) + int((~kept).sum())
-        for name in ("tails", "heads", "weights", "mutual", "values", "lines"):
+        if not kept.all():
+            self.take(kept)
+
+    def take(self, kept: np.ndarray) -> None:
+        """Have these edges, by a mask or by their positions."""
+        for name in ("tails", "heads", "weights", "mutual", "values", "lines", "starts", "ends"):
             by_edge = getattr(self, name)
             if isinstance(by_edge, np.ndarray):
                 setattr(self, name, by_edge[kept])

@@ -10,13 +10,23 @@ Example:
 
 from dataclasses import dataclass
 
-from abm.population.features import CHARISMA, DIFFERENCES, GRAPHS, PAIRS, PLACES, RESPONSES
+from abm.population.features import (
+    CHARISMA,
+    DIFFERENCES,
+    GRAPHS,
+    LAYERS,
+    PAIRS,
+    PLACES,
+    REPLAY,
+    RESPONSES,
+    REWIRING,
+)
 from experiments.framework.options import StudyOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "activist-core --set model.beta=0.5"
-    honours = DIFFERENCES | {RESPONSES, PLACES, PAIRS}
-    leaves_out = GRAPHS | CHARISMA
+    honours = DIFFERENCES | {RESPONSES, PLACES, PAIRS, LAYERS}
+    leaves_out = GRAPHS | CHARISMA | {REPLAY, REWIRING}
     simulates = False

@@ -116,13 +116,13 @@ def _graph(setup: SimulationSetup) -> str | _Content:
 def _settings(scenario: Settings, setup: SimulationSetup, place: int) -> dict[str, Any]:
     """No path is among them, so they are the same wherever the inputs are, and when a folder is repeated."""
     tables = scenario.resolved()
-    for section in ("population", "places"):
-        tables.get(section, {}).pop("sha256", None)
+    for table in (tables.get("population", {}), tables.get("places", {}), *tables.get("layers", {}).values()):
+        table.pop("sha256", None)
     kept = kept_files(scenario)
     for dotted, path in (scenario.files | kept).items():
-        section, key = dotted.split(".")
+        table, key = keys.holder(tables, dotted)
         name = inputs.kept_name(path, place) if dotted in kept else os.path.basename(path)
-        tables[section][key] = _Content(name, checksum(path))
+        table[key] = _Content(name, checksum(path))
     tables["initial"] = {"placement": setup.placement} | tables.get("initial", {})
     found: dict[str, Any] = {}
     for section in keys.SECTIONS:
@@ -130,6 +130,7 @@ def _settings(scenario: Settings, setup: SimulationSetup, place: int) -> dict[st
     for name in keys.LISTS:
         for number, table in enumerate(tables.get(name, []), start=1):
             found |= _dotted(f"{name}.{number}", table)
+    found |= _dotted("layers", tables.get("layers", {}))
     found |= _dotted("attributes", tables.get("attributes", {}))
     found |= _dotted("outcomes", tables.get("outcomes", {}))
     found.pop("model.time_unit", None)  # they share one, whether or not each names it
@@ -165,11 +166,11 @@ def _marks(namesakes: Sequence[Mapping[str, Any]], mark: Mark, and_more: str) ->
     """A few words for each that tell them apart: all the keys that differ, or else one of them."""
     differing = differing_keys(namesakes)
     typed = [key for key in differing if key != GRAPH]
-    if all(key in inputs.FILE_KEYS for key in typed):
+    if all(map(inputs.is_file_key, typed)):
         named_by_user = not any(inputs.is_kept_inside(_file_name(one)) for one in namesakes)
         choices = [typed, [GRAPH]] if named_by_user else [[GRAPH]]
     else:
-        choices = [typed, *([key] for key in typed if key not in inputs.FILE_KEYS)]
+        choices = [typed, *([key] for key in typed if not inputs.is_file_key(key))]
     for chosen in choices:
         marks = [", ".join(mark(key, one.get(key)) for key in chosen) for one in namesakes]
         if _are_distinct(marks) and max(map(len, marks)) <= LONGEST_LABEL:

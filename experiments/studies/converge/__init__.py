@@ -16,7 +16,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import AGENT_CLASS, CHARISMA, DIFFERENCES, GRAPHS, PAIRS, PLACES, RATES
+from abm.population.features import (
+    AGENT_CLASS,
+    CHARISMA,
+    DIFFERENCES,
+    GRAPHS,
+    LAYERS,
+    PAIRS,
+    PLACES,
+    RATES,
+    REWIRING,
+)
 from experiments.framework.options import AgentOptions, option
 from ode._support import checks
 
@@ -47,7 +57,7 @@ def _usual_sizes(scenario: Settings) -> list[int]:
 @dataclass(frozen=True, kw_only=True)
 class Options(AgentOptions):
     example = "--sizes 100,1000,10000 --tolerance 0.02"
-    honours = GRAPHS | CHARISMA | RATES | DIFFERENCES | {PLACES, PAIRS, AGENT_CLASS}
+    honours = GRAPHS | CHARISMA | RATES | DIFFERENCES | {PLACES, PAIRS, LAYERS, REWIRING, AGENT_CLASS}
 
     sizes: list[int] | None = option(
         "Population sizes; the starting shares are kept.", checks.sizes, metavar="N,N,...", excludes="degrees"

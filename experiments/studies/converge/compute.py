@@ -117,7 +117,7 @@ def _on_the_last_graph(last: Point) -> Summary:
     found: Summary = {}
     if methods:
         found["nearest_theory"] = min(("mean_field", *methods), key=lambda name: last.row[f"{name}_distance"])
-    mixing = last.theory.mixing
+    mixing = None if last.setup.ties else last.theory.mixing
     parameters = last.setup.parameters
     leaving = transitions(parameters).moving().source // len(parameters.classes)
     has_zealots = not is_papers(parameters) and set(np.flatnonzero(last.setup.start)) - set(leaving)

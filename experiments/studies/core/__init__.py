@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from abm.population.features import CHARISMA, GRAPHS, PLACES, RATES
+from abm.population.features import CHARISMA, GRAPHS, PLACES, RATES, TIES
 from experiments.framework.options import StudyOptions, option
 from ode._support import checks
 from ode._support.checks import InputError
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Options(StudyOptions):
     example = "activist-core --survival 0.95"
-    honours = GRAPHS | CHARISMA | RATES
+    honours = GRAPHS | CHARISMA | RATES | TIES
     reasons = ((PLACES, "a core's fate hangs on where it is, which `founders --count K` weighs"),)
 
     survival: float = option(

@@ -75,9 +75,10 @@ def exact_details(exact: Exact, setup: SimulationSetup, of: str) -> list[str]:
     if setup.may_be_founded_later(of):
         return ["The chance is exact, from the master equation."]
     if exact.bounds and not setup.is_steady:
+        steady = "steady rates and ties," if setup.has_replay else "steady rates"
         return [
             "The chance is exact, from the master equation. Its mean time and quasi-stationary distribution"
-            " are for steady rates and no moves, so the bound here is the mean time to extinction"
+            f" are for {steady} and no moves, so the bound here is the mean time to extinction"
             " or to the end, whichever comes first."
         ]
     if exact.bounds is None or solution.mean_time == math.inf:

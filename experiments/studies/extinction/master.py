@@ -104,7 +104,7 @@ def _followed_fate(
     chain, start = started_chain(setup, times[-1], of)
     most_steps = steps_within(most_updates, len(start))
     curve = passage(chain.steps_of, chain.spans, start, times, _part(progress, 0, 0.6), most_steps)
-    if len(setup.periods) > 1:
+    if len(setup.periods) > 1 or setup.has_replay:
         return _from_passage(setup, times, curve, long_run.at_least(0.0))
     mean = _mean_time(chain, start, _part(progress, 0.6, 0.8))
     if mean.value == math.inf:

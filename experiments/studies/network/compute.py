@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from abm.networks.measures import clustering
+from abm.population.features import GRAPH
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
-from experiments.studies.network import Options
+from experiments.studies.network import Options, layers
 from ode._support.checks import InputError
 
 
@@ -19,8 +20,9 @@ def _degree_table(sides: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 def compute(options: Options, context: Context) -> Findings:
-    graph = context.setup().network
-    if graph is None:
+    setup = context.setup()
+    graph = setup.network
+    if graph is None or not GRAPH.is_in(setup):
         raise InputError("the well-mixed population has no graph; give a file, or set population.network")
     inward = np.diff(graph.in_adjacency.indptr)
     outward = np.diff(graph.out_adjacency.indptr)
@@ -31,7 +33,7 @@ def compute(options: Options, context: Context) -> Findings:
         "nodes": graph.size,
         "edges": graph.edges,
         "directed": graph.directed,
-        "weighted": graph.weighted,
+        "weighted": any(layer.is_weighted for layer in graph.layers) if graph.layers else graph.weighted,
         "components": len(components),
         "largest_component": components.max(),
         "isolated": int((inward + outward == 0).sum()),
@@ -46,4 +48,5 @@ def compute(options: Options, context: Context) -> Findings:
         "dropped": graph.dropped,
         "attributes": list(graph.attributes),
     }
-    return Findings(summary=summary, tables={"degrees": _degree_table(sides)})
+    of_layers, tables = layers.found_in(graph) if graph.layers else ({}, {})
+    return Findings(summary=summary | of_layers, tables={"degrees": _degree_table(sides)} | tables)

@@ -7,6 +7,7 @@ from abm.networks.network import Network
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import drawing, style
+from experiments.studies.network import layers
 
 LARGEST_DRAWN = 500
 LARGEST_LABELLED = 40
@@ -47,7 +48,11 @@ def _drawing(graph: Network) -> Figure:
 
 def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     figures = {"degrees": (_degree_figure(tables["degrees"]), "The degree distribution.")}
-    graph = context.setup().network
-    if graph is not None and graph.size <= LARGEST_DRAWN:
+    setup = context.setup()
+    graph = setup.network
+    assert graph is not None
+    if graph.size <= LARGEST_DRAWN:
         figures["graph"] = _drawing(graph), "The graph, without direction."
-    return figures
+    return figures | layers.figures(
+        tables, graph, setup.parameters.time_unit, draws=graph.size <= LARGEST_DRAWN
+    )

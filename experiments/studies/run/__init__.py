@@ -49,7 +49,7 @@ class Options(AgentOptions):
                 )
         if self.people and scenario.population.source == "well-mixed":
             raise InputError("--people needs a graph: well-mixed people all have the same chances")
-        if self.people and scenario.population.fresh_graph:
+        if self.people and any(ties.fresh_graph for ties in scenario.population.ties):
             raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
         if self.event_limit is not None and not self.events:
             raise InputError("--event-limit has no use without --events")

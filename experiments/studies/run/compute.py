@@ -12,11 +12,12 @@ from experiments.analysis.places import PlaceSummary
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
 from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, noise_band, theories
+from experiments.analysis.ties import TieSummary
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables
 from experiments.report import groups
 from experiments.scenario.settings import RunSettings
-from experiments.studies.run import EVENT_LIMIT, Options, census, outcomes, people, places
+from experiments.studies.run import EVENT_LIMIT, Options, census, outcomes, people, places, ties
 from experiments.studies.run.events import logged
 from ode._support import checks
 from ode.model.states import columns
@@ -96,6 +97,7 @@ def compute(options: Options, context: Context) -> RunFindings:
     workers = context.workers(context.stage("Simulating"))
     finals = []
     joining = CensusSummary(setup) if setup.people_differ else None
+    tied = TieSummary(setup, run.times) if setup.ties else None
     for record in records(
         workers, job, setup.network, run.replicates, endings, by_place.add if by_place else None
     ):
@@ -105,6 +107,8 @@ def compute(options: Options, context: Context) -> RunFindings:
         ensemble.add(record)
         if joining:
             joining.add(record)
+        if tied:
+            tied.add(record)
 
     tables = {
         "trajectories": trajectories(kept, run.times, setup.parameters),
@@ -118,9 +122,15 @@ def compute(options: Options, context: Context) -> RunFindings:
         tables["one_run"] = people.one_run(job, setup, _run_to_show(kept, setup))
     if joining:
         tables |= census.tables_of(joining, setup)
+    if tied:
+        tables |= ties.tables_of(tied, theory, job, setup, _run_to_show(kept, setup))
     tables |= log_tables
     summary = _summary(context, setup, ensemble, tables) | log_summary
     summary["outcomes"] = outcomes.summary_of(ensemble, theory)
+    if setup.has_replay:
+        static_tables, static_summary = ties.on_the_static_graph(context, job, ensemble)
+        tables |= static_tables
+        summary |= static_summary
     if by_place:
         tables |= places.tables_of(by_place, setup, theory)
         summary["places"] = places.summary_of(by_place, tables)

@@ -8,7 +8,7 @@ from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, ode_omits_w
 from experiments.framework.context import Context
 from experiments.report import drawing, groups, strategy, words
 from experiments.report.procedures import CHANCES, Account, Procedure
-from experiments.studies.run import census, outcomes, places
+from experiments.studies.run import census, outcomes, places, ties
 from experiments.studies.run.compute import RunFindings
 from ode.model.states import columns
 from ode.model.structure import KINDS, main_states
@@ -18,6 +18,7 @@ FIRST_TIMES = (
     "A condition was judged after every event, so its first time is exact. A median of such times is among"
     " the runs that got there, with a 95% interval from their order statistics."
 )
+STATIC = "We made as many runs on the static graph in which each tie is weighted by its time together."
 ARRIVALS = (
     "Arrivals in a place, and local extinctions, were noted at every event. A time of arrival is among the"
     " runs that reached the place."
@@ -174,6 +175,7 @@ def describe(found: RunFindings, context: Context) -> list[str]:
         *map(words.capitalised, others),
         *(places.lines(found.summary, setup) if setup.places else ()),
         *(census.lines(found.tables, setup) if setup.people_differ else ()),
+        *(ties.lines(found.tables, found.summary, setup) if setup.ties else ()),
         *outcomes.trigger_lines(found.ensemble),
         *_extinction_lines(found),
         *_log_lines(found),
@@ -193,6 +195,7 @@ def procedure(study: Account) -> Procedure:
             f"We made {study.runs}, recorded at {run.samples:,} evenly spaced times{solved}.",
             *dict.fromkeys([CHANCES, *study.intervals]),
             *[FIRST_TIMES] * ("reached" in study.tables),
+            *[STATIC] * ("static_graph" in study.tables),
             *[ARRIVALS] * ("arrivals" in study.tables),
         ]
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.engines.common.log import MOVED, RENEWAL, SPONTANEOUS
+from abm.engines.common.log import MOVED, NOBODY, RENEWAL, SPONTANEOUS
 from abm.ensemble import Replicates
 from abm.population.setup import SimulationSetup
 from abm.sampling.histories import History, TooManyChanges, histories
@@ -42,6 +42,7 @@ class _Recruiting:
     def add(self, history: History, contact_states: np.ndarray) -> None:
         joins = self._in_movement[history.new // self._classes]
         recruits = joins & (history.contact >= 0) & ~history.is_answer & self._in_movement[contact_states]
+        recruits &= history.sought == NOBODY
         if not recruits.any():
             return
         made = np.bincount(history.contact[recruits], minlength=len(self.totals))
@@ -84,6 +85,7 @@ def _events_table(setup: SimulationSetup, columns: dict[str, np.ndarray]) -> pd.
         "renewal": contact == RENEWAL,
         "move": contact == MOVED,
         "contact_to": columns["is_answer"],
+        "rewire": columns["sought"] != NOBODY,
         "contact": contact >= 0,
     }
     table = {
@@ -95,6 +97,12 @@ def _events_table(setup: SimulationSetup, columns: dict[str, np.ndarray]) -> pd.
         "contact": _names(setup.labels, contact),
         "cause": _names(list(causes), np.argmax(list(causes.values()), axis=0)),
     }
+    if setup.ties and setup.ties.is_layered:
+        table["layer"] = _names(
+            setup.ties.layers, np.where(contact >= 0, columns["layer"].astype(int), NOBODY)
+        )
+    if any(setup.is_rewired):
+        table["new_contact"] = _names(setup.labels, columns["sought"])
     if len(classes) > 1:
         table["from_class"] = _names(classes, columns["old"] % len(classes))
         table["to_class"] = _names(classes, columns["new"] % len(classes))

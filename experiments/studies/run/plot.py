@@ -10,7 +10,7 @@ from experiments.analysis.theories import LEAST_WITHIN_BAND, TABLE_NAMES, noise_
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import drawing, groups, plots, style, words
-from experiments.studies.run import census, outcomes, people, places, tree
+from experiments.studies.run import census, outcomes, people, places, ties, tree
 from ode.model.outcomes import PARTY
 from ode.model.states import columns
 from ode.model.structure import states_of
@@ -45,6 +45,10 @@ def _draw_party(panel: Any, tables: Tables, setup: SimulationSetup) -> None:
 def _ensemble(tables: Tables, summary: Summary, context: Context) -> Figures:
     setup = context.setup()
     paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
+    if "static_graph" in tables:
+        paths["static"] = (
+            tables["static_graph"].pivot(index="time", columns="state", values="mean").reset_index()
+        )
     has_total = len(states_of(setup.parameters, "party")) > 1 and PARTY in summary.get("outcomes", ())
     figure, panels = style.grid(len(setup.states) + has_total)
     if has_total:
@@ -77,6 +81,7 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
         figures["outcomes"] = outcomes.figure_of(tables, summary, context)
     if "stays" in tables:
         figures |= census.figures(tables, setup)
+    figures |= ties.figures(tables, setup)
     if "places" in tables:
         figures |= places.figures(tables, context)
     if "people" in tables and setup.size <= drawing.MOST_PEOPLE:

@@ -94,6 +94,7 @@ def tree_figure(
 ) -> tuple[Figure, str]:
     """That of the first logged run in which someone is recruited. There must be one."""
     movement = {parameters.states[state] for state in states_of(parameters, "movement")}
+    events = events[events.cause != "rewire"]
     with_contact = events[events.contact.notna() & events.to.isin(movement)]
     for replicate in with_contact.replicate.unique():
         found = branches(

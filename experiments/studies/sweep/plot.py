@@ -120,7 +120,9 @@ def _maps(context: Context, table: pd.DataFrame, axes: list[Axis], summary: Summ
         panel.set_title(one.title)
     caption = "Means over the runs at the end; sweep.csv has their intervals."
     has_regions = (
-        is_papers(parameters) and context.scenario.population.source != "places" and not parameters.external
+        is_papers(parameters)
+        and context.scenario.population.source not in ("places", "layers")
+        and not parameters.external
     )
     if has_regions and all(axis.key.startswith("model.") and axis.numeric for axis in axes):
         across, up = (axis.key for axis in axes)

@@ -44,6 +44,11 @@ def _felt(half: Half, pressure: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (weights[half.compartment] * half.influence) @ pressure[half.people]
 
 
+def _summed(half: Half, rates: np.ndarray) -> np.ndarray:
+    """By configuration, the sum over a half of `rates`, which are by person and compartment."""
+    return (rates[half.people, half.compartment] * half.influence).sum(axis=1)
+
+
 def _exits(table: Table, local: Local) -> dict[Local, list[int]]:
     """The rows that lead from a local state to each other one."""
     exits = defaultdict(list)
@@ -62,20 +67,22 @@ def _rates(
     """The `constant`, `row` and `rates` of these rows: the linear ones together, and each response apart."""
     found = []
     spontaneous = 0.0
-    weights = np.zeros(table.width)
+    linear = np.zeros((pressure.shape[1], table.width))
     for row in rows:
         if table.kind[row] in (SPONTANEOUS, RENEWAL):
             spontaneous += table.rate[row]
         elif table.kind[row] == CONTACT:
-            weights[table.contact[row]] += table.rate[row]
+            linear[:, table.contact[row]] += table.rate[row] * pressure[row]
         else:
             by = table.weights[table.response[row]]
-            levels, level = np.unique(_felt(own, pressure, by)[sources], return_inverse=True)
-            responses = _responses(table.responses[table.response[row]], levels, _felt(other, pressure, by))
+            levels, level = np.unique(_felt(own, pressure[row], by)[sources], return_inverse=True)
+            responses = _responses(
+                table.responses[table.response[row]], levels, _felt(other, pressure[row], by)
+            )
             found.append((np.zeros(len(sources)), level, table.rate[row] * responses))
-    if spontaneous or weights.any():
-        constant = spontaneous + _felt(own, pressure, weights)[sources]
-        found.append((constant, np.zeros(len(sources), np.int64), _felt(other, pressure, weights)[None]))
+    if spontaneous or linear.any():
+        constant = spontaneous + _summed(own, linear)[sources]
+        found.append((constant, np.zeros(len(sources), np.int64), _summed(other, linear)[None]))
     return found
 
 
@@ -105,7 +112,8 @@ def _half_moves(tables: list[Table], pressure: np.ndarray, own: Half, other: Hal
 def moves_of(space: Space, parameters: Parameters) -> tuple[Moves, Moves]:
     """Those that change a configuration's row, and those that change its column; but for pairs."""
     tables = space.group.tables(parameters)
+    pressure = space.group.felt(parameters)
     return (
-        _half_moves(tables, space.group.pressure, space.rows, space.columns),
-        _half_moves(tables, space.group.pressure, space.columns, space.rows),
+        _half_moves(tables, pressure, space.rows, space.columns),
+        _half_moves(tables, pressure, space.columns, space.rows),
     )

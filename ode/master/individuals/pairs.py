@@ -32,16 +32,18 @@ class Pairs:
         change = functools.cache(_change)
         within = [sparse.csr_array((half.size, half.size)) for half in halves]
         across: dict[tuple[int, int, int, int], sparse.csr_array] = {}
+        felt = space.group.felt(parameters)
         for person, table in enumerate(space.group.tables(parameters)):
             side = int(person in space.columns.people)
-            for row in table.rows((table.contact_target >= 0) & (table.rate > 0)).each_row():
+            paired = (table.contact_target >= 0) & (table.rate > 0)
+            for row, pressure in zip(table.rows(paired).each_row(), felt[person, paired], strict=True):
                 own = change(halves[side], person, row.source, row.target, by_influence=False)
-                for contact in np.flatnonzero(space.group.pressure[person]).tolist():
+                for contact in np.flatnonzero(pressure).tolist():
                     other = int(contact in space.columns.people)
                     answer = change(
                         halves[other], contact, row.contact, row.contact_target, by_influence=True
                     )
-                    answer = answer * (row.rate * space.group.pressure[person, contact])
+                    answer = answer * (row.rate * pressure[contact])
                     if other == side:
                         within[side] += own @ answer
                     else:

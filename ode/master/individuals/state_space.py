@@ -14,25 +14,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ode.master.simd import LANES, aligned_zeros
-from ode.model.parameters import Parameters, has_pairs
+from ode.model.parameters import Parameters, has_pairs, ties_of
 from ode.model.places import Places
-from ode.model.table import RENEWAL, SPONTANEOUS, Table, local_tables, transitions
+from ode.model.table import RENEWAL, SPONTANEOUS, Table, layer_parts, local_tables, transitions
 
 
 class Group(NamedTuple):
     """Who the people are, and how they may start."""
 
-    pressure: np.ndarray  # [i, j] is that of j on i, for each unit of j's influence
+    pressure: np.ndarray  # [layer, i, j] is that of j on i, for each unit of j's influence
     classes: np.ndarray  # by person and class, the chance of starting in it
     states: np.ndarray  # by person and state, whether they may start in it
     influence: np.ndarray  # by person and the state in which they start
     founders: int  # the most who start in the founders' state together, of those who might start in another
     attributes: Places | None = None  # with a place for each person
 
+    def felt(self, parameters: Parameters) -> np.ndarray:
+        """As `pressure`, but by person, row of their table, and contact."""
+        ties = ties_of(parameters)
+        pressure = np.frombuffer(ties.moment).reshape(self.pressure.shape) if ties.moment else self.pressure
+        rows = len(transitions(parameters).source)
+        parts = layer_parts(parameters) if ties.is_layered else np.ones((rows, 1))
+        return np.einsum("rl,lij->irj", parts, pressure)
+
     def tables(self, parameters: Parameters) -> list[Table]:
         """By person."""
         if self.attributes is None:
-            return [transitions(parameters)] * len(self.pressure)
+            return [transitions(parameters)] * len(self.states)
         tables = local_tables(parameters, self.attributes)
         return list(map(tables.of, tables.kind))
 
@@ -65,7 +73,8 @@ def local_states(group: Group, rate_sets: Sequence[Parameters]) -> list[list[Loc
     classes = group.classes.shape[1]
     everyone = []
     changes_contacts = any(map(has_pairs, rate_sets))
-    for person, pressure in enumerate(group.pressure + changes_contacts * group.pressure.T):
+    in_any_layer = group.pressure.sum(axis=0)
+    for person, pressure in enumerate(in_any_layer + changes_contacts * in_any_layer.T):
         starts = itertools.product(
             np.flatnonzero(group.states[person]), np.flatnonzero(group.classes[person])
         )

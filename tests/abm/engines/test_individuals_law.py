@@ -58,7 +58,7 @@ def near_chance(found, wanted, trials):
 )
 def test_all_three_together_with_charisma_a_change_and_a_move(seed, engine):
     case = random_case(seed)
-    runs = 60_000 if engine == "compiled" else 2000
+    runs = 150_000 if engine == "compiled" else 2000
     observed, died, kernels = sampled(scenario_of(case), runs, engine)
     assert misfit(observed, final_law(case)) > 1e-4
     stopped = final_law(case, lambda people: all(one.state != "B" for one in people))
@@ -68,7 +68,7 @@ def test_all_three_together_with_charisma_a_change_and_a_move(seed, engine):
 
 def test_that_test_notices_a_rate_that_is_a_tenth_off_and_a_wait_without_memory():
     case = random_case(0)
-    observed, _, _ = sampled(scenario_of(case), 60_000)
+    observed, _, _ = sampled(scenario_of(case), 150_000)
     faster = case.rows[2]._replace(rates=(1.1 * case.rows[2].rates[0],))
     assert misfit(observed, final_law(case._replace(rows=[*case.rows[:2], faster, *case.rows[3:]]))) < 1e-4
     assert misfit(observed, final_law(random_case(0, waits=False))) < 1e-4

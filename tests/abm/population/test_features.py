@@ -27,6 +27,7 @@ from tests.models import birth_and_death
 MOOD = Feature("mood", "mood", bool)  # which nobody has declared
 TIMES = np.array([0.0, 1.0])
 COUNTS = pd.DataFrame({"year": range(2000, 2006), "members": [3, 4, 4, 3, 5, 4]})
+CONTACTS = pd.DataFrame({"i": range(9), "j": range(1, 10), "t": [0, 1, 2] * 3})
 OPTIONS = {
     "converge": {"tolerance": 0.5},
     "compare": {"vary": "model.rates.b=0.5,0.6"},
@@ -72,6 +73,11 @@ def scenario_with(feature):
         features.PLACE_ATTRIBUTE: in_towns,
         features.NAMED_PLACE: in_towns.replace({"initial.places.A.M": 1}),
         features.GRAPH: plain.replace(regular),
+        features.LAYERS: plain.replace({"layers": {"all": {"network": "well-mixed", "strength": 2}}}),
+        features.REPLAY: plain.replace(
+            {"population.file": CONTACTS, "population.replay": {"start": "t", "lasts": 1}}
+        ),
+        features.REWIRING: plain.replace(regular | {"rewire": [{"who": "M", "drops": "S", "rate": 1}]}),
         features.DIRECTED: plain.with_graph(ring(nx.DiGraph)),
         features.WEIGHTS: on_a_ring.replace({"population.weight": "weight"}),
         features.FRESH_GRAPH: plain.replace(regular | {"population.fresh_graph": True}),
@@ -115,6 +121,11 @@ def theory(name):
     return why_not
 
 
+def with_a_graph(setup):
+    has_graph = features.GRAPH.is_in(setup)
+    return setup if has_graph else dataclasses.replace(setup, network=setup_with(features.GRAPH).network)
+
+
 def why_not_exact(setup):
     return exact.why_not_exact(setup, "party", 1, asked=True)
 
@@ -143,14 +154,8 @@ USERS = {
         or not (theories.ode_omits(setup) or theories.FOUNDERS_ODE.refusal(setup))
         else ""
     ),
-    "the linear noise": lambda setup: "" if setup.network else theory("linear_noise")(setup),
-    "a theory of graphs": lambda setup: (
-        ""
-        if setup.mixes_by_place
-        else theory("pair")(
-            dataclasses.replace(setup, network=setup.network or setup_with(features.GRAPH).network)
-        )
-    ),
+    "the linear noise": lambda setup: "" if features.GRAPH.is_in(setup) else theory("linear_noise")(setup),
+    "a theory of graphs": lambda setup: "" if setup.mixes_by_place else theory("pair")(with_a_graph(setup)),
     "the branching process": lambda setup: None if founders_fates(setup)[0] else "",
     "the exact method on counts": lambda setup: None if exact.is_counted(setup) else "",
     "the exact method among places": lambda setup: among_places(setup, why_not_exact),

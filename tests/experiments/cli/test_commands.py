@@ -189,7 +189,7 @@ def test_every_option_is_part_of_the_studys_identity():
 
 
 def test_scenarios_prints_one_that_runs(cli, folder):
-    assert len(cli("scenarios").stdout.splitlines()) == 27
+    assert len(cli("scenarios").stdout.splitlines()) == 28
     (folder / "copy.toml").write_text(cli("scenarios", "green-pa-2001").stdout)
     assert Scenario.load("copy.toml") == Scenario.load("green-pa-2001")
 

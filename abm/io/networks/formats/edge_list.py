@@ -1,12 +1,13 @@
 """Edge lists: a row for each edge, as spreadsheets, Gephi, networkx and SNAP write them."""
 
 import itertools
+import json
 import re
 
 import numpy as np
 
 from abm.io.advice import setting, some
-from abm.io.networks import edge_columns, edge_values, groups
+from abm.io.networks import edge_columns, edge_values, groups, times
 from abm.io.networks.choices import plain_label, two_mode_advice
 from abm.io.networks.listing import Listing, Modes, is_symmetric
 from abm.io.tables import value_labels, values
@@ -15,6 +16,7 @@ from abm.io.tables.table import EMPTY, Table
 from abm.io.text import at
 from abm.population.settings import Population
 from ode._support import checks
+from ode.model.ties import MOST_LAYERS
 
 FEWEST_FOR_MODES = 4  # rows; in fewer, nobody may be in both columns by chance
 
@@ -211,6 +213,21 @@ def _note_other_readings(
     return [column for column in unused if column not in explained]
 
 
+def _note_times_and_layers(
+    table: Table, ends: tuple[int, int], unused: list[int], listing: Listing, population: Population
+) -> None:
+    timed = [json.dumps(table.key(k)) for k in unused[:12] if edge_columns.holds_times(table, k)]
+    if timed:
+        example = f"{{ start = {timed[0]}, {f'end = {timed[1]}' if timed[1:] else 'lasts = ...'} }}"
+        listing.notes.append(times.not_replayed(example))
+    kinds = edge_columns.sample_of(table, 0)
+    if ends == (1, 2) and listing.relations is None and not timed and 1 < len(kinds) <= MOST_LAYERS:
+        listing.notes.append(
+            f"If column {table.name(0)} is the layer, its ties were merged; to read one, set"
+            f" {setting('relation', kinds[0])}."
+        )
+
+
 def read(table: Table, population: Population) -> Listing:
     """`table` starts at its first edge."""
     table = value_labels.for_weights(table, population)
@@ -235,9 +252,12 @@ def read(table: Table, population: Population) -> Listing:
         _take_direction_from_comments(table, listing)
     others = [column for column in others if column != direction]
     kinds = _note_other_readings(table, (tail, head), others, listing, population)
-    listing.relations = edge_values.relations_in(
-        table, others if population.relation else kinds, population.relation
-    )
+    if population.relation_column is not None:
+        kinds = [table.column("population.relation_column", population.relation_column)]
+    elif population.relation:
+        kinds = others
+    listing.relations = edge_values.relations_in(table, kinds, population.relation)
+    _note_times_and_layers(table, (tail, head), others, listing, population)
     if listing.relations and population.relation:
         others = [
             column for column in others if not str(listing.relations.column).endswith(table.name(column))

@@ -1,9 +1,12 @@
-"""GEXF 1.1 to 1.3: one graph, with all its times and all levels of its hierarchy taken together."""
+"""GEXF 1.1 to 1.3: one graph, with all levels of its hierarchy taken together."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from abm.io.advice import some
+from abm.io.networks import times
+from abm.io.networks.formats.gexf_times import Lifetimes
 from abm.io.networks.formats.xml_stream import XmlReader
 from abm.io.networks.listing import Listing
 from abm.io.networks.parsed_graph import ARC, EDGE, MUTUAL, UNSAID, ParsedGraph, typed
@@ -48,6 +51,7 @@ class _Reader(XmlReader):
         super().__init__(ParsedGraph(path, directed=False), population)
         self.graph.edge_values["weight"].default = "1"  # the format's default
         self.has_times = False
+        self.lifetimes = Lifetimes()
         self.changing: dict[str, None] = {}  # attributes with several values for one node or edge
         self.weight_title: str | None = None  # of the attribute that holds the weights, as in Gephi's files
         self._declared: dict[tuple[str, str], _Declared] = {}  # by class and id
@@ -78,6 +82,11 @@ class _Reader(XmlReader):
             self.begin_text()
         elif self._open and self._open[-1].tag == "node":
             self._start_within_node(tag, attributes)
+        if tag == "graph":
+            self.lifetimes.graph = attributes
+        elif tag in ("node", "edge", "spell", "slice") and self._open and self.has_times:
+            owner = self._open[-1]
+            self.lifetimes.add(owner.fields["id"] if owner.tag == "node" else owner.number, attributes)
 
     def end(self, tag: str) -> None:
         if tag in ("node", "edge"):
@@ -177,8 +186,12 @@ def read(path: str, text: str, population: Population) -> Listing:
     reader.run(text)
     graph = reader.graph
     _drop_copy_of_weights(graph, reader.weight_title, population)
-    if reader.has_times:
-        graph.notes.append("Its times were not used, so every person and tie is there throughout.")
+    if reader.has_times and population.replay is None:
+        graph.notes.append(times.not_replayed("true"))
     if reader.changing:
         graph.notes.append(f"Where {some(reader.changing)} has several values, the last listed was taken.")
-    return graph.listing(population)
+    if population.replay is None or (times.settings_of(population).start and not reader.has_times):
+        return graph.listing(population)
+    listing = graph.listing(dataclasses.replace(population, replay=None))
+    reader.lifetimes.give_to(path, listing, population)
+    return listing

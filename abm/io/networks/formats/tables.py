@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from abm.io.containers import Content
 from abm.io.networks import edge_header, matrix_layout, survey_columns
-from abm.io.networks.formats import adjacency_list, edge_list, konect, matrix, nominations
+from abm.io.networks.formats import adjacency_list, edge_list, konect, matrix, nominations, timed_contacts
 from abm.io.networks.listing import Listing
 from abm.io.tables import value_labels
 from abm.io.tables.table import Table, parse_table
@@ -54,6 +54,8 @@ def _read(table: Table, population: Population) -> Listing:
 
 
 def read(content: Content, population: Population) -> Listing:
+    if population.replay is not None and population.format in (None, "edges"):
+        return timed_contacts.read(content, population)
     table = parse_table(content, "population.", keep_titles=population.format == "adjacency")
     listing = _read(table, population)
     listing.dropped = {"title rows": table.titles, "comment lines": len(table.comments)} | listing.dropped
