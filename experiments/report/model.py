@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.report.style import state_colours
 from ode.model.equations import equations, personal_rate
-from ode.model.parameters import Schedule, all_transitions
+from ode.model.parameters import Schedule, all_transitions, supplied_names
 from ode.model.structure import KINDS, states_of
 from ode.model.ties import Ties
 
@@ -39,14 +39,18 @@ def model_summary(periods: Schedule, ties: Ties | None) -> dict[str, Any]:
         | ({"on": list(one.on)} if one.on else {})
         for one in all_transitions(parameters)
     ]
-    return {
-        "states": list(parameters.states),
-        **{kind: [parameters.states[state] for state in states_of(parameters, kind)] for kind in KINDS},
-        "classes": list(parameters.classes),
-        "renewal": renewal,
-        "transitions": transitions,
-        "equations": equations(parameters, renewal=renewal, ties=ties),
-    } | _of_ties(ties or Ties())
+    return (
+        {
+            "states": list(parameters.states),
+            **{kind: [parameters.states[state] for state in states_of(parameters, kind)] for kind in KINDS},
+            "classes": list(parameters.classes),
+            "renewal": renewal,
+            "transitions": transitions,
+            "equations": equations(parameters, renewal=renewal, ties=ties),
+        }
+        | _of_ties(ties or Ties())
+        | ({"supplied": list(names)} if (names := supplied_names(parameters)) else {})
+    )
 
 
 def _arrow(source: complex, target: complex, numbers: list[str]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def resized(scenario: Settings, key: str, value: float) -> Settings:
         return scenario.replace({"places.scale_to": value})
     if population.is_listed and key == "size":
         raise InputError(
-            "--sizes cannot vary the people of population.nodes; draw [attributes] from distributions"
+            "the number of people in population.nodes cannot vary; draw [attributes] from distributions"
         )
     if population.layers and (key != "size" or population.names_people):
         raise InputError(f"--{key}s can vary [layers] only in size, and only if all of them are generated")

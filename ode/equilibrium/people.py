@@ -18,14 +18,15 @@ from ode.equilibrium.points import RestingPoint, invading, kind_of
 from ode.equilibrium.stability import Stability
 from ode.meanfield.parts import allowance
 from ode.meanfield.people.field import Exit, PeopleField
-from ode.model.attributes import Attributes, Kinds
-from ode.model.parameters import Parameters, class_shares, supplied_names
+from ode.model.attributes import FEW_ROWS, Attributes, Kinds
+from ode.model.parameters import Parameters, class_shares, has_waits, supplied_names
 from ode.model.structure import compartments_of, states_of
 from ode.model.table import by_state, transitions
 from ode.model.waits import FIXED
 
 MOST_CELLS = 30_000  # kinds times the square of the compartments
-FINEST = 3  # level of kinds
+ROWS_A_KIND = 4  # a table alone, without waits, may have so many times the kinds
+FINEST = 5  # level of kinds
 MOST_STATES = 7
 STARTS = 10  # for each set of states
 SLIGHTLY = (
@@ -186,17 +187,23 @@ def _supports(parameters: Parameters, start: np.ndarray) -> Iterator[np.ndarray]
             yield occupied
 
 
-def _kinds(parameters: Parameters, attributes: Attributes) -> Kinds:
-    width = len(parameters.states) * len(parameters.classes)
-    found = None
-    for level in range(FINEST + 1):
-        kinds = attributes.kinds(supplied_names(parameters), level)
-        if len(kinds.group) * width**2 > MOST_CELLS:
-            break
-        found = kinds
-    if found is None or len(parameters.states) > MOST_STATES:
+def _kinds(parameters: Parameters, attributes: Attributes, *, roughly: bool) -> Kinds:
+    """As many as can be searched. `roughly` halves those that stand for others, and cuts the laws' tails."""
+    used = supplied_names(parameters)
+    most = MOST_CELLS // (len(parameters.states) * len(parameters.classes)) ** 2
+    rows = FEW_ROWS
+    if not (attributes.are_drawn or has_waits(parameters)):
+        rows = max(rows, ROWS_A_KIND * most)
+    fitting = itertools.takewhile(
+        lambda level: len(attributes.kinds(used, level, rows).group) <= (rows if rows > FEW_ROWS else most),
+        range(FINEST + 1),
+    )
+    level = max(fitting, default=None)
+    if level is None or len(parameters.states) > MOST_STATES:
         raise InputError("there are too many states, classes and attributes to search")
-    return found
+    return (
+        attributes.kinds(used, max(0, level - 1), rows, 5) if roughly else attributes.kinds(used, level, rows)
+    )
 
 
 def _restart(parameters: Parameters, start: np.ndarray, occupied: np.ndarray) -> np.ndarray:
@@ -219,10 +226,14 @@ def _invasion(parameters: Parameters, field: PeopleField, x: np.ndarray, answer:
 
 
 def resting_people(
-    parameters: Parameters, attributes: Attributes | None, start_of: Callable[[Kinds], np.ndarray]
+    parameters: Parameters,
+    attributes: Attributes | None,
+    start_of: Callable[[Kinds], np.ndarray],
+    *,
+    roughly: bool = False,
 ) -> list[Rest]:
-    """Those that a search finds, by the party's rising share."""
-    kinds = _kinds(parameters, attributes or Attributes())
+    """Those that a search finds, by the party's rising share. Searching `roughly` too shows their error."""
+    kinds = _kinds(parameters, attributes or Attributes(), roughly=roughly)
     start = start_of(kinds)
     field = PeopleField(parameters, kinds.places, allowance(math.inf))
     states = len(parameters.states)

@@ -166,11 +166,11 @@ class Attributes:
     def are_drawn(self) -> bool:
         return any(law.sd for law in self.laws.values())
 
-    def _grouped(self, names: list[str], level: int) -> tuple[np.ndarray, np.ndarray]:
+    def _grouped(self, names: list[str], level: int, most_rows: int) -> tuple[np.ndarray, np.ndarray]:
         """Each person's group, and each group's mean values. Groups halve in width with each level."""
         values = np.column_stack([self.columns[name] for name in names])
         rows, groups = np.unique(values, axis=0, return_inverse=True)
-        if len(rows) > FEW_ROWS:
+        if len(rows) > most_rows:
             ranks = np.column_stack([np.searchsorted(np.sort(one), one) for one in values.T]) / len(values)
             heights = (values - values.min(axis=0)) / np.where(
                 np.ptp(values, axis=0), np.ptp(values, axis=0), 1
@@ -180,14 +180,16 @@ class Attributes:
         groups = groups.ravel()
         return groups, np.column_stack([np.bincount(groups, one) / np.bincount(groups) for one in values.T])
 
-    def kinds(self, used: Sequence[str], level: int) -> Kinds:
-        """Told apart by the attributes that are `used`. A law's points are evenly spaced normal scores."""
+    def kinds(self, used: Sequence[str], level: int, most_rows: int = FEW_ROWS, reach: int = 7) -> Kinds:
+        """Told apart by the attributes that are `used`. A law's points are normal scores up to `reach`."""
         listed = [name for name in self.columns if name in used]
-        groups, means = self._grouped(listed, level) if listed else (np.empty(0, int), np.empty((1, 0)))
+        groups, means = (
+            self._grouped(listed, level, most_rows) if listed else (np.empty(0, int), np.empty((1, 0)))
+        )
         axes = [(means, np.bincount(groups) / len(groups) if listed else np.ones(1))]
         laws = {name: law for name, law in self.laws.items() if name in used}
         for law in laws.values():
-            scores = np.linspace(-7, 7, 14 * 2**level + 1) if law.sd else np.zeros(1)
+            scores = np.linspace(-reach, reach, 2 * reach * 2**level + 1) if law.sd else np.zeros(1)
             density = np.exp(-(scores**2) / 2)
             axes.append((law.at(scores), density / density.sum()))
         positions, weights = _product(axes)
@@ -236,9 +238,10 @@ class Attributes:
             drawn = [f"{name} is {self.laws[name]}" for name in used if name in self.laws]
             advice = f", which can be drawn, since {checks.listing(drawn, 'and')}" if drawn else ""
             what = what if what == f"model.{written}" else f"{what}, {written!r},"
+            bound = "; max(0, ...) can bound it" if -np.inf < rates[trial, affinity] < 0 else ""
             raise InputError(
                 f"{what} is {rates[trial, affinity]:.4g} for {who} {having}{advice}. A rate must be finite"
-                " and not negative; max(0, ...) can bound it"
+                f" and not negative{bound}"
             )
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from ode.model.expression import Written
-from ode.model.parameters import Parameters, all_transitions
+from ode.model.parameters import Parameters, all_transitions, supplied_names
 from ode.model.ties import Ties
 from ode.model.transition import Transition
 from ode.model.waits import Wait
@@ -58,7 +58,9 @@ def personal_rate(transition: Transition, several_classes: bool, ties: Ties) -> 
     return f"{rate} * {pressure}"
 
 
-def _flows(transition: Transition, several_classes: bool, ties: Ties) -> Iterator[tuple[str, str, str]]:
+def _flows(
+    transition: Transition, several_classes: bool, ties: Ties, *, differ: bool
+) -> Iterator[tuple[str, str, str]]:
     """From a state to a state: the person's, and then any contact's."""
     source = transition.source + "[class]" * several_classes
     if transition.wait:
@@ -71,8 +73,8 @@ def _flows(transition: Transition, several_classes: bool, ties: Ties) -> Iterato
     )
     for state in transition.by or () if transition.contact_to else ():
         flow = f"{_factor(transition.rate)} * {_strength(transition, ties)}{state} * {source}"
-        if several_classes:  # its rate and weight are those of the other person's class
-            flow = f"meetings({transition.source} by {state}[class])"
+        if several_classes or differ:  # its rate and weight are the other person's
+            flow = f"meetings({transition.source} by {state}{'[class]' * several_classes})"
         yield state, str(transition.contact_to), flow
 
 
@@ -82,7 +84,9 @@ def equations(parameters: Parameters, *, renewal: bool, ties: Ties | None = None
     own = "[class]" if several_classes else ""
     terms: dict[str, list[str]] = {state: [] for state in parameters.states}
     for transition in all_transitions(parameters):
-        for source, target, flow in _flows(transition, several_classes, ties or Ties()):
+        for source, target, flow in _flows(
+            transition, several_classes, ties or Ties(), differ=bool(supplied_names(parameters))
+        ):
             if source != target:
                 terms[source].append(f"- {flow}")
                 terms[target].append(f"+ {flow}")

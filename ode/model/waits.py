@@ -28,6 +28,16 @@ def checked_wait(wait: Any) -> str | FrozenDict:
     return FrozenDict({name: checks.number(f"wait.{name}", shape, low=low, high=high)})
 
 
+def _upper_gamma(shape: float, y: np.ndarray) -> np.ndarray:
+    """SciPy's is very slow for a small shape below 1, where the complement loses few digits."""
+    y = np.asarray(y, float)
+    found = np.empty(y.shape)
+    is_low = y <= 1
+    found[is_low] = 1 - special.gammainc(shape, y[is_low])
+    found[~is_low] = special.gammaincc(shape, y[~is_low])
+    return found
+
+
 class Wait(NamedTuple):
     family: int
     shape: float = 1.0
@@ -53,7 +63,7 @@ class Wait(NamedTuple):
     def survival(self, x: np.ndarray) -> np.ndarray:
         """The chance that it is longer than x."""
         if self.family == GAMMA:
-            return special.gammaincc(self.shape, x / self.scale)
+            return _upper_gamma(self.shape, x / self.scale)
         if self.family == WEIBULL:
             return np.exp(-((x / self.scale).clip(max=1e3 ** (1 / self.shape)) ** self.shape))
         return special.ndtr(-self._score(x)) if self.family == LOGNORMAL else 1.0 * (x < 1 - SAME_TIME)
@@ -61,9 +71,11 @@ class Wait(NamedTuple):
     def beyond(self, x: np.ndarray) -> np.ndarray:
         """The integral of `survival` from x on."""
         if self.family == GAMMA:
-            return special.gammaincc(self.shape + 1, x / self.scale) - x * self.survival(x)
+            y = x / self.scale
+            step = np.exp(special.xlogy(self.shape, y) - y - math.lgamma(self.shape + 1))
+            return (1 - x) * self.survival(x) + step
         if self.family == WEIBULL:
-            return special.gammaincc(
+            return _upper_gamma(
                 1 / self.shape, (x / self.scale).clip(max=1e3 ** (1 / self.shape)) ** self.shape
             )
         if self.family == LOGNORMAL:

@@ -99,4 +99,6 @@ def test_exact_extinction_takes_layers_and_a_replay(seed):
     case = tied.random_case(seed, waits=False, rewires=False)
     law = tied.final_law(case, lambda people: all(one.state != "B" for one in people))
     found = experiments.extinction(tied.scenario_of(case), method="exact")
-    assert found.summary["exact"]["probability"] == pytest.approx(sum(p for cell, p in law.items() if not cell[2]))
+    assert found.summary["exact"]["probability"] == pytest.approx(
+        sum(p for cell, p in law.items() if not cell[2])
+    )

@@ -1,6 +1,7 @@
 """`analyze` for people who differ: the equilibria over their attributes and their times in a state."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -16,12 +17,14 @@ from ode.equilibrium.equilibria import resting_points
 from ode.equilibrium.people import Rest, resting_people
 from ode.equilibrium.points import Invasion, NotIsolatedError
 from ode.equilibrium.thresholds import Thresholds
+from ode.meanfield.people.solve import ACCURACY
 from ode.model.states import columns
 
 
 @dataclass(kw_only=True)
 class PeopleFindings(Findings):
     resting: list[Rest]
+    rough: list[Rest]  # the same, among fewer kinds of people
     left_out: list[str]
 
 
@@ -55,6 +58,9 @@ def compute(context: Context) -> PeopleFindings:
         raise InputError(
             f"`analyze` cannot find these equilibria: {error}; `run` gives the mean field"
         ) from None
+    rough = found
+    if setup.attributes:
+        rough = resting_people(setup.parameters, setup.attributes, setup.start_by_kind, roughly=True)
     at_first = [rest.invasion for rest in found if not rest.point.shares[1:].any()]
     is_a_continuum = _is_a_continuum(setup)
     resting = [] if is_a_continuum else found
@@ -69,16 +75,47 @@ def compute(context: Context) -> PeopleFindings:
         "from_search": True,
         "continuum": is_a_continuum,
         "invasion": next(iter(at_first), None),
+        "rough_invasion": next((rest.invasion for rest in rough if not rest.point.shares[1:].any()), None),
     }
     theory = ode_of(setup, context.scenario.run.times)
     table = pd.DataFrame(rows, columns=["kind", *columns(setup.states), "stable", "invasion", "stability"])
     tables = {"equilibria": table.astype({"invasion": float}), "mean_field": theory.paths["mean_field"]}
-    return PeopleFindings(summary=summary, tables=tables, resting=resting, left_out=theory.left_out)
+    return PeopleFindings(
+        summary=summary,
+        tables=tables,
+        resting=resting,
+        rough=[] if is_a_continuum else rough,
+        left_out=theory.left_out,
+    )
+
+
+def _doubt(found: PeopleFindings) -> str:
+    """Empty if fewer kinds of people give the same."""
+    changes = []
+    invasion, rough = found.summary["invasion"], found.summary["rough_invasion"]
+    if invasion is not None and rough is not None and not math.isclose(invasion, rough, rel_tol=1e-3):
+        changes.append(f"the invasion number is {words.figure(rough, 4)}, not {words.figure(invasion, 4)}")
+    if len(found.resting) != len(found.rough):
+        changes.append(f"the number of equilibria is {len(found.rough)}")
+    else:
+        gaps = [
+            abs(a.point.shares - b.point.shares).max()
+            for a, b in zip(found.resting, found.rough, strict=True)
+        ]
+        if max(gaps, default=0) > ACCURACY:
+            changes.append(f"a share moves by {max(gaps):.1g}")
+    if not changes:
+        return ""
+    return (
+        " These figures are not settled. With the attributes taken more coarsely, and without their rarest"
+        f" values, {' and '.join(changes)}. The true ones may lie further off, as where some people hardly"
+        " ever leave."
+    )
 
 
 def describe(found: PeopleFindings, context: Context) -> list[str]:
     setup = context.setup()
-    finding = searched_finding(found.summary)
+    finding = searched_finding(found.summary) + _doubt(found)
     if omitted := ode_omits(setup):
         finding += f" The mean field leaves out {omitted}; `run` simulates the scenario as it is."
     lines = [

@@ -139,7 +139,7 @@ def _settings(scenario: Settings, setup: SimulationSetup, place: int) -> dict[st
 
 def differing_keys(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """The keys that are not the same in all, a section at a time."""
-    sections = [*keys.SECTIONS, *keys.LISTS, "outcomes", GRAPH]
+    sections = [*keys.SECTIONS, *keys.LISTS, "layers", "attributes", "outcomes", GRAPH]
     names = dict.fromkeys(key for one in settings for key in one)
     differing = [key for key in names if any(one.get(key) != settings[0].get(key) for one in settings)]
     return sorted(differing, key=lambda key: sections.index(key.split(".")[0]))

@@ -48,7 +48,12 @@ class Options(AgentOptions):
                     f"{flag} follows each person, so it cannot honour [places], which counts them"
                 )
         if self.people and scenario.population.source == "well-mixed":
-            raise InputError("--people needs a graph: well-mixed people all have the same chances")
+            why = (
+                "by_attribute.csv says who joins"
+                if scenario.population.nodes
+                else "well-mixed people all have the same chances"
+            )
+            raise InputError(f"--people needs a graph: {why}")
         if self.people and any(ties.fresh_graph for ties in scenario.population.ties):
             raise InputError("--people needs one graph, so it cannot honour population.fresh_graph")
         if self.event_limit is not None and not self.events:

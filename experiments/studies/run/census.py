@@ -30,7 +30,8 @@ def _range(row: Any) -> str:
 
 def _joins(row: Any) -> str:
     joins = words.with_interval(Estimate(row.joins, row.joins_low, row.joins_high), shares=False)
-    return f"{joins} from the {words.figure(row.people)} people with {row.attribute} {_range(row)}"
+    people = "one person" if row.people == 1 else f"{words.figure(row.people)} people"
+    return f"{joins} times among the {people} whose {row.attribute} is {_range(row)}"
 
 
 def lines(tables: Tables, setup: SimulationSetup) -> list[str]:
@@ -39,7 +40,8 @@ def lines(tables: Tables, setup: SimulationSetup) -> list[str]:
     for _, rows in tables["by_attribute"].groupby("attribute", sort=False) if setup.attributes else ():
         if len(rows) > 1 and rows.joins.any():
             said.append(
-                f"A run's joins to the {kind} average {_joins(rows.iloc[-1])}, and {_joins(rows.iloc[0])}."
+                f"In a run the {kind} is joined on average {_joins(rows.iloc[-1])}, and"
+                f" {_joins(rows.iloc[0])}."
             )
     stays = tables["stays"]
     parts = [

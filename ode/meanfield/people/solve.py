@@ -20,6 +20,7 @@ from ode.model.table import by_state
 
 ACCURACY = 1e-4  # of any share
 AGREEMENT = 3e-5
+SMALL = 0.02  # where fewer are ever outside the first state, those two shrink in proportion
 USELESS = 0.03  # an error
 
 
@@ -27,6 +28,10 @@ class Solution(NamedTuple):
     shares: np.ndarray  # by time and state
     firsts: dict[Condition, float]
     error: float = math.inf  # its greatest difference from the one before
+
+
+def _scale(solution: Solution) -> float:
+    return min(1.0, float(solution.shares[:, 1:].sum(axis=1).max()) / SMALL) + 1e-9
 
 
 def _extrapolated(coarse: Solution, fine: Solution) -> Solution:
@@ -70,7 +75,7 @@ def solve_people(
             break
         better = _extrapolated(coarse, fine) if has_waits(parameters) else fine
         coarse, best = fine, better._replace(error=float(abs(better.shares - best.shares).max()))
-        if best.error < AGREEMENT:
+        if best.error <= AGREEMENT * _scale(best):
             break
     return best
 
@@ -81,7 +86,7 @@ def _overall(weights: np.ndarray, states: int, x: np.ndarray) -> np.ndarray:
 
 def doubt(solution: Solution) -> list[str]:
     """For a report."""
-    if solution.error <= ACCURACY:
+    if solution.error <= ACCURACY * _scale(solution):
         return []
     return [
         f"The mean field's shares are good only to about {solution.error:.1g}: refining it takes too long."

@@ -23,6 +23,7 @@ PARTS = (
     "strategy",
     "places",
     "people",
+    "ties",
     "recruiting",
     "fit",
     "forecast",

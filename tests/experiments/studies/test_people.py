@@ -154,3 +154,32 @@ def test_the_agents_approach_each_mean_field_with_slope_one_half(values):
     found = experiments.converge(scenario, sizes=[2000, 6000, 20_000]).summary
     width = found["slope_high"] - found["slope_low"]
     assert abs(found["slope"] + 0.5) < width < 0.15
+
+
+def sis_with(attributes, joining, leaving, **more):
+    rows = [{"from": "S", "to": "M", "by": "M", "rate": joining}, {"from": "M", "to": "S", "rate": leaving}]
+    start = {"initial": {"members": 5}, "run": {"until": 1, "replicates": 20, "seed": 1}}
+    tables = {"model": {"states": ["S", "M"]}, "transition": rows, "population": {"size": 50}}
+    return Scenario(tables | start | {"attributes": attributes} | more)
+
+
+def test_the_invasion_number_of_a_large_table_is_the_mean_over_its_rows():
+    rows = pd.DataFrame(np.random.default_rng(1).gamma(1.5, size=(3000, 2)), columns=["a", "c"])
+    columns = {name: {"column": name} for name in rows}
+    result = experiments.analyze(
+        sis_with(columns, "a", "c", population={"nodes": rows.assign(id=range(3000))})
+    )
+    assert result.summary["invasion"] == pytest.approx((rows.a / rows.c).mean(), rel=1e-4)
+    assert "not settled" not in result.finding
+
+
+def test_an_invasion_number_that_rests_on_the_rarest_people_is_called_unsettled():
+    flat = {"x": {"distribution": "uniform", "low": 0, "high": 2}}
+    assert "not settled" in experiments.analyze(sis_with(flat, 0.1, "x")).finding
+    assert "not settled" not in experiments.analyze(sis_with(flat, "x", 0.5)).finding
+
+
+def test_scenarios_that_differ_in_an_attribute_can_be_compared():
+    scenario = sis_with({"x": {"distribution": "uniform", "low": 0, "high": 2}}, "x", 0.5)
+    result = experiments.compare(scenario, vary="attributes.x.high=1,9", workers=1)
+    assert "attributes.x.high" in result.tables["settings"].to_csv()
