@@ -12,7 +12,7 @@ from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.jit import inlined, kernel
-from ode._support.jit.hardware import signed, unsigned
+from ode._support.jit.hardware import prefetch, signed, unsigned
 
 INWARD, OUTWARD, SCALE = range(3)  # a person's norms: the `Adjacency.reach` of each side, and 1 / Z
 SPARE = 4  # places in a list that changes, beyond half as many again as it has
@@ -187,6 +187,15 @@ def lists_of(setup: SimulationSetup) -> Lists:
 @inlined
 def span_of(lists: Lists, layer: Any, side: int, person: Any) -> Any:
     return lists.spans[unsigned(person), layer.inward if side == INWARD else layer.outward]
+
+
+@inlined
+def fetch(lists: Lists, person: Any, with_contacts: bool) -> None:
+    """Into the cache. Where their lists lie must be there before the lists can be asked for."""
+    if len(lists.spans):
+        prefetch(lists.spans, person * unsigned(lists.spans.shape[1]))
+        for which in range(lists.spans.shape[1] if with_contacts else 0):
+            prefetch(lists.other, unsigned(lists.spans[person, which].first))
 
 
 @inlined

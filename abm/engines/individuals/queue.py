@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.common.timeline import blank_scalars, cache_padded_zeros, clear
+from abm.engines.individuals.lists import Lists, fetch
 from ode._support.jit import inlined, kernel
 from ode._support.jit.hardware import leading_zeros, prefetch, signed, trailing_zeros, unsigned
 
@@ -18,6 +19,7 @@ SLOTS = unsigned(64)
 LEVELS = 11
 CHUNK = unsigned(16)
 SOON = 128  # the people of a bucket with no more than so many are fetched into the cache
+NEXT = 12  # and of one with no more than these, their contacts too
 NOBODY = -1
 ONE = unsigned(1)
 ENTRY = np.dtype([("bits", np.uint64), ("person", np.uint64)])
@@ -131,10 +133,10 @@ def _mark_empty(queue: Queue, level: Any, slot: Any) -> None:
 
 
 @kernel
-def _spread(queue: Queue, level: Any, slot: Any, rows: np.ndarray) -> None:
+def _spread(queue: Queue, level: Any, slot: Any, rows: np.ndarray, lists: Lists) -> None:
     bucket = level * SLOTS + slot
     left = queue.length[bucket]
-    is_soon = left <= SOON
+    is_soon, is_next = left <= SOON, left <= NEXT
     chunk = queue.newest[bucket]
     _mark_empty(queue, level, slot)
     while left:
@@ -143,16 +145,17 @@ def _spread(queue: Queue, level: Any, slot: Any, rows: np.ndarray) -> None:
             entry = queue.entries[index]
             if is_soon:
                 prefetch(rows, entry.person * unsigned(rows.shape[1]))
+                fetch(lists, entry.person, is_next)
             _put(queue, entry.bits, entry.person)
         left -= count
         chunk = _release(queue, chunk)
 
 
 @inlined
-def take(queue: Queue, until: float, rows: np.ndarray) -> int:
+def take(queue: Queue, until: float, rows: np.ndarray, lists: Lists) -> int:
     """The first person, or NOBODY if there is none by `until`. Their time is then `status.last`.
 
-    `rows` are by person, and will soon be read.
+    `rows` are by person. They and the `lists` will soon be read.
     """
     status = queue.status
     limit = bits_of(until)
@@ -167,7 +170,7 @@ def take(queue: Queue, until: float, rows: np.ndarray) -> int:
             if begins > limit:
                 break
             status.last = begins
-            _spread(queue, level, slot, rows)
+            _spread(queue, level, slot, rows, lists)
             continue
         entry = queue.entries[chunk * CHUNK + left % CHUNK]
         if entry.bits > limit:

@@ -266,7 +266,9 @@ def advance(
     events = 0
     for _ in range(PROPOSALS):
         due = world.tapes.status.due
-        proposer = queue.take(world.queue, due if due < end else end * (1 + SAME_TIME), world.own)
+        proposer = queue.take(
+            world.queue, due if due < end else end * (1 + SAME_TIME), world.own, world.lists
+        )
         if proposer == queue.NOBODY:
             if due >= end:
                 return end, events, True

@@ -170,13 +170,13 @@ def test_the_invasion_number_of_a_large_table_is_the_mean_over_its_rows():
         sis_with(columns, "a", "c", population={"nodes": rows.assign(id=range(3000))})
     )
     assert result.summary["invasion"] == pytest.approx((rows.a / rows.c).mean(), rel=1e-4)
-    assert "not settled" not in result.finding
+    assert "not settled" not in result.summary["finding"]
 
 
 def test_an_invasion_number_that_rests_on_the_rarest_people_is_called_unsettled():
     flat = {"x": {"distribution": "uniform", "low": 0, "high": 2}}
-    assert "not settled" in experiments.analyze(sis_with(flat, 0.1, "x")).finding
-    assert "not settled" not in experiments.analyze(sis_with(flat, "x", 0.5)).finding
+    assert "not settled" in experiments.analyze(sis_with(flat, 0.1, "x")).summary["finding"]
+    assert "not settled" not in experiments.analyze(sis_with(flat, "x", 0.5)).summary["finding"]
 
 
 def test_scenarios_that_differ_in_an_attribute_can_be_compared():
