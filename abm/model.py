@@ -14,7 +14,7 @@ from abm import seeds
 from abm.agent import VoterAgent
 from abm.engines.common.timeline import blank_control
 from abm.mesa_support.reset import Resettable, made_by, under_way, with_scenario_unpacked
-from abm.mesa_support.space import space_for
+from abm.mesa_support.space import retie, space_for
 from abm.mesa_support.state import ModelState, state_of
 from abm.mesa_support.stepping import advance, engine_for, live_engine, step_agents
 from abm.mesa_support.timetable import Timetable, own_rates
@@ -86,6 +86,20 @@ class _Graph(functools.cached_property):
         if "graph" not in views:
             views["graph"] = self.func(model)
         return views["graph"]
+
+
+class _Space(functools.cached_property):
+    """It is made once, and follows the ties. A subclass's own attribute of that name hides it."""
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        if model is None:
+            return self
+        state = state_of(model)
+        if state.space is None:
+            state.space = self.func(model)
+        if state.ties and "space" not in state.graph_views and state.space is not vars(model).get("grid"):
+            state.graph_views["space"] = retie(state.space, [layer.contacts for layer in state.ties.graphs])
+        return state.space
 
 
 class VoterModel(Resettable):
@@ -284,7 +298,7 @@ class VoterModel(Resettable):
             return None
         return frozen((state.ties or state.setup.network).to_networkx())
 
-    @functools.cached_property
+    @_Space
     def space(self) -> Any:
         """A Mesa space for Mesa's drawings, made on first use. It sets each agent's `pos`."""
         if "grid" in vars(self):  # a subclass's own space, in which the agents have their places already

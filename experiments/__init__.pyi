@@ -53,7 +53,8 @@ def forecast(scenario_or_data: Any = ..., /, data: Any = ..., *, scenario: Scena
     column: Any = ..., where: Any = ..., sum: bool | None = ..., electorate: float | None = ...,
     time_unit: Any = ..., date_order: Any = ..., decimal: Any = ..., encoding: Any = ..., sheet: Any = ...,
     target_share: float | None = ..., ahead: float | None = ..., since: Any = ...,
-    backtest: bool | None = ..., free: Any = ..., fix: Any = ..., prior: Any = ..., rng: Any = ...,
+    backtest: bool | None = ..., what_if: Any = ..., model_only: bool | None = ...,
+    counts_only: bool | None = ..., free: Any = ..., fix: Any = ..., prior: Any = ..., rng: Any = ...,
     workers: int | None = ..., cluster: Any = ..., out: str | PathLike[str] | None = ...,
     overwrite: bool = ..., progress: bool = ..., figures: str | Iterable[str] | None = ...) -> Result: ...
 def paper(*, size: int | None = ..., replicates: int | None = ..., rng: Any = ..., workers: int | None = ...,

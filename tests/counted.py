@@ -23,6 +23,7 @@ KEPT = np.exp(-0.25 / np.array([4, 0.5]))
 def _quarter(rng, size, voters, members, rates, gain, loss):
     beta, phi, epsilon, alpha, gamma, mu, media, delta = rates
     left = 0.25
+    exits = 0
     while True:
         others = size - voters - members
         won = others * (media + beta * (voters + alpha * members) / size)
@@ -31,7 +32,7 @@ def _quarter(rng, size, voters, members, rates, gain, loss):
         total = won + lost + joined + loss * (delta + mu) * members
         left -= rng.exponential() / total
         if left < 0:
-            return voters, members
+            return voters, members, exits
         mark = rng.random() * total
         if mark < won:
             voters += 1
@@ -42,11 +43,13 @@ def _quarter(rng, size, voters, members, rates, gain, loss):
             members += 1
         else:
             members -= 1
+            exits += 1
 
 
 class Party:
     def __init__(self, rng, size, members, values):
         self.size = size
+        self.exits = []  # by quarter
         self.values = REGISTRATION | values
         self.spread = np.array([values["wander"], values["shock"]])
         self.state = round(size * values["voter_share"]), members, rng.normal(0, self.spread)
@@ -56,7 +59,8 @@ class Party:
         rates = tuple(float(self.values[name]) for name in REGISTRATION)
         for _ in range(quarters):
             gain, loss = np.exp(np.array([1, -1]) * fortune.sum() - (self.spread**2).sum() / 2)
-            voters, members = _quarter(rng, self.size, voters, members, rates, gain, loss)
+            voters, members, exits = _quarter(rng, self.size, voters, members, rates, gain, loss)
+            self.exits.append(exits)
             fortune = KEPT * fortune + rng.normal(0, self.spread * np.sqrt(1 - KEPT**2))
         return voters, members, fortune
 

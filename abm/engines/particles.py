@@ -20,6 +20,7 @@ from ode.inference.rate_noise import (
     Steps,
     count_chance,
     fortune_factor,
+    in_regime,
     innovation,
 )
 from ode.model.responses import respond
@@ -131,8 +132,9 @@ def follow(
     total = 0.0
     events = 0
     for step in range(len(steps.duration)):
+        now = in_regime(rates, steps.regime[step])
         for k in range(len(particles)):
-            events += _move(rows, rates, particles[k], steps.duration[step], work, rng)
+            events += _move(rows, now, particles[k], steps.duration[step], work, rng)
         if steps.counted[step] != UNCOUNTED:
             weights = np.empty(len(particles))
             chance = 0.0

@@ -1,7 +1,9 @@
 """A network from a file: recognise the format, read it, apply the user's choices, check it and say so."""
 
+import contextlib
 import dataclasses
 import importlib
+import re
 
 import numpy as np
 
@@ -86,7 +88,9 @@ def _arcs(path: str, listing: Listing, population: Population) -> bool:
     return directed
 
 
-def _network(path: str, listing: Listing, population: Population, time_unit: str) -> Network:
+def _network(
+    path: str, listing: Listing, population: Population, time_unit: str, extent: times.Extent | None
+) -> Network:
     """People are sorted by label, so that neither the format nor the order of rows changes a result."""
     order = label_order(listing.labels)
     place = np.argsort(order).astype(np.int32)
@@ -101,7 +105,7 @@ def _network(path: str, listing: Listing, population: Population, time_unit: str
         spells = Spells(
             tails, heads, listing.starts, listing.ends, np.empty(0) if weights is None else weights
         )
-        network = times.replayed(people, spells, listing, population, time_unit)
+        network = times.replayed(people, spells, listing, population, time_unit, extent)
     else:
         if weights is None and population.weight is not None:
             weights = np.ones(len(tails))
@@ -132,6 +136,22 @@ def relations_of(path: str) -> list[str]:
     return layer_names(content.path, content.data) if isinstance(content.data, str) else []
 
 
+def _for_layer(content: Content, population: Population, layer: str | None) -> tuple[Population, Listing]:
+    """With the relation of the layer's own name, if there is one and no other is chosen."""
+    text = content.data
+    if (
+        layer
+        and not population.relation
+        and (isinstance(text, bytes) or re.search(re.escape(layer), text, re.I))
+    ):
+        own = dataclasses.replace(population, relation=(layer,))
+        with contextlib.suppress(InputError):
+            listing = _listing(content, own)
+            if listing.relations and checks.match(layer, listing.relations.names):
+                return own, listing
+    return population, _listing(content, population)
+
+
 def read_network(population: Population, time_unit: str = "year", layer: str | None = None) -> Network:
     """The network in population.file, with the people and attributes of population.nodes.
 
@@ -143,20 +163,19 @@ def read_network(population: Population, time_unit: str = "year", layer: str | N
         )
     content = content_named(population, "file", "sheet", _USUAL_TIES)
     path = content.path
-    listing = _listing(content, population)
-    if population.relation is None and listing.relations and checks.match(layer, listing.relations.names):
-        population = dataclasses.replace(population, relation=(str(layer),))
-        listing = _listing(content, population)
+    population, listing = _for_layer(content, population, layer)
     del content
     if not listing.labels:
         raise at(path, 1, "there are no people in it")
     if population.nodes:
         node_table.join(listing, content_named(population, "nodes", "node_sheet", USUAL_PEOPLE), population)
+    extent = times.extent(listing, population) if population.relation else None
     listing = choices.applied(path, listing, population)
     if population.replay is not None:
         times.complete(path, listing, population)
     diagnostics.check(listing, population)
-    network = _network(path, listing, population, time_unit)
+    network = _network(path, listing, population, time_unit, extent)
+    path = f"{path}, for the layer {layer}" if layer and population.relation else path
     for note in listing.notes:
         notices.warning(f"{path}: {note}")
     if network.dropped:

@@ -1,7 +1,7 @@
 """A Mesa space in which to draw the people. No engine reads it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import mesa
 import networkx as nx
@@ -29,3 +29,14 @@ def space_for(network: Network | None, agents: Sequence[mesa.Agent]) -> NetworkG
     for index, agent in enumerate(agents):
         space.place_agent(agent, index)
     return space
+
+
+def retie(space: NetworkGrid | SingleGrid, layers: Sequence[Sequence[Iterable[int]]]) -> bool:
+    """Give it these contacts, which are by layer and person. Returns whether it is a space that has ties."""
+    if not isinstance(space, NetworkGrid):
+        return False
+    space.G.clear_edges()
+    space.G.add_edges_from(
+        (person, other) for own in layers for person, others in enumerate(own) for other in others
+    )
+    return True

@@ -55,6 +55,7 @@ class ModelState:
         self.kernel_events = np.zeros(len(KERNELS), np.int64)
         self.extinction_times = [np.inf, np.inf]  # of PARTY and MOVEMENT, by changes made through agents
         self.strategy = LiveStrategy(self)
+        self.space: Any = None  # Mesa's, once it has been asked for
         self.graph_views: dict[str, Any] = {}  # what was made of the ties, until they change
         self.ties = LiveTies(setup, self.forget_graph) if setup.ties else None
         self.may_change_engine = True

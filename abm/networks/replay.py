@@ -52,7 +52,7 @@ class Replay:
 
     def gaps(self) -> np.ndarray:
         """The length of each spell of time without any tie."""
-        waits = self.spells.start[1:] - np.maximum.accumulate(self.spells.end)[:-1]
+        waits = np.append(self.spells.start, self.span) - np.append(0, np.maximum.accumulate(self.spells.end))
         return waits[waits > 0]
 
     def most_at_once(self) -> int:
@@ -135,14 +135,13 @@ def merged(spells: Spells) -> Spells:
     return _without_overlaps(spells) if len(spells.weight) else spells
 
 
-def replay_of(spells: Spells, scale: float, *, repeats: bool) -> Replay:
+def replay_of(spells: Spells, origin: float, last: float, scale: float, *, repeats: bool) -> Replay:
     """From `merged` spells in a file's units, of which `scale` make one of the model's. They are used up."""
     _reorder(spells, np.argsort(spells.start, kind="stable"))
-    origin = float(spells.start[0])
     for times in (spells.start, spells.end):
         times -= origin
         times /= scale
     if not (spells.start < spells.end).all():
         raise InputError("some contacts are too brief to tell their start from their end; round the times")
     by_end = np.argsort(spells.end, kind="stable").astype(np.int32)
-    return Replay(spells, by_end, float(spells.end.max()), repeats, origin)
+    return Replay(spells, by_end, (last - origin) / scale, repeats, origin)

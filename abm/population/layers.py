@@ -1,6 +1,7 @@
 """From [layers], `replay` and [[rewire]] to the layers of a network, all over the same people."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -78,6 +79,17 @@ def _note_strangers(read: Mapping[str, Network]) -> None:
             )
 
 
+def _note_copies(read: Mapping[str, Network], settings: Mapping[str, Population]) -> None:
+    for one, other in itertools.combinations(read, 2):
+        is_one_file = settings[one].file and settings[one].file == settings[other].file
+        ties, others = read[one].in_adjacency, read[other].in_adjacency
+        if is_one_file and ties.shape == others.shape and not (ties != others).nnz:
+            notices.warning(
+                f"The layers {one} and {other} have the very same ties. If their file has several kinds, give"
+                " each layer its `relation`."
+            )
+
+
 def _renumbered(layer: Layer, position: np.ndarray, people: Network) -> Layer:
     assert layer.graph is not None
     ties, replay = layer.graph.in_adjacency, layer.replay
@@ -147,6 +159,7 @@ def layered_network(population: Population, parameters: Parameters, rng: np.rand
         if "size" not in SOURCES[ties.source]
     }
     _note_strangers(read)
+    _note_copies(read, settings)
     people = _everyone(population, read)
     if population.size not in (None, people.size):
         raise InputError(f"there are {people.size:,} people with population.nodes, so remove population.size")

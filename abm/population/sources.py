@@ -1,6 +1,7 @@
 """The network that a [population] section asks for."""
 
 import dataclasses
+from itertools import islice
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from abm.networks.network import MAX_ARCS, Network, from_networkx
 from abm.population.settings import SHIPPED, SOURCES, Population
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 from ode.model.parameters import Parameters, class_shares
 
 BLOCK = "block"  # the attribute that holds each person's class in the blocks network
@@ -89,6 +91,13 @@ def network_of(population: Population, parameters: Parameters, rng: np.random.Ge
 
         return read_network(population, parameters.time_unit)
     if source == "graph":
+        if any(
+            {"start", "time", "timestamp"} & data.keys()
+            for *_, data in islice(population.graph.edges(data=True), 9)
+        ):
+            notices.warning(
+                "The graph's edges have times, which are not used; `replay` takes them as a DataFrame."
+            )
         return from_networkx(population.graph, weight)
     if source in SHIPPED:
         import networkx as nx

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from abm.engines.common.timeline import Record, tie_samples
 from abm.networks.network import Layer, Network
+from abm.networks.replay import Spells, replay_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Moments
 
@@ -32,8 +33,11 @@ class TieSummary:
         runs = len(record.ties)
         self._runs += runs
         self._most = max(self._most, int(record.ties[:, 0].sum(axis=(1, 2)).max()))
+        ties = record.ties[:, :, *self._pairs]
+        if not self._setup.fresh_graph:  # those within the first state vary only as the rest do
+            ties[:, :, 0] = self._most - ties[:, :, 0]
         for moments, counts in (
-            (self._ties, record.ties[:, :, *self._pairs]),
+            (self._ties, ties),
             (self._recruits, record.recruits),
         ):
             moments.add(np.tile(np.arange(counts[0].size), runs), counts.ravel())
@@ -42,6 +46,9 @@ class TieSummary:
         """The mean number of ties between each two states. The `theory` is as `Theories.ties`."""
         states = np.array(self._setup.states, object)
         mean, low, high = self._ties.estimates(self._runs, np.inf if self._setup.fresh_graph else self._most)
+        if not self._setup.fresh_graph:
+            first = slice(None, None, len(self._pairs[0]))
+            mean[first], low[first], high[first] = self._most - np.array([mean, high, low])[:, first]
         table = pd.DataFrame(
             {
                 "time": np.repeat(self._times, len(self._pairs[0])),
@@ -62,9 +69,20 @@ class TieSummary:
         return pd.DataFrame({"layer": names, "recruits": mean, "low": low, "high": high})
 
 
+def _static(layer: Layer) -> Layer:
+    """If its record does not repeat, all its ties still end with that."""
+    if layer.replay is None or layer.replay.repeats or layer.graph is None:
+        return layer._replace(replay=None)
+    ties = layer.graph.out_adjacency
+    ties = (ties if layer.graph.directed else sparse.triu(ties)).tocoo()
+    whole = np.zeros(ties.nnz), np.full(ties.nnz, layer.replay.span)
+    spells = Spells(ties.row.astype(np.int32), ties.col.astype(np.int32), *whole, ties.data.astype(float))
+    return layer._replace(replay=replay_of(spells, 0.0, layer.replay.span, 1.0, repeats=False))
+
+
 def without_timing(network: Network) -> Network:
     """Each record becomes a graph, weighted by time together."""
-    return dataclasses.replace(network, layers=tuple(layer._replace(replay=None) for layer in network.layers))
+    return dataclasses.replace(network, layers=tuple(map(_static, network.layers)))
 
 
 def activity(layers: tuple[Layer, ...]) -> pd.DataFrame:

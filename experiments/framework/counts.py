@@ -58,11 +58,14 @@ def _one_of(*choices: str) -> Check:
 
 @dataclass(frozen=True, kw_only=True)
 class CountsOptions(StudyOptions):
+    reads_counts = True
+
     data: str | None = option(
         "A table of times and counts, or the bundled `california`.", _data, metavar="FILE", input_file=True
     )
     column: dict[str, Any] | None = option(
-        "The column for time, members, electorate or votes; or for a time's year, quarter, month or day.",
+        "The column for time, members, electorate, votes, joins or exits; or for a time's year, quarter,"
+        " month or day.",
         checks.table,
         metavar="ROLE=NAME",
         pairs=True,
@@ -101,10 +104,10 @@ class CountsOptions(StudyOptions):
         metavar="X",
     )
 
-    def series(self, model_unit: str | None = None) -> Series:
-        """The counts, with their times in any `model_unit`."""
+    def series(self, model_unit: str | None = None, *, flows: bool = False) -> Series:
+        """The counts, with their times in any `model_unit`, and with any `flows`."""
         from experiments.inference.counts.read import read_series
 
-        given = {field.name: getattr(self, field.name) for field in fields(Reading)}
-        reading = Reading(**{name: value for name, value in given.items() if value is not None})
+        given = {field.name: getattr(self, field.name) for field in fields(Reading) if field.name != "flows"}
+        reading = Reading(**{name: value for name, value in given.items() if value is not None}, flows=flows)
         return read_series(reading, model_unit)

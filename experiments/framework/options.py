@@ -105,6 +105,7 @@ class StudyOptions:
     leaves_out: ClassVar[Collection[Feature]] = ()
     reasons: ClassVar[Collection[tuple[Feature, str]]] = ()
     takes_outcomes: ClassVar[bool] = False  # if not, a notice says that [outcomes] is left out
+    reads_counts: ClassVar[bool] = False  # which give the scenario its length of time, and dates a meaning
     simulates: ClassVar[bool] = True  # whether it has --cluster
 
     @classmethod

@@ -83,7 +83,9 @@ def _check_plans(study: Study, scenario: Settings) -> None:
     ):
         if given and feature not in (*study.options.honours, *study.options.leaves_out):
             raise study.support.refusal_of(feature)
-    for change in scenario.changes:
+    if not study.options.reads_counts:
+        scenario.refuse_dates()
+    for change in () if study.options.reads_counts else scenario.changes:
         if not change.when and change.at >= scenario.run.until:
             notices.warning(f"The change at {change.at:g} is not before run.until, so it has no effect.")
     for move in strategy.moves:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from abm.population.setup import SimulationSetup
+from experiments.inference.changes import factors_of
 from experiments.scenario.keys import COMBINED
 from experiments.scenario.settings import Settings
 from ode._support import checks
@@ -118,5 +119,5 @@ def scenario_values(settings: Settings, setup: SimulationSetup, named: Iterable[
     for state, start in settings.starts.items():
         if start.way == "shares":
             shares[setup.states.index(state)] = start.value
-    rates = _flattened(_spelled_rates(setup.parameters, named))
+    rates = _flattened(_spelled_rates(setup.parameters, named)) | factors_of(settings.changes)
     return rates | dict(zip(share_names(setup.parameters), shares[1:].tolist(), strict=True))

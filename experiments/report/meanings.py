@@ -298,6 +298,8 @@ def key_label(key: str, parameters: Parameters) -> str:
 def parameter_name(name: str, parameters: Parameters) -> str:
     """As `key_label`, for a name as `fit` and `forecast` take it."""
     first = name.partition(".")[0]
+    if first == "change":
+        return key_label(name, parameters)
     if first in (parameters.rates or {}):
         return key_label(f"model.rates.{name}", parameters)
     return key_label(f"model.{name}", parameters) if first in MODEL_KEYS else _in_words([name])

@@ -85,7 +85,16 @@ def _graph(population: Population, varied: list[str], section: str = "population
     source = population.source
     if population.replay is not None:
         ending = "played once" if population.replay.get("repeat") is False else "repeated from its end"
-        return f"the record of timed contacts in {os.path.basename(population.file or '')}, {ending}"
+        parts = [f"the record of timed contacts in {os.path.basename(population.file or '')}"]
+        units = {
+            "lasts": "each lasting {:g} of its units",
+            "scale": "with {:g} of its units to one of the model's",
+        }
+        is_varied = any(key.startswith(f"{section}.replay") for key in varied)
+        parts += [
+            text.format(population.replay[key]) for key, text in units.items() if key in population.replay
+        ]
+        return parts[0] if is_varied else ", ".join([*parts, ending])
     if source == "file":
         return f"the graph in {os.path.basename(population.file or '')}"
     if source in SHIPPED:
@@ -140,7 +149,10 @@ def _rewiring(study: Account) -> list[str]:
         if any(key.startswith(f"rewire.{number}.") and not key.endswith(".rate") for key in study.varied):
             said.append("People drop ties by state, and seek new ones.")
         else:
-            said.append(f"{words.capitalised(str(rule))}.")
+            rate = (
+                "" if f"rewire.{number}.rate" in study.varied else f", at the rate {rule.rate} for each tie"
+            )
+            said.append(f"{words.capitalised(str(rule))}{rate}.")
     return said
 
 

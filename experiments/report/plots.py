@@ -19,7 +19,7 @@ _BANDS = (("q05", "q95", 0.18, "Middle 90% of runs"), ("q25", "q75", 0.38, "Midd
 _THEORIES = {
     "mean_field": (INK, "--", "Mean field (ODE)"),
     "pair": (RED, "-.", "Pair approximation"),
-    "static": (RED, "-.", "Mean on the static graph"),
+    "static": (RED, "-.", "Median on the static graph"),
     "founders": (RED, "-.", "ODE with the founders' influence"),
 }
 _POINT_MARKERS = {"fold": "o", "transcritical": "D", "pitchfork": "^", "hopf": "*", "border": "s"}

@@ -15,6 +15,7 @@ from experiments.storage import swap
 from experiments.storage.folder import make_readable
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 from ode.model.ties import MOST_LAYERS
 
 MAX_BYTES = 16 << 20
@@ -49,7 +50,7 @@ def _overridden(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
     return tables
 
 
-def _parsed(path: Path) -> dict[str, Any]:
+def parsed(path: Path) -> dict[str, Any]:
     text = decode(path, read_bytes(path, MAX_BYTES)).replace("\xa0", " ")
     try:
         return _overridden(tomllib.loads(text), {})
@@ -75,7 +76,7 @@ def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         return name, keys.normalised(tomllib.loads(texts[name]))
     if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
         raise InputError(f"there is no scenario named {str(source)!r}; {checks.suggestion(source, texts)}")
-    tables = _parsed(path)
+    tables = parsed(path)
     for named in inputs.named_in(tables):
         if inputs.is_kept_inside(named.path) and swap.under_way(folder):
             named.set_path(os.path.abspath(swap.located(folder, named.path)))
@@ -84,11 +85,16 @@ def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     return folder.resolve().name if path.name == SCENARIO else path.stem, tables
 
 
+def _results_at(path: Path) -> Path | None:
+    folder = path.parent if path.name == SCENARIO else path
+    return folder.absolute() if os.path.isfile(folder / SCENARIO) else None
+
+
 def load_settings(source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Settings:
     """The scenario, with these dotted keys set."""
     name, tables = read_tables(source)
     try:
-        return Settings(_overridden(tables, values or {}), name=name)
+        return Settings(_overridden(tables, values or {}), name=name, folder=_results_at(Path(source)))
     except InputError as error:
         if os.path.exists(source):
             raise at(source, None, error) from None
@@ -120,6 +126,10 @@ def settings_for_network(source: Any, values: Mapping[str, Any]) -> Settings:
     """The default rates on a file, graph or DataFrame, with founders as shares so that any size will do."""
     file = as_file(source, "file") or os.fspath(source)
     start = {"initial.voter_share": 0.1, "initial.member_share": 0.1, "population.file": file}
+    if any("replay" in key for key in values) and not any("time_unit" in key for key in values):
+        notices.warning(
+            "With no scenario the unit of time is called a year; --set model.time_unit=day renames it."
+        )
     if not values and (layers := _layers_in(file)):
         start |= {"population.file": None, "population.size": None, "layers": layers}
     tables = load_settings(bundled.DEFAULT, start).replace(values).tables

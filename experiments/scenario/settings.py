@@ -1,8 +1,11 @@
 """A scenario's validated settings: the rates, the people, the start and the length of a study."""
 
 import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -68,6 +71,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -98,21 +103,39 @@ def _transition(number: int, table: Mapping[str, Any]) -> Transition:
         raise InputError(str(error).replace("the transition", f"transition {number},", 1)) from None
 
 
+def is_dated(action: Mapping[str, Any]) -> bool:
+    """Whether a change or a move has its time as a file of counts writes one."""
+    return isinstance(action.get("at"), str) and bool(re.search(r"\d{4}", action["at"]))
+
+
+def _undated(changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [one | {"at": 1 + number / 1009} if is_dated(one) else one for number, one in enumerate(changes)]
+
+
 class Settings:
     """What a `Scenario` holds. Nothing changes one once it is made.
 
     Attributes:
+        folder: the results that it was read from, if any.
         tables: the sections as they were given, under their proper spellings.
         parameters: the rates at time 0. Where data fix the classes, only a setup has their real shares.
         unchanged: those of [model], which differ if a change begins at 0.
-        changes: each [[change]].
+        changes: each [[change]]. The time of one that has a date means nothing, until counts place it.
         periods: the rates from each time on, while no condition has held.
         strategy: the moves, the changes that wait for a condition, and the outcomes.
         starts: what [initial] says of each state that it names.
     """
 
-    def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario", graph: Any = None) -> None:
+    def __init__(
+        self,
+        tables: Mapping[str, Any],
+        *,
+        name: str = "scenario",
+        graph: Any = None,
+        folder: Path | None = None,
+    ) -> None:
         self.name = name
+        self.folder = folder
         self.tables = tables = keys.normalised(plain(tables))
         self.description = (
             checks.text("description", tables["description"]) if "description" in tables else ""
@@ -137,7 +160,7 @@ class Settings:
         )
         self.rewiring = checked_rewiring(tables["rewire"], self.unchanged.states)
         self.run = RunSettings(**tables["run"])
-        self.changes = checked_changes(tables["change"], self.unchanged, keys.CHANGEABLE)
+        self.changes = checked_changes(_undated(tables["change"]), self.unchanged, keys.CHANGEABLE)
         self._rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
         self.periods = rules.periods()
         self.strategy = strategy_of(rules, tables["move"], tables["outcomes"])
@@ -154,6 +177,14 @@ class Settings:
         """All that may come into force."""
         return self.strategy.regimes.rates if self.strategy.regimes else self.periods
 
+    def refuse_dates(self) -> None:
+        for number, change in enumerate(self.tables["change"], start=1):
+            if is_dated(change):
+                raise InputError(
+                    f"change.{number}.at is the date {change['at']}, which only `fit` and `forecast` can"
+                    " place; give the time since the start as a number"
+                )
+
     def replace(self, values: Mapping[str, Any]) -> "Settings":
         """A copy with these dotted keys set. None removes a key."""
         sources = ("population.file", "population.network", "places.file", "places.grid")
@@ -161,7 +192,7 @@ class Settings:
             keys.proper(key) in sources or keys.proper(key).startswith("layers") for key in values
         )
         graph = None if new_people else self.population.graph
-        return Settings(keys.overridden(self.tables, values), name=self.name, graph=graph)
+        return Settings(keys.overridden(self.tables, values), name=self.name, graph=graph, folder=self.folder)
 
     def with_graph(self, graph: Any) -> "Settings":
         from abm.io.export import as_saved

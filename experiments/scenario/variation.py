@@ -28,7 +28,7 @@ def resized(scenario: Settings, key: str, value: float) -> Settings:
             "the number of people in population.nodes cannot vary; draw [attributes] from distributions"
         )
     if population.layers and (key != "size" or population.names_people):
-        raise InputError(f"--{key}s can vary [layers] only in size, and only if all of them are generated")
+        raise InputError(f"--{key}s cannot vary these [layers]; only the size of generated ones can vary")
     if key not in SOURCES[population.source] or not population.size:
         source = "[places]" if population.source == "places" else f"the {population.source} network"
         raise InputError(

@@ -14,6 +14,7 @@ import numpy as np
 from ode._support.jit import compiled, inlined, kernel
 from ode.inference.rate_noise import (
     ERROR,
+    FLOW_ERROR,
     PERSISTENCE,
     SHOCK,
     SMALL,
@@ -23,6 +24,7 @@ from ode.inference.rate_noise import (
     Rows,
     Steps,
     error_ratio,
+    in_regime,
     innovation,
 )
 from ode.model.field import add_change, factor, linearise, with_rates
@@ -196,6 +198,24 @@ def _with_heavy_tails(chance: float, miss: float, variance: float) -> float:
 
 
 @kernel
+def _turnover_chance(seen: float, expected: float, error: float) -> float:
+    """The log chance of so many joins and exits: Poisson about a gamma multiple of what was expected.
+
+    Each is one step of the party's count, so their expected number is the variance that they add to it. Their
+    sum is nearly independent of their difference, which the counts give.
+    """
+    expected += TINY
+    shape = 1 / (error**2 + 1e-9)
+    return (
+        math.lgamma(seen + shape)
+        - math.lgamma(shape)
+        - math.lgamma(seen + 1)
+        - shape * math.log1p(expected / shape)
+        + seen * math.log(expected / (expected + shape))
+    )
+
+
+@kernel
 def _update(
     rows: Rows,
     x: np.ndarray,
@@ -263,7 +283,9 @@ def follow(
     total = 0.0
     by_chance = 0.0  # the variance that the party's own randomness has added since the last count
     for step in range(len(steps.duration)):
-        by_chance += _predict(rows, rates, x, covariance, steps.duration[step], work)
+        by_chance += _predict(
+            rows, in_regime(rates, steps.regime[step]), x, covariance, steps.duration[step], work
+        )
         if not by_chance >= 0:
             return -np.inf
         counted = steps.counted[step]
@@ -290,6 +312,8 @@ def follow(
             chances[step] = chance
             scores[step] = miss / math.sqrt(variance)
             total += chance
+            if logarithmic and steps.turnover[step] >= 0:
+                total += _turnover_chance(steps.turnover[step], by_chance, rates.noise[FLOW_ERROR])
             last_count = counted
             by_chance = 0.0
         if steps.ends_quarter[step]:

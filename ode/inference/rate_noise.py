@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ode._support.jit import inlined
+from ode._support.jit import compiled, inlined
 from ode.model.table import Table
 
 QUARTER = 0.25  # years
 MEMORIES = (4.0, 0.5)  # the years in which each part's correlation falls by a factor of e
 PERSISTENCE = tuple(math.exp(-QUARTER / memory) for memory in MEMORIES)
-# Standard deviations: of a count, over the party's size; and of the fortune's two parts.
-NOISES = ("count_error", "wander", "shock")
-ERROR, WANDER, SHOCK = range(len(NOISES))
+# Standard deviations: of a count, over the party's size; of the fortune's two parts; and of a log turnover.
+NOISES = ("count_error", "wander", "shock", "flow_error")
+ERROR, WANDER, SHOCK, FLOW_ERROR = range(len(NOISES))
 SMALL = 30  # a count below this is too small to be taken as Gaussian
 UNCOUNTED = -1
 
@@ -35,18 +35,25 @@ class Rows(NamedTuple):
 class Rates(NamedTuple):
     """One set of rates, or several along a first axis."""
 
-    rate: np.ndarray
+    rate: np.ndarray  # by regime and row, until `in_regime` has chosen one
     weights: np.ndarray
     noise: np.ndarray  # by NOISES
 
 
 class Steps(NamedTuple):
-    """The time from the first count on, cut at each count and each new quarter."""
+    """The time from the first count on, cut at each count, each new quarter and each change of rates."""
 
     duration: np.ndarray
     counted: np.ndarray  # the count at the step's end, or UNCOUNTED
     ends_quarter: np.ndarray
     small: np.ndarray  # whether the count before the step, or the one after, is below SMALL
+    regime: np.ndarray
+    turnover: np.ndarray  # joins plus exits from the last count to this step's, or NaN
+
+
+@compiled
+def in_regime(rates: Rates, regime: int) -> Rates:
+    return Rates(rates.rate[regime], rates.weights[regime], rates.noise)
 
 
 @inlined

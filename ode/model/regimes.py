@@ -24,6 +24,7 @@ class Regimes(NamedTuple):
     next_period: np.ndarray
     on_beginning: np.ndarray  # by regime, and by change that waits for a condition
     on_ending: np.ndarray
+    in_force: tuple[InForce, ...] = ()  # by regime, where they were laid out from rules
 
 
 def timed_regimes(periods: Schedule) -> Regimes:
@@ -102,5 +103,8 @@ def regimes_of(rules: Rules) -> Regimes:
     rates = {in_force: rules.under(in_force) for in_force in combinations}
     return Regimes(
         tuple((periods[period].time, rates[in_force]) for period, in_force in found),
-        *map(np.array, (next_period, on_beginning, on_ending)),
+        np.array(next_period),
+        np.array(on_beginning),
+        np.array(on_ending),
+        tuple(in_force for _, in_force in found),
     )

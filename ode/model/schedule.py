@@ -39,7 +39,7 @@ def edges(changes: Sequence[Change], until: float) -> list[Edge]:
     return [found[time] for time in sorted(found)]
 
 
-def _in_force(changes: Sequence[Change], until: float) -> Iterator[tuple[float, InForce]]:
+def in_force_from(changes: Sequence[Change], until: float) -> Iterator[tuple[float, InForce]]:
     current: list[int] = []
     for edge in edges(changes, until):
         for position in edge.ending:
@@ -133,7 +133,7 @@ class Rules:
         changes = list(self.changes)
         for turn, (position, time) in enumerate(begun, start=1):
             changes[position] = changes[position]._replace(at=time, turn=turn)
-        spells = list(_in_force(changes, self.until))
+        spells = list(in_force_from(changes, self.until))
         rates = {in_force: self.under(in_force) for in_force in dict.fromkeys(one for _, one in spells)}
         return tuple((time, rates[in_force]) for time, in_force in spells)
 

@@ -77,6 +77,7 @@ def test_the_mean_field_has_the_strengths_of_a_transitions_own_layers():
 
 @pytest.mark.parametrize("coupling", ["share", "edge"])
 @pytest.mark.parametrize("rewire", [[], [{"who": "S", "drops": "I", "rate": 0.4, "on": "b"}]])
+@pytest.mark.slow
 def test_the_pair_approximation_over_layers_is_nearer_the_runs_than_the_mean_field(coupling, rewire):
     layers = {
         "a": {"network": "regular", "degree": 4, "strength": 0.5},

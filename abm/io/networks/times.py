@@ -19,6 +19,7 @@ from ode.model.ties import UNNAMED
 SECONDS_A_DAY = 86_400
 DAYS = {"day": 1.0, "year": 365.25}
 EPOCH = datetime(1970, 1, 1)
+Extent = tuple[float, float]  # a record's first start and last end
 
 
 def settings_of(population: Population) -> ReplaySettings:
@@ -71,6 +72,19 @@ def _refuse(path: str, listing: Listing, wrong: np.ndarray, cause: str) -> None:
         raise at(path, line, f"the contact of {pair} {cause}")
 
 
+def _length(listing: Listing, population: Population) -> float:
+    return (settings_of(population).lasts or 0) * (SECONDS_A_DAY if listing.has_dates else 1)
+
+
+def extent(listing: Listing, population: Population) -> Extent | None:
+    """That of all the file's relations, so that the layers which it gives share one clock."""
+    if listing.starts is None:
+        return None
+    ends = listing.starts + _length(listing, population) if listing.ends is None else listing.ends
+    lasting = (listing.starts < ends) & np.isfinite(ends - listing.starts)
+    return (float(listing.starts[lasting].min()), float(ends[lasting].max())) if lasting.any() else None
+
+
 def complete(path: str, listing: Listing, population: Population) -> None:
     """Give each contact an end, check it, and leave out those that last no time."""
     if listing.starts is None:
@@ -83,7 +97,7 @@ def complete(path: str, listing: Listing, population: Population) -> None:
                 f"name population.replay.end, or say how long each lasts, as in {setting('replay.lasts', 20)}"
             )
             raise at(path, None, f"its contacts have no end; {advice}")
-        listing.ends = listing.starts + lasts * (SECONDS_A_DAY if listing.has_dates else 1)
+        listing.ends = listing.starts + _length(listing, population)
     _refuse(path, listing, ~np.isfinite(listing.ends), "has no end")
     edge = int((listing.ends < listing.starts).argmax()) if len(listing.tails) else None
     if edge is not None:
@@ -98,7 +112,14 @@ def complete(path: str, listing: Listing, population: Population) -> None:
         raise at(path, None, "no contact in it lasts any time; for moments, set population.replay.lasts")
 
 
-def replayed(people: Network, spells: Spells, listing: Listing, population: Population, unit: str) -> Network:
+def replayed(
+    people: Network,
+    spells: Spells,
+    listing: Listing,
+    population: Population,
+    unit: str,
+    extent: Extent | None,
+) -> Network:
     """Its graph has each tie's mean weight over the record. The `spells` are used up."""
     settings = settings_of(population)
     scale = settings.scale or (DAYS[unit] if listing.has_dates else 1.0)
@@ -106,7 +127,7 @@ def replayed(people: Network, spells: Spells, listing: Listing, population: Popu
         swapped = spells.tail > spells.head
         spells.tail[swapped], spells.head[swapped] = spells.head[swapped], spells.tail[swapped]
     contacts = len(spells.tail)
-    first, last = float(spells.start.min()), float(spells.end.max())
+    first, last = extent or (float(spells.start.min()), float(spells.end.max()))
     spells = merged(spells)
     ties = first_of_each_tie(spells)
     together = spells.end - spells.start
@@ -117,12 +138,17 @@ def replayed(people: Network, spells: Spells, listing: Listing, population: Popu
     )
     del ties, together
     replay = replay_of(
-        spells, scale * (SECONDS_A_DAY if listing.has_dates else 1), repeats=settings.repeat is not False
+        spells,
+        first,
+        last,
+        scale * (SECONDS_A_DAY if listing.has_dates else 1),
+        repeats=settings.repeat is not False,
     )
-    ending = "repeats" if replay.repeats else "leaves no ties"
+    ending = "repeats" if replay.repeats else "is over, and nobody is tied"
     listing.notes.append(
-        f"Its {contacts:,} contacts make {len(replay):,} spells from {_shown(first, listing)} to"
-        f" {_shown(last, listing)}, which is {replay.span:,.4g} {unit}s. The record then {ending}."
+        f"Its contacts ({contacts:,}) are joined into spells ({len(replay):,}) from {_shown(first, listing)}"
+        f" to {_shown(last, listing)}. In the model's {unit}s that is {replay.span:,.4g}. The record then"
+        f" {ending}."
     )
     layer = Layer(UNNAMED, graph, population.coupling, replay)
     return dataclasses.replace(people, in_adjacency=graph.in_adjacency, layers=(layer,))

@@ -10,6 +10,7 @@ from abm.io.tables import values
 from abm.io.tables.table import Table
 from abm.io.text import at
 from experiments.inference.counts import selection, words
+from experiments.inference.counts.flows import HEADINGS, flow_columns
 from experiments.inference.counts.reading import Reading, advised
 from ode._support import checks
 from ode._support.checks import InputError
@@ -38,7 +39,7 @@ Columns = dict[str, int]
 
 
 def _chosen(table: Table, reading: Reading) -> Columns:
-    chosen = checks.known_keys("--column ", reading.column, [*_ROLES, *TIME_PARTS])
+    chosen = checks.known_keys("--column ", reading.column, [*_ROLES, *TIME_PARTS, *HEADINGS])
     columns = {role: table.column(f"--column {role}", name) for role, name in chosen.items()}
     if len(set(columns.values())) < len(columns):
         raise InputError("--column gives one column two roles")
@@ -244,10 +245,13 @@ def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns
     if "time" not in found:
         counts = {role: column for role, column in found.items() if role not in TIME_PARTS}
         found = counts | _named_time(table, found)
+    flows = [k for own in flow_columns(table, {}, [*found.values(), *selecting]).values() for k in own]
+    if table.width <= len({*found.values(), *selecting, *flows}):  # then one of those must be the count
+        flows = []
     for role in ("members", "votes", "electorate"):
         if role in found:
             continue
-        taken = [*found.values(), *selecting]
+        taken = [*found.values(), *selecting, *(flows if role == "members" else ())]
         matches = _named(table, _ROLES[role], taken) or _named(table, _RARER_NAMES.get(role, "(?!)"), taken)
         if len(matches) == 1:
             found[role] = matches[0]
@@ -261,7 +265,7 @@ def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns
         words.say(table, "the first column numbers the rows, and is left out.")
         spare.remove(0)
     if "members" not in found:
-        found = _members(table, found, reading, spare)
+        found = _members(table, found, reading, [k for k in spare if k not in flows] or spare)
     return found, [column for column in spare if column not in found.values()]
 
 

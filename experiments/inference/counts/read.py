@@ -9,7 +9,7 @@ from abm.io.advice import some
 from abm.io.in_memory import GivenFile
 from abm.io.tables.table import Table
 from abm.io.text import at
-from experiments.inference.counts import selection, words
+from experiments.inference.counts import flows, selection, words
 from experiments.inference.counts.columns import Columns, roles, say_unused
 from experiments.inference.counts.layout import observations, open_table
 from experiments.inference.counts.reading import Reading
@@ -72,6 +72,9 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
     table, reading = observations(open_table(path, reading), reading)
     table, selecting = selection.chosen_rows(table, reading.where)
     columns, spare = roles(table, reading, selecting)
+    moving = flows.flow_columns(table, columns, [*columns.values(), *selecting]) if reading.flows else {}
+    spare = [column for column in spare if not any(column in own for own in moving.values())]
+    idle = [] if reading.flows else [columns[role] for role in flows.HEADINGS if role in columns]
     table = _without_summaries(table, columns)
     labelling = [column for column in [*selecting, *spare] if column not in columns.values()]
     when = read_times(table, columns, reading, model_unit, labelling)
@@ -86,9 +89,11 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
         _check_times_differ(table, rows, telling)
     for role in ("members", "votes", "electorate"):
         rows[role] = _counts(table, columns.get(role), reading.decimal)
+    for role, own in moving.items():
+        rows[role] = sum(_counts(table, column, reading.decimal) for column in own)
     if reading.sum:
         rows = summed(table, rows, telling, selecting)
-    say_unused(table, [column for column in spare if column not in telling])
+    say_unused(table, [column for column in (*spare, *idle) if column not in telling])
     rows = _with_counts(table, rows).sort_values("time")
     series = Series(
         times=rows.time.to_numpy(copy=True),
@@ -98,5 +103,6 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
         electorate=rows.electorate.to_numpy(copy=True),
         unit=when.unit,
         origin=when.origin,
+        turnover=flows.turnover(table, rows, moving) if moving else None,
     )
     return series.in_unit(model_unit or series.unit)

@@ -23,6 +23,7 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    flows: bool = False  # whether the study can use joins and exits
 
 
 def advised(flag: str, name: str | int, value: str | int | list[str]) -> str:

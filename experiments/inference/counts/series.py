@@ -25,6 +25,7 @@ class Series:
     electorate: np.ndarray
     unit: str
     origin: date | None  # a datetime, if times of day count
+    turnover: np.ndarray | None = None  # joins plus exits since the row before, if the file has either
     scale: float = 1.0  # how many of `unit` make one of the times as written, if they are numbers
 
     def in_unit(self, unit: str) -> "Series":
@@ -38,6 +39,8 @@ class Series:
 
     def rows(self, chosen: np.ndarray) -> "Series":
         arrays = {name: getattr(self, name)[chosen] for name in ("times", "members", "votes", "electorate")}
+        if self.turnover is not None:
+            arrays["turnover"] = self.turnover[chosen]
         return dataclasses.replace(self, labels=[self.labels[row] for row in chosen], **arrays)
 
     def time_of(self, text: Any, order: str | None, flag: str = "--split") -> float:

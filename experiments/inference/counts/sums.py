@@ -7,6 +7,7 @@ from abm.io.advice import some
 from abm.io.tables.table import Table
 from abm.io.text import at
 from experiments.inference.counts import words
+from experiments.inference.counts.flows import HEADINGS
 from experiments.inference.counts.selection import folded, groups
 from experiments.inference.counts.totals import check_no_other_total, is_needless_total, part_name
 
@@ -114,6 +115,8 @@ def summed(table: Table, rows: pd.DataFrame, telling: list[int], listed: list[in
     partial = sums.members.isna() & rows.members.notna().groupby(rows.time).any()
     if partial.any():
         words.say(table, f"a part has no count at {some(sums.label[partial])}, so that sum is not known.")
+    for role in HEADINGS.keys() & rows.keys():
+        sums[role] = _whole_sums(rows[role], rows.time)
     for role in ("votes", "electorate"):
         sums[role] = _shared_sums(table, rows, role, telling)
     sums.loc[_lacking_times(table, rows, parts, telling), ["members", "votes", "electorate"]] = np.nan

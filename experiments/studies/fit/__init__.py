@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from abm.population.features import CHARISMA, GRAPHS, RESPONSES
+from abm.population.features import CHANGES, CHARISMA, GRAPHS, RESPONSES
 from experiments.framework.counts import CountsOptions, fixed_values, freed_names
 from experiments.framework.options import option, seed
 from ode._support import checks
@@ -38,7 +38,7 @@ def _times(flag: str, split: Any) -> list[str] | None:
 @dataclass(frozen=True, kw_only=True)
 class Options(CountsOptions):
     example = "--data california --split 2004-11"
-    honours = (RESPONSES,)
+    honours = (RESPONSES, CHANGES)
     leaves_out = GRAPHS | CHARISMA
     takes_scenario = False
     may_take_scenario = True
@@ -49,7 +49,7 @@ class Options(CountsOptions):
     )
     free: list[str] | None = option(
         "Also estimate mu, which is held by default. With a scenario: the rates to estimate, or a further"
-        " starting share.",
+        " starting share or change's factor.",
         freed_names,
         metavar="NAME",
         repeatable=True,

@@ -1,5 +1,6 @@
 """The numbers of `fit`."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from abm import seeds
 from experiments.analysis.statistics import Estimate
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
+from experiments.inference.changes import calendar_of
 from experiments.inference.counts.population import has_electorate, population_of
 from experiments.inference.counts.series import Series
 from experiments.studies.fit import Options
@@ -27,6 +29,7 @@ from experiments.studies.fit.periods import (
     summarise,
 )
 from experiments.studies.fit.search import Fitted, fit_problem
+from ode.model.schedule import schedule
 
 CURVE_POINTS = 300
 
@@ -80,7 +83,8 @@ def _choice(options: Options, context: Context) -> _Choice:
     fix = options.fix or {}
     free = options.free or []
     if context.scenario_given:
-        return _Choice(*for_scenario(context.scenario, context.setup(), fix, free))
+        unchanged = dataclasses.replace(context.setup(), periods=schedule(context.scenario.unchanged))
+        return _Choice(*for_scenario(context.scenario, unchanged, fix, free))
     return _Choice(PAPERS, fix, free)
 
 
@@ -101,6 +105,8 @@ def _fit_periods(
 def compute(options: Options, context: Context) -> FitFindings:
     choice = _choice(options, context)
     series = options.series(context.scenario.parameters.time_unit if context.scenario_given else None)
+    calendar = calendar_of(context.scenario, series, series.times[-1], options.date_order)
+    choice = choice._replace(model=choice.model.under(calendar))
     scenario_size = context.setup().size if context.scenario_given else None
     target = population_of(series, options.electorate, options.target_share, scenario_size)
     periods = _fit_periods(options, context, choice, series, target)
@@ -113,7 +119,7 @@ def compute(options: Options, context: Context) -> FitFindings:
         lines[number] = _fitted_line(series, period, target)
         summaries.append(summarise(period.fitted, curves[number], target))
         size = max(1, round(target))
-        scenario = choice.model.scenario(period.fitted.values, size, period.problem.span, series.unit)
+        scenario = period.fitted.model.scenario(period.fitted.values, size, period.problem.span, series.unit)
         scenario = scenario.replace({"run.seed": context.seed})
         files["fitted.toml" if len(periods) == 1 else f"fitted-{number}.toml"] = scenario.to_toml()
     tables = {

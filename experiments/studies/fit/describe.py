@@ -7,7 +7,7 @@ from experiments.report.parameters import value_words
 from experiments.report.procedures import Account, Procedure
 from experiments.studies.fit.compute import FitFindings
 from experiments.studies.fit.misfit import POOR_FIT
-from experiments.studies.fit.papers_model import PAPERS
+from experiments.studies.fit.papers_model import PapersModel
 from experiments.studies.fit.periods import Fall, Period
 from experiments.studies.fit.problem import LINEAR_UP_TO, MOST_COUNTS
 from experiments.studies.fit.search import SPARE_COUNTS, Fitted
@@ -88,7 +88,7 @@ def _withheld(period: Period) -> str:
             " best fit is therefore that of plain least squares"
         )
     if period.fitted.withheld == "beta may be below phi":
-        other = "" if period.fitted.model is PAPERS else ", and if not, --free beta"
+        other = "" if isinstance(period.fitted.model, PapersModel) else ", and if not, --free beta"
         return (
             "no interval is given: the fit assumes that beta exceeds phi, as the paper does, and the counts"
             f" do not show that it does. If you know so, give --fix beta_minus_phi{other}"
@@ -147,7 +147,7 @@ def _held(found: FitFindings) -> list[str]:
         return []
     where = " in every period" if len(found.periods) > 1 else ""
     line = f"Held{where}, and taken as exact: {', '.join(held)}."
-    if fitted.model is PAPERS:
+    if isinstance(fitted.model, PapersModel):
         return [line]
     but = ", but for those of --fix" if found.options.fix else ""
     return [f"{line} The values are the scenario's{but}; --free NAME estimates one."]
@@ -176,6 +176,11 @@ def _of_the_scenario(found: FitFindings, context: Context) -> list[str]:
     if any(not expression.names_in(one.rate) for one in parameters.transitions):
         lines.append(
             "Rates that are written as numbers are held. To estimate one, name it under model.rates."
+        )
+    if context.scenario.changes:
+        lines.append(
+            "The rates are those outside the scenario's changes. A change's time, unless it is a date, is"
+            " since the file's first row."
         )
     if omitted := ode_omits(setup):
         lines.append(

@@ -47,15 +47,20 @@ def demographic(model: Model, values: np.ndarray, times: np.ndarray, size: float
 
     Returns two matrices: that at these values, and that of the model's `hidden_noise`.
     """
-    table = transitions(model.parameters(values)).moving()
+    tables = {key: transitions(rates).moving() for key, rates in model.rate_sets(values, times[-1]).items()}
+    starts, in_force = zip(*model.spells(times[-1]), strict=True)
     cuts = max(2, math.ceil(120 / len(times)))
     grid = np.interp(np.arange(2 * cuts * (len(times) - 1) + 1) / (2 * cuts), np.arange(len(times)), times)
+    ends = np.union1d(grid[::2], starts)  # of the steps
+    at_counts = np.searchsorted(ends, grid[:: 2 * cuts])
+    grid = np.interp(np.arange(2 * len(ends) - 1) / 2, np.arange(len(ends)), ends)
     middles = model.path(values, [], grid)[0][1::2].clip(0)
+    in_steps = [tables[in_force[k - 1]] for k in np.searchsorted(starts, ends[:-1], "right")]
 
     # The first compartment takes up the difference.
-    slopes = np.array([jacobian(x, 0.0, table) for x in middles])
+    slopes = np.array([jacobian(x, 0.0, table) for x, table in zip(middles, in_steps, strict=True)])
     slopes = slopes[:, 1:, 1:] - slopes[:, 1:, :1]
-    own = np.array([diffusion(x, table)[1:, 1:] for x in middles])
+    own = np.array([diffusion(x, table)[1:, 1:] for x, table in zip(middles, in_steps, strict=True)])
     sources = np.stack([own, model.hidden_noise(values, middles)], axis=1)
     carries, gains = _over_steps(slopes, sources, np.diff(grid[::2]))
 
@@ -63,7 +68,7 @@ def demographic(model: Model, values: np.ndarray, times: np.ndarray, size: float
     with_earlier = np.zeros((len(times), 2, slopes.shape[-1], 2))  # by earlier time, part, share and series
     blocks = np.zeros((len(times), len(times), 2, 2, 2))  # by later time, earlier time and part
     for later in range(1, len(times)):
-        for k in range((later - 1) * cuts, later * cuts):
+        for k in range(at_counts[later - 1], at_counts[later]):
             variance = carries[k] @ variance @ carries[k].T + gains[k]
             with_earlier[:later] = carries[k] @ with_earlier[:later]
         with_earlier[later] = variance @ model.observed.T

@@ -8,6 +8,7 @@ from experiments.inference.counts.series import DAYS
 from experiments.scenario import case_study
 from experiments.scenario.settings import Settings
 from experiments.studies.fit.model import DESCRIPTION, RATE_BOUNDS, Model
+from ode.model.schedule import InForce
 from ode.model.table import Table
 
 # The ODE depends on beta, phi and alpha only through the first two.
@@ -28,7 +29,7 @@ class PapersModel(Model):
         self._slopes = slopes.round()
 
     def _table_and_slopes(
-        self, values: np.ndarray, changes: np.ndarray
+        self, values: np.ndarray, changes: np.ndarray, in_force: InForce = ()
     ) -> tuple[Table, np.ndarray, np.ndarray]:
         """Each rate is just one of the values, so no table need be made."""
         no_weights = np.zeros((len(changes), *self._table.weights.shape))

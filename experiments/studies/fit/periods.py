@@ -69,6 +69,7 @@ def problem_for(
     model: Model = PAPERS,
 ) -> Problem:
     """The first row is only a guess at the start."""
+    model = model.under(model.calendar.since(series.times[rows[0]] - series.times[0]))
     counts = np.array([series.members[rows], series.votes[rows]])
     values, free = model.first_values(counts / target, series.unit, fixed, freed)
     if not counts[0, 0] and not model.can_arise(values, free):
@@ -115,7 +116,9 @@ def fastest_exit(parameters: Parameters) -> tuple[float, bool]:
 def steepest_fall(series: Series, period: Period) -> Fall | None:
     """Only chance or a miscount makes the party fall faster than its people can leave it."""
     rows = period.rows[~np.isnan(series.members[period.rows])]
-    leaving, by_renewal_alone = fastest_exit(period.fitted.parameters)
+    leaving, by_renewal_alone = max(
+        map(fastest_exit, period.fitted.model.rate_sets(period.fitted.values, period.problem.span).values())
+    )
     level = np.log(series.members[rows].clip(0.5)) + leaving * (series.times[rows] - series.times[rows[0]])
     end = int((np.maximum.accumulate(level) - level).argmax())
     first = rows[level[: end + 1].argmax()]

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from abm.population.features import RESPONSES
+from abm.population.features import CHANGES, RESPONSES
 from experiments.framework.counts import CountsOptions, fixed_values, freed_names
 from experiments.framework.options import option, seed
 from ode._support import checks
@@ -40,6 +40,13 @@ def _priors(flag: str, prior: Any) -> dict[str, list[float]] | None:
     return checked or None
 
 
+def checked_what_ifs(flag: str, given: Any) -> list[dict[str, Any]] | None:
+    """Each file's tables go into the option, so that a results folder has them."""
+    from experiments.studies.forecast.what_ifs import read
+
+    return read(flag, given) or None
+
+
 def _time(flag: str, time: Any) -> str:
     return str(time)
 
@@ -47,7 +54,8 @@ def _time(flag: str, time: Any) -> str:
 @dataclass(frozen=True, kw_only=True)
 class Options(CountsOptions):
     example = "--data california --ahead 4"
-    honours = (RESPONSES,)
+    honours = (RESPONSES, CHANGES)
+    takes_outcomes = True
     takes_scenario = False
     may_take_scenario = True
     default_scenario = "registration"
@@ -61,11 +69,25 @@ class Options(CountsOptions):
         "Leave out the counts before this time, written as in the file or as a year.", _time, metavar="TIME"
     )
     backtest: bool = option(
-        "Also forecast from past dates, and score that beside a random walk.", checks.flag, default=False
+        "Also forecast from past dates, and score that beside three simple rivals.",
+        checks.flag,
+        default=False,
     )
+    what_if: list[Any] | None = option(
+        "A file of [[change]] and [[move]] tables for after the last count, to set beside the forecast.",
+        checked_what_ifs,
+        metavar="FILE",
+        repeatable=True,
+    )
+    model_only: bool = option(
+        "Do not pool the model with simpler forecasts that did as well in the past.",
+        checks.flag,
+        default=False,
+    )
+    counts_only: bool = option("Do not use the file's joins and exits.", checks.flag, default=False)
     free: list[str] | None = option(
-        "A rate or starting share to estimate. Default: gamma, delta and voter_share; with a scenario, its"
-        " named rates or else the paper's usual four.",
+        "A rate, starting share or change's factor to estimate. Default: gamma, delta and voter_share; with"
+        " a scenario, its named rates or else the paper's usual four.",
         freed_names,
         metavar="NAME",
         repeatable=True,
@@ -87,7 +109,7 @@ class Options(CountsOptions):
     ) -> dict[str, Any]:
         from experiments.studies.forecast.merging import merged
 
-        return merged(given, stored, scenario.parameters)
+        return merged(given, stored, scenario)
 
     def adapted(self, scenario: Settings) -> Settings:
         if scenario.run.replicates >= FEWEST_REPLICATES:

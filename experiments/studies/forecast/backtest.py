@@ -1,10 +1,13 @@
-"""Where a backtest forecasts from, the random walk that it is measured against, and their scores."""
+"""Where a backtest forecasts from, and how a forecast is scored."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
+from experiments.analysis.statistics import proportion
+from experiments.framework.findings import Summary
+from experiments.studies.forecast.rivals import logs_of
 from ode._support.checks import InputError
 
 FEWEST_COUNTS = 4
@@ -12,8 +15,7 @@ FIRST_ORIGIN = 3  # years after the first count
 MOST_ORIGINS = 40
 SLACK = 0.25  # a count may miss the horizon by this share of it, and still be forecast
 BAND = (0.05, 0.95)
-WALK_DRAWS = 2000
-EMPTY = 0.5  # stands for a count of 0 on a log scale
+PREFIXES = {"drift": "baseline_", "no_change": "no_change_", "damped_trend": "damped_trend_"}  # of columns
 
 
 class Score(NamedTuple):
@@ -45,25 +47,6 @@ def origins(times: np.ndarray, is_open: np.ndarray, ahead: float, year: float) -
     return [found[k] for k in chosen]
 
 
-def _logs(counts: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(counts, EMPTY))
-
-
-def random_walk(times: np.ndarray, counts: np.ndarray, ahead: float) -> np.ndarray:
-    """Evenly spaced quantiles of a Gaussian walk on the log counts, allowing for the error in its drift.
-
-    They are whole people, as the model's are.
-    """
-    logs = _logs(counts)
-    gaps = np.diff(times)
-    span = times[-1] - times[0]
-    drift = (logs[-1] - logs[0]) / span
-    variance = ((np.diff(logs) - drift * gaps) ** 2 / gaps).sum() / (len(gaps) - 1)
-    scores = special.ndtri((np.arange(WALK_DRAWS) + 0.5) / WALK_DRAWS)
-    later = np.exp(logs[-1] + drift * ahead + np.sqrt(variance * ahead * (1 + ahead / span)) * scores)
-    return np.where(later < EMPTY * (1 + 1e-9), 0, later.round())
-
-
 def crps(draws: np.ndarray, outcome: float) -> float:
     """E|X - outcome| - E|X - X'| / 2, for X and X' from the draws."""
     ordered = np.sort(draws).astype(float)
@@ -80,5 +63,23 @@ def score(draws: np.ndarray, outcome: float) -> Score:
     low, median, high = quantiles(draws, [BAND[0], 0.5, BAND[1]]).tolist()
     covered = bool(low < outcome + 0.5 and high >= outcome - 0.5)  # as whole people
     return Score(
-        low, median, high, covered, crps(draws, outcome), crps(_logs(draws), float(_logs(np.array(outcome))))
+        low, median, high, covered, crps(draws, outcome), crps(logs_of(draws), float(logs_of(outcome)))
     )
+
+
+def summary_of(table: pd.DataFrame) -> Summary:
+    def means(prefix: str) -> Summary:
+        columns = {"crps": "crps", "log_crps": "log_crps", "coverage": "covered"}
+        return {name: float(table[prefix + column].mean()) for name, column in columns.items()}
+
+    summary: Summary = {"forecasts": len(table)}
+    for prefix in ("", PREFIXES["drift"]):
+        summary |= {prefix + name: value for name, value in means(prefix).items()}
+        summary |= proportion(int(table[f"{prefix}covered"].sum()), len(table)).columns(f"{prefix}coverage")
+    found = {name: means(prefix) for name, prefix in PREFIXES.items()}
+    return summary | {
+        "wins": int((table.crps < table.baseline_crps).sum()),
+        "model": means("model_"),
+        "rivals": found,
+        "best_rival": min(found, key=lambda name: found[name]["crps"]),
+    }

@@ -1,5 +1,6 @@
 """The sentences of `forecast`."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from experiments.report.parameters import value_words
 from experiments.report.procedures import Account, Procedure
 from experiments.scenario.keys import COMBINED
 from experiments.scenario.reading import load_settings
+from experiments.studies.forecast import answers
 from experiments.studies.forecast.compute import FEWEST_DRAWS, ForecastFindings, is_doubtful
 from experiments.studies.forecast.refusals import can_leave, first_split
 from experiments.studies.forecast.sampling import LENGTH, MOST_RHAT
@@ -36,6 +38,10 @@ MOST_WANDER = 1.0  # beyond it the Gaussian filter's linear view of the fortune 
 
 def _ahead(found: ForecastFindings) -> str:
     return words.span(found.summary["ahead"], found.problem.setup)
+
+
+def _has_flows(summary: Mapping[str, Any]) -> bool:
+    return "flow_error" in (*summary["priors"], *summary["held"])
 
 
 def _is_over(found: ForecastFindings) -> bool:
@@ -63,36 +69,6 @@ def _outlook(found: ForecastFindings) -> str:
     return f"{sentence} The chance that the party dies out by then is {chance}."
 
 
-def _verdict(found: ForecastFindings) -> str:
-    scores = found.summary.get("backtest")
-    if scores is None:
-        return ""
-    walk, own = (words.figure(scores[name]) for name in ("baseline_crps", "crps"))
-    both = f"(CRPS {walk} for the walk, and {own} for the model)"
-    if scores["baseline_crps"] < scores["crps"]:
-        return f" In the backtest a random walk with drift wins: it scored better than this model {both}."
-    return f" In the backtest this model scored no worse than a random walk with drift {both}."
-
-
-def _backtest_lines(found: ForecastFindings) -> list[str]:
-    if "backtest" not in found.tables:
-        return []
-    table = found.tables["backtest"]
-    scores = found.summary["backtest"]
-    if doubtful := list(table.origin[~table.converged]):
-        notices.warning(f"The sampling has not converged for the backtests from {groups.named(doubtful)}.")
-    return [
-        f"The backtest makes {words.plural(len(table), 'forecast')} from past dates, each about"
-        f" {_ahead(found)} ahead and from what was known then. The 90% band held the count in"
-        f" {table.covered.sum()}, and the random walk's in {table.baseline_covered.sum()}. This model had the"
-        f" lower CRPS in {scores['wins']}.",
-        "The CRPS is a mean error in people that also rewards an honest spread; lower is better. On the log"
-        f" of the counts it is {words.figure(scores['log_crps'])}, and the walk's"
-        f" {words.figure(scores['baseline_log_crps'])}. Forecasts from one series are few and not"
-        " independent, so a small difference shows little.",
-    ]
-
-
 def _parameter_lines(found: ForecastFindings) -> list[str]:
     lines = []
     for row in found.tables["parameters"].itertuples():
@@ -109,11 +85,14 @@ def _parameter_lines(found: ForecastFindings) -> list[str]:
             "count_error": "count_error is a count's relative error",
             "wander": "wander is how far the log of the rates into and out of the party strays over years",
             "shock": "shock is how far that log strays over months",
+            "flow_error": "flow_error is how far joins and exits together miss the model's, beyond chance",
         }
         lines.append(f"As standard deviations: {'; '.join(meanings[name] for name in estimated)}.")
+    if estimated and not _has_flows(found.summary):
         lines.append(
             "Those noises explain the same jitter as fast joining and leaving does, so the rates' intervals"
-            " lean on their priors. Hold one that is known to be absent, as in --fix count_error=0."
+            " lean on their priors. Hold one that is known to be absent, as in --fix count_error=0, or give"
+            " the joins and exits."
         )
     if unmoved := found.summary["unmoved"]:
         lines.append(f"The data did not move {checks.listing(unmoved, 'or')} much from the prior.")
@@ -217,9 +196,11 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
     lines = [
         f"The model is that of `{context.scenario.name}`, among {words.people(setup)}: {source}. The first"
         " count takes the place of the scenario's starting party, and --ahead that of run.until.",
-        f"The likelihood of the {len(found.series.times):,} counts is from {likelihood}. The forecast is from"
-        f" {words.plural(found.summary['replicates'], 'exact run')}{uncertain}.",
+        f"The likelihood of the {len(found.series.times):,} counts is from {likelihood}. The model's"
+        f" forecast is from {words.plural(found.summary['replicates'], 'exact run')}{uncertain}.",
     ]
+    if found.problem.calendar.changes:
+        lines.append("A change's time, unless it is a date, is since the file's first count.")
     if found.options.since:
         lines.append(f"With --since, the first count that is used is that at {found.series.labels[0]}.")
     if len(states_of(setup.parameters, "party")) > 1:
@@ -236,12 +217,18 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
 def describe(found: ForecastFindings, context: Context) -> list[str]:
     _warn(found)
     _warn_of_the_fit(found)
+    asked = answers.outcome_lines(found)
     is_rough = is_doubtful(found.posterior) and not _is_over(found)
     unsure = " The sampling is too rough to rely on; see the warning." if is_rough else ""
     return [
-        _outlook(found) + unsure + _verdict(found),
+        " ".join([_outlook(found) + unsure, *asked[:1]])
+        + answers.what_if_findings(found)
+        + answers.verdict(found),
+        *asked[1:],
+        *answers.what_if_lines(found),
+        *answers.pool_lines(found),
         SCOPE,
-        *_backtest_lines(found),
+        *answers.backtest_lines(found),
         *_parameter_lines(found),
         *_method_lines(found, context),
         *_population_lines(found, context),
@@ -283,6 +270,8 @@ def procedure(study: Account) -> Procedure:
     for name, meaning in noises.items():
         if summary["held"].get(name) != 0:
             said.append(f"With the standard deviation {name}, {meaning}.")
+    if _has_flows(summary):
+        said.append("Joins plus exits between two counts were negative binomial about the model's.")
     if summary["priors"]:
         names = checks.listing(list(summary["priors"]), "and")
         said.append(
@@ -294,9 +283,13 @@ def procedure(study: Account) -> Procedure:
         f"The forecast gives quantiles of {words.plural(summary['replicates'], 'run')} for {ahead}, each from"
         " a draw of the parameters and of the state at the last count, and includes any error of a count."
     )
+    if answers.is_pooled(summary):
+        said.append(f"We pooled forecasts by their past scores on log counts, as {answers.made_of(summary)}.")
+    if "what_ifs" in summary:
+        said.append("Each what-if, which scenario.toml lists, was run in pairs with the plain forecast.")
     if "backtest" in summary:
         past = words.plural(summary["backtest"]["forecasts"], "past forecast")
-        said.append(f"We scored {past} against a random walk with drift.")
+        said.append(f"We scored {past} against no change, a walk with drift and a damped trend.")
     return Procedure(
         said,
         size=study.summary["population"],

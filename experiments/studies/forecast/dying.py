@@ -1,11 +1,10 @@
-"""The chance that the party has been empty, and its error of sampling."""
+"""The chance that something has happened, such as the party's dying out, and its error of sampling."""
 
 import math
 
 import numpy as np
 
 from experiments.analysis.statistics import Estimate, Z, proportion_bounds
-from experiments.studies.forecast.futures import Futures
 
 FEWEST_OF_EACH = 20  # replicates of each fate, short of which their correlation is not estimated
 
@@ -23,15 +22,16 @@ def _most_correlation(died: np.ndarray, draws: np.ndarray) -> float:
     return min(1.0, max(0.0, correlation) + Z * error)
 
 
-def chance_by(time: float, found: Futures, effective: float) -> Estimate:
-    """The interval allows for the replicates, and for the posterior's `effective` draws.
+def chance_by(time: float, firsts: np.ndarray, draws: np.ndarray, effective: float) -> Estimate:
+    """The interval allows for the model's replicates, which took these `draws`, and for the `effective` ones.
 
     Those add variance only so far as the fate differs from draw to draw: Kish's design effect.
     """
-    died = found.ends <= time
+    died = firsts <= time
     chance = float(died.mean())
-    if time == 0:  # a count is 0 just when the party is empty
+    if time == 0:  # which is known, but for any error in the last count
         return Estimate(chance, chance, chance)
-    trials = max(1, round(1 / (1 / len(died) + _most_correlation(died, found.draws) / effective)))
+    runs = len(draws)
+    trials = max(1, round(1 / (1 / runs + _most_correlation(died[:runs], draws) / effective)))
     low, high = proportion_bounds(np.array(chance * trials), trials)
     return Estimate(chance, float(low) if chance * trials >= 1 else 0.0, float(high))

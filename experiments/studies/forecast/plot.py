@@ -11,7 +11,9 @@ from experiments.analysis.statistics import Z90
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import groups, meanings, style, words
+from experiments.studies.forecast.backtest import PREFIXES
 from experiments.studies.forecast.priors import prior_moments
+from experiments.studies.forecast.rivals import NAMES
 from ode.model.parameters import Parameters
 from ode.model.structure import main_state
 
@@ -74,6 +76,37 @@ def _fan(tables: Tables, summary: Summary, colour: str, name: str) -> tuple[Figu
     return figure, caption
 
 
+def _what_ifs(tables: Tables, colour: str, name: str) -> tuple[Figure, str]:
+    each = list(tables["what_ifs"].groupby("what_if", sort=False))
+    figure, panels = style.grid(len(each), 4.2)
+    counts, plain = tables["counts"], tables["forecast"]
+    recent = counts[counts.time >= plain.time.iloc[0] - 2 * np.ptp(plain.time)]
+    for panel, (title, own) in zip(panels, each, strict=True):
+        _draw_counts(panel, recent, name)
+        for fan, ink, label in ((plain, colour, "Plain forecast"), (own, style.RED, "What-if")):
+            panel.fill_between(_when(fan), fan.q05, fan.q95, color=ink, alpha=0.18, linewidth=0)
+            panel.plot(_when(fan), fan.q50, color=ink, linewidth=2, label=label)
+        panel.set_title(style.literal(title))
+        _time_axis(panel, counts)
+    style.legend(figure)
+    return figure, (
+        "Each what-if beside the plain forecast: medians and 90% bands. The runs are paired, so the gain is"
+        " known better than the overlap suggests."
+    )
+
+
+def _reached(tables: Tables) -> tuple[Figure, str]:
+    each = list(tables["reached"].groupby("outcome", sort=False))
+    figure, panels = style.grid(len(each))
+    for panel, (name, rows) in zip(panels, each, strict=True):
+        panel.fill_between(_when(rows), rows.low, rows.high, color=style.GREEN, alpha=0.2, linewidth=0)
+        panel.plot(_when(rows), rows.chance, color=style.GREEN)
+        panel.set_title(style.literal(name))
+        style.percent_axis(panel.yaxis, "Chance by then (%)")
+        _time_axis(panel, rows)
+    return figure, "The chance that each condition has held, with its 95% interval from the sampling."
+
+
 def _parameters(table: pd.DataFrame, model: Parameters) -> tuple[Figure, str]:
     figure, [panel] = style.canvas(size=(7.5, 1.4 + 0.4 * len(table)), keeps="height")
     rows = np.arange(len(table))
@@ -90,10 +123,12 @@ def _parameters(table: pd.DataFrame, model: Parameters) -> tuple[Figure, str]:
     return figure, "Each parameter before and after the counts, on a log scale."
 
 
-def _backtest(tables: Tables, colour: str, name: str) -> tuple[Figure, str]:
+def _backtest(tables: Tables, rival: str, colour: str, name: str) -> tuple[Figure, str]:
     table = tables["backtest"]
     figure, panels = style.canvas(1, 2, sharey=True)
-    methods = (("", "This model", colour), ("baseline_", "Random walk with drift", style.RED))
+    methods = (("", "This forecast", colour), (PREFIXES[rival], f"The best rival: {NAMES[rival]}", style.RED))
+    if "no_change_crps" not in table:  # an earlier release had one rival
+        methods = (("", "This model", colour), ("baseline_", "Random walk with drift", style.RED))
     for panel, (prefix, title, ink) in zip(panels, methods, strict=True):
         _draw_counts(panel, tables["counts"], name)
         bands = (table[prefix + column] for column in ("median", "low", "high"))
@@ -115,7 +150,7 @@ def _backtest(tables: Tables, colour: str, name: str) -> tuple[Figure, str]:
         _time_axis(panel, tables["counts"])
     top = min(panels[0].get_ylim()[1], 3 * max(1, tables["counts"]["count"].max()))
     caption = "Each past forecast, drawn at the date that it was for."
-    if top < max(table.high.max(), table.baseline_high.max()):
+    if top < max(table.high.max(), table[f"{methods[1][0]}high"].max()):
         caption += " Some bands go off the top."
     panels[0].set_ylim(-0.02 * top, top)
     style.legend(figure)
@@ -127,8 +162,12 @@ def plot(tables: Tables, summary: Summary, context: Context) -> Figures:
     colour = style.looks(parameters)[main_state(parameters)].colour
     name = words.capitalised(groups.people_of(parameters, "party"))
     figures = {"forecast": _fan(tables, summary, colour, name)}
+    if "what_ifs" in tables:
+        figures["what_ifs"] = _what_ifs(tables, colour, name)
+    if "reached" in tables:
+        figures["reached"] = _reached(tables)
     if len(tables["parameters"]):
         figures["parameters"] = _parameters(tables["parameters"], parameters)
     if "backtest" in tables:
-        figures["backtest"] = _backtest(tables, colour, name)
+        figures["backtest"] = _backtest(tables, summary["backtest"].get("best_rival", "drift"), colour, name)
     return figures

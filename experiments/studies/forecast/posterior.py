@@ -23,12 +23,13 @@ STATES = 4  # at the last count, for each draw
 DRAWS = 1200  # at most
 ROUND = 300  # draws, after which particles stop if the weights are even enough
 ENOUGH = 120  # effective draws
+HOPELESS = 20  # particles also stop if all the draws would not give so many
 FEWEST_PARTICLES = 100
 MOST_PARTICLES = 20_000
 NOISE = 1.0  # the variance aimed at, of the log of the particles' estimate
 MOST_EVENTS = 1_000_000  # of one draw's particles, on average
 PILOTS = 9
-WALKERS, WEIGHTS, ORDER, FUTURES, PILOT = range(5)  # random streams
+WALKERS, WEIGHTS, ORDER, FUTURES, PILOT, TWINS, POOL = range(7)  # random streams
 Stage = Callable[[str, float, float], Workers]  # from a label, and the shares of the work before and in it
 
 
@@ -109,6 +110,14 @@ def _particle_numbers(problem: Problem, points: np.ndarray, rng: np.random.Gener
     return np.minimum(numbers, few * max(1, MOST_EVENTS / max(cost, 1))).astype(np.int64)
 
 
+def shares_of_work(problem: Problem) -> list[tuple[float, float]]:
+    """About what comes before, and what is in, each of sampling, filtering and simulating the future."""
+    steps = problem.steps
+    work = np.array([100 + len(steps.duration), 20 + len(steps.duration) / 30 + 8 * steps.small.sum(), 50])
+    work = work / work.sum()
+    return list(zip((work.cumsum() - work).tolist(), work.tolist(), strict=True))
+
+
 def _normalised(log_weights: np.ndarray) -> np.ndarray:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
@@ -120,7 +129,9 @@ def _walk(problem: Problem, stage: Stage, seed: int, origin: int) -> tuple[np.nd
         return np.empty((DRAWS, 0)), Convergence(*np.empty((3, 0)))
     job = Walkers(problem, seed, (origin, WALKERS))
     ensembles = list(
-        stage("Sampling the parameters", 0, 0.6).batches(f"walkers_{origin}", job, None, ENSEMBLES)
+        stage("Sampling the parameters", *shares_of_work(problem)[0]).batches(
+            f"walkers_{origin}", job, None, ENSEMBLES
+        )
     )
     if not all("points" in one for one in ensembles):
         raise Impossible
@@ -138,15 +149,18 @@ def posterior(problem: Problem, stage: Stage, seed: int, origin: int) -> Posteri
         raise Impossible
     numbers = _particle_numbers(problem, points, seeds.generator(seed, seeds.ANALYSIS, origin, PILOT))
     batches: list[Arrays] = []
+    before, share = shares_of_work(problem)[1]
     for first in range(0, DRAWS, ROUND):
         job = _Weighing(problem, points[first : first + ROUND], numbers, seed, (origin, WEIGHTS, first))
-        workers = stage("Filtering the counts", 0.6 + 0.2 * first / DRAWS, 0.2 * ROUND / DRAWS)
+        workers = stage("Filtering the counts", before + share * first / DRAWS, share * ROUND / DRAWS)
         batches += workers.batches(f"weights_{origin}_{first}", job, None, ROUND)
         log_weights = np.concatenate([batch["likelihoods"] for batch in batches]) - proposed[: first + ROUND]
         if not np.isfinite(log_weights).any():
             raise Impossible
         weights = _normalised(log_weights)
-        if problem.steps.small.any() and 1 / (weights**2).sum() >= ENOUGH:
+        effective = 1 / (weights**2).sum()
+        is_hopeless = effective * DRAWS / len(weights) < HOPELESS
+        if problem.steps.small.any() and (effective >= ENOUGH or is_hopeless):
             break
     states = np.concatenate([batch["states"] for batch in batches])
     return Posterior(points[: len(weights)], weights, states, converged)

@@ -8,11 +8,12 @@ import numpy as np
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Z
 from experiments.inference import names
+from experiments.inference.changes import FACTOR
 from experiments.inference.unknowns import Unknowns
 from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.inference.rate_noise import NOISES
+from ode.inference.rate_noise import FLOW_ERROR, NOISES
 from ode.model.parameters import Parameters, rate_values
 from ode.model.structure import required_states
 
@@ -20,8 +21,13 @@ MOST_COMPARTMENTS = 12
 WIDTH = 10  # a rate's prior reaches this factor to each side of the scenario's value
 # The ends of the noises' priors, and the values beyond which those are cut off. Half of each prior is on
 # noise too slight to show. Else a quiet series would be put down to slow rates, whose intervals would miss.
-NOISE_PRIORS = {"count_error": (1e-5, 0.1), "wander": (1e-4, 0.7), "shock": (1e-4, 0.7)}
-NOISE_LIMITS = {"count_error": 0.5, "wander": 1.5, "shock": 1.5}
+NOISE_PRIORS = {
+    "count_error": (1e-5, 0.1),
+    "wander": (1e-4, 0.7),
+    "shock": (1e-4, 0.7),
+    "flow_error": (1e-3, 1),
+}
+NOISE_LIMITS = {"count_error": 0.5, "wander": 1.5, "shock": 1.5, "flow_error": 5}
 
 
 def prior_moments(ends: Sequence[Sequence[float]]) -> tuple[np.ndarray, np.ndarray]:
@@ -71,10 +77,15 @@ def estimated(
     free: Sequence[str],
     fix: Mapping[str, float],
     prior: Mapping[str, Sequence[float]],
+    *,
+    has_flows: bool = False,
 ) -> Estimated:
     """The options hold proper names, as `merged` leaves them."""
     parameters = setup.parameters
-    if taken := sorted(rate_values(parameters).keys() & set(NOISES)):
+    noises = NOISES if has_flows else NOISES[:FLOW_ERROR]
+    if not has_flows and NOISES[FLOW_ERROR] in {*free, *fix, *prior} - rate_values(parameters).keys():
+        raise InputError("flow_error is that of joins and exits, and none are used here")
+    if taken := sorted(rate_values(parameters).keys() & set(noises)):
         raise InputError(f"`forecast` has its own use for the name {taken[0]}; rename model.rates.{taken[0]}")
     shares = outside_shares(parameters)
     if both := sorted(fix.keys() & prior.keys()):
@@ -86,14 +97,14 @@ def estimated(
 
     values = names.scenario_values(scenario, setup, [*free, *fix, *prior])
     model = Unknowns("forecast", parameters, values, MOST_COMPARTMENTS)
-    if not any(name in model.rates for name in free):
+    if not any(name in model.rates and not FACTOR.fullmatch(name) for name in free):
         free = [*free, *names.usual_rates(parameters, model.rates)]
-    given = {name: values[name] for name in (*model.rates, *shares)} | dict.fromkeys(NOISES, 0.0)
+    given = {name: values[name] for name in (*model.rates, *shares)} | dict.fromkeys(noises, 0.0)
     priors = {}
     for name, value in given.items():
         if name in prior:
             priors[name] = (prior[name][0], prior[name][1])
-        elif name not in fix and name in (*free, *NOISES):
+        elif name not in fix and name in (*free, *noises):
             priors[name] = _usual_prior(name, value)
     held = {name: value for name, value in (given | dict(fix)).items() if name not in priors}
     return Estimated(model, priors, held)

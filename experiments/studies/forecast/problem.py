@@ -7,10 +7,12 @@ import numpy as np
 
 from abm.engines import particles
 from abm.population.setup import SimulationSetup
+from experiments.inference.changes import Calendar
 from experiments.inference.counts.series import DAYS
+from experiments.inference.unknowns import acting
 from experiments.studies.forecast.priors import NOISE_LIMITS, Estimated, prior_moments
 from ode.inference import kalman, rate_noise
-from ode.inference.rate_noise import ERROR, NOISES, SMALL, UNCOUNTED, Rates, Rows, Steps
+from ode.inference.rate_noise import ERROR, NOISES, SHOCK, SMALL, UNCOUNTED, WANDER, Rates, Rows, Steps
 from ode.model.structure import founder_state, states_of
 from ode.model.table import Table
 
@@ -34,20 +36,27 @@ class Filtered(NamedTuple):
     events: int  # the particles' work
 
 
-def _steps(times: np.ndarray, counts: np.ndarray, quarter: float) -> Steps:
-    """`times` begin at 0."""
+def _steps(
+    times: np.ndarray, counts: np.ndarray, turnover: np.ndarray, quarter: float, changing: np.ndarray
+) -> Steps:
+    """`times` begin at 0. A step's `regime` is its place among the times of `changing`."""
     position = times / quarter
     turns = np.arange(1, int(position[-1] + SAME_TIME) + 1)
     on_a_turn = abs(position - position.round()) < SAME_TIME
-    turn_times = turns * quarter
-    ends = np.union1d(times[1:], turn_times[~np.isin(turns, position.round()[on_a_turn])])
+    turn_times = (turns * quarter)[~np.isin(turns, position.round()[on_a_turn])]
+    ends = np.unique(np.concatenate([times[1:], turn_times, changing[1:]]))
     following = np.searchsorted(times, ends)
     has_count = times[following] == ends
+    duration = np.diff(ends, prepend=0)
     return Steps(
-        duration=np.diff(ends, prepend=0),
+        duration=duration,
         counted=np.where(has_count, counts[following], UNCOUNTED),
-        ends_quarter=~has_count | (on_a_turn & (position > 0.5))[following],
+        ends_quarter=np.where(
+            has_count, (on_a_turn & (position > 0.5))[following], np.isin(ends, turn_times)
+        ),
         small=np.minimum(counts[following - 1], counts[following]) < SMALL,
+        regime=np.searchsorted(changing, ends, "left") - 1,
+        turnover=np.where(has_count, turnover[following], np.nan),
     )
 
 
@@ -57,11 +66,18 @@ class Problem:
     Attributes:
         setup: the scenario's, with the population that the counts are among.
         times: of the counts, since the first.
+        calendar: the changes, by those times.
         party_start: the first count, by state.
     """
 
     def __init__(
-        self, setup: SimulationSetup, unknowns: Estimated, times: np.ndarray, counts: np.ndarray
+        self,
+        setup: SimulationSetup,
+        unknowns: Estimated,
+        times: np.ndarray,
+        counts: np.ndarray,
+        turnover: np.ndarray | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
         parameters = setup.parameters
         self.setup = setup
@@ -69,11 +85,17 @@ class Problem:
         self.times = times - times[0]
         self.counts = counts.astype(np.int64)
         self.quarter = rate_noise.QUARTER * DAYS["year"] / DAYS[parameters.time_unit]
-        self.steps = _steps(self.times, self.counts, self.quarter)
+        self.calendar = calendar = calendar or Calendar()
+        changing, in_force = zip(*calendar.spells(self.times[-1]), strict=True)
+        distinct = list(dict.fromkeys(in_force))
+        self._regimes = [acting(calendar.changes, one) for one in distinct]
+        turnover = np.full(len(times), np.nan) if turnover is None else turnover
+        steps = _steps(self.times, self.counts, turnover, self.quarter, np.array(changing))
+        self.steps = steps._replace(regime=np.array(list(map(distinct.index, in_force)))[steps.regime])
         self.prior_mean, self.prior_sd = prior_moments(list(unknowns.priors.values()))
         # Two unrelated points, since a difference of rates may be 0 at one.
         points = self.prior_mean + np.log(np.arange(2, 2 + 2 * len(self.prior_mean))).reshape(2, -1) / 10
-        self._blank = unknowns.model.live_rows(unknowns.values(points))
+        self._blank = unknowns.model.live_rows(unknowns.values(points), self._regimes)
         party = unknowns.model.party.astype(np.int64)
         table = self._blank._replace(rate=np.ones(len(self._blank.rate)), weights=self._blank.weights * 1.0)
         self.rows = Rows(table, party[table.target] - party[table.source], party, float(setup.size))
@@ -90,12 +112,15 @@ class Problem:
         return self.counts[0] * mix / mix.sum()
 
     def table(self, rates: Rates) -> Table:
-        return self._blank._replace(rate=rates.rate, weights=rates.weights)
+        """That of the first regime."""
+        return self._blank._replace(rate=rates.rate[0], weights=rates.weights[0])
 
     def values(self, points: np.ndarray) -> Values:
         named = self.unknowns.values(points)
-        table = self.unknowns.model.tables(named, self._blank)
-        noise = np.column_stack([named[name] for name in NOISES])
+        tables = [self.unknowns.model.tables(named, self._blank, in_force) for in_force in self._regimes]
+        rate = np.stack([table.rate for table in tables], axis=1)
+        weights = np.stack([table.weights for table in tables], axis=1)
+        noise = np.column_stack([named.get(name, 0 * named["shock"]) for name in NOISES])
         people = np.zeros((len(points), len(self.setup.states)))
         for state, name in enumerate(self.unknowns.model.shares, start=1):
             people[:, state] = self.setup.size * named.get(name, 0.0)
@@ -103,13 +128,13 @@ class Problem:
         possible = (uncounted <= self.setup.size * (1 + 1e-9)) & (noise <= list(NOISE_LIMITS.values())).all(
             axis=1
         )
-        possible &= (table.rate >= 0).all(axis=1) & (table.weights >= 0).all(axis=(1, 2))
+        possible &= (rate >= 0).all(axis=(1, 2)) & (weights >= 0).all(axis=(1, 2, 3))
         room = self.setup.size - self.counts[0]
         people *= (room / np.maximum(uncounted, max(room, 1)))[:, None]  # the counted party comes first
         people += self.party_start
         people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
         starts = (people[:, :, None] * self._class_shares).reshape(len(points), -1)
-        return Values(Rates(table.rate, table.weights, noise), starts, possible)
+        return Values(Rates(rate, weights, noise), starts, possible)
 
     def gaussian_log_likelihood(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -125,12 +150,13 @@ class Problem:
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return -(((points - self.prior_mean) / self.prior_sd) ** 2).sum(axis=1) / 2
 
-    def surprises(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def surprises(self, point: np.ndarray, steps: Steps | None = None) -> tuple[np.ndarray, np.ndarray]:
         """By step, the Gaussian filter's log chance of its count, and its miss in standard deviations."""
         rates, start = self.values(point[None]).at(0)
-        chances, scores = np.zeros((2, len(self.steps.duration)))
+        steps = steps or self.steps
+        chances, scores = np.zeros((2, len(steps.duration)))
         x, covariance = kalman.first_moments(self.rows, start, rates.noise)
-        kalman.follow(self.rows, rates, self.steps, self.counts[0], x, covariance, chances, scores)
+        kalman.follow(self.rows, rates, steps, self.counts[0], x, covariance, chances, scores)
         return chances, scores
 
     def _drawn(
@@ -169,7 +195,7 @@ class Problem:
             )
         people[:, 0] = np.maximum(0, self.setup.size - people.sum(axis=1))
         drawn[:, :width] = rng.multinomial(people, self._class_shares).reshape(count, width)
-        drawn[:, width:] = rng.normal(0, rates.noise[1:], (count, 2))
+        drawn[:, width:] = rng.normal(0, rates.noise[[WANDER, SHOCK]], (count, 2))
         return drawn
 
     def filtered(

@@ -49,7 +49,7 @@ def first_split(problem: Problem) -> str:
 def can_refill(problem: Problem) -> bool:
     """Whether someone can join the party while it is empty."""
     rates, start = problem.values(problem.prior_mean[None]).at(0)
-    table = problem.table(rates)._replace(rate=np.ones(len(rates.rate)))
+    table = problem.table(rates)._replace(rate=np.ones(len(problem.rows.direction)))
     return problem.unknowns.model.can_refill(table, start > 0)
 
 

@@ -21,6 +21,7 @@ ROUND = 100  # steps
 SETTLING_ROUNDS = 2
 LEARNING_ROUNDS = 6  # after each of which the mixture is fitted anew
 MOST_ROUNDS = 80
+USUAL_ROUNDS = 8  # for the estimate of the time left
 KEPT = 50  # of an ensemble's steps, evenly spaced
 LENGTH = 50  # autocorrelation times, short of which emcee does not trust its estimate of one
 JUMPS = 0.8  # the share of steps that are drawn from the mixture
@@ -53,7 +54,7 @@ class Walkers:
     seed: int
     stream: tuple[int, ...]
     holds_gil = False
-    ticks = SETTLING_ROUNDS + LEARNING_ROUNDS + MOST_ROUNDS
+    ticks = SETTLING_ROUNDS + LEARNING_ROUNDS + USUAL_ROUNDS
     largest_batch = 1
 
     def _log_density(self, points: np.ndarray) -> np.ndarray:
@@ -115,11 +116,14 @@ class Walkers:
         walkers = len(start)
         start, mixture = self._warm_up(start, rng, control)
         sampler = self._sampler(walkers, mixture, rng)  # the moves now stay as they are, so the law is exact
+        shown = 0
         for _ in range(MOST_ROUNDS):
             start = sampler.run_mcmc(start, ROUND, skip_initial_state_check=True)
             chain = sampler.get_chain()
             lengths = len(chain) / autocorrelation_times(chain)
-            control[TICKS] += 1
+            further = max(0, int(USUAL_ROUNDS * min(1, lengths.min() / LENGTH)) - shown)
+            control[TICKS] += further
+            shown += further
             if control[STOP] or lengths.min() >= LENGTH:
                 break
         return {

@@ -47,7 +47,7 @@ def _ensemble(tables: Tables, summary: Summary, context: Context) -> Figures:
     paths = {name: tables[table] for name, table in TABLE_NAMES.items() if table in tables}
     if "static_graph" in tables:
         paths["static"] = (
-            tables["static_graph"].pivot(index="time", columns="state", values="mean").reset_index()
+            tables["static_graph"].pivot(index="time", columns="state", values="median").reset_index()
         )
     has_total = len(states_of(setup.parameters, "party")) > 1 and PARTY in summary.get("outcomes", ())
     figure, panels = style.grid(len(setup.states) + has_total)

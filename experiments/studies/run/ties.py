@@ -127,7 +127,7 @@ def lines(tables: Tables, summary: Summary, setup: SimulationSetup) -> list[str]
         parts = [
             f"{_count(row, 'recruits')} by {row.layer}" for _, row in tables["recruits_by_layer"].iterrows()
         ]
-        said.append(f"A run's steps into the movement or the party average {checks.listing(parts, 'and')}.")
+        said.append(f"A run's recruits average {checks.listing(parts, 'and')}.")
     if any(setup.is_rewired):
         said.append(_ties_line(tables["ties"], setup))
         if "pair_approximation" in tables:
@@ -185,8 +185,8 @@ def _recruits_figure(table: pd.DataFrame) -> tuple[Figure, str]:
     panel.barh(range(len(table)), table.recruits, 0.6, xerr=reach, color=style.GREEN, capsize=2)
     style.name_axis(panel.yaxis, range(len(table)), list(table.layer))
     panel.invert_yaxis()
-    panel.set(xlabel="Steps into the movement or the party in a run", ylabel="Layer")
-    return figure, "Recruits by the layer of the tie that won them, with 95% intervals."
+    panel.set(xlabel="Recruits in a run", ylabel="Layer")
+    return figure, "Recruits to the movement or the party, by the layer that won them, with 95% intervals."
 
 
 def figures(tables: Tables, setup: SimulationSetup) -> Figures:

@@ -182,7 +182,9 @@ def test_a_hub_keeps_the_ties_for_which_there_is_nobody_to_seek(engine):
         engine=engine if engine == "mesa" else None,
         rng=1,
     )
+    space = model.space
     model.step()
+    assert model.space is space and set(space.G[0]) == set(model.graph[0])
     assert model.graph.degree[0] == model.graph.number_of_edges() == 40
     assert {40, 41, 42, 43} <= set(model.graph[0]) == {one.label for one in model.agents[0].contacts}
 

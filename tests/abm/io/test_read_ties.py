@@ -63,6 +63,13 @@ def test_a_list_of_layer_from_to_weight(read):
     assert list(network.to_networkx().edges(data="weight")) == [("1", "3", 1), ("2", "3", 5)]
 
 
+def test_a_layer_reads_the_rows_of_its_own_name_on_the_clock_of_the_whole_file(read):
+    assert read("mail a b 1\nphone b c 1\n", layer="phone", columns=[2, 3]).edges == 1
+    timed = "from,to,kind,s,e\nb,c,phone,1,3\na,b,mail,3,4\n"
+    mail = read(timed, layer="mail", replay={"start": "s", "end": "e"})
+    assert spells(mail) == [("ab", 2, 3)] and mail.layers[0].replay.gaps().tolist() == [2]
+
+
 def test_contacts_that_touch_are_one_spell_whichever_way_round(read):
     network = read("100 1 2\n120 2 1\n160 1 2\n120 3 1\n", replay={"start": 1, "lasts": 20, "scale": 20})
     assert spells(network) == [("12", 0, 2), ("12", 3, 4), ("13", 1, 2)]

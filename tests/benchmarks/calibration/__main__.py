@@ -27,6 +27,7 @@ PARTS = (
     "recruiting",
     "fit",
     "forecast",
+    "what_ifs",
     "declared",
 )
 

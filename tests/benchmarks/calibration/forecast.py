@@ -47,11 +47,13 @@ def _series(rng, members, draw):
             return party, counts
 
 
-def _trial(seed, members, draw, names):
+def _trial(seed, members, draw, names, flows):
     rng = np.random.default_rng([members, seed])
     party, counts = _series(rng, members, draw)
     keys = {"population.size": party.size, "run.seed": seed, "run.samples": 2, "run.replicates": 400}
     data = pd.DataFrame({"year": 2000 + np.arange(COUNTS) / 2, "members": counts})
+    if flows:
+        data["exits"] = [0, *np.reshape(party.exits, (-1, 2)).sum(axis=1)]
     with mock.patch("experiments.studies.forecast.plot.plot", return_value={}):
         summary = forecast(Scenario.load("registration", set=keys), data=data, ahead=AHEAD, workers=1).summary
     band = summary["count"]
@@ -63,8 +65,10 @@ def _trial(seed, members, draw, names):
     )
 
 
-def setting(what, members, series, draw, names):
-    bands, intervals = zip(*(_trial(seed, members, draw, names) for seed in range(series)), strict=True)
+def setting(what, members, series, draw, names, *, flows=False):
+    bands, intervals = zip(
+        *(_trial(seed, members, draw, names, flows) for seed in range(series)), strict=True
+    )
     label = f"{series} parties of about {members:,}; {what}"
     for name, trials in (("band", bands), ("parameter interval", intervals)):
         yield tally(f"`forecast`: a 90% {name}", label, np.ravel(trials).tolist())._replace(required=0.85)

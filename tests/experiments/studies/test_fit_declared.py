@@ -186,7 +186,7 @@ def test_a_folder_repeats_with_its_scenario(resignations, cli):
         ("--fix member_share=2", "--fix member_share"),
         ("--fix delta=1 --free delta", "both fixed and free"),
         ("--free beta --free beta_minus_phi", "not both"),
-        ("--set change=[{at=1,mu=0}]", "[[change]]"),
+        ('--set change=[{when="M>9",mu=0}]', "`when`"),
         ("--set population.size=1000", "population.size"),
         ("--target-share 0.5", "--target-share"),
         ("--fix voter_share=0.95", "no room"),

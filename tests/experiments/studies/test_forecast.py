@@ -9,9 +9,8 @@ from scipy import linalg, special, stats
 
 from experiments import Result, Scenario, forecast
 from experiments.scenario.public import settings_of
-from experiments.studies.forecast import backtest, sampling
+from experiments.studies.forecast import backtest, rivals, sampling
 from experiments.studies.forecast.dying import chance_by
-from experiments.studies.forecast.futures import Futures
 from experiments.studies.forecast.priors import estimated
 from experiments.studies.forecast.problem import Problem
 from tests import club
@@ -169,7 +168,7 @@ def test_the_scores_against_closed_forms():
     exact = 1.3 * (2 * stats.norm.cdf(1.3) - 1) + 2 * stats.norm.pdf(1.3) - 1 / math.sqrt(math.pi)
     assert backtest.crps(normal, 1.3) == pytest.approx(exact, abs=1e-4)
     # Steps of 0.3, 0.1, 0.3 and 0.1 have a drift of 0.2 and a variance of 0.04 / 3.
-    logs = np.log(backtest.random_walk(np.arange(5.0), np.exp([5, 5.3, 5.4, 5.7, 5.8]), 2))
+    logs = np.log(rivals.fitted(np.arange(5.0), np.exp([5, 5.3, 5.4, 5.7, 5.8]), 1, [4])[0]["drift"].draws(2))
     assert (logs.mean(), logs.var()) == pytest.approx((6.2, 0.04 / 3 * 2 * 1.5), rel=2e-3)
 
 
@@ -192,7 +191,8 @@ def test_a_backtest_uses_only_what_was_known_and_says_when_the_walk_wins(tmp_pat
     scores = first.summary["backtest"]
     assert scores["forecasts"] == 3
     assert scores["baseline_crps"] < scores["crps"]
-    assert "random walk with drift wins" in first.summary["finding"]
+    assert "this forecast loses" in first.summary["finding"] and scores["best_rival"] == "drift"
+    assert "a walk with drift, wins" in first.summary["finding"]
     assert Result.load(first.save(tmp_path / "saved")).summary["backtest"] == scores
 
 
@@ -249,7 +249,7 @@ def test_the_interval_on_dying_out_follows_how_much_the_draws_differ(spread):
     for _ in range(trials):
         draws = rng.integers(100, size=2000)
         died = rng.random(2000) < rng.choice([0.5 - spread, 0.5 + spread], 100)[draws]
-        found.append(chance_by(1, Futures(None, np.where(died, 0.5, np.inf), draws), 100))
+        found.append(chance_by(1, np.where(died, 0.5, np.inf), draws, 100))
     _, low, high = np.transpose(found)
     assert ((low <= 0.5) & (high >= 0.5)).mean() > 0.95 - 3 * math.sqrt(0.95 * 0.05 / trials)
     exact = 2 * 1.96 * math.sqrt(0.25 / 2000 + spread**2 / 100)
@@ -257,5 +257,5 @@ def test_the_interval_on_dying_out_follows_how_much_the_draws_differ(spread):
 
 
 def test_the_walk_is_not_charged_for_a_right_zero():
-    score = backtest.score(backtest.random_walk(np.arange(4.0), np.zeros(4), 1), 0)
+    score = backtest.score(rivals.fitted(np.arange(4.0), np.zeros(4), 1, [3])[0]["drift"].draws(1), 0)
     assert score.covered and score.crps == 0

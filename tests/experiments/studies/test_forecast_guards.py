@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from experiments import Scenario, extinction, fit, forecast, run
+from experiments.scenario.public import settings_of
 from experiments.studies.forecast.merging import merged
 from tests.forecasts import STILL, independent, yearly
 
@@ -77,7 +78,7 @@ def test_options_add_to_the_study_table_and_a_forced_parameter_is_named():
 )
 def test_given_options_join_the_stored_ones_by_their_proper_names(given, free, fix, prior):
     stored = {"free": ["delta", "gamma"], "fix": {"delta": 0.1, "wander": 0}, "prior": {"media": [0.1, 1]}}
-    found = merged(given, stored, Scenario.load("registration").parameters)
+    found = merged(given, stored, settings_of(Scenario.load("registration")))
     assert (found["free"], found["fix"], list(found["prior"])) == (free, fix, prior)
 
 

@@ -27,6 +27,7 @@ def holds(estimate, wanted, name="mean"):
     return abs(estimate[name] - wanted) < estimate["high"] - estimate["low"]
 
 
+@pytest.mark.slow
 def test_a_replay_is_shown_beside_its_static_graph(tmp_path):
     """The mean degree is 3/8, so a tie acts at 0.8 while it lasts, and at 0.2 in the static graph."""
     result = experiments.run(spreading({"population": RECORD}, replicates=4000), workers=1)
@@ -42,6 +43,13 @@ def test_a_replay_is_shown_beside_its_static_graph(tmp_path):
     assert set(Result.load(tmp_path / "saved").figures) >= {"ties", "graph", "activity"}
 
 
+def test_the_static_graph_ends_with_a_record_that_does_not_repeat():
+    scenario = spreading({"population": RECORD, "population.replay.repeat": False}, until=40, replicates=2000)
+    static = 1 + 3 * (1 - math.exp(-0.8)) - (2 * 0.8 + 0.8**2 / 2) * math.exp(-0.8)
+    assert holds(experiments.run(scenario, workers=1).summary["static_graph"]["final"], static / 4)
+
+
+@pytest.mark.slow
 def test_the_log_replays_to_the_ties_and_recruits_that_are_reported():
     graphs = {"a": nx.cycle_graph(12), "b": nx.star_graph(11)}
     layers = {name: {"file": graph.copy()} for name, graph in graphs.items()}
@@ -71,6 +79,7 @@ def test_network_describes_each_layer_their_overlap_and_a_records_gaps():
     assert result.tables["overlap"].to_numpy().tolist() == [["ring", "met", 3, 0.6]]
 
 
+@pytest.mark.slow
 def test_a_strength_can_be_swept():
     layers = {"only": {"file": nx.path_graph(2), "strength": "reach"}}
     scenario = spreading({"layers": layers, "model.rates.reach": 1}, replicates=2000)

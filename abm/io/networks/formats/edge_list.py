@@ -217,14 +217,15 @@ def _note_times_and_layers(
     table: Table, ends: tuple[int, int], unused: list[int], listing: Listing, population: Population
 ) -> None:
     timed = [json.dumps(table.key(k)) for k in unused[:12] if edge_columns.holds_times(table, k)]
+    timed.sort(key=lambda name: bool(re.search(r"(?i)end|stop|until|finish", name)))
     if timed:
         example = f"{{ start = {timed[0]}, {f'end = {timed[1]}' if timed[1:] else 'lasts = ...'} }}"
         listing.notes.append(times.not_replayed(example))
     kinds = edge_columns.sample_of(table, 0)
     if ends == (1, 2) and listing.relations is None and not timed and 1 < len(kinds) <= MOST_LAYERS:
         listing.notes.append(
-            f"If column {table.name(0)} is the layer, its ties were merged; to read one, set"
-            f" {setting('relation', kinds[0])}."
+            f"If column {table.name(0)} is the layer, its ties were merged; population.relation reads one of"
+            f" {some(kinds)}."
         )
 
 

@@ -10,6 +10,7 @@ from abm.io.networks.formats.gexf_times import Lifetimes
 from abm.io.networks.formats.xml_stream import XmlReader
 from abm.io.networks.listing import Listing
 from abm.io.networks.parsed_graph import ARC, EDGE, MUTUAL, UNSAID, ParsedGraph, typed
+from abm.io.text import at
 from abm.population.settings import Population
 from ode._support import checks
 
@@ -188,6 +189,11 @@ def read(path: str, text: str, population: Population) -> Listing:
     _drop_copy_of_weights(graph, reader.weight_title, population)
     if reader.has_times and population.replay is None:
         graph.notes.append(times.not_replayed("true"))
+    weight = str(population.weight).lower()
+    weights = {weight, str(reader.weight_title).lower() if weight == "weight" else weight}
+    if population.replay is not None and weights & {name.lower() for name in reader.changing}:
+        cause = "a tie's weight changes in time, which a replay of GEXF cannot follow"
+        raise at(path, None, f"{cause}; remove population.weight, or give a table of spells")
     if reader.changing:
         graph.notes.append(f"Where {some(reader.changing)} has several values, the last listed was taken.")
     if population.replay is None or (times.settings_of(population).start and not reader.has_times):

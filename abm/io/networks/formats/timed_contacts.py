@@ -17,6 +17,7 @@ from abm.io.tables import value_labels
 from abm.io.tables.table import EMPTY, Table, parse_table
 from abm.io.text import at, check_memory
 from abm.population.settings import Population
+from ode._support import checks
 
 PIECE = 1 << 22  # characters
 CONTACT_BYTES = 80  # at the peak, on the way to a replay
@@ -77,6 +78,22 @@ def _ends(table: Table, population: Population, taken: list[int | None]) -> tupl
     return others[0], others[1]
 
 
+def _relation_column(table: Table, population: Population, taken: list[int | None]) -> int:
+    """The only one that has a relation which is asked for."""
+    taken = [*taken, *(table.column("population.columns", name) for name in population.columns or ())]
+    holding = []
+    for column in (column for column in range(table.width) if column not in taken):
+        words = [table.words[code] for code in edge_columns.codes_in(table, column)]
+        holding += [column] * any(checks.match(name, words) for name in population.relation or ())
+    if len(holding) != 1:
+        raise at(
+            table.path,
+            None,
+            "it is not evident where population.relation is; give population.relation_column",
+        )
+    return holding[0]
+
+
 def _columns(table: Table, population: Population) -> tuple[Columns, str]:
     """With the note that says what they are."""
     settings = times.settings_of(population)
@@ -84,14 +101,15 @@ def _columns(table: Table, population: Population) -> tuple[Columns, str]:
         raise at(
             table.path, None, "population.replay.start must name the column of times, as in { start = 1 }"
         )
-    if population.relation and population.relation_column is None:
-        raise at(table.path, None, "for timed contacts, population.relation needs population.relation_column")
     start = table.column("population.replay.start", settings.start)
     end, relation = (
         None if name is None else table.column(f"population.{key}", name)
         for key, name in (("replay.end", settings.end), ("relation_column", population.relation_column))
     )
-    taken = [start, end, relation, edge_values.weights_of(table, population)[0]]
+    taken = [start, end, edge_values.weights_of(table, population)[0]]
+    if population.relation and relation is None:
+        relation = _relation_column(table, population, taken)
+    taken.append(relation)
     tail, head = _ends(table, population, taken)
     used = [column for column in (tail, head, *taken) if column is not None]
     if len(set(used)) < len(used):
