@@ -1,6 +1,7 @@
 """Many replicates of one setup."""
 
 import dataclasses
+import functools
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -100,9 +101,13 @@ class Replicates(SetupJob):
         """The same runs as far as that row of `times`, with the people's states there as `endings`."""
         return dataclasses.replace(self, times=self.times[: row + 1], endings=True)
 
+    @functools.cached_property
+    def stops(self) -> np.ndarray:
+        return self.times if self.holds_gil else timeline(self.setup.periods, self.times).stops
+
     @property
     def ticks(self) -> int:
-        return len(self.times) if self.holds_gil else len(timeline(self.setup.periods, self.times).stops)
+        return len(self.stops)
 
     @property
     def largest_batch(self) -> int:

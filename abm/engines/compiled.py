@@ -21,6 +21,7 @@ from abm.engines.dense.proposals import blank_proposals
 from abm.engines.individuals import driver as individuals_driver
 from abm.engines.individuals.lists import present_ties
 from abm.engines.individuals.persons import World, world_of
+from abm.engines.listed.tables import listed_tables_of
 from abm.engines.places import driver as places
 from abm.engines.places import residents
 from abm.engines.places.pressure import pressures_of
@@ -39,10 +40,15 @@ def _parts_for_alike_people(setup: SimulationSetup, log: Log | None) -> list[Any
     contacts = contacts_of(setup)
     nonlinear = nonlinear_rows_of(setup)
     rates = rate_tables_of(setup, contacts, nonlinear)
-    costs = choice.costs_of(setup, contacts, rates)
-    needs_sparse = (
-        log is not None or setup.places is not None or choice.needs_sparse(costs, rates.classes, setup.size)
-    )
+    only_sparse = log is not None or setup.places is not None
+    listed = None if only_sparse else listed_tables_of(setup, contacts, rates)
+    costs = choice.costs_of(setup, contacts, rates, listed)
+    if listed is not None and not choice.needs_listed(costs, setup.size):
+        listed = None
+        costs = choice.costs_of(setup, contacts, rates)
+    needs_sparse = only_sparse or choice.needs_sparse(costs, rates.classes, setup.size)
+    if not needs_sparse:
+        costs.background[:] = np.inf
     parts = [
         driver.Process(contacts, rates, initial_conditions_of(setup), costs),
         blank_people(setup),
@@ -50,6 +56,7 @@ def _parts_for_alike_people(setup: SimulationSetup, log: Log | None) -> list[Any
         blank_sparse_proposals(),
         nonlinear,
         blank_excess(setup),
+        listed,
         blank_active_set(setup.size) if needs_sparse else None,
         log,
     ]

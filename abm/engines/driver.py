@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.choice import Costs, wants_sparse
+from abm.engines.choice import Costs, cheapest
 from abm.engines.common.agenda import NONE, Agenda, begin, has_halted, next_move, revive
 from abm.engines.common.contacts import Contacts
 from abm.engines.common.log import Log
@@ -16,6 +16,7 @@ from abm.engines.common.rates import RateTables
 from abm.engines.common.tally import PlaceRecord, Tally, clear_tally, record_ending, record_places, shift
 from abm.engines.common.timeline import (
     DENSE,
+    LISTED,
     SPARSE,
     TICKS,
     UNRECORDED,
@@ -23,6 +24,7 @@ from abm.engines.common.timeline import (
     Record,
     Snapshots,
     copy,
+    goes_on,
     nobody_is_active,
     note_extinction,
     renew_classes,
@@ -31,6 +33,8 @@ from abm.engines.common.timeline import (
 from abm.engines.dense.influence import Excess
 from abm.engines.dense.proposals import Proposals
 from abm.engines.dense.sampler import advance_dense
+from abm.engines.listed.sampler import advance_listed
+from abm.engines.listed.tables import ListedTables
 from abm.engines.sparse.active_set import ActiveSet
 from abm.engines.sparse.proposals import SparseProposals, nothing_before
 from abm.engines.sparse.sampler import advance_sparse, put_away
@@ -64,24 +68,23 @@ def _advance(
     sparse_proposals: SparseProposals,
     nonlinear: NonlinearRows | None,
     excess: Excess | None,
+    listed: ListedTables | None,
     active_set: ActiveSet | None,
     log: Log | None,
     agenda: Agenda | None,
     tally: Tally | None,
+    used: int,
     rate_set: int,
     now: float,
     end: float,
     ends: np.ndarray,
 ) -> tuple[int, float, int]:
-    """Run the cheaper kernel for a while. Returns that kernel, the time reached and the events."""
+    """Run the cheapest kernel for a while. Returns that kernel, the time reached and the events."""
     contacts = process.contacts
     rates = process.rates
+    used = cheapest(process.costs, rate_set, people, rates.classes, used)
     if active_set is not None:
-        if (
-            log is not None
-            or tally is not None
-            or wants_sparse(process.costs, rate_set, people, active_set.status.rate_set != STALE)
-        ):
+        if log is not None or tally is not None or used == SPARSE:
             if active_set.status.rate_set == np.int64(rate_set) and nothing_before(
                 active_set, sparse_proposals, end
             ):
@@ -106,6 +109,11 @@ def _advance(
             )
             return SPARSE, now, events
         put_away(active_set, people)
+    if listed is not None and used == LISTED:
+        now, events = advance_listed(
+            contacts, rates, listed, agenda, rate_set, people, proposals, now, end, ends
+        )
+        return LISTED, now, events
     people.status.listed = STALE
     now, events = advance_dense(
         contacts, rates, nonlinear, excess, agenda, rate_set, people, proposals, now, end, ends
@@ -146,6 +154,7 @@ def run(
     sparse_proposals: SparseProposals,
     nonlinear: NonlinearRows | None,
     excess: Excess | None,
+    listed: ListedTables | None,
     active_set: ActiveSet | None,
     log: Log | None,
     agenda: Agenda | None,
@@ -186,6 +195,7 @@ def run(
             _count_by_place(tally, people, rates.classes, timeline.stops[0])
         if agenda is not None:
             begin(agenda)
+        used = DENSE
         ends = record.ends[replicate]
         now = timeline.stops[0]
         party, movement = totals(counts, rates.membership)
@@ -194,7 +204,7 @@ def run(
         for stop in range(len(timeline.stops)):
             end = timeline.stops[stop]
             rate_set = np.uint64(rates.rate_set[timeline.period[stop]])  # an unsigned index cannot wrap round
-            while not stopped(batch.control):
+            while goes_on(batch.control, now):
                 pause = end
                 if agenda is not None:
                     if agenda.status.due <= now:
@@ -217,10 +227,12 @@ def run(
                     sparse_proposals,
                     nonlinear,
                     excess,
+                    listed,
                     active_set,
                     log,
                     agenda,
                     tally,
+                    used,
                     rate_set,
                     now,
                     pause,

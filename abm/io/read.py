@@ -12,7 +12,7 @@ from abm.io.advice import setting
 from abm.io.containers import Content, content_of
 from abm.io.labels import label_order
 from abm.io.networks import choices, diagnostics, node_table, times
-from abm.io.networks.formats import tables
+from abm.io.networks.formats import large_matrix, tables
 from abm.io.networks.listing import COUNT, Listing
 from abm.io.text import at, check_memory, checksum
 from abm.networks.network import Network, pack
@@ -114,13 +114,16 @@ def _network(
     return dataclasses.replace(network, dropped={why: count for why, count in dropped.items() if count})
 
 
+def _check_unchanged(population: Population, key: str) -> None:
+    if population.sha256 and key in population.sha256:
+        checksum(getattr(population, key), population.sha256[key], f"--set population.{key}=PATH")
+
+
 def content_named(population: Population, key: str, sheet: str, usual_member: str) -> Content:
     """That of the file which this key names, with a notice if its recorded checksum no longer holds."""
-    path = getattr(population, key)
-    if population.sha256 and key in population.sha256:
-        checksum(path, population.sha256[key], f"--set population.{key}=PATH")
+    _check_unchanged(population, key)
     return content_of(
-        path,
+        getattr(population, key),
         encoding=population.encoding,
         sheet=getattr(population, sheet),
         prefix="population." + sheet.removesuffix("sheet"),
@@ -161,10 +164,14 @@ def read_network(population: Population, time_unit: str = "year", layer: str | N
         raise InputError(
             "population.weight cannot count the repeats of contacts that are replayed; remove it"
         )
-    content = content_named(population, "file", "sheet", _USUAL_TIES)
-    path = content.path
-    population, listing = _for_layer(content, population, layer)
-    del content
+    path = str(population.file)
+    if listing := large_matrix.read(population):
+        _check_unchanged(population, "file")
+    else:
+        content = content_named(population, "file", "sheet", _USUAL_TIES)
+        path = content.path
+        population, listing = _for_layer(content, population, layer)
+        del content
     if not listing.labels:
         raise at(path, 1, "there are no people in it")
     if population.nodes:

@@ -10,6 +10,7 @@ import lzma
 import os
 import re
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -100,6 +101,20 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
         check_memory(path, _COPIES * os.fstat(file.fileno()).st_size)
         data = file.read()
     return unpacked(path, data, limit, len(data))
+
+
+@contextlib.contextmanager
+def streamed(path: str | Path) -> Iterator[Any]:
+    """The file's bytes, decompressed as they are read. A zip archive must hold one file."""
+    with _opened(path, MAX_BYTES) as file, contextlib.ExitStack() as stack:
+        opening = file.peek(16)
+        name = next((name for name, magic in _MAGIC.items() if re.match(magic, opening)), None)
+        if opening.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            [member] = archive.infolist()
+            yield stack.enter_context(archive.open(member))
+        else:
+            yield stack.enter_context(_OPENERS[name](file)) if name else file
 
 
 def checksum(path: str | Path, recorded: str | None = None, setting: str = "its path") -> str:

@@ -11,7 +11,7 @@ from abm.engines.agent_contacts import ContactSampler, contact_sampler
 from abm.engines.agent_individuals import advance_individuals
 from abm.engines.agent_ties import advance_ties
 from abm.engines.agents import advance_agents
-from abm.engines.common.timeline import AGENTS, STOP, Snapshots, timeline
+from abm.engines.common.timeline import AGENTS, CLOCK, STOP, Snapshots, timeline
 from abm.engines.compiled import Compiled
 from abm.mesa_support.state import ModelState, state_of
 from abm.population.settings import ENGINES
@@ -64,6 +64,11 @@ def live_engine(engine: str, asked: str | None, setup: SimulationSetup) -> str:
     return "mesa"
 
 
+def _has_outgrown(influence: np.ndarray, before: np.ndarray | None) -> bool:
+    """The kernels' bounds rest on the greatest influence that they were told of."""
+    return before is not None and influence.max() > before.max()
+
+
 def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, control: np.ndarray) -> None:
     """Like `_advance_mesa`, it stops early if a condition comes to hold."""
     # Anyone's influence may have been set by hand, so it is read afresh.
@@ -73,8 +78,9 @@ def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, c
         not isinstance(state.sampler, Compiled)
         or state.sampler.setup.charisma != charisma
         or state.sampler.setup.strategy.conditions != pending
+        or _has_outgrown(state.influence, state.sampler.setup.influence)
     ):
-        influence = state.influence if charisma else None
+        influence = state.influence.copy() if charisma else None
         watching = Strategy(outcomes=tuple(Outcome("", condition=one) for one in pending))
         setup = dataclasses.replace(
             state.setup, influence=influence, founder_influence=1.0, strategy=watching
@@ -95,6 +101,7 @@ def _advance_compiled(state: ModelState, rng: np.random.Generator, end: float, c
 def _advance_mesa(state: ModelState, rng: np.random.Generator, end: float, control: np.ndarray) -> None:
     events_before = state.events
     while state.clock < end and not control[STOP] and not state.strategy.is_due:
+        control.view(float)[CLOCK] = state.clock
         state.period = state.period_now()
         pause = min([end, *(at for at, _ in state.setup.periods[state.period + 1 : state.period + 2])])
         if state.ties:

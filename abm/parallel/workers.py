@@ -18,7 +18,7 @@ from typing import Any, Protocol, Self
 import loky
 import numpy as np
 
-from abm.engines.common.timeline import STOP, TICKS
+from abm.engines.common.timeline import CLOCK, STOP, TICKS, blank_control
 from abm.networks.network import Network
 from abm.parallel.checkpoints import Arrays as Arrays
 from abm.parallel.checkpoints import Checkpoints, JobCheckpoints
@@ -34,6 +34,7 @@ class Job(Protocol):
     """Picklable work. The network travels apart from it, so that a cluster's worker gets it only once.
 
     One whose batches are costly to save may have `batch_seconds`, to make them longer than BATCH_SECONDS.
+    One whose ticks are times of a run may have those as `stops`, and then shows progress between them.
     """
 
     @property
@@ -50,16 +51,12 @@ class Job(Protocol):
         """Compile and allocate. The result runs `count` pieces from `first`, with a control array."""
 
 
-def _new_control() -> np.ndarray:
-    return np.zeros(2, np.int64)
-
-
 def _perform(
     job: Job, network: Network | None, first: int, count: int, control: np.ndarray | None = None
 ) -> Arrays:
     run = job.prepare(network)
     began = time.perf_counter()
-    arrays = run(first, count, _new_control() if control is None else control)
+    arrays = run(first, count, blank_control() if control is None else control)
     return arrays | {"seconds": np.array(time.perf_counter() - began)}
 
 
@@ -67,7 +64,7 @@ def _perform(
 class _Batch:
     first: int
     count: int
-    control: np.ndarray = field(default_factory=_new_control)
+    control: np.ndarray = field(default_factory=blank_control)
     future: Any = None
 
 
@@ -101,8 +98,17 @@ class _Schedule:
         fair_share = math.ceil((self.total - self.queued) / (2 * self.width))
         return min(count, max(fair_share, self.batch_size // 16))
 
+    def _ticks(self, control: np.ndarray) -> float:
+        """With the part that is done of the next."""
+        ticks = int(control[TICKS])
+        stops = getattr(self.job, "stops", None)
+        if stops is None or not (ahead := ticks % len(stops)):
+            return ticks
+        part = (control.view(float)[CLOCK] - stops[ahead - 1]) / (stops[ahead] - stops[ahead - 1])
+        return ticks + (part if 0 < part < 1 else 0)
+
     def share_done(self, running: list[_Batch]) -> float:
-        under_way = sum(batch.control[TICKS] for batch in running) / self.job.ticks
+        under_way = sum(self._ticks(batch.control) for batch in running) / self.job.ticks
         ready = sum(count for count, _ in self.ready.values())
         return (self.delivered + ready + under_way) / self.total
 

@@ -1,6 +1,7 @@
 """Everything that replicates share: the rates, the people and their graph, and the rule for starting."""
 
 import dataclasses
+import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from ode.model.start import in_compartments
 from ode.model.strategy import NO_STRATEGY, Strategy
 from ode.model.structure import (
     can_refill,
+    condensed,
     founder_state,
     is_linear,
     possible_states,
@@ -155,12 +157,12 @@ class SimulationSetup:
         """Whether the rates stay as they are, nobody is moved, and no record is replayed."""
         return len(self.periods) == 1 and not (self.strategy.moves or self.strategy.rules or self.has_replay)
 
-    @property
+    @functools.cached_property
     def possibilities(self) -> Schedule:
         """For asking what can ever happen: the periods, with what a strategy adds as if it were rates."""
         if not self.strategy.moves and not self.strategy.rules:
-            return self.periods
-        return self.strategy.possibilities(self.periods)
+            return condensed(self.periods)
+        return condensed(self.strategy.possibilities(self.periods))
 
     def possible_states(self) -> np.ndarray:
         """Which states can ever hold people."""

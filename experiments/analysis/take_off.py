@@ -1,5 +1,6 @@
 """Whether a model may hide a take-off too rare to have come up, for which no interval on a mean allows."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,16 +9,18 @@ from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary, fateful_states
 from experiments.analysis.theories import ode_omits_with_agents
 from ode.meanfield.course import follow
-from ode.meanfield.trajectory import solve
+from ode.meanfield.trajectory import advance_shares, solve
 from ode.model.moves import timed
 from ode.model.start import in_compartments
 from ode.model.strategy import Agenda
 from ode.model.structure import compartments_of
-from ode.model.table import by_state, transitions
+from ode.model.table import Table, by_state, transitions
 
 TAKE_OFF = 5  # times the largest count in any run
 LUCK = 10  # a lucky run has twice the people of the largest, and so many more
 SMALL = 0.05  # a party under this share may take off in ways of which the ODE knows nothing
+MANY_PERIODS = 200  # past these, luck is followed under a few averages of the rates
+AVERAGES = 30
 LAST_CHANGES = 4  # luck may also come at each of the last few changes, and moves
 
 
@@ -28,6 +31,31 @@ def _lucky_times(ensemble: EnsembleSummary) -> list[int]:
     changes += [time for time, _ in timed(ensemble.setup.strategy.moves, times[-1])[-LAST_CHANGES:]]
     moments = [*(times[-1] * np.array([0, 0.25, 0.5])), *changes]
     return np.unique(np.searchsorted(times, moments, "right") - 1).clip(max=len(times) - 2).tolist()
+
+
+def _averages(setup: SimulationSetup, until: float) -> list[tuple[float, Table]]:
+    """The mean table of each of a few runs of periods, with the time at which that ends."""
+    bounds = np.array([*(at for at, _ in setup.periods if at < until), until])
+    tables = [transitions(parameters) for _, parameters in setup.periods]
+    found = []
+    for run in np.array_split(np.arange(len(bounds) - 1), min(AVERAGES, len(bounds) - 1)):
+        rate = np.average([tables[k].rate for k in run], 0, np.diff(bounds)[run])
+        weights = np.average([tables[k].weights for k in run], 0, np.diff(bounds)[run])
+        found.append((bounds[run[-1] + 1], tables[0]._replace(rate=rate, weights=weights)))
+    return found
+
+
+def _on_average(
+    setup: SimulationSetup, averages: list[tuple[float, Table]], now: float, people: np.ndarray
+) -> np.ndarray:
+    """As `_followed`, under those tables."""
+    x = in_compartments(setup.parameters, people / setup.size)
+    for end, table in averages:
+        if end > now * (1 + 1e-9):
+            moving = table.reachable(x > 0).moving()
+            x = advance_shares(setup.parameters, moving, x, np.array([now, end]))[-1].clip(0)
+            now = end
+    return setup.size * by_state(x, len(people))
 
 
 def _followed(ensemble: EnsembleSummary, since: float, people: np.ndarray) -> np.ndarray:
@@ -50,11 +78,14 @@ def _luck_takes_off(ensemble: EnsembleSummary, largest: np.ndarray) -> bool:
     possible = setup.possible_states() & (states > 0)
     mean = ensemble.mean()
     groups = [states == state for state in states[possible]]
+    followed = functools.partial(_followed, ensemble)
+    if len(setup.periods) > MANY_PERIODS and not setup.strategy.moves and not setup.strategy.rules:
+        followed = functools.partial(_on_average, setup, _averages(setup, float(ensemble.times[-1])))
     for time, lucky in itertools.product(_lucky_times(ensemble), [*groups, possible]):
         gains = lucky * (2 * largest[time] + LUCK - mean[time])
         gains *= min(1, mean[time, 0] / 2 / gains.sum())
         people = mean[time] + gains - (states == 0) * gains.sum()
-        end = _followed(ensemble, float(ensemble.times[time]), people)
+        end = followed(float(ensemble.times[time]), people)
         is_far = end > TAKE_OFF * largest[-1].clip(1)
         lasts = end > people.clip(LUCK) / 2
         if (is_far & lasts)[possible].any():

@@ -38,7 +38,7 @@ from ode.model.conditions import Condition
 from ode.model.outcomes import Outcome
 from ode.model.states import columns
 from ode.model.strategy import Strategy
-from ode.model.structure import has_threshold, is_papers
+from ode.model.structure import fastest_rate, has_threshold, is_papers
 from ode.model.table import by_state
 
 LABELS = {
@@ -95,6 +95,9 @@ GRAPH_THEORIES = Support(
     },
 )
 BRANCHING = Support("the branching process", (features.RESPONSES, features.PLACES))
+AFFORDABLE = 3.0  # estimated seconds, for a theory beside any runs
+FAR_MORE = 5
+PROPOSAL_SECONDS = 5e-9
 LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 
@@ -258,10 +261,23 @@ def _mixing(setup: SimulationSetup) -> Mixing:
     return mixing(layers, *setup.start_groups())
 
 
+def _check_cost(seconds: float, setup: SimulationSetup, times: np.ndarray, replicates: float) -> None:
+    """Both costs come from sizes and rates, and not from a clock, so every machine gives the same tables."""
+    proposals = setup.size * fastest_rate(setup.periods) * times[-1]
+    if seconds > AFFORDABLE and seconds > FAR_MORE * PROPOSAL_SECONDS * proposals * replicates:
+        raise InputError("it would take far longer than the runs; `--all-theories` asks for it")
+
+
 def theories(
-    setup: SimulationSetup, times: np.ndarray, methods: tuple[str, ...] = graphs.METHODS
+    setup: SimulationSetup,
+    times: np.ndarray,
+    methods: tuple[str, ...] = graphs.METHODS,
+    replicates: float = math.inf,
 ) -> Theories:
-    """The ODE, with the linear noise for well-mixed people or these `methods` for a graph."""
+    """The ODE, with the linear noise for well-mixed people or these `methods` for a graph.
+
+    Those are left out if they would cost far more than so many `replicates`.
+    """
     found = ode_of(setup, times)
     if only_founders_differ(setup):
         found.paths["founders"] = _with_founders(setup, times)
@@ -274,11 +290,16 @@ def theories(
         try:
             transfers = timed_transfers(setup.strategy, setup.size, "it")
             if not has_graph:
+                _check_cost(
+                    noise.expansion_seconds(setup.periods, times, transfers), setup, times, replicates
+                )
                 found.paths[name] = noise.expansion(
                     setup.periods, setup.start_shares(), times, setup.size, transfers
                 )
             else:
                 found.mixing = found.mixing or _mixing(setup)
+                seconds = graphs.graph_seconds(setup.periods, found.mixing, times[-1], name, transfers)
+                _check_cost(seconds, setup, times, replicates)
                 found.paths[name], ties = graphs.solve_graph(
                     setup.periods, found.mixing, times, name, transfers
                 )

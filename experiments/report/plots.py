@@ -103,10 +103,17 @@ def actions(panel: Any, scenario: Settings) -> None:
         limits = panel.dataLim.frozen()
         panel.broken_barh(passing, (0, 1), transform=whole_height, label="Rates changed for a time", **shade)
         panel.dataLim.set(limits)
-    bottom = 0 if len(lasting) <= MOST_LINES else 0.97
-    for time in lasting:
-        panel.axvline(time, bottom, color=PURPLE, linewidth=1, label="Rates change")
-    moments = sorted({time for time, _ in timed(scenario.strategy.moves, until)})
-    bottom = 0 if len(moments) <= MOST_LINES else 0.97
-    for time in moments[:: 1 + len(moments) // MOST_TICKS]:
-        panel.axvline(time, bottom, color=SKY, linewidth=1, label="People are moved")
+    _mark_times(panel, lasting, PURPLE, "Rates change")
+    _mark_times(panel, [time for time, _ in timed(scenario.strategy.moves, until)], SKY, "People are moved")
+
+
+def _mark_times(panel: Any, times: list[float], color: str, label: str) -> None:
+    moments = sorted(set(times))
+    if len(moments) <= MOST_LINES:
+        for time in moments:
+            panel.axvline(time, color=color, linewidth=1, label=label)
+        return
+    shown = moments[:: 1 + len(moments) // MOST_TICKS]
+    look = {"color": color, "linewidth": 1, "label": label, "scaley": False}
+    heights = np.tile([0.97, 1, np.nan], len(shown))
+    panel.plot(np.repeat(shown, 3), heights, transform=panel.get_xaxis_transform(), **look)

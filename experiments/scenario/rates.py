@@ -51,8 +51,10 @@ class ScenarioRules(Rules):
 
     def applied(self, before: Parameters, notes: Any, change: Change) -> tuple[Parameters, Any]:
         rates = new_values(before, change, _combinations(before, change))
-        assignments = {f"model.{key}": value for key, value in rates.items() if key != "rates"}
-        model = keys.overridden({"model": notes}, assignments)["model"]
+        displaced = [
+            other for pair in keys.COMBINED.items() for one, other in (pair, pair[::-1]) if one in rates
+        ]
+        model = {key: value for key, value in notes.items() if key not in displaced} | rates
         named = {key: value for key, value in rates.items() if key not in keys.COMBINED}
         derived = {
             name: plain_rates(model)[name] for combined, name in keys.COMBINED.items() if combined in model

@@ -155,10 +155,10 @@ def fits_in_memory(what: str, needed: float, advice: str) -> None:
     from ode._support.memory import in_words, usable
 
     room, bound = usable()
-    if needed > 0.9 * room:
-        raise InputError(
-            f"{what} needs about {in_words(needed)} of memory, and {bound} {in_words(room)}; {advice}"
-        )
+    needed /= 0.9  # a margin, since it is an estimate
+    if needed > room:
+        amounts = f"{in_words(needed, math.ceil)} of memory, and {bound} {in_words(room, math.floor)}"
+        raise InputError(f"{what} needs about {amounts}; {advice}")
 
 
 def parse_value(text: str) -> Any:

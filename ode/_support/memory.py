@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -64,5 +64,8 @@ def usable() -> tuple[float, str]:
     return max(0, bounds[tightest]), tightest
 
 
-def in_words(size: float) -> str:
-    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.0f} MiB"
+def in_words(size: float, rounded: Callable[[float], int] = round) -> str:
+    size = min(size, 1e30)
+    return (
+        f"{rounded(10 * size / 2**30) / 10:,.1f} GiB" if size >= 2**30 else f"{rounded(size / 2**20):,} MiB"
+    )

@@ -74,6 +74,7 @@ class Theory:
         self.own = own - unit * own.sum(axis=1)
         self.contact = by_layer[graph.numbers]
         self.mixed = np.delete(by_layer, graph.numbers, axis=0).sum(axis=0)
+        self.has_mixed = self.mixed.any()
         self.rules = _rules(parameters, graph)
         self.fastest = own.sum(axis=1).max() + contact.max() * (graph.gain * graph.degree).max()
         self.fastest += sum(rule.cutting.max() for rule in self.rules)
@@ -112,14 +113,18 @@ class Theory:
         else:
             around = _shares(pairs.sum(axis=3))
         whole, one, beside = self._weights(x, pairs)[..., None]
-        per_pressure = np.einsum("gkac,gacd->gkad", around, self.contact)
-        rates = self.own + x.sum(axis=0) @ self.mixed + (whole * per_pressure).sum(axis=0)
+        per_pressure = (around.swapaxes(1, 2) @ self.contact).swapaxes(1, 2)
+        rates = self.own + (whole * per_pressure).sum(axis=0)
+        if self.has_mixed:
+            rates += x.sum(axis=0) @ self.mixed
         people = np.einsum("ka,kad->kd", x, rates).ravel()
         if pairs is None:
             return people
         others = rates + (beside - whole) * per_pressure
-        at_an_end = others[:, :, None] + one[:, :, None] * self.contact.transpose(0, 2, 1, 3)[:, None]
-        near_end = (pairs.transpose(0, 1, 4, 3, 2) @ at_an_end).transpose(0, 1, 4, 3, 2)  # from g, k, b, l, d
+        near_end = others.swapaxes(2, 3) @ pairs.reshape(*others.shape[:3], -1)  # by those beside the tie
+        pressed = (pairs * one[..., None]).transpose(0, 4, 1, 3, 2)  # by g, b, k, l, a
+        by_tie = pressed.reshape(*pressed.shape[:2], -1, x.shape[1]) @ self.contact.swapaxes(1, 2)
+        near_end = near_end.reshape(pairs.shape) + by_tie.reshape(pressed.shape).transpose(0, 2, 4, 3, 1)
         if self.rules:
             near_end = near_end + self._rewiring(x, pairs)
         return np.concatenate([people, (near_end + near_end.transpose(0, 3, 4, 1, 2)).ravel()])

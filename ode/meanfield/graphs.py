@@ -8,14 +8,13 @@ people who are tied in two layers.
 
 import bisect
 import functools
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45
 from scipy.optimize import brentq
 
 from ode._support import checks
@@ -29,7 +28,7 @@ from ode.model.parameters import Parameters, Schedule, class_shares, refuse_pair
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_shares
 from ode.model.strategy import naming_plans, planned
-from ode.model.structure import compartments_of, is_linear, states_of
+from ode.model.structure import compartments_of, fastest_rate, is_linear, states_of
 from ode.model.table import Table, by_state, transitions
 from ode.model.times import time_grid
 
@@ -37,6 +36,7 @@ METHODS = ("degree", "pair")
 TOO_FAST = "the rates are too fast, over this span of time, for the theories of graphs"
 NONLINEAR = "the theories of graphs add up each contact's effect, and this model has a nonlinear response"
 _SEED = 1e-12  # a share of recruits so small that they do not meet
+_NODES = np.linspace(0, 1, 5)
 MOST_WORK = 1.5e9  # equations times evaluations: about half a minute
 
 
@@ -68,9 +68,39 @@ def _after_move(y: np.ndarray, transfer: Transfer, graph: Mixing, states: int) -
 
 
 def _ties_by_state(path: np.ndarray, graph: Mixing, states: int) -> np.ndarray:
-    side = len(graph.start), states, graph.start.shape[1] // states
-    ordered = path[:, graph.start.size :].reshape(len(path), -1, *side * 2).sum(axis=(1, 2, 4, 5, 7))
-    return (ordered * (np.tri(states).T - np.eye(states) / 2)).clip(0)
+    of_state = np.tile(
+        np.repeat(np.eye(states), graph.start.shape[1] // states, axis=0), (len(graph.start), 1)
+    )
+    pairs = path[:, graph.start.size :].reshape(len(path), -1, graph.start.size, graph.start.size)
+    ordered = (of_state.T @ pairs @ of_state).sum(axis=1)
+    return ordered * (np.tri(states).T - np.eye(states) / 2)
+
+
+def _stepped(
+    theory: Theory, y: np.ndarray, stops: np.ndarray, reported: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """As an `Advance`. What is reported is linear in y, so it is a quartic within a step, as y is."""
+    most = MOST_WORK / (len(y) + 3000)
+    span = stops[-1] - stops[0]
+    if 4 * theory.fastest * span > most:
+        raise InputError(TOO_FAST)
+    first_step = span if 5 * theory.fastest * span < 1 else None
+    solver = RK45(
+        lambda _, y: theory.slope(y), stops[0], y, stops[-1], rtol=1e-7, atol=1e-12, first_step=first_step
+    )
+    rows = [reported(y[None])]
+    while solver.status == "running":
+        solver.step()
+        if solver.status == "failed" or (theory.rules and solver.nfev > most):  # ties may pile up on a few
+            raise InputError(TOO_FAST)
+        passed = stops[slice(*np.searchsorted(stops[:-1], [solver.t_old, solver.t], "right"))]
+        if len(passed) > len(_NODES):
+            at_nodes = reported(solver.dense_output()(solver.t_old + solver.step_size * _NODES).T)
+            powers = np.vander((passed - solver.t_old) / solver.step_size, len(_NODES))
+            rows.append(powers @ np.linalg.solve(np.vander(_NODES), at_nodes))
+        elif len(passed):
+            rows.append(reported(solver.dense_output()(passed).T))
+    return np.concatenate(rows), solver.y
 
 
 def solve_graph(
@@ -83,31 +113,32 @@ def solve_graph(
     if graph.is_rewired.any() and any(one.of_hubs for one in transfers):
         raise InputError("with rewiring it does not follow people's degrees, so it has no hubs to move")
 
-    def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        _, parameters = periods[bisect.bisect_right(periods, stops[0], key=lambda period: period[0]) - 1]
-        theory = Theory(graph, parameters, table, method)
-        most = MOST_WORK / (len(y) + 3000)
-        if 4 * theory.fastest * (stops[-1] - stops[0]) + len(stops) > most:
-            raise InputError(TOO_FAST)
-        calls = itertools.count()
-
-        def slope(time: float, y: np.ndarray) -> np.ndarray:
-            if graph.is_rewired.any() and next(calls) > most:  # ties may pile up on a few people
-                raise InputError(TOO_FAST)
-            return theory.slope(y)
-
-        found = solve_ivp(slope, stops[[0, -1]], y, t_eval=stops, rtol=1e-7, atol=1e-12)
-        if not found.success:
-            raise InputError(TOO_FAST)
-        return found.y.T
-
     states = len(periods[0][1].states)
+
+    def reported(path: np.ndarray) -> np.ndarray:
+        people = path[:, : graph.start.size].reshape(-1, *graph.start.shape).sum(axis=1)
+        ties = [_ties_by_state(path, graph, states).reshape(len(path), -1)] if method == "pair" else []
+        return np.column_stack([by_state(people, states), *ties])
+
+    def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        _, parameters = periods[bisect.bisect_right(periods, stops[0], key=lambda period: period[0]) - 1]
+        return _stepped(Theory(graph, parameters, table, method), y, stops, reported)
+
     jump = functools.partial(_after_move, graph=graph, states=states)
     first = independent(graph, graph.start, method)
-    path = piecewise(advance, jump, periods, transfers, graph.start.sum(axis=0), first, times)
-    people = path[:, : graph.start.size].reshape(-1, *graph.start.shape).sum(axis=1)
-    ties = _ties_by_state(path, graph, states) if method == "pair" else None
-    return GraphCourse(shares_frame(periods[0][1], times, people.clip(0, 1)), ties)
+    path = piecewise(advance, jump, periods, transfers, graph.start.sum(axis=0), first, times, kept=reported)
+    ties = path[:, states:].reshape(-1, states, states).clip(0) if method == "pair" else None
+    return GraphCourse(shares_frame(periods[0][1], times, path[:, :states].clip(0, 1)), ties)
+
+
+def graph_seconds(
+    periods: Schedule, graph: Mixing, until: float, method: str, transfers: Sequence[Transfer] = ()
+) -> float:
+    """Roughly what `solve_graph` takes. Stability limits its steps, whatever is recorded."""
+    equations = graph.start.size + (method == "pair") * len(graph.edges) * graph.start.size**2
+    fastest = fastest_rate(periods) * max(1, (graph.gain * graph.degree).max())
+    evaluations = 200 + 2 * fastest * until + 12 * (len(periods) + len(transfers))
+    return evaluations * (1e-4 + 2.5e-8 * equations)
 
 
 def _growth_rate(theory: Theory, y: np.ndarray, rare: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from ode._support.checks import InputError
 from ode._support.jit import compiled
 from ode.equilibrium.equilibria import Equilibrium, as_equilibrium, resting_points_from
 from ode.meanfield.course import timed_transfers
-from ode.meanfield.trajectory import integrate, moved, piecewise, shares_frame
+from ode.meanfield.trajectory import in_pieces, integrate, moved, piecewise, shares_frame
 from ode.model.field import add_change, diffusion, drift, factor, jacobian
 from ode.model.moves import Transfer, refuse_hubs
 from ode.model.parameters import Parameters, Schedule, class_shares
@@ -113,6 +113,13 @@ def _after_move(y: np.ndarray, transfer: Transfer, states: int, width: int) -> n
     return np.concatenate([moved(x, transfer, states), shift, covariance.ravel(), y[ON_A_STEP:]])
 
 
+def expansion_seconds(periods: Schedule, times: np.ndarray, transfers: Sequence[Transfer] = ()) -> float:
+    """Roughly what `expansion` takes. Its solver turns implicit, so fast rates add little."""
+    width = transitions(periods[0][1]).width
+    evaluations = 400 + 25 * (len(periods) + len(transfers))
+    return evaluations * (5e-6 + 3e-9 * width**3) + 1e-8 * len(times) * width**2
+
+
 def expansion(
     periods: Schedule, start: np.ndarray, times: np.ndarray, size: int, transfers: Sequence[Transfer] = ()
 ) -> pd.DataFrame:
@@ -126,13 +133,23 @@ def expansion(
     def advance(table: Table, y: np.ndarray, stops: np.ndarray) -> np.ndarray:
         return integrate(_slope, y, stops, (table,), rtol=1e-8, atol=1e-13, **band)
 
+    def of_states(path: np.ndarray) -> np.ndarray:
+        """As y, for a model of one class."""
+        means = by_state(path[:, : 2 * width], 2 * len(names))
+        covariance = _of_totals(path[:, 2 * width : ON_A_STEP].reshape(-1, width, width), len(names))
+        return np.column_stack([means, covariance.reshape(len(path), -1), path[:, ON_A_STEP]])
+
     first = np.concatenate([start, np.zeros(width), _class_draw(parameters, start).ravel(), [0]])
     jump = functools.partial(_after_move, states=len(names), width=width)
-    path = piecewise(advance, jump, periods, transfers, start, first, times)
-    frame = shares_frame(parameters, times, path[:, :width].clip(0, 1))
-    shift = by_state(path[:, width : 2 * width], len(names)) / size
-    shift[path[:, ON_A_STEP] > 1e-9] = np.nan  # a step has no curvature to expand in
-    covariance = _of_totals(path[:, 2 * width : ON_A_STEP].reshape(-1, width, width), len(names)) / size
+    path = piecewise(
+        in_pieces(advance, of_states), jump, periods, transfers, start, first, times, kept=of_states
+    )
+    shares, shift, covariance = np.split(path[:, :ON_A_STEP], [len(names), 2 * len(names)], axis=1)
+    frame = shares_frame(parameters, times, shares.clip(0, 1))
+    shift = np.where(
+        path[:, [ON_A_STEP]] > 1e-9, np.nan, shift / size
+    )  # a step has no curvature to expand in
+    covariance = covariance.reshape(-1, len(names), len(names)) / size
     added = {f"{name}_corrected": frame[name] + shift[:, k] for k, name in enumerate(names)}
     added |= {f"var_{name}": covariance[:, k, k].clip(0) for k, name in enumerate(names)}
     for j, k in itertools.combinations(range(1, len(names)), 2):

@@ -21,9 +21,12 @@ from ode.model.states import columns
 from ode.model.structure import is_papers
 from ode.model.table import Table, by_state, transitions
 
+MOST_HELD = 1 << 22  # numbers
 SHORTEST_SPAN = 1e-100  # the solver squares its steps, and returns NaN where that underflows
 DEEPEST = 1e-280  # a declared model's shares are followed down to this
 TOO_EXTREME = "the equations cannot be integrated: the rates or times are too extreme"
+# From a table, y and some times: what is kept of y at all but the last time, and y at the last.
+Advance = Callable[[Table, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def integrate(
@@ -64,8 +67,26 @@ def moved(x: np.ndarray, transfer: Transfer, states: int) -> np.ndarray:
     return after.ravel()
 
 
+def in_pieces(
+    path_of: Callable[[Table, np.ndarray, np.ndarray], np.ndarray],
+    kept: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> Advance:
+    """From a solver that gives y at every time. It is restarted before those could fill much memory."""
+
+    def advance(table: Table, y: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        stride = max(1, MOST_HELD // len(y))
+        rows = []
+        for first in range(0, len(times) - 1, stride):
+            path = path_of(table, y, times[first : first + stride + 1])
+            rows.append(kept(path[:-1]))
+            y = path[-1]
+        return np.concatenate(rows), y
+
+    return advance
+
+
 def piecewise(
-    advance: Callable[[Table, np.ndarray, np.ndarray], np.ndarray],
+    advance: Advance,
     jump: Callable[[np.ndarray, Transfer], np.ndarray],
     periods: Schedule,
     transfers: Sequence[Transfer],
@@ -73,8 +94,9 @@ def piecewise(
     y: np.ndarray,
     times: np.ndarray,
     table_of: Callable[[Parameters], Table] = transitions,
+    kept: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> np.ndarray:
-    """y at each time, with `advance(table, y, times)` restarted at every change of parameters and move.
+    """What is `kept` of y at each time, with `advance` restarted at every change of parameters and move.
 
     Rows that can never fire from the shares `start` are left out. Otherwise rounding could seed a
     party without members with 1e-17 of one, which would then grow.
@@ -96,15 +118,14 @@ def piecewise(
         _, parameters = periods[bisect.bisect_right(starts, since) - 1]
         table = table_of(parameters).reachable(occupied)
         occupied[table.target] = True
-        inside = times[(times >= since) & (times < end)]
+        inside = times[slice(*np.searchsorted(times, [since, end]))]
         # The solver cannot take a first step as short as a rounding error.
         stops = np.concatenate([[since], inside, [end]])
         stops[stops - since <= 1e-14 * end] = since
         unique, back = np.unique(stops, return_inverse=True)
-        path = (advance(table.moving(), y, unique) if len(unique) > 1 else y[None])[back]
-        rows.append(path[1:-1])
-        y = path[-1]
-    return np.concatenate([*rows, y[None]])
+        path, y = advance(table.moving(), y, unique) if len(unique) > 1 else (kept(y[None]), y)
+        rows.append(path[back[1:-1]])
+    return np.concatenate([*rows, kept(y[None])])
 
 
 def advance_shares(parameters: Parameters, table: Table, x: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -123,7 +144,7 @@ def solve(
 ) -> np.ndarray:
     """The share in each compartment at each time."""
     parameters = periods[0][1]
-    advance = functools.partial(advance_shares, parameters)
+    advance = in_pieces(functools.partial(advance_shares, parameters))
     jump = functools.partial(moved, states=len(parameters.states))
     return piecewise(advance, jump, periods, transfers, start, start, times, table_of).clip(0, 1)
 

@@ -37,6 +37,10 @@ class Change(NamedTuple):
         """The rates to which it gives new values, by their own names."""
         return {*self.rates.keys() - {"rates"}, *self.rates.get("rates", ())}
 
+    def recurrences(self, until: float) -> float:
+        """About how often it begins again."""
+        return max(0.0, until - self.at) / self.every if self.every else 0
+
     def spans(self, until: float) -> list[tuple[float, float]]:
         """When it begins and ends: the first time, and each later one that begins by `until`."""
         if self.at == math.inf:
@@ -70,6 +74,11 @@ def _factors(given: Any, parameters: Parameters, names: Sequence[str]) -> dict[s
     table = dict(checks.table("change.multiply", given))
     if "rates" not in named:  # they may also be nested, as new values are
         table |= checks.table("change.multiply.rates", table.pop("rates", {}))
+    if missing := [name for name in table if name in paper.RATES and name not in (*own, *named)]:
+        raise InputError(
+            f"change.multiply.{missing[0]} is one of the paper's rates, which this model lacks; choose from"
+            f" {', '.join([*named, *own])}"
+        )
     table = checks.known_keys("change.multiply.", table, [*own, *named])
     return {name: _factor(f"change.multiply.{name}", x, parameters.classes) for name, x in table.items()}
 

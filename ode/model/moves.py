@@ -14,6 +14,7 @@ from ode.model import expression
 from ode.model.conditions import Condition, condition
 from ode.model.parameters import Parameters, rate_values
 from ode.model.places import Place, named_place
+from ode.model.times import check_recurrences
 from ode.model.transition import Transition
 
 KEYS = ("at", "when", "every", "from", "to", "count", "share", "who", "place")
@@ -183,4 +184,8 @@ def checked_moves(tables: Any, parameters: Parameters, until: float) -> tuple[Mo
         raise InputError(
             f"there are {len(tables):,} moves; the limit is {MOST_MOVES:,}, and `every` repeats one"
         )
-    return tuple(_move(number, table, parameters, until) for number, table in enumerate(tables, start=1))
+    moves = tuple(_move(number, table, parameters, until) for number, table in enumerate(tables, start=1))
+    spans = [until if move.when else max(0.0, until - move.at) for move in moves]
+    counts = [span / move.every if move.every else 0 for move, span in zip(moves, spans, strict=True)]
+    check_recurrences("moves", counts, until)
+    return moves

@@ -1,6 +1,7 @@
 """A model's rates through time."""
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
@@ -10,6 +11,7 @@ from ode.model.changes import Change, Rates, changed, checked_changes, new_value
 from ode.model.conditions import Condition
 from ode.model.parameters import Parameters, Schedule, checked
 from ode.model.places import Places, localised, with_people_of
+from ode.model.times import check_recurrences
 
 InForce = tuple[int, ...]  # changes by their positions, oldest first
 Begun = Sequence[tuple[int, float]]  # changes that their conditions have begun, in order, and when
@@ -28,6 +30,7 @@ def edges(changes: Sequence[Change], until: float) -> list[Edge]:
 
     One that a condition begins is later still.
     """
+    check_recurrences("changes", [one.recurrences(until) for one in changes], until)
     found = {0.0: Edge(0.0, [], [])}
     order = sorted(range(len(changes)), key=lambda k: (changes[k].turn, -(changes[k].lasts or math.inf)))
     for position in order:
@@ -77,7 +80,12 @@ class Rules:
         rules.until = until
         return rules
 
+    @functools.cached_property
+    def _names_a_place(self) -> bool:
+        return any(change.place for change in self.changes)
+
     def forget(self) -> None:
+        vars(self).pop("_names_a_place", None)
         self._known = {(): self._known[()]}
 
     def with_people_of(self, fixed: Parameters) -> Self:
@@ -111,13 +119,18 @@ class Rules:
     def under(self, in_force: InForce) -> Parameters:
         """The rates under these changes, applied as they began."""
         parameters = self._in_place(in_force, None)
-        if named := {self.changes[position].place for position in in_force} - {None}:
+        if self._names_a_place and (
+            named := {self.changes[position].place for position in in_force} - {None}
+        ):
             in_places = {str(place): self._in_place(in_force, place) for place in sorted(named, key=str)}
             parameters = localised(parameters, in_places=FrozenDict(in_places))
         return parameters if self.fixed is None else with_people_of(self.fixed, parameters)
 
     def _in_place(self, in_force: InForce, place: str | None) -> Parameters:
-        in_force = tuple(position for position in in_force if self.changes[position].place in (None, place))
+        if self._names_a_place:
+            in_force = tuple(
+                position for position in in_force if self.changes[position].place in (None, place)
+            )
         known = self._known
         done = next(length for length in range(len(in_force), -1, -1) if in_force[:length] in known)
         for length in range(done, len(in_force)):

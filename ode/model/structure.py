@@ -1,6 +1,8 @@
 """What a shortcut may assume of a model, derived from its transitions. States are given by number."""
 
+import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
@@ -16,7 +18,7 @@ from ode.model.parameters import (
     supplied_names,
     ties_of,
 )
-from ode.model.table import RENEWAL, RESPONSE, by_state, transitions
+from ode.model.table import CONTACT, RENEWAL, RESPONSE, by_state, transitions
 from ode.model.transition import Transition
 
 KINDS = ("party", "movement")
@@ -106,8 +108,29 @@ def has_threshold(parameters: Parameters) -> bool:
     return any("threshold" in (one.response or ()) for one in parameters.transitions)
 
 
-def _distinct(periods: Schedule) -> set[Parameters]:
-    return {parameters for _, parameters in periods}
+def _pattern(parameters: Parameters) -> tuple[Any, ...]:
+    """Rates of one pattern differ in how fast things happen, but not in what can."""
+    table = transitions(parameters)
+    return parameters.transitions, (table.rate > 0).tobytes(), (table.weights > 0).tobytes()
+
+
+def _distinct(periods: Schedule) -> Iterable[Parameters]:
+    return {_pattern(parameters): parameters for _, parameters in periods}.values()
+
+
+def condensed(periods: Schedule) -> Schedule:
+    """Without those in which just the same can happen as in the one before."""
+    return tuple(next(alike) for _, alike in itertools.groupby(periods, lambda period: _pattern(period[1])))
+
+
+def fastest_rate(periods: Schedule) -> float:
+    """About the greatest at which one person changes, under a pressure of 1."""
+    fastest = 0.0
+    for parameters in {parameters for _, parameters in periods}:
+        table = transitions(parameters)
+        rate = np.where(table.kind == CONTACT, table.rate / len(parameters.classes), table.rate)
+        fastest = max(fastest, np.bincount(table.source, rate, 1).max())
+    return fastest
 
 
 def is_linear(periods: Schedule) -> bool:
@@ -165,11 +188,8 @@ def changing_totals(periods: Schedule, occupied: np.ndarray, sums: np.ndarray) -
 
 def in_any_order(rate_sets: Iterable[Parameters]) -> Schedule:
     """Periods in which anything is possible that these rates allow, in whatever order they come."""
-    kinds = {}
-    for parameters in dict.fromkeys(rate_sets):
-        table = transitions(parameters)
-        kinds[parameters.transitions, (table.rate > 0).tobytes(), (table.weights > 0).tobytes()] = parameters
-    return tuple((0.0, one) for one in kinds.values()) * (len(parameters.states) - 1)
+    kinds = {_pattern(parameters): parameters for parameters in dict.fromkeys(rate_sets)}
+    return tuple((0.0, one) for one in kinds.values()) * (len(next(iter(kinds.values())).states) - 1)
 
 
 def can_lapse(periods: Schedule, state: int) -> bool:

@@ -15,6 +15,7 @@ be reached. The first has the `contact_target`, for whatever needs the two chang
 """
 
 import functools
+import weakref
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ from ode.model.parameters import (
 )
 from ode.model.places import LocalParameters, Places
 from ode.model.responses import KIND, THRESHOLD, respond, response_row
+from ode.model.transition import Transition
 
 SPONTANEOUS, RENEWAL, CONTACT, RESPONSE = range(4)
 NONE = -1  # the `contact` or the `response` of a row of another kind
@@ -172,12 +174,16 @@ def transitions(parameters: Parameters) -> Table:
 
     Among places, or over attributes, it is the average. It treats a wait as if it were exponential.
     """
-    return _shared_table(parameters, tuple(parameters.classes))
+    by_order = _tables.setdefault(parameters, {})  # parameters are equal whatever the order of their classes
+    if parameters.classes not in by_order:
+        by_order[parameters.classes] = _table(parameters)
+    return by_order[parameters.classes]
 
 
-@functools.lru_cache(maxsize=16)
-def _shared_table(parameters: Parameters, classes: tuple[str, ...]) -> Table:
-    """Parameters are equal whatever the order of their classes, so that is part of the key."""
+_tables: weakref.WeakKeyDictionary[Parameters, dict[tuple[str, ...], Table]] = weakref.WeakKeyDictionary()
+
+
+def _table(parameters: Parameters) -> Table:
     if isinstance(parameters, LocalParameters) and parameters.places is not None:
         return local_tables(parameters, parameters.places).average(parameters.places.sizes)
     if columns := supplied_names(parameters):
@@ -267,15 +273,24 @@ def layer_parts(parameters: Parameters) -> np.ndarray:
 
 def blank_table(parameters: Parameters) -> Table:
     """The table with positions among `rate_terms` for numbers: one for a weight, and two for a rate."""
-    classes = len(parameters.classes)
-    width = len(parameters.states) * classes
-    first = {state: index * classes for index, state in enumerate(parameters.states)}
+    inherits = parameters.renewal == "inherit"
+    return _blank_table(
+        tuple(parameters.states), len(parameters.classes), all_transitions(parameters), inherits
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _blank_table(
+    states: tuple[str, ...], classes: int, declared: tuple[Transition, ...], inherits: bool
+) -> Table:
+    width = len(states) * classes
+    first = {state: index * classes for index, state in enumerate(states)}
     rows = []
     weights: list[np.ndarray] = []
     responses = []
     for own in range(classes):
         contacts = []
-        for number, one in enumerate(all_transitions(parameters)):
+        for number, one in enumerate(declared):
             rate = _SHARES + (1 + _TERMS * number) * classes + own
             ends = first[one.source] + own, first[one.target] + own
             affinity = np.where(np.arange(classes) == own, rate + 2 * classes, rate + classes)
@@ -287,14 +302,14 @@ def blank_table(parameters: Parameters) -> Table:
                 ]
             else:
                 rows.append(Row(*ends, RESPONSE, NONE, len(weights), (rate, _ONE)))
-                weights.append(np.outer([state in one.by for state in parameters.states], affinity).ravel())
+                weights.append(np.outer([state in one.by for state in states], affinity).ravel())
                 responses.append(response_row(one.response))
         for other in range(classes):
             for ends, old, new, rate, affinity in contacts:
                 row = Row(*ends, CONTACT, old + other, NONE, (rate, affinity[other]))
                 rows += [row] if old == new else _pair(row, new + other)
             newcomer = _SHARES + other
-            if parameters.renewal == "inherit":
+            if inherits:
                 newcomer = _ONE if own == other else _ZERO
             rows += [
                 Row(state + own, other, RENEWAL, NONE, NONE, (_MU, newcomer)) for state in first.values()

@@ -1,5 +1,6 @@
 """The times at which a run is recorded."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -8,6 +9,7 @@ from ode._support import checks
 from ode._support.checks import InputError
 
 MAX_SAMPLES = 1_000_000
+MOST_RECURRENCES = 100_000  # of all changes, or of all moves
 
 
 def time_grid(until: float, samples: int) -> np.ndarray:
@@ -20,3 +22,12 @@ def time_grid(until: float, samples: int) -> np.ndarray:
     if not np.diff(times).all():
         raise InputError(f"run.until = {until:g} is too short to hold {samples:,} different times")
     return times
+
+
+def check_recurrences(what: str, counts: Sequence[float], until: float) -> None:
+    """Each time is laid out before a run, and restarts every engine and theory."""
+    if sum(counts) > MOST_RECURRENCES and max(counts) <= MOST_RECURRENCES / 5:  # else that one is named
+        raise checks.InputError(
+            f"the {len(counts):,} {what} recur {sum(counts):,.0f} times in all by time {until:g}, and the"
+            f" limit is {MOST_RECURRENCES:,}; use fewer, lengthen `every`, or shorten the run"
+        )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.common.contacts import MIXED, Contacts
+from abm.engines.common.lives import Moment, life_at
 from abm.engines.common.log import SPONTANEOUS
 from abm.engines.common.people import People
 from abm.engines.common.random import below, uniform
@@ -62,8 +63,9 @@ def compartment_bound(rows: NonlinearRows, rate_set: int, compartment: int, top_
     """On the total of these rates, for anyone in the compartment."""
     bound = 0.0
     for row in range(rows.first[compartment], rows.first[compartment + 1]):
-        pressure = rows.top_weight[rate_set, row] * top_pressure
-        bound += rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
+        if rows.rate[rate_set, row] and rows.top_weight[rate_set, row]:  # the pressure may be infinite
+            pressure = rows.top_weight[rate_set, row] * top_pressure
+            bound += rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
     return bound
 
 
@@ -76,15 +78,21 @@ def overall_bound(rows: NonlinearRows, rate_set: int, top_pressure: float) -> fl
 
 
 @inlined
-def _part(contacts: Contacts, weights: np.ndarray, people: People, arc: int) -> float:
+def _part(contacts: Contacts, weights: np.ndarray, people: People, arc: int, moment: Moment | None) -> float:
     """What an inward arc adds to a pressure, before that is scaled."""
     contact = contacts.inward.other[arc]
     strength = contacts.inward.weight[arc] if len(contacts.inward.weight) else 1.0
-    return weights[people.compartment[contact]] * strength * influence_of(people.influence, contact)
+    if moment is None:
+        strength *= influence_of(people.influence, contact)
+    else:
+        strength *= life_at(moment.lives, contact, moment.proposal, moment.to_ended).influence
+    return weights[people.compartment[contact]] * strength
 
 
 @inlined
-def _pressure(contacts: Contacts, weights: np.ndarray, people: People, person: int) -> float:
+def _pressure(
+    contacts: Contacts, weights: np.ndarray, people: People, person: int, moment: Moment | None
+) -> float:
     pressure = 0.0
     if contacts.mode == MIXED:
         for theirs in range(len(weights)):
@@ -92,18 +100,27 @@ def _pressure(contacts: Contacts, weights: np.ndarray, people: People, person: i
             pressure += weights[theirs] * (people.mass[theirs] - own)
         return pressure / contacts.size
     for arc in range(contacts.inward.first[person], contacts.inward.first[person + 1]):
-        pressure += _part(contacts, weights, people, arc)
+        pressure += _part(contacts, weights, people, arc, moment)
     return pressure * contacts.scale[person]
 
 
 @inlined
 def nonlinear_row(
-    contacts: Contacts, rows: NonlinearRows, rate_set: int, people: People, person: int, mark: float
+    contacts: Contacts,
+    rows: NonlinearRows,
+    rate_set: int,
+    people: People,
+    person: int,
+    mark: float,
+    moment: Moment | None,
 ) -> int:
-    """The row that moves a person, or UNMOVED, for a `mark` uniform below a bound on their total rate."""
+    """The row that moves a person, or UNMOVED, for a `mark` uniform below a bound on their total rate.
+
+    Influences are those of the `moment`, or else the present ones.
+    """
     old = people.compartment[person]
     for row in range(rows.first[old], rows.first[old + 1]):
-        pressure = _pressure(contacts, rows.weights[rate_set, row], people, person)
+        pressure = _pressure(contacts, rows.weights[rate_set, row], people, person, moment)
         mark -= rows.rate[rate_set, row] * respond(rows.responses[row], pressure)
         if mark < 0:
             return row
@@ -112,10 +129,16 @@ def nonlinear_row(
 
 @inlined
 def nonlinear_target(
-    contacts: Contacts, rows: NonlinearRows, rate_set: int, people: People, person: int, mark: float
+    contacts: Contacts,
+    rows: NonlinearRows,
+    rate_set: int,
+    people: People,
+    person: int,
+    mark: float,
+    moment: Moment | None,
 ) -> int:
     """Where that row sends them, or UNMOVED."""
-    row = nonlinear_row(contacts, rows, rate_set, people, person, mark)
+    row = nonlinear_row(contacts, rows, rate_set, people, person, mark, moment)
     return UNMOVED if row == UNMOVED else rows.target[row]
 
 
@@ -143,7 +166,11 @@ def credited_contact(contacts: Contacts, weights: np.ndarray, people: People, pe
     credited = SPONTANEOUS
     total = 0.0
     for arc in range(first, last):
-        part = _mixed_part(weights, people, person, arc) if mixed else _part(contacts, weights, people, arc)
+        part = (
+            _mixed_part(weights, people, person, arc)
+            if mixed
+            else _part(contacts, weights, people, arc, None)
+        )
         total += part
         if part > 0 and uniform(people.rng) * total < part:
             credited = arc if mixed else np.int64(contacts.inward.other[arc])

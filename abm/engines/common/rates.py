@@ -37,7 +37,8 @@ class RateTables(NamedTuple):
     result: np.ndarray  # the compartment to which it does, or SEVERAL
     # For the dense kernel:
     columns: int  # see `outcome`; the same for every set of rates
-    responding: np.ndarray  # by compartment: a bound on the nonlinear rates, where nobody has charisma
+    responding: np.ndarray  # by compartment: a bound on the nonlinear rates, if they are `bounded`
+    bounded: np.ndarray  # whether one bound holds all through a run
     person_rate: np.ndarray  # proposals that begin with a person, per person
     arc_rate: np.ndarray  # proposals that begin with an arc, per person
     extra_rate: np.ndarray  # proposals for each unit of pressure that charisma adds
@@ -114,6 +115,8 @@ def _one_set(
 ) -> dict[str, Any]:
     """The fields of `RateTables` that a set of rates has for itself, but for `lookup`."""
     classes = len(parameters.classes)
+    bounded = np.isfinite(responding).all()
+    responding = np.where(np.isfinite(responding), responding, 1.0)
     spontaneous = table.own_rates(SPONTANEOUS)
     renewal = table.own_rates(RENEWAL)
     induced = table.contact_rates(classes)
@@ -138,6 +141,7 @@ def _one_set(
         "induced": induced,
         "result": np.where(np.count_nonzero(induced, axis=2) > 1, SEVERAL, likeliest).astype(np.int16),
         "responding": responding,
+        "bounded": bounded,
         "person_rate": person_rate,
         "arc_rate": arc_rate,
         "extra_rate": contact.max(),
@@ -151,18 +155,26 @@ def _one_set(
     }
 
 
+def _top_influence(setup: SimulationSetup) -> float:
+    if setup.distribution is not None:
+        return np.inf
+    given = 1.0 if setup.influence is None else max(1.0, float(setup.influence.max()))
+    return given * max(1.0, setup.founder_influence)
+
+
 def rate_tables_of(setup: SimulationSetup, contacts: Contacts, nonlinear: NonlinearRows | None) -> RateTables:
     rate_sets, tables, rate_set = distinct_tables(setup)
     width = tables[0].width
     columns = 2 * width + 3 if setup.charisma else width + 1
     needed = len(tables) * width * (columns * BINS + 16 * width * (3 + len(setup.states)))
     checks.fits_in_memory(f"{len(tables):,} sets of rates", needed, "use fewer classes or changes")
+    top_pressure = contacts.top_pressure and contacts.top_pressure * _top_influence(setup)
     sets = []
     for index, (parameters, table) in enumerate(zip(rate_sets, tables, strict=True)):
         responding = np.zeros(width)
         if nonlinear is not None:
             for source in range(width):
-                responding[source] = compartment_bound(nonlinear, index, source, contacts.top_pressure)
+                responding[source] = compartment_bound(nonlinear, index, source, top_pressure)
         sets.append(_one_set(parameters, table, responding, contacts.mode, setup.charisma))
     rates = RateTables(
         rate_set=rate_set,

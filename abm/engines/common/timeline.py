@@ -9,6 +9,7 @@ from abm.engines.common.census import AGES, BINS
 from abm.engines.common.random import add_multinomial, binomial
 from abm.population.setup import SimulationSetup
 from ode._support.jit import inlined, kernel
+from ode._support.jit.hardware import stopped
 from ode.model.parameters import Parameters, Schedule
 from ode.model.strategy import NO_STRATEGY
 from ode.model.structure import KINDS, compartments_of, states_of
@@ -16,9 +17,10 @@ from ode.model.table import Table, local_tables, transitions
 
 FIRST = 0  # the state of newcomers. A compartment is state * classes + class, and people in others are active
 PARTY, MOVEMENT = range(2)  # the two kinds of extinction
-STOP, TICKS = range(2)  # a control array: another thread sets STOP, and reads the count of stops reached
-KERNELS = ("counts", "dense", "sparse", "agents", "places", "individuals")
-COUNTS, DENSE, SPARSE, AGENTS, PLACES, INDIVIDUALS = range(len(KERNELS))
+# A control array. Another thread sets STOP, and reads the count of stops reached and the bits of the time.
+STOP, TICKS, CLOCK = range(3)
+KERNELS = ("counts", "dense", "sparse", "agents", "places", "individuals", "listed")
+COUNTS, DENSE, SPARSE, AGENTS, PLACES, INDIVIDUALS, LISTED = range(len(KERNELS))
 UNRECORDED = -1
 TIE_STEPS = 20  # ties are counted at the start and at up to so many recorded times, since that takes long
 
@@ -109,7 +111,14 @@ def blank_record(
 
 
 def blank_control() -> np.ndarray:
-    return np.zeros(2, np.int64)
+    return cache_padded_zeros(3, np.int64)
+
+
+@inlined
+def goes_on(control: np.ndarray, now: float) -> bool:
+    """Whether the run is not to stop. It also shows how far it has come."""
+    control[CLOCK] = np.float64(now).view(np.int64)
+    return not stopped(control)
 
 
 def cache_padded_zeros(length: int, dtype: Any) -> np.ndarray:

@@ -14,13 +14,13 @@ from abm.engines.common.timeline import (
     Record,
     clear,
     copy,
+    goes_on,
     note_extinction,
     totals,
 )
 from abm.engines.counts.reactions import Reactions
 from abm.engines.counts.sampler import CountsWorkspace, advance
 from ode._support.jit import inlined, kernel
-from ode._support.jit.hardware import stopped
 
 
 @kernel
@@ -105,7 +105,7 @@ def run(
         note_extinction(ends, party, movement, now)
         for stop, end in enumerate(timeline.stops):
             rate_set = reactions.rate_set[timeline.period[stop]]
-            while not stopped(batch.control):
+            while goes_on(batch.control, now):
                 pause = end
                 if agenda is not None:
                     if agenda.status.due <= now:

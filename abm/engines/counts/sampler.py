@@ -19,6 +19,7 @@ from abm.engines.common.timeline import (
     blank_scalars,
     cache_padded_zeros,
     clear,
+    goes_on,
     nobody_is_active,
     note_extinction,
     renew_classes,
@@ -37,7 +38,6 @@ from abm.engines.counts.reactions import (
     Reactions,
 )
 from ode._support.jit import inlined, kernel
-from ode._support.jit.hardware import stopped
 from ode.model.responses import respond
 from ode.model.table import NONE
 
@@ -241,7 +241,7 @@ def advance(
     length = workspace.status.block_length
     size = workspace.counts[len(reactions.membership)]
     events = 0
-    while now < end and not stopped(control):
+    while now < end and goes_on(control, now):
         if reactions.inert and nobody_is_active(workspace.counts, classes, size):
             renew_classes(rng, workspace.counts, reactions.shares, reactions.redraw[rate_set] * (end - now))
             now = end

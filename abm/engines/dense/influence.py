@@ -14,6 +14,7 @@ import numpy as np
 from numpy import uint64
 
 from abm.engines.common.contacts import EDGE, MIXED, Contacts, TargetSampler, target_sampler_of
+from abm.engines.common.lives import LIFE, life_at
 from abm.engines.common.people import EQUAL, STALE, InfluenceLaw, People, draw_influence, influence_law_of
 from abm.engines.common.random import UNIT, fill_at_once, fraction, next_word, scaled
 from abm.engines.common.timeline import blank_scalars, clear
@@ -25,15 +26,6 @@ from ode._support.jit.hardware import prefetch
 TICKETS = 4  # for each person, at most, when the line is laid; rounding up adds at most one more
 HEADROOM = 256  # tickets that a block's newcomers may take before it is cut short
 UNCUT = -1
-
-LIFE = np.dtype(
-    [
-        ("influence", np.float64),
-        ("begin", np.float64),  # of their stretch
-        ("end", np.float64),
-        ("since", np.int64),  # the number of the proposal at which they came
-    ]
-)
 
 
 class Excess(NamedTuple):
@@ -140,15 +132,6 @@ def _renew(excess: Excess, people: People, person: int, k: int, tickets: int) ->
     return excess.status.used <= tickets
 
 
-@inlined
-def _life_at(lives: np.ndarray, person: int, proposal: int, to_ended: int) -> Any:
-    """Who had this person's place at the time of a proposal in this block."""
-    row = uint64(person)
-    while lives[row].since > proposal:
-        row = uint64(lives[row].since + to_ended)
-    return lives[row]
-
-
 @kernel
 def take_back_renewals(
     excess: Excess, people: People, block: Proposals, before: int, kept: int, count: int
@@ -157,7 +140,7 @@ def take_back_renewals(
     to_ended = len(people.influence) + 1 - before
     for k in range(kept, count):
         person = block.person[k]
-        people.influence[person] = _life_at(excess.lives, person, before + kept - 1, to_ended).influence
+        people.influence[person] = life_at(excess.lives, person, before + kept - 1, to_ended).influence
     excess.status.used = STALE
 
 
@@ -193,7 +176,7 @@ def _thin(
     for k in range(count):
         marks[k] = (fraction(excess.words[k]) - least) * (1 / (1 - least))
     for k in range(count):
-        life = _life_at(excess.lives, block.contact[k], before + k, contacts.size + 1 - before)
+        life = life_at(excess.lives, block.contact[k], before + k, contacts.size + 1 - before)
         block.shift[k] = marks[k] >= life.influence
     for k in range(count):
         block.contact[k] = nobody if block.shift[k] else block.contact[k]
@@ -212,7 +195,7 @@ def _keep_valid(contacts: Contacts, excess: Excess, tickets_per_share: float, ex
         k = excess.extras[index]
         source = excess.sources[index]
         point = fraction(excess.words[k]) * tickets_per_share
-        life = _life_at(excess.lives, source, before + k, contacts.size + 1 - before)
+        life = life_at(excess.lives, source, before + k, contacts.size + 1 - before)
         excess.extras[valid] = k
         excess.sources[valid] = source
         valid += uint64((life.begin <= point) & (point < life.end))

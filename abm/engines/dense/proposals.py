@@ -24,6 +24,11 @@ class Proposals(NamedTuple):
     shift: np.ndarray  # with charisma, what to add to the contact's compartment to get the look-up's column
     before: np.ndarray  # the person's compartment
     after: np.ndarray
+    # For the listed kernel:
+    slot: np.ndarray
+    mark: np.ndarray
+    listed: np.ndarray  # who was in that slot
+    seen: np.ndarray  # their compartment and the contact's, a byte each
 
 
 def blank_proposals() -> Proposals:
@@ -35,6 +40,10 @@ def blank_proposals() -> Proposals:
         shift=np.zeros(BLOCK, np.uint16),
         before=np.zeros(BLOCK, np.uint8),
         after=np.zeros(BLOCK, np.uint8),
+        slot=np.zeros(BLOCK, np.uint32),
+        mark=np.zeros(BLOCK),
+        listed=np.zeros(BLOCK, np.uint32),
+        seen=np.zeros(BLOCK, np.uint16),
     )
 
 

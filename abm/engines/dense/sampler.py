@@ -11,6 +11,7 @@ from numpy import uint64
 
 from abm.engines.common.agenda import Agenda, measure_gaps
 from abm.engines.common.contacts import Contacts
+from abm.engines.common.lives import Moment
 from abm.engines.common.nonlinear import UNMOVED, NonlinearRows, nonlinear_target
 from abm.engines.common.people import People
 from abm.engines.common.random import arrivals, fill, order_statistic, uniform
@@ -67,7 +68,9 @@ def _apply_proposals(
     people: People,
     block: Proposals,
     count: int,
+    proposed: int,
 ) -> None:
+    """The block follows as many others as are `proposed`."""
     lookup = rates.lookup[rate_set]
     k = -1
     while True:
@@ -80,7 +83,11 @@ def _apply_proposals(
         new = outcome(rates, rate_set, old, np.int64(_column(excess, people, block, uint64(k))), mark)
         if nonlinear is not None and new == RESPONDS:
             mark = uniform(people.rng) * rates.responding[rate_set, old]
-            target = nonlinear_target(contacts, nonlinear, rate_set, people, person, mark)
+            if excess is None:
+                target = nonlinear_target(contacts, nonlinear, rate_set, people, person, mark, None)
+            else:
+                moment = Moment(excess.lives, proposed + k, contacts.size + 1 - proposed)
+                target = nonlinear_target(contacts, nonlinear, rate_set, people, person, mark, moment)
             new = old if target == UNMOVED else target
         people.compartment[person] = new
         block.before[k] = old
@@ -122,6 +129,51 @@ def _count_moves(rates: RateTables, counts: np.ndarray, block: Proposals, count:
     return np.int64(events), left_party, left_movement
 
 
+@inlined
+def cut_short(rng: np.ndarray, last: int, inside: int, now: float, later: float) -> tuple[int, int, float]:
+    """What `arrivals` gave for a block, if that ends with the proposal `last`."""
+    return last + 1, last, now + (later - now) * order_statistic(rng, last + 1, inside)
+
+
+@kernel
+def conclude(
+    rates: RateTables,
+    agenda: Agenda | None,
+    people: People,
+    block: Proposals,
+    count: int,
+    inside: int,
+    now: float,
+    later: float,
+    ends: np.ndarray,
+) -> tuple[float, int, int]:
+    """Count what a block did, undo any of it that follows a condition's holding, and date any extinction.
+
+    Returns the time reached, the events, and how many proposals stand.
+    """
+    party, movement = totals(people.counts, rates.membership)
+    events, left_party, left_movement = _count_moves(rates, people.counts, block, count)
+    if agenda is not None and agenda.status.pending:
+        cut = first_crossing(agenda, block, count, events)
+        if cut != UNCUT:
+            events -= take_back(people, rates.classes, block, cut + 1, count)
+            count, inside, later = cut_short(people.rng, cut, inside, now, later)
+        measure_gaps(agenda, people.counts)
+    party_at_risk = ends[PARTY] == np.inf and party <= left_party
+    if party_at_risk or (ends[MOVEMENT] == np.inf and movement <= left_movement):
+        # An extinction may lie in the block, so replay it and draw the time of that proposal.
+        dated = 0  # the proposals after this many are uniform over the time that is left
+        for k in range(count):
+            joined, mobilised = change_in_totals(block.before[k], block.after[k], rates.membership)
+            party += joined
+            movement += mobilised
+            if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
+                now += (later - now) * order_statistic(people.rng, k + 1 - dated, inside - dated)
+                note_extinction(ends, party, movement, now)
+                dated = k + 1
+    return later, events, count
+
+
 @kernel
 def advance_dense(
     contacts: Contacts,
@@ -142,6 +194,7 @@ def advance_dense(
     ordinary = each * contacts.size
     extra = 0.0
     renewal = 0.0
+    proposed = 0
     if excess is not None:
         proposed = excess.status.proposals
         tickets = line_length(excess, people)
@@ -155,32 +208,9 @@ def advance_dense(
     if excess is not None:
         cut = weigh_proposals(contacts, excess, people, block, tickets, extra, renewal, ordinary, count)
         if cut != UNCUT:
-            later = now + (later - now) * order_statistic(rng, cut + 1, inside)
-            count = cut + 1
-            inside = cut
-    _apply_proposals(contacts, rates, nonlinear, excess, rate_set, people, block, count)
-    party, movement = totals(people.counts, rates.membership)
-    events, left_party, left_movement = _count_moves(rates, people.counts, block, count)
-    if agenda is not None and agenda.status.pending:
-        cut = first_crossing(agenda, block, count, events)
-        if cut != UNCUT:
-            events -= take_back(people, rates.classes, block, cut + 1, count)
-            if excess is not None:
-                take_back_renewals(excess, people, block, proposed, cut + 1, count)
-            later = now + (later - now) * order_statistic(rng, cut + 1, inside)
-            count = cut + 1
-            inside = cut
-        measure_gaps(agenda, people.counts)
-    party_at_risk = ends[PARTY] == np.inf and party <= left_party
-    if party_at_risk or (ends[MOVEMENT] == np.inf and movement <= left_movement):
-        # An extinction may lie in the block, so replay it and draw the time of that proposal.
-        dated = 0  # the proposals after this many are uniform over the time that is left
-        for k in range(count):
-            joined, mobilised = change_in_totals(block.before[k], block.after[k], rates.membership)
-            party += joined
-            movement += mobilised
-            if (party == 0 and joined < 0) or (movement == 0 and mobilised < 0):
-                now += (later - now) * order_statistic(rng, k + 1 - dated, inside - dated)
-                note_extinction(ends, party, movement, now)
-                dated = k + 1
+            count, inside, later = cut_short(rng, cut, inside, now, later)
+    _apply_proposals(contacts, rates, nonlinear, excess, rate_set, people, block, count, proposed)
+    later, events, kept = conclude(rates, agenda, people, block, count, inside, now, later, ends)
+    if excess is not None and agenda is not None and kept < count:
+        take_back_renewals(excess, people, block, proposed, kept, count)
     return later, events

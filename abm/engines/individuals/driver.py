@@ -18,6 +18,7 @@ from abm.engines.common.timeline import (
     Snapshots,
     clear,
     copy,
+    goes_on,
     nobody_is_active,
     note_extinction,
     renew_classes,
@@ -156,7 +157,7 @@ def run(
         for stop, end in enumerate(timeline.stops):
             rate_set = rules.rate_set[timeline.period[stop]]
             is_done = True  # with every wait that ends by now
-            while not stopped(batch.control):
+            while goes_on(batch.control, now):
                 pause = end
                 if agenda is not None:
                     if agenda.status.due <= now and is_done:

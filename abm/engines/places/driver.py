@@ -12,6 +12,7 @@ from abm.engines.common.timeline import (
     Batch,
     Record,
     copy,
+    goes_on,
     note_extinction,
     totals,
 )
@@ -105,7 +106,7 @@ def run(
 
         for stop, end in enumerate(timeline.stops):
             rate_set = np.uint64(tables.rate_set[timeline.period[stop]])
-            while not stopped(batch.control):
+            while goes_on(batch.control, now):
                 pause = end
                 if agenda is not None:
                     if agenda.status.due <= now:

@@ -191,7 +191,9 @@ def advance_sparse(
 
         old = people.compartment[person]
         if old >= classes:
-            remove(active_set, uint64(active_set.slot[person]))
+            if slot == NO_SLOT or active_set.entries[slot].person != person:  # else a cache miss is spared
+                slot = active_set.slot[person]
+            remove(active_set, uint64(slot))
         old_influence = influence_of(people.influence, person)
         if new == RENEWED:
             credit(log, RENEWAL)

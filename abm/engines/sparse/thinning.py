@@ -176,7 +176,7 @@ def propose_in_background(
     """What becomes of a person, for a mark that is uniform below their rate of such proposals."""
     old = people.compartment[person]
     if nonlinear is not None and mark < background.nonlinear:
-        row = nonlinear_row(contacts, nonlinear, rate_set, people, np.int64(person), mark)
+        row = nonlinear_row(contacts, nonlinear, rate_set, people, np.int64(person), mark, None)
         if row == UNMOVED:
             return REJECTED
         if log is not None:

@@ -204,7 +204,7 @@ def _encoded(path: str, rows: Rows) -> tuple[list[str], np.ndarray, np.ndarray, 
     return list(code_of), np.asarray(codes), np.asarray(lines), np.asarray(widths)
 
 
-def _gather(path: str, rows: Rows, comments: list[Comment], separator: str | None) -> Table:
+def gather(path: str, rows: Rows, comments: list[Comment], separator: str | None) -> Table:
     """Every row, with its cells trimmed and filled out to the longest."""
     words, codes, lines, widths = _encoded(path, rows)
     width = int(widths.max(initial=1))
@@ -253,7 +253,7 @@ def parse_table(content: Content, prefix: str, *, keep_titles: bool = False) -> 
     else:
         separator = "," if content.has_added_index else find_separator(content.data)
         rows = text_rows(content.path, content.data, separator, comments)
-    table = _gather(content.path, rows, comments, separator)
+    table = gather(content.path, rows, comments, separator)
     filled = table.cells.any(axis=1)
     if not filled.all():
         table = table.rows(filled)

@@ -3,19 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from experiments.analysis.statistics import Estimate
 from experiments.framework.findings import Summary
 from experiments.inference.names import stem
 from experiments.report import groups, strategy, words
 from experiments.studies.forecast import backtest, rivals
 from experiments.studies.forecast.compute import ForecastFindings
-from experiments.studies.forecast.pool import MODEL, is_of_the_party
+from experiments.studies.forecast.pool import MODEL, is_of_the_party, meets_a_new_change
 from ode._support import checks
 from ode._support.notices import notices
 from ode.inference.rate_noise import NOISES
 from ode.model.outcomes import Outcome
 
 MEMBERS = {MODEL: "the model"} | rivals.NAMES
+SETTLED = 0.1  # a gain whose interval is narrower than this share of it owes little to any prior
 
 
 def is_pooled(summary: Mapping[str, Any]) -> bool:
@@ -23,26 +26,32 @@ def is_pooled(summary: Mapping[str, Any]) -> bool:
 
 
 def made_of(summary: Mapping[str, Any]) -> str:
-    parts = [f"{weight:.0%} {MEMBERS[name]}" for name, weight in summary["made_of"].items()]
+    percents = np.diff(np.round(100 * np.cumsum([0, *summary["made_of"].values()])))  # which add up to 100
+    parts = [
+        f"{percent:.0f}% {MEMBERS[name]}" for name, percent in zip(summary["made_of"], percents, strict=True)
+    ]
     return checks.listing(parts, "and")
 
 
 def pool_lines(found: ForecastFindings) -> list[str]:
     if not is_pooled(found.summary):
-        return ["The forecast is the model's alone."]
+        is_new = meets_a_new_change(found.problem, found.summary["ahead"])
+        return [
+            "The forecast is the model's alone"
+            + ", since no simple one knows of a coming change" * is_new
+            + "."
+        ]
     line = (
         f"The forecast is a pool of {made_of(found.summary)}, weighed by how each did on these counts before."
         " --model-only gives the model's alone."
     )
     outcomes = found.problem.setup.strategy.outcomes
-    if any(one.condition and is_of_the_party(one, found.problem) for one in outcomes):
-        line += " On the simple forecasts' paths a condition is judged only at the recorded times."
     if others := [one.name for one in outcomes if not is_of_the_party(one, found.problem)]:
         line += (
             f" Those have only the party's total, so the model alone gives {checks.listing(others, 'and')}."
         )
     if found.problem.calendar.changes:
-        line += " The simple forecasts know nothing of the scenario's changes."
+        line += " The simple forecasts take the scenario's changes for noise."
     return [line]
 
 
@@ -79,7 +88,8 @@ def _from_the_prior(found: ForecastFindings, what_if: Summary) -> str:
         return name in what_if["rests_on"] or bool(spellings & set(what_if["changes"]))
 
     said = ""
-    if loose := [name for name in summary["undetermined"] if matters(name) and name not in NOISES]:
+    loose = [name for name in summary["undetermined"] if matters(name) and name not in NOISES]
+    if loose and what_if["high"] - what_if["low"] > SETTLED * abs(what_if["difference"]):
         names = checks.listing(loose, "and")
         said += (
             f" It rests on {names}, which the counts did not determine, so it comes largely from the prior."
@@ -106,7 +116,8 @@ def what_if_lines(found: ForecastFindings) -> list[str]:
         line = f"With {one['name']}, the count has {_band(one['count'])}."
         if one["extinction"]["probability"] or found.summary["extinction"]["probability"]:
             chance = words.chance(Estimate(*one["extinction"].values()))
-            line += f" The chance that the party is ever empty is {chance}."
+            since = " after the last move into it" if one["refills"] else ""
+            line += f" The chance that the party is ever empty{since} is {chance}."
         for outcome in found.problem.setup.strategy.outcomes:
             line += f" {words.capitalised(_outcome(found, outcome, one['outcomes'][outcome.name]))}."
         lines.append(line)
@@ -125,11 +136,11 @@ def verdict(found: ForecastFindings) -> str:
         return ""
     name, best = rivals.NAMES[scores["best_rival"]], scores["rivals"][scores["best_rival"]]["crps"]
     both = f"(CRPS {words.figure(best)} for it, and {words.figure(scores['crps'])} for this forecast)"
+    opening = f" In a backtest of {words.plural(scores['forecasts'], 'forecast')} this one"
     if best < scores["crps"]:
-        return f" In the backtest this forecast loses: the best of three simple rivals, {name}, wins {both}."
-    return (
-        f" In the backtest this forecast scored no worse than the best of three simple rivals, {name} {both}."
-    )
+        return f"{opening} loses: the best of three simple rivals, {name}, wins {both}."
+    fared = "better than" if scores["crps"] < best else "the same as"
+    return f"{opening} scored {fared} the best of three simple rivals, {name} {both}."
 
 
 def backtest_lines(found: ForecastFindings) -> list[str]:

@@ -194,7 +194,7 @@ def _method_lines(found: ForecastFindings, context: Context) -> list[str]:
         likelihood = f"a particle filter beside counts under {SMALL}, and from a Gaussian one elsewhere"
     uncertain = ", and allows for the parameters' uncertainty" if found.summary["priors"] else ""
     lines = [
-        f"The model is that of `{context.scenario.name}`, among {words.people(setup)}: {source}. The first"
+        f"The model is the one in `{context.scenario.name}`, among {words.people(setup)}: {source}. The first"
         " count takes the place of the scenario's starting party, and --ahead that of run.until.",
         f"The likelihood of the {len(found.series.times):,} counts is from {likelihood}. The model's"
         f" forecast is from {words.plural(found.summary['replicates'], 'exact run')}{uncertain}.",

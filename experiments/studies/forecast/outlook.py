@@ -46,7 +46,11 @@ class Outlook(NamedTuple):
 
     def pool(self, *, model_only: bool) -> pool.Pool:
         weights = {pool.MODEL: 1.0}
-        if not model_only and pool.may_pool(self.problem):
+        if (
+            not model_only
+            and pool.may_pool(self.problem)
+            and not pool.meets_a_new_change(self.problem, self.times[-1])
+        ):
             weights = pool.weights_of(self.problem, self.posterior, self.times[-1])
         rng = seeds.generator(self.seed, seeds.ANALYSIS, self.origin, POOL)
         return pool.pool_of(weights, self.problem, self.times, self.replicates, rng)
@@ -96,7 +100,10 @@ def what_if_results(
     pooling: pool.Pool,
     workers_for: Callable[[int, int], Workers],
 ) -> tuple[list[Summary], dict[str, pd.DataFrame]]:
-    """Each one's summary and fan. `workers_for` takes the ensembles that are done, and how many there are."""
+    """Each one's summary and fan, in which is the chance of each condition as `reached_` and its name.
+
+    `workers_for` takes the ensembles that are done, and how many there are.
+    """
     problem = outlook.problem
     party = states_of(problem.setup.parameters, "party")
     ensembles = 1 + 2 * len(plans)
@@ -108,9 +115,12 @@ def what_if_results(
         gain = what_ifs.gain_of(plain_twins, twins, party, outlook.posterior.points, problem.unknowns.names)
         pooled = pooling.of(runs, plain, outlook.times, problem)
         fans[name] = outlook.fan(runs, pooled, plan)
+        for outcome, rows in outlook.reached(runs, pooled).groupby("outcome"):
+            fans[name][f"reached_{outcome}"] = rows.chance.to_numpy()
         changed = {rate for change in plan.changes for rate in (*change.replaced, *change.factors)}
+        refills = any(move.target in party and move.source not in party for move in plan.moves)
         summaries.append(
-            {"name": name, **gain._asdict(), "changes": sorted(changed)}
+            {"name": name, **gain._asdict(), "changes": sorted(changed), "refills": refills}
             | end_of(fans[name])
             | {"outcomes": outlook.outcomes(runs, pooled)}
         )

@@ -17,6 +17,7 @@ from experiments.studies.forecast.rivals import NAMES
 from ode.model.parameters import Parameters
 from ode.model.structure import main_state
 
+COLLAPSE = 20  # times the top of the fan, past which earlier counts call for a log scale
 _BANDS = (("q05", "q95", 0.18, "90% band"), ("q25", "q75", 0.38, "50% band"))
 
 
@@ -26,6 +27,7 @@ def _when(table: pd.DataFrame) -> np.ndarray:
 
 def _time_axis(panel: Any, counts: pd.DataFrame) -> None:
     if "date" in counts:
+        panel.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=6))
         panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(panel.xaxis.get_major_locator()))
         panel.set_xlabel("Date")
     else:
@@ -44,6 +46,19 @@ def _draw_counts(panel: Any, counts: pd.DataFrame, name: str) -> None:
     style.whole_axis(panel.yaxis)
 
 
+def _contrast(colour: str) -> str:
+    return style.BLUE if colour in (style.ORANGE, style.RED) else style.RED
+
+
+def _scale_to(panel: Any, fan: pd.DataFrame) -> None:
+    """After a collapse, the fan would be a line along the axis."""
+    top = panel.get_ylim()[1]
+    if top > COLLAPSE * max(1, fan.q95.max()):
+        panel.set_yscale("symlog", linthresh=10)
+        panel.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+        panel.set(ylabel=f"{panel.get_ylabel()} (log scale above 10)", ylim=(-0.5, 1.5 * top))
+
+
 def _fan(tables: Tables, summary: Summary, colour: str, name: str) -> tuple[Figure, str]:
     forecast = tables["forecast"]
     when = _when(forecast)
@@ -59,6 +74,7 @@ def _fan(tables: Tables, summary: Summary, colour: str, name: str) -> tuple[Figu
         )
     panels[0].plot(when, forecast.q50, color=colour, linewidth=2, label="Median")
     panels[0].set_ylim(bottom=-0.02 * panels[0].get_ylim()[1])
+    _scale_to(panels[0], forecast)
     caption = (
         "The counts and the forecast. A band holds for each time alone, and includes the error of a count."
     )
@@ -83,9 +99,10 @@ def _what_ifs(tables: Tables, colour: str, name: str) -> tuple[Figure, str]:
     recent = counts[counts.time >= plain.time.iloc[0] - 2 * np.ptp(plain.time)]
     for panel, (title, own) in zip(panels, each, strict=True):
         _draw_counts(panel, recent, name)
-        for fan, ink, label in ((plain, colour, "Plain forecast"), (own, style.RED, "What-if")):
+        for fan, ink, label in ((plain, colour, "Plain forecast"), (own, _contrast(colour), "What-if")):
             panel.fill_between(_when(fan), fan.q05, fan.q95, color=ink, alpha=0.18, linewidth=0)
             panel.plot(_when(fan), fan.q50, color=ink, linewidth=2, label=label)
+        _scale_to(panel, pd.concat([plain, own]))
         panel.set_title(style.literal(title))
         _time_axis(panel, counts)
     style.legend(figure)
@@ -100,10 +117,13 @@ def _reached(tables: Tables) -> tuple[Figure, str]:
     figure, panels = style.grid(len(each))
     for panel, (name, rows) in zip(panels, each, strict=True):
         panel.fill_between(_when(rows), rows.low, rows.high, color=style.GREEN, alpha=0.2, linewidth=0)
-        panel.plot(_when(rows), rows.chance, color=style.GREEN)
+        panel.plot(_when(rows), rows.chance, color=style.GREEN, label="Plain forecast")
+        for title, own in tables["what_ifs"].groupby("what_if", sort=False) if "what_ifs" in tables else ():
+            panel.plot(_when(own), own[f"reached_{name}"], "--", label=style.literal(title))
         panel.set_title(style.literal(name))
         style.percent_axis(panel.yaxis, "Chance by then (%)")
         _time_axis(panel, rows)
+    style.legend(figure)
     return figure, "The chance that each condition has held, with its 95% interval from the sampling."
 
 
@@ -126,7 +146,10 @@ def _parameters(table: pd.DataFrame, model: Parameters) -> tuple[Figure, str]:
 def _backtest(tables: Tables, rival: str, colour: str, name: str) -> tuple[Figure, str]:
     table = tables["backtest"]
     figure, panels = style.canvas(1, 2, sharey=True)
-    methods = (("", "This forecast", colour), (PREFIXES[rival], f"The best rival: {NAMES[rival]}", style.RED))
+    methods = (
+        ("", "This forecast", colour),
+        (PREFIXES[rival], f"The best rival: {NAMES[rival]}", _contrast(colour)),
+    )
     if "no_change_crps" not in table:  # an earlier release had one rival
         methods = (("", "This model", colour), ("baseline_", "Random walk with drift", style.RED))
     for panel, (prefix, title, ink) in zip(panels, methods, strict=True):

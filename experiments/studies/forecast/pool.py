@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from experiments.studies.forecast import rivals
 from experiments.studies.forecast.backtest import FEWEST_COUNTS
@@ -19,6 +19,7 @@ MODEL = "model"
 LEAST_WEIGHT = 0.05
 FEWEST_PATHS = 2000
 MOST_WINDOWS = 24
+LOOKS = 1000  # along a simple path, for a condition
 POINTS = 6  # of the posterior, over which the model's past score is averaged
 
 
@@ -96,22 +97,30 @@ class Pool(NamedTuple):
     weights: dict[str, float]
     replicate: np.ndarray  # by path: the model's that it is, or is paired with
     simple: np.ndarray  # the counts of the rest, by path and time
+    times: np.ndarray  # of those: the recorded ones, and many between if a condition is watched
 
     def of(self, runs: Futures, plain: Futures, times: np.ndarray, problem: Problem) -> Futures:
-        """The model's `runs`, pooled. A simple path gains what its replicate has over the `plain` runs."""
+        """The model's `runs`, pooled.
+
+        A simple path gains the people that its replicate has over the `plain` runs, or loses the same share.
+        """
         pooled = Futures._make(part[self.replicate] for part in runs)
         if not len(self.simple):
             return pooled
         rest = slice(-len(self.simple), None)
-        counts = (self.simple + (runs.counted - plain.counted)[self.replicate[rest]]).clip(
-            0, problem.setup.size
+        after, before = (one.counted[self.replicate[rest]] for one in (runs, plain))
+        kept = np.divide(after, before, out=np.ones(after.shape), where=after < before)
+        kept, gained = (
+            interpolate.make_interp_spline(times, part, k=1, axis=1)(self.times)
+            for part in (kept, (after - before).clip(0))
         )
-        pooled.counted[rest] = counts
-        pooled.ends[rest] = _first(counts == 0, times)
+        counts = (self.simple * kept + gained).round().clip(0, problem.setup.size)
+        pooled.counted[rest] = counts[:, np.searchsorted(self.times, times)]
+        pooled.ends[rest] = _first(counts == 0, self.times)
         for number, outcome in enumerate(problem.setup.strategy.outcomes):
             if (condition := outcome.condition) and is_of_the_party(outcome, problem):
                 holds = condition.direction * counts >= condition.needed(problem.setup.size)
-                pooled.firsts[rest, number] = _first(holds, times)
+                pooled.firsts[rest, number] = _first(holds, self.times)
         return pooled
 
 
@@ -126,6 +135,14 @@ def is_of_the_party(outcome: Outcome, problem: Problem) -> bool:
     return set(states) == set(states_of(problem.setup.parameters, "party")) and not has_rival
 
 
+def meets_a_new_change(problem: Problem, ahead: float) -> bool:
+    """Whether one that does not recur begins or ends in that span, which no simple forecast can know."""
+    changes = problem.calendar.since(problem.times[-1]).changes
+    return any(
+        0 <= time < ahead for one in changes if not one.every for span in one.spans(ahead) for time in span
+    )
+
+
 def may_pool(problem: Problem) -> bool:
     """Not for a small party, whose chance the model knows best; nor if the user has ruled out all fortune."""
     held = problem.unknowns.held
@@ -137,10 +154,13 @@ def pool_of(
 ) -> Pool:
     simple = {name: weight for name, weight in weights.items() if name != MODEL}
     if not simple:
-        return Pool(weights, np.arange(replicates), np.empty((0, len(times))))
+        return Pool(weights, np.arange(replicates), np.empty((0, len(times))), times)
     count = replicates * math.ceil(FEWEST_PATHS / replicates)
     [trends] = rivals.fitted(
         problem.times, problem.counts, problem.quarter / QUARTER, [len(problem.times) - 1]
     )
+    if problem.setup.strategy.conditions:
+        parts = math.ceil(LOOKS / (len(times) - 1))
+        times = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
     logs = [trends[name].paths(times, int(weight * count), rng) for name, weight in simple.items()]
-    return Pool(weights, np.arange(count) % replicates, rivals.people_of(np.concatenate(logs)))
+    return Pool(weights, np.arange(count) % replicates, rivals.people_of(np.concatenate(logs)), times)

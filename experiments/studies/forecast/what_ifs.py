@@ -71,7 +71,8 @@ def _timed(
                 raise InputError(f"{key}, {table['at']}, is before the last count, at {series.labels[-1]}")
             if at > ahead or (at == ahead and kind == "change"):
                 notices.warning(
-                    f"In the what-if {what_if['name']}, {key} is past --ahead, so it has no effect."
+                    f"In the what-if {what_if['name']}, {key} is {at:.4g} after the last count, and so past"
+                    f" --ahead, {ahead:g}: it has no effect. A year or a date goes in quotes."
                 )
             table = table | {"at": float(at) or AT_ONCE * (kind == "change")}
         tables.append(table)

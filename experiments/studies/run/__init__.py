@@ -40,6 +40,9 @@ class Options(AgentOptions):
         partial(checks.whole, low=1),
         metavar="ROWS",
     )
+    all_theories: bool = option(
+        "Also solve a theory that would take far longer than the runs.", checks.flag, default=False
+    )
 
     def completed(self, scenario: Settings) -> Self:
         for flag, is_given in (("--people", self.people), ("--events", self.events)):

@@ -1,6 +1,7 @@
 """The numbers of `run`."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,7 +81,7 @@ def compute(options: Options, context: Context) -> RunFindings:
     kept = _room_for_trajectories(run, setup)
     ensemble = empty_summary(setup, run.times, run.replicates)
     by_place = PlaceSummary(setup, run.times) if setup.places and context.atlas else None
-    theory = theories(setup, run.times, ("pair",))
+    theory = theories(setup, run.times, ("pair",), math.inf if options.all_theories else run.replicates)
     job = Replicates(
         setup=dataclasses.replace(setup, network=None),
         seed=context.seed,

@@ -43,6 +43,13 @@ def _by_value(value: Any) -> Any:
     return int(value) if isinstance(value, np.integer) else value
 
 
+def _look(value: Any) -> Any:
+    """Values that look alike have one type, which Numba takes far longer to find."""
+    if isinstance(value, tuple):
+        return type(value), *map(_look, value)
+    return (value.dtype, value.ndim, value.flags.num) if isinstance(value, np.ndarray) else type(value)
+
+
 class Fields:
     """A named tuple, in both of the forms in which a kernel may take it."""
 
@@ -74,6 +81,7 @@ class Function:
         functools.update_wrapper(self, function)
         self._function = function
         self._options: dict[str, Any] = _PLAIN | options | {"no_cfunc_wrapper": True}
+        self._entry_points: dict[Any, Callable[..., Any]] = {}
         # The stamp is taken on import, so that it describes the code in memory even after an edit on disk.
         self._stamp = _stamp(Path(function.__code__.co_filename))
 
@@ -109,9 +117,12 @@ class Function:
 
     def entry_point(self, *arguments: Any) -> Callable[..., Any]:
         """For many calls with arguments of just these types, which it does not look up again."""
-        self(*arguments)
-        dispatcher = self.hooked if Function.hooks_work else self.plain
-        return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        looks = Function.hooks_work, *map(_look, arguments)
+        if looks not in self._entry_points:
+            self(*arguments)
+            dispatcher = self.hooked if Function.hooks_work else self.plain
+            self._entry_points[looks] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry_points[looks]
 
     def _was_compiled(self, arguments: list[Any]) -> bool:
         """If so the error came from running it, and it must not run twice."""

@@ -42,6 +42,18 @@ def trailing_zeros(context: Any, word: Any) -> Any:
 
 
 @intrinsic
+def choose(context: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no`, where the processor could not predict a branch."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return yes(types.boolean, yes, yes), build
+
+
+@intrinsic
 def stopped(context: Any, control: Any) -> Any:
     """Read control[0] in a way that the compiler may not lift out of a loop."""
 

@@ -103,7 +103,9 @@ def test_well_mixed_people(seed, kernel, charm, monkeypatch):
 
 @pytest.mark.parametrize("seed", seeds(4, 12))
 @pytest.mark.parametrize("coupling", ["share", "edge"])
-@pytest.mark.parametrize(("kernel", "influence"), [("dense", None), ("sparse", [0.4, 1.0, 2.5])])
+@pytest.mark.parametrize(
+    ("kernel", "influence"), [("dense", None), ("sparse", [0.4, 1.0, 2.5]), ("dense", [0.4, 1.0, 2.5])]
+)
 def test_a_weighted_directed_graph(seed, coupling, kernel, influence):
     model = random_model(seed)
     settings = {"influence_attribute": "charm"} if influence else {}

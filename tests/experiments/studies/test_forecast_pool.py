@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from abm.io.in_memory import as_file
 from experiments import forecast
+from experiments.inference.counts.read import read_series
+from experiments.inference.counts.reading import Reading
 from experiments.studies.forecast import rivals
 from tests.forecasts import independent, yearly
 
@@ -71,3 +74,35 @@ def test_joins_and_exits_tell_recruiting_from_resigning(columns):
     ]
     for name, wanted in (("join", 0.03), ("leave", 0.3)):
         assert abs(found[name]["median"] - wanted) < found[name]["high"] - found[name]["low"] < 0.1 * wanted
+
+
+def turnover_of(**flows):
+    rows = pd.DataFrame({"year": range(2000, 2010), "members": 1000 + 60 * np.arange(10)} | flows)
+    return read_series(Reading(as_file(rows, "data"), flows=True)).turnover
+
+
+@pytest.mark.parametrize(("joins", "exits"), [(100, 40), (30, 40), (100, 5), (40, 100)])
+def test_flows_are_made_to_agree_with_the_counts(joins, exits):
+    assert turnover_of(joins=joins, exits=exits)[1:].tolist() == [140] * 9
+
+
+def test_flows_that_cannot_be_right_are_not_used(caplog):
+    assert turnover_of(joins=0, exits=0) is None and "all 0" in caplog.text
+    assert (
+        turnover_of(joins=100 * np.arange(10), exits=40 * np.arange(10)) is None and "running" in caplog.text
+    )
+
+
+@pytest.mark.slow
+def test_a_pool_neither_outlives_a_ban_nor_hides_a_coming_change():
+    settled = yearly((5000 * np.random.default_rng(1).lognormal(0, 0.02, 16)).round())
+    keywords = {"data": settled, "ahead": 2, "fix": {"leave": 0.02}, "workers": 1}
+    ban = {"name": "ban", "move": [{"at": 1, "from": "B", "to": "U", "share": 1}]}
+    exodus = {"name": "exodus", "change": [{"at": 0, "rates": {"leave": 2}}]}
+    found = forecast(independent(10**5), **keywords, what_if=[ban, exodus]).summary
+    banned, thinned = found["what_ifs"]
+    assert set(found["made_of"]) != {"model"}
+    assert banned["extinction"]["probability"] == 1 and banned["count"]["high"] == 0
+    assert thinned["extinction"]["probability"] < 0.01
+    law = independent(10**5).replace({"change": [{"at": 16, "multiply": {"leave": 10}}]})
+    assert forecast(law, **keywords).summary["made_of"] == {"model": 1}

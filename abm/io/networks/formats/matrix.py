@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.io.advice import setting, some
 from abm.io.networks.choices import two_mode_advice
+from abm.io.networks.formats.cells import Entries, joined
 from abm.io.networks.listing import DECIMAL_KEY, Listing, from_matrix, from_two_modes
 from abm.io.networks.matrix_layout import (
     MARKS,
@@ -39,6 +40,10 @@ def _numbers(body: Table, population: Population) -> np.ndarray:
         row = short.argmax()
         raise body.error(row, f"this row of the matrix has {body.widths[row]} of {body.width} cells")
     check_memory(body.path, _CELL_BYTES * body.cells.size, "save it as an edge list")
+    return numbers_in(body, population)
+
+
+def numbers_in(body: Table, population: Population) -> np.ndarray:
     missing = population.missing or ()
     words = ["" if is_missing(word) or word in missing else word for word in body.words]
     body = dataclasses.replace(body, words=[MARKS.get(word.lower(), word) for word in words])
@@ -95,45 +100,44 @@ def _distinct(path: str, labels: list[str] | None, count: int, what: str) -> lis
     return labels or [str(person) for person in range(count)]
 
 
-def _mirrored(numbers: np.ndarray) -> np.ndarray | None:
+def _mirrored(entries: Entries, size: int) -> Entries | None:
     """The whole of a matrix of which only one triangle is written."""
-    above = np.triu(np.ones(numbers.shape, bool), 1)
-    for blank in (above, above.T):
-        if len(numbers) > 2 and np.isnan(numbers[blank]).all() and not np.isnan(numbers[blank.T]).any():
-            return np.where(blank, numbers.T, numbers)
+    is_blank = np.isnan(entries.values)
+    above, below = entries.rows < entries.columns, entries.rows > entries.columns
+    for blank, other in ((above, below), (below, above)):
+        if size > 2 and is_blank[blank].sum() == size * (size - 1) // 2 and not is_blank[other].any():
+            return joined([entries.only(~blank), entries.only(other).turned()])
     return None
 
 
-def _one_mode(grid: Grid, numbers: np.ndarray, population: Population) -> Listing:
+def one_mode(grid: Grid, entries: Entries, population: Population) -> Listing:
     body, top, side = grid
     notes = []
-    lines = body.lines
     if top and side and counts_up(top) and sorted(map(number_in, top)) == sorted(side):
         top = [number_in(label) for label in top]
     labels = _distinct(body.path, side or top, len(body), "first column" if side else "header")
     if top and side and labels_agree(top, side):
         order = _row_of_each_column(body, _distinct(body.path, top, len(body), "header"), side)
-        numbers = numbers[order]
-        lines = lines[order]
+        entries = entries._replace(rows=np.argsort(order)[entries.rows])
         labels = [side[row] for row in order]
     elif top and side and population.two_mode is None:
         notes.append("Its columns were taken for the same people as its rows, in the same order.")
-    whole = _mirrored(numbers)
+    whole = _mirrored(entries, len(labels))
     if whole is not None:
-        numbers = whole
+        entries = whole
         notes.append("Only one triangle of the matrix is written, so each tie goes both ways.")
-    rows, columns = np.nonzero(np.nan_to_num(numbers))
-    listing = from_matrix(
-        body.path, labels, rows, columns, numbers[rows, columns], population.weight, lines[rows]
-    )
+    is_blank = np.isnan(entries.values)
+    rows, columns, found, lines = entries.only(~is_blank)
+    listing = from_matrix(body.path, labels, rows, columns, found, population.weight, lines)
     if listing.directed and population.directed is None and population.reverse is None:
         notes.append(
             f"The matrix is not symmetric, so a row influences its columns; for the other way set"
             f" {setting('reverse', True)}, and for both ways {setting('directed', False)}."
         )
     listing.notes += notes
-    np.fill_diagonal(numbers, 0)
-    listing.dropped["missing cells, taken for no tie"] = int(np.isnan(numbers).sum())
+    listing.dropped["missing cells, taken for no tie"] = int(
+        (is_blank & (entries.rows != entries.columns)).sum()
+    )
     return listing
 
 
@@ -151,12 +155,16 @@ def _by_label(
     )
 
 
+def ends_in_total(labels: list[str]) -> bool:
+    return labels[-1].lower() in values.TOTALS
+
+
 def _without_totals(grid: Grid) -> Grid:
     body, top, side = grid
-    if top and top[-1].lower() in values.TOTALS:
+    if top and ends_in_total(top):
         body = dataclasses.replace(body, cells=body.cells[:, :-1])
         top = top[:-1]
-    if side and side[-1].lower() in values.TOTALS:
+    if side and ends_in_total(side):
         body = body.rows(slice(-1))
         side = side[:-1]
     return Grid(body, top, side)
@@ -215,7 +223,8 @@ def _listing(table: Table, grid: Grid, population: Population) -> Listing:
     if top and side and population.two_mode == "no" and (is_partial or len(top) != len(side)):
         return _by_label(grid, top, side, numbers, population)
     if not has_two_modes:
-        return _one_mode(grid, numbers, population)
+        rows, columns = np.nonzero(numbers)
+        return one_mode(grid, Entries(rows, columns, numbers[rows, columns], body.lines[rows]), population)
     labels = (
         _distinct(body.path, side, len(body), "first column"),
         _distinct(body.path, top, body.width, "header"),

@@ -1,0 +1,1 @@
+"""The kernel for few active people who are much alike."""
