@@ -163,6 +163,8 @@ class Compiled:
         arguments: list[Any]
         if self.setup.places:
             by_place = by_reference(by_place or blank_place_record(self.setup))
+        else:
+            by_place = None  # another type would be compiled afresh
         if self.setup.mixes_by_place:
             arguments = [self._agenda, self.placements, by_reference(batch), by_reference(record), by_place]
             places.run(*self._parts, *arguments, snapshots.states)  # type: ignore[call-arg]

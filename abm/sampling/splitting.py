@@ -51,6 +51,11 @@ SPREAD_PER_STAGE = 0.15
 FEWEST_STAGES = 30
 STAGES_PER_CHANGE = 3
 MOST_STAGES = 100_000
+# A chance of COMMON or more, with that share of the particles as ancestors, needs no tuning and fewer stages.
+COMMON = 0.01
+MANY_ANCESTORS = 0.05
+FEWEST_ANCESTORS = 20
+COARSER = 5
 
 
 class Repeats(NamedTuple):
@@ -183,6 +188,11 @@ def _even_stages(times: np.ndarray, pilot: Repeats, needed: float) -> np.ndarray
     return np.unique(np.interp(np.linspace(0, wanted[-1], stages + 1), wanted, times))
 
 
+def _is_common(pilot: Repeats, particles: int) -> bool:
+    enough = max(FEWEST_ANCESTORS, MANY_ANCESTORS * particles)
+    return bool(pilot.probability.min() >= COMMON and pilot.ancestors.min() >= enough)
+
+
 def _merit(pilot: Repeats) -> float:
     """A poor h leaves few ancestors, and mostly falls short of the chance."""
     return float(np.log((pilot.probability * pilot.ancestors).clip(1e-300)).mean())
@@ -235,7 +245,7 @@ def split(
     """Estimates of the chance of extinction by `until`."""
     whole = surrogate_size(setup.size, len(setup.states)) == setup.size
     faithful = whole and setup.countable and not setup.charisma and len(setup.parameters.classes) == 1
-    pilots = STAGING_PILOTS
+    pilots = 1 + STAGING_PILOTS
     if not faithful:
         pilots += len(RECRUITING) + len(EXPONENTS)
     pilot_particles = max(20, particles // 4)
@@ -267,10 +277,15 @@ def split(
         return importance(setup.periods, setup.size, until, living, recruiting)
 
     bare = dataclasses.replace(setup, network=None)
-    job = _Splitting(bare, seed, kind, pilot_particles, _first_stages(until, needed), guess(1.0))
-    job = restaged(restaged(job))  # a stage that is far too long hides how long it is
-    if not faithful:
-        job = max([dataclasses.replace(job, guess=guess(factor)) for factor in RECRUITING], key=merit)
-        job = max([dataclasses.replace(job, exponent=exponent) for exponent in EXPONENTS], key=merit)
-    job = dataclasses.replace(restaged(job), particles=particles, stream=(seeds.SPLITTING,))
-    return perform(job, repeats)
+    coarse = _first_stages(until, max(FEWEST_STAGES, needed / COARSER))
+    job = _Splitting(bare, seed, kind, pilot_particles, coarse, guess(1.0))
+    if _is_common(pilot(job), pilot_particles):
+        total = done + repeats * particles
+    else:
+        job = dataclasses.replace(job, times=_first_stages(until, needed))
+        job = restaged(restaged(job))  # a stage that is far too long hides how long it is
+        if not faithful:
+            job = max([dataclasses.replace(job, guess=guess(factor)) for factor in RECRUITING], key=merit)
+            job = max([dataclasses.replace(job, exponent=exponent) for exponent in EXPONENTS], key=merit)
+        job = restaged(job)
+    return perform(dataclasses.replace(job, particles=particles, stream=(seeds.SPLITTING,)), repeats)

@@ -103,6 +103,7 @@ def _import_libraries() -> None:
     try:
         importlib.import_module("experiments.cli.studies")
         gc.freeze()
+        gc.set_threshold(100_000)  # compiling makes as many again
     finally:
         gc.enable()
 

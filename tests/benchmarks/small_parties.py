@@ -9,13 +9,14 @@ import time
 import baselines
 import numpy as np
 from common import chosen, median_ratio, row, scenario, timed
+from people import sis
 
 from abm import simulate
 from abm.population.arguments import setup_from_arguments
 from experiments import Scenario, run
 
 SIS = {"model.phi": 0, "model.gamma": 0, "model.mu": 0, "initial.members": 0, "run.until": 50}
-IMPORTS = "import numpy, pandas, matplotlib.pyplot, scipy, numba"
+IMPORTS = "import numpy, pandas, matplotlib.figure, scipy, numba"
 
 
 def _per_event(case):
@@ -76,6 +77,30 @@ def charisma():
         ):
             ratio = median_ratio(_per_event(plain.replace(keys)), _per_event(plain))
             row(f"cost of an event, {name} over none, {coupling} coupling", f"{ratio:.2f}")
+
+
+def responses():
+    for response in ({"threshold": 0.2}, {"hill": 2, "half": 0.3}, {"power": 2}):
+        plain = sis(10**4, 50).replace({"run.replicates": 10, "population.coupling": "share"})
+        both = plain.replace({"transition.1.response": response, "transition.1.rate": 1.5, "model.mu": 0.01})
+        for name, keys in (
+            ("founders of influence 2", {"initial.founder_influence": 2}),
+            ("log-normal influence", {"population.influence": "lognormal"}),
+        ):
+            ratio = median_ratio(_per_event(both.replace(keys)), _per_event(plain), 5)
+            row(f"cost of an event, {name} and {response} over neither", f"{ratio:.1f}")
+
+
+def events():
+    case = sis(10**5, 20).replace({"transition.1.rate": 1.0, "run.replicates": 1})
+    arguments = _graph(case, 10**5, network="erdos-renyi"), 1.0, 0.25, 50_000, 20, 1
+
+    def logged():
+        summary = run(case, events=True, workers=1).summary
+        return summary["seconds"] / summary["events"]
+
+    ratio = median_ratio(logged, lambda: baselines.listed_sis(*arguments)[0], 3)
+    row("cost of an event of `run --events` over the list's, most people active", f"{ratio:.2f}")
 
 
 def changes():
@@ -148,7 +173,9 @@ def exact():
 
 
 if __name__ == "__main__":
-    parts = chosen({part.__name__: part for part in (few, stiff, charisma, changes, start, exact)})
+    parts = chosen(
+        {part.__name__: part for part in (few, stiff, charisma, responses, events, changes, start, exact)}
+    )
     row("measure", "found")
     for part in parts:
         part()

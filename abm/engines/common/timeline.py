@@ -34,6 +34,8 @@ class Timeline(NamedTuple):
 
 
 def timeline(periods: Schedule, times: np.ndarray) -> Timeline:
+    if len(periods) == 1:  # splitting asks for thousands
+        return Timeline(np.array(times, float), np.zeros(len(times), np.int64), np.arange(len(times)))
     starts = np.array([at for at, _ in periods])
     stops = np.union1d(times, starts[(starts > times[0]) & (starts < times[-1])])
     row = np.where(np.isin(stops, times), np.searchsorted(times, stops), UNRECORDED)

@@ -48,8 +48,8 @@ def _mended(table: Table, joins: pd.Series, exits: pd.Series, members: pd.Series
     words.say(
         table,
         f"the counts change by {change[is_known].sum():,.0f} in all, but the joins less the exits are"
-        f" {(joins - exits)[is_known].sum():,.0f}. So the {short} are taken to be incomplete, and are worked out"
-        f" from the {other} and the counts; --counts-only uses neither.",
+        f" {(joins - exits)[is_known].sum():,.0f}. So the {short} are taken to be incomplete, and are"
+        f" worked out from the {other} and the counts; --counts-only uses neither.",
     )
     return 2 * exits + change if gap > 0 else 2 * joins - change
 
