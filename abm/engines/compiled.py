@@ -161,10 +161,8 @@ class Compiled:
         if endings is None:
             endings = np.empty((0, len(self.setup.states)), np.int64)
         arguments: list[Any]
-        if self.setup.places:
-            by_place = by_reference(by_place or blank_place_record(self.setup))
-        else:
-            by_place = None  # another type would be compiled afresh
+        # Without places it must be None, since another type would be compiled afresh.
+        by_place = by_reference(by_place or blank_place_record(self.setup)) if self.setup.places else None
         if self.setup.mixes_by_place:
             arguments = [self._agenda, self.placements, by_reference(batch), by_reference(record), by_place]
             places.run(*self._parts, *arguments, snapshots.states)  # type: ignore[call-arg]

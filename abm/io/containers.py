@@ -37,11 +37,18 @@ def sheet_setting(prefix: str, name: str) -> str:
     return f'--sheet "{name}"' if prefix == "--" else f'{prefix}sheet = "{name}"'
 
 
+def _is_ods(archive: zipfile.ZipFile) -> bool:
+    if "mimetype" not in archive.namelist():
+        return False
+    with archive.open("mimetype") as file:
+        return b"opendocument.spreadsheet" in file.read(100)
+
+
 def _members(data: bytes) -> dict[str, _Member] | None:
     """The files in a zip or tar archive. A workbook is a zip too, and counts as none."""
     if data.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if any(name.startswith("xl/") for name in archive.namelist()):
+        if any(name.startswith("xl/") for name in archive.namelist()) or _is_ods(archive):
             return None
         files = [info for info in archive.infolist() if not info.is_dir()]
         return {one.filename: _Member(one.file_size, lambda one=one: archive.read(one)) for one in files}  # type: ignore[misc]
@@ -108,7 +115,7 @@ def content_of(
         name, data = member
         path = f"{path} ({name})"
         sheet = None
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):  # the second is an .xls
         return Content(path, data, sheet)
     if sheet is not None:
         raise at(path, None, f"{prefix}sheet applies only to a workbook or an archive")

@@ -22,7 +22,6 @@ _UCINET = _Other("a binary UCINET dataset", "in UCINET, use Data > Export > DL")
 
 _BINARY = {
     rb"RD[ABX][23]\n|[ABX]\n\0\0\0[\x02\x03]": _Other("an R data file (RData or RDS)", _R),
-    rb"\xd0\xcf\x11\xe0": _Other("an old Excel or Office file", _CSV),
     rb"\$FL[23]": _Other("an SPSS file", _CSV),
     rb"\x80[\x02-\x05]": _Other("a Python pickle and not a text file", _CSV),
     rb"MATLAB \d\.\d MAT": _Other("a MATLAB file", "write the matrix with writematrix"),
@@ -69,7 +68,7 @@ def _refusal(path: str, other: _Other) -> Exception:
 
 def refuse_other_archives(path: str, names: list[str]) -> None:
     if "content.xml" in names and "mimetype" in names:
-        raise _refusal(path, _Other("an OpenDocument file", _CSV))
+        raise _refusal(path, _Other("an OpenDocument file but no spreadsheet", _CSV))
     if "[Content_Types].xml" in names:
         raise _refusal(path, _Other("an Office document but no workbook", _CSV))
     if "Project_xml" in names:

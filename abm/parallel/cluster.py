@@ -87,6 +87,13 @@ def _connect(address: str) -> Any:
         return distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    except TypeError:
+        if not address.lower().startswith(("tls:", "wss:")):
+            raise
+        raise InputError(
+            f"{address} needs Dask's settings for TLS: a `ca-file`, and the client's `cert` and `key`, under"
+            " distributed.comm.tls in its configuration. In Python, a client with `security` may be passed"
+        ) from None
 
 
 class Cluster:

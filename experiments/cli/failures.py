@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from experiments.storage.folder import can_resume
 from ode._support.checks import InputError
+from ode._support.shell import quoted
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -25,7 +25,7 @@ class Failure:
 
     def report(self, message: str) -> None:
         if self.folder and can_resume(self.folder):
-            out = shlex.quote(str(self.folder))
+            out = quoted(str(self.folder))
             message += f" Finished work is kept: repeat the command with --out {out} to go on."
         print(message, file=sys.stderr, flush=True)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from abm.io.in_memory import as_file
 from experiments.framework.options import Check, StudyOptions, option
-from experiments.inference.counts.reading import TARGET_SHARE, Reading
+from experiments.inference.counts.reading import COUNTED, TARGET_SHARE, UNITS, Reading
 from experiments.scenario import bundled
 from ode._support import checks
 from ode._support.checks import InputError
@@ -35,6 +35,14 @@ def _where(flag: str, where: Any) -> dict[str, str | list[str]] | None:
             checked[str(name)] = sorted({str(one).strip() for one in value})
         else:
             raise InputError(f"{flag} {name} needs at least one value")
+    return checked or None
+
+
+def _units(flag: str, units: Any) -> dict[str, str] | None:
+    given = checks.known_keys(f"{flag} ", checks.table(flag, units), COUNTED)
+    checked = {role: checks.choice(f"{flag} {role}", unit, UNITS) for role, unit in given.items()}
+    if checked.get("electorate") == "percent":
+        raise InputError(f"{flag} percent is of the electorate, which must itself be a number of people")
     return checked or None
 
 
@@ -65,7 +73,7 @@ class CountsOptions(StudyOptions):
     )
     column: dict[str, Any] | None = option(
         "The column for time, members, electorate, votes, joins or exits; or for a time's year, quarter,"
-        " month or day.",
+        " month, week or day.",
         checks.table,
         metavar="ROLE=NAME",
         pairs=True,
@@ -77,6 +85,12 @@ class CountsOptions(StudyOptions):
         pairs=True,
     )
     sum: bool = option("Add up the rows that share a time, such as counties.", checks.flag, default=False)
+    unit: dict[str, Any] | None = option(
+        "people, thousands, millions or percent, for members, votes or electorate. Default: the file's.",
+        _units,
+        metavar="ROLE=UNIT",
+        pairs=True,
+    )
     electorate: float | None = option(
         "The number of all voters, if no column gives it.", partial(checks.number, strict=True), metavar="N"
     )

@@ -16,10 +16,12 @@ from experiments.storage.folder import make_readable
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
+from ode._support.shell import quoted
 from ode.model.ties import MOST_LAYERS
 
 MAX_BYTES = 16 << 20
 SCENARIO = "scenario.toml"
+WINDOWS_PATH = "a Windows path in single ones, as in 'C:\\data\\ties.csv'"
 
 
 def _toml_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputError:
@@ -27,11 +29,11 @@ def _toml_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> InputE
     line = int(place[1]) if place else line_of(text, len(text.rstrip()))
     written = text.split("\n")[line - 1]
     if path.suffix != ".toml" and "=" not in text:
-        cause = f"if this is a network, name it with --set population.file={path}"
+        cause = f"if this is a network, name it with --set {quoted(f'population.file={path}')}"
     elif re.search(r"=\s*-?\d+,\d", written):
         cause = "numbers take a decimal point and no thousands separator, as in 0.6 or 1000"
     elif "\\" in written or re.search("[\u2018\u2019\u201c\u201d]", written):
-        cause = "text goes in straight quotes, and a Windows path in single ones, as in 'C:\\data\\ties.csv'"
+        cause = f"text goes in straight quotes, and {WINDOWS_PATH}"
     else:
         cause = re.sub(r" \(at .*", "", str(error))
     return at(path, line, f"{checks.shown(written.strip())} is not TOML: {cause}")
@@ -78,6 +80,13 @@ def read_tables(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise InputError(f"there is no scenario named {str(source)!r}; {checks.suggestion(source, texts)}")
     tables = parsed(path)
     for named in inputs.named_in(tables):
+        if re.search("[\b\t\n\f\r]", named.path.strip(" ")) and not os.path.exists(
+            inputs.found_from(folder, named)
+        ):
+            cause = (
+                f"in double quotes a backslash changes the next letter, so the file is named {named.path!r}"
+            )
+            raise at(path, None, f"{cause}; put {WINDOWS_PATH}")
         if inputs.is_kept_inside(named.path) and swap.under_way(folder):
             named.set_path(os.path.abspath(swap.located(folder, named.path)))
         else:

@@ -15,12 +15,15 @@ from ode._support import checks
 
 ALL = "all"  # as population.relation
 _PAIR_BYTES = 60  # for each pair of people in a projection
+_EXPONENT = re.compile(r"\d(\.\d++)?e\+(0\d|1[0-4])")
 _WHOLE_FLOAT = re.compile(r"(-?\d++)\.0*+")
 
 
 def plain_label(label: str) -> str:
-    """The same for labels that differ only in case, width, spacing or a closing .0."""
+    """The same for labels that differ only in case, width or spacing, or as 200000.0 and 2e+05 do."""
     folded = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    if _EXPONENT.fullmatch(folded) and float(folded).is_integer():
+        return str(int(float(folded)))
     whole = _WHOLE_FLOAT.fullmatch(folded)
     return whole[1] if whole else folded
 
@@ -72,7 +75,7 @@ def _choose_signs(path: str, listing: Listing, choice: str | None) -> None:
 
 
 def _without_missing(listing: Listing, missing: tuple[str, ...]) -> Listing:
-    is_person = np.array([label not in missing for label in listing.labels])
+    is_person = np.array([label not in missing or label in listing.cell_codes for label in listing.labels])
     listing.keep(is_person[listing.tails] & is_person[listing.heads], "ties to a label in population.missing")
     return listing.with_people(is_person)
 

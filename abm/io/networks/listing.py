@@ -1,6 +1,7 @@
 """What a network file says, before the user's choices are applied and it is packed."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ class Listing:
     relations: Relations | None = None
     modes: Modes | None = None
     is_in_vertex_order: bool = False  # whether `labels` are in the order of Pajek's numbers
+    cell_codes: Collection[str] = ()  # of population.missing, those that are of cells and name nobody
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     dropped: dict[str, int] = field(default_factory=dict)  # what is left out, as a plural, and how many
     notes: list[str] = field(default_factory=list)  # whole sentences on what was assumed, or is in doubt

@@ -1,19 +1,13 @@
-"""Rows of cells, each with its line number, from delimited text or an .xlsx sheet."""
+"""Rows of cells, each with its line number, from delimited text."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
-from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from abm.io.containers import sheet_setting
 from abm.io.tables.values import is_number
-from abm.io.text import at, check_unpacked
-from ode._support import checks
-from ode._support.checks import InputError
+from abm.io.text import at
 
 Rows = Iterator[tuple[int, list[str]]]
 SPACES = " "
@@ -135,54 +129,3 @@ def _quoted_row(
         return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
     except csv.Error:
         raise at(path, number, "a quotation mark opens here and never closes") from None
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return "" if value is None else str(value)
-
-
-def _workbook(path: object, data: bytes) -> Any:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_unpacked(path, len(data), sum(member.file_size for member in archive.infolist()))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for worksheet in book.worksheets:
-        worksheet.reset_dimensions()  # some programs declare them wrongly
-    return book
-
-
-def _worksheet(path: object, book: Any, sheet: str | int | None, prefix: str) -> Any:
-    option = f"{prefix}sheet"
-    filled = {one.title: one for one in book.worksheets if any(any(row) for row in one.values)}
-    if not filled:
-        raise at(path, 1, "the workbook is empty")
-    if sheet is None and len(filled) > 1:
-        raise at(
-            path,
-            None,
-            f"it has the sheets {', '.join(filled)}; choose one,"
-            f" as in {sheet_setting(prefix, next(iter(filled)))}",
-        )
-    if isinstance(sheet, int) and str(sheet) not in filled:
-        position = checks.whole(option, sheet, low=1, high=len(book.worksheets))
-        return book.worksheets[position - 1]
-    return filled[checks.choice(option, sheet or next(iter(filled)), filled)]
-
-
-def sheet_rows(path: object, data: bytes, sheet: str | int | None, prefix: str) -> Rows:
-    """The rows of one sheet. A formula gives its stored value and is never run."""
-    try:
-        worksheet = _worksheet(path, _workbook(path, data), sheet, prefix)
-        for number, row in enumerate(worksheet.values, 1):
-            yield number, [_cell_text(value) for value in row]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parser through
-        raise at(path, None, f"this is not a readable .xlsx workbook ({type(error).__name__})") from None

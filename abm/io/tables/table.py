@@ -14,7 +14,8 @@ from abm.io import recognise
 from abm.io.containers import Content, content_of
 from abm.io.tables import value_labels, values
 from abm.io.tables.frames import Stored
-from abm.io.tables.rows import SPACES, Comment, Rows, find_separator, sheet_rows, text_rows
+from abm.io.tables.rows import SPACES, Comment, Rows, find_separator, text_rows
+from abm.io.tables.sheets import sheet_rows
 from abm.io.text import at, check_memory
 from ode._support import checks
 from ode._support.checks import InputError
@@ -40,6 +41,7 @@ class Table:
     header: list[str] | None = None
     titles: int = 0  # rows skipped above the table
     title: str = ""  # the first of those that was known by its looks
+    above: tuple[str, ...] = ()  # the text of each
     headings: int = 0  # rows left out because they repeat or explain the header
     numbered: bool = False  # whether a first column of row numbers has been left out
     has_added_index: bool = False  # see `Content`
@@ -54,6 +56,9 @@ class Table:
 
     def row(self, index: int) -> list[str]:
         return [self.words[code] for code in self.cells[index]]
+
+    def row_text(self, index: int) -> str:
+        return (", " if self.separator == "," else " ").join(filter(None, self.row(index)))
 
     def text(self, column: int) -> list[str]:
         return [self.words[code] for code in self.cells[:, column].tolist()]
@@ -91,7 +96,11 @@ class Table:
         used_columns = np.flatnonzero(used)
         kept = slice(used_columns[0], used_columns[-1] + 1)
         return dataclasses.replace(
-            body, cells=body.cells[:, kept], header=names[kept] if names else None, titles=self.titles + row
+            body,
+            cells=body.cells[:, kept],
+            header=names[kept] if names else None,
+            titles=self.titles + row,
+            above=(*self.above, *map(self.row_text, range(row))),
         )
 
     def find_row(self, test: Callable[[list[str]], bool]) -> int | None:
@@ -238,7 +247,12 @@ def _without_titles(table: Table) -> Table:
     while titles < most and _is_title(table, titles, usual_width):
         titles += 1
     title = " ".join(table.row(0)).strip() if titles else ""
-    return dataclasses.replace(table.rows(slice(titles, None)), titles=titles, title=title)
+    return dataclasses.replace(
+        table.rows(slice(titles, None)),
+        titles=titles,
+        title=title,
+        above=tuple(map(table.row_text, range(titles))),
+    )
 
 
 def parse_table(content: Content, prefix: str, *, keep_titles: bool = False) -> Table:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from abm.io.advice import some
+from abm.io.advice import MOST_NAMED, some
 from abm.io.tables import values
 from abm.io.tables.table import Table
 from abm.io.text import at
-from experiments.inference.counts import selection, words
+from experiments.inference.counts import cells, languages, selection, words
 from experiments.inference.counts.flows import HEADINGS, flow_columns
 from experiments.inference.counts.reading import Reading, advised
 from ode._support import checks
@@ -26,8 +26,20 @@ TIME_PARTS = {
     "year": r"\b(year|yr|fy|jahr)\b",
     "quarter": r"^(quarter|qtr|q|quartal)$",
     "month": r"^(month|mon|mo|monat)( name| number)?$",
+    "week": r"^(week|wk|kw)( number)?$",
     "day": r"^(day|tag)$",
 }
+# A heading that is wholly this names the members, and one that ends so may name them or only some of them.
+_MEMBERS = re.compile(
+    r"((total|party|paid up|individual|registered|number of|no of|num|n|anzahl( der)?) )*"
+    r"(members?(hip)?|mitglieder(zahl)?)( (count|total|numbers?|n|gesamt|insgesamt))?"
+)
+_NOT_ALL_MEMBERS = re.compile(
+    r"\b(new|neue?|former|lost|lapsed|left|joined|joining|net|change|growth|dues|fees?|income|revenue|subs\w*"
+    r"|id|since|of parliament|(fe)?male|(wo)?men|young|youth|honorary|board|council|elected"
+    r"|average|mean)\b|beitr"
+)
+_SEXES = ("f", "w", "k", "female", "women")
 _ROW_NUMBERS = re.compile(r"|x|v1|1|unnamed 0|index|id|no|nr|row|rownames?")
 _IDENTIFIER = re.compile(r"\b(fips|id|geoid|code|zip|ags|district|precinct|ward|county|state|region)$")
 _CODE = re.compile(r"\w (number|num|no|nr|key)$")
@@ -54,10 +66,17 @@ def _named(table: Table, pattern: str, taken: list[int]) -> list[int]:
     return [column for column in free if re.search(pattern, words.plain_name(table, column))]
 
 
+def _named_abroad(table: Table, unit: str, taken: list[int]) -> list[int]:
+    """The columns whose whole heading is a year, a month or the like in some language."""
+    named = {k: languages.tokens(words.whole_name(table, k)) for k in range(table.width) if k not in taken}
+    return [k for k, own in named.items() if len(own) == 1 and own[0] in languages.headings(unit)]
+
+
 def _unclear(table: Table, role: str, candidates: list[int], cause: str) -> InputError:
     advice = f"choose with --column {role}=NAME"
     if candidates:
-        advice += f", as in `{advised('--column', role, table.key(candidates[0]))}`"
+        settings = [f"`{advised('--column', role, table.key(k))}`" for k in candidates[:MOST_NAMED]]
+        advice += f", as in {' or '.join(settings)}"
     return at(table.path, None, f"{cause}; {advice}")
 
 
@@ -90,6 +109,8 @@ def _holds_part(table: Table, part: str, column: int, year: int) -> bool:
     """Whether a column holds what its name suggests. MO may be a state, and a quarter part of a town."""
     if _is_dated(table, column):
         return False
+    if part == "week":
+        return all(word.isdecimal() and 1 <= int(word) <= 53 for word in words.distinct(table, column))
     start = {"quarter": "2000-Q", "month": "2000-", "day": "2000-01-"}[part]
 
     def fits(word: str) -> bool:
@@ -104,7 +125,38 @@ def _holds_part(table: Table, part: str, column: int, year: int) -> bool:
     # Months and quarters that cannot be read must be refused, and never added up as parts.
     if part == "month" and not _mostly(table, column, values.is_number):
         return True
-    return _mostly(table, column, lambda word: fits(word) or word in ("I", "II", "III", "IV"))
+    return _mostly(
+        table, column, lambda word: fits(word) or (part == "quarter" and cells.quarter_number(word))
+    )
+
+
+def _are_years(table: Table, column: int) -> bool:
+    written = [word for word in words.distinct(table, column) if word and not words.is_total(word)]
+    return bool(written) and all(map(words.is_year, written))
+
+
+def _parts_abroad(table: Table, parts: Columns, taken: list[int]) -> Columns:
+    """Where years recur, the month or quarter may be under any heading, and so may they."""
+    free = [k for k in range(table.width) if k not in (*taken, *parts.values())]
+    years = [parts["year"]] if "year" in parts else [k for k in free if _are_years(table, k)]
+    if (
+        len(years) != 1
+        or len(words.distinct(table, years[0])) == len(table)
+        or len(parts) > ("year" in parts)
+    ):
+        return {"year": years[0]} if len(years) == 1 and parts else {}
+    for column in free:
+        written = [word for word in words.distinct(table, column) if word and not words.is_total(word)]
+        if column == years[0] or not 1 < len(written) <= 53:
+            continue
+        if all(map(cells.quarter_number, written)) and not set(written) <= {"I", "II", "III", "IV"}:
+            return {"year": years[0], "quarter": column}
+        if len(cells.month_numbers(written)) > 0.75 * len(written):
+            return {"year": years[0], "month": column}
+        for part in ("month", "quarter", "week"):
+            if column in _named_abroad(table, part, taken) and _holds_part(table, part, column, years[0]):
+                return {"year": years[0], part: column}
+    return {}
 
 
 def _time_in_parts(table: Table, chosen: Columns) -> Columns:
@@ -117,10 +169,13 @@ def _time_in_parts(table: Table, chosen: Columns) -> Columns:
             continue
         if part == "year" or ("year" in parts and _holds_part(table, part, matches[0], parts["year"])):
             parts[part] = matches[0]
+    parts = _parts_abroad(table, parts, list(chosen.values())) | parts
     if "quarter" in chosen and ("month" in chosen or "day" in chosen):
         raise InputError("give --column quarter or --column month, not both")
-    if "month" in parts and "quarter" not in chosen:
-        parts.pop("quarter", None)
+    if "week" in chosen or ("week" in parts and "month" not in parts and "quarter" not in chosen):
+        parts = {part: column for part, column in parts.items() if part in ("year", "week")}
+    elif "month" in parts and "quarter" not in chosen:
+        parts = {part: column for part, column in parts.items() if part in ("year", "month", "day")}
     else:
         parts = {part: column for part, column in parts.items() if part in ("year", "quarter")}
     if is_asked and ("year" not in parts or ("day" in chosen and "month" not in parts)):
@@ -166,6 +221,26 @@ def _is_identifier(table: Table, column: int) -> bool:
     return bool(_IDENTIFIER.search(words.plain_name(table, column)))
 
 
+def _steps_evenly(table: Table, column: int) -> bool:
+    written = words.distinct(table, column)
+    return all(map(str.isdecimal, written)) and len(set(np.diff([int(word) for word in written]))) <= 1
+
+
+def _first_or_years(table: Table, possible: list[int]) -> int:
+    """The first column, unless a later one holds years or dates. Counts may look like years too."""
+    later = [k for k in possible[1:] if _are_years(table, k) or _is_dated(table, k)]
+    if not later or _is_dated(table, 0):
+        return 0
+    named = [k for k in _named_abroad(table, "year", []) if k in (0, *later)]
+    if _mostly(table, 0, words.is_calendar) and not named:
+        return 0
+    dated = [k for k in later if _is_dated(table, k)]
+    evident = named or dated or [k for k in (0, *later) if _steps_evenly(table, k)]
+    if len(evident) != 1:
+        raise _rivals(table, "time", [*later, 0])
+    return evident[0]
+
+
 def _unnamed_time(table: Table, spare: list[int], needs_members: bool) -> int:
     """The first column that can hold times. Row numbers do only where nothing else is left."""
     possible = [column for column in spare if _mostly(table, column, words.is_value)]
@@ -180,7 +255,7 @@ def _unnamed_time(table: Table, spare: list[int], needs_members: bool) -> int:
             return 1
         possible = others
     elif possible[:1] == [0] and not _is_identifier(table, 0):
-        return 0
+        return _first_or_years(table, possible)
     calendar = [column for column in possible if _mostly(table, column, words.is_calendar)]
     if len(calendar) == 1:
         return calendar[0]
@@ -189,11 +264,15 @@ def _unnamed_time(table: Table, spare: list[int], needs_members: bool) -> int:
     raise _not_evident(table, "time", calendar)
 
 
+def _is_named_a_share(table: Table, column: int) -> bool:
+    return bool(_SHARE.search(words.plain_name(table, column))) or "%" in table.name(column)
+
+
 def _doubt(table: Table, column: int, electorate: list[int], labels: list[int]) -> str | None:
     """Why a column that is merely left over may not be the members."""
     name = words.plain_name(table, column)
     has_fractions = electorate and _mostly(table, column, _SMALL_FRACTION.fullmatch)
-    if _SHARE.search(name) or "%" in table.name(column) or has_fractions:
+    if _is_named_a_share(table, column) or has_fractions:
         return f"{table.name(column)} looks like a share"
     size = len(words.distinct(table, column))
     mirrors_a_label = 1 < size <= len(table) / 2 and any(
@@ -236,6 +315,45 @@ def _members(table: Table, found: Columns, reading: Reading, spare: list[int]) -
     raise _not_evident(table, "members", counts or electorate or numeric)
 
 
+def _sizes(table: Table, column: int) -> np.ndarray:
+    return np.array([_size(word) for word in table.text(column)])
+
+
+def _may_be_a_part(table: Table, column: int, others: list[int]) -> bool:
+    """Whether a column that is not wholly named for the members may count only some, or something else."""
+    name = words.plain_name(table, column)
+    if _NOT_ALL_MEMBERS.search(name):
+        return True
+    if name == "m" and any(words.plain_name(table, k) in _SEXES for k in others):
+        return True
+    own, sizes = _sizes(table, column), [_sizes(table, k) for k in others]
+    totals = [total for total in sizes if 0 < total.sum() < 5 * own.sum()]
+    return any(part.any() and (own + part == total).all() for part in sizes for total in totals)
+
+
+def _named_members(table: Table, matches: list[int], taken: list[int]) -> list[int]:
+    """Those of the `matches` that may be taken unasked."""
+    if whole := [k for k in matches if _MEMBERS.fullmatch(words.whole_name(table, k))]:
+        return (
+            whole
+            if len(whole) > 1
+            or all(_NOT_ALL_MEMBERS.search(words.plain_name(table, k)) for k in set(matches) - set(whole))
+            else matches
+        )
+    others = [
+        k for k in range(table.width) if k not in (*taken, *matches) and _mostly(table, k, values.is_number)
+    ]
+    if len(matches) == 1 and _may_be_a_part(table, matches[0], others):
+        name = words.plain_name(table, matches[0])
+        candidates = sorted(
+            [*others, *matches], key=lambda k: (k in matches and name != "m", -_sizes(table, k).sum())
+        )
+        raise _unclear(
+            table, "members", candidates, f"{table.name(matches[0])} may not count all the members"
+        )
+    return matches
+
+
 def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns, list[int]]:
     """The column of each role: as chosen, by its name, or by what is left. Then the columns that have none.
 
@@ -253,6 +371,10 @@ def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns
             continue
         taken = [*found.values(), *selecting, *(flows if role == "members" else ())]
         matches = _named(table, _ROLES[role], taken) or _named(table, _RARER_NAMES.get(role, "(?!)"), taken)
+        if role == "members":
+            matches = _named_members(table, matches, taken)
+        elif role == "votes":
+            matches = [k for k in matches if not _is_named_a_share(table, k)] or matches[:1]
         if len(matches) == 1:
             found[role] = matches[0]
         elif matches and not (role == "electorate" and reading.electorate):

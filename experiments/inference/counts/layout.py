@@ -12,17 +12,22 @@ from abm.io.tables.rows import SPACES, find_separator
 from abm.io.tables.table import EMPTY, Table, parse_table, read_table
 from abm.io.text import at
 from experiments.inference.counts import selection, words
+from experiments.inference.counts.amounts import Captions
+from experiments.inference.counts.cells import plain_cells
 from experiments.inference.counts.reading import Reading
-from ode._support.checks import shown
+from ode._support.checks import InputError, shown
 
 _NOTE = re.compile(
-    r"(?i)(sources?|notes?|quellen?|anmerkung(en)?|stand|(last )?updated)\s*:|[*\u2020\u00a9]+\s*[^\W\d]"
+    r"(?i)(sources?|notes?|quellen?|anmerkung(en)?|stand|(last )?updated|units?|einheit)\s*:"
+    r"|[*\u2020\u00a9]+\s*[^\W\d]"
 )
-_FOOTNOTE_MARK = re.compile(r"(?<=\d) ?(\*{1,3}|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w{1,2}\]|\([a-z]\))$")
 _R_PREFIX = re.compile(r"^X(?=\d{4})")  # R lets no name start with a digit
-_UNIT = re.compile(r"[-%#]?|\(.*\)|\[.*\]")  # in a row of its own under the header
+_UNIT = re.compile(
+    r"(?i)[-%#]?|\(.*\)|\[.*\]|(in |x ?)?(thousands?|tsd\.?|'000s?|number|anzahl|persons|per cent)"
+)  # in a row of its own under the header
 _MEMBERS = re.compile(r"(?i)member(s|ship)?( (count|total|numbers?))?( ?\(.*\))?")
 _FEWEST_ACROSS = 3
+TIME_FORMS = "Times are written as in 2019, 2019-03-31, March 2019, 2019 Q1 or 2019-W05."
 
 
 def open_table(path: str, reading: Reading) -> Table:
@@ -39,22 +44,15 @@ def open_table(path: str, reading: Reading) -> Table:
     return parse_table(content._replace(data="\n".join(filled)), "--")
 
 
-def _without_footnote_marks(table: Table) -> Table:
-    bare = [_FOOTNOTE_MARK.sub("", word) for word in table.words]
-    changed = {k: word for k, word in enumerate(bare) if word != table.words[k] and words.is_value(word)}
-    if not changed:
-        return table
-    words.say(table, f"the footnote marks of {some(table.words[code] for code in changed)} are ignored.")
-    return dataclasses.replace(table, words=[changed.get(k, word) for k, word in enumerate(table.words)])
-
-
 def _opening(table: Table, row: int) -> str:
     return next(filter(None, table.row(row)), "")
 
 
 def _values_in_rows(table: Table) -> np.ndarray:
     """How many numbers and times each row holds. A note holds none, though it may cite a year."""
-    found = np.array([words.is_value(word) for word in table.words])[table.cells].sum(axis=1)
+    found = np.array([words.is_value(word.removesuffix("%").strip()) for word in table.words])[
+        table.cells
+    ].sum(axis=1)
     opens_note = np.array([bool(_NOTE.match(word)) for word in table.words])
     found[opens_note[table.cells[:, 0]] & (found < 2)] = 0
     return found
@@ -187,12 +185,30 @@ def _say_what_is_above(table: Table) -> None:
         words.say(table, f"comments are left out (line {some(comment.line for comment in table.comments)}).")
 
 
-def observations(table: Table, reading: Reading) -> tuple[Table, Reading]:
+def _lacks_its_time(table: Table, row: int, whole_row: int) -> bool:
+    """Whether a row under a header has a count where `whole_row` does. Its time is bad, and will be named."""
+    pairs = zip(table.row(row), table.row(whole_row), strict=True)
+    has_count = any(all(map(values.is_number, pair)) and not words.is_year(pair[0]) for pair in pairs)
+    return has_count and row > 0 and bool(np.count_nonzero(table.cells[row - 1]) >= 2)
+
+
+def _no_rows(table: Table, held: np.ndarray) -> InputError:
+    for row in np.flatnonzero(held).tolist():
+        for word in filter(None, table.row(row)):
+            if not words.is_value(word) and np.count_nonzero(table.cells[row]) > 1:
+                return table.error(
+                    row, f"no row holds a time and a count: {shown(word)} is neither. {TIME_FORMS}"
+                )
+    return table.error(0, "no row holds a time and a count")
+
+
+def observations(table: Table, reading: Reading) -> tuple[Table, Reading, Captions]:
     """The rows of data under their header, and `reading` with any columns that the layout settles."""
-    table = _without_footnote_marks(table)
+    table, reading = plain_cells(table, reading)
     held = _values_in_rows(table)
     if not (held >= 2).any():
-        raise table.error(0, "no row holds a time and a count")
+        raise _no_rows(table, held)
+    units: dict[str, str] = {}
     first = int((held >= 2).argmax())
     across = next((row for row in (first - 1, first) if row >= 0 and _heading_times(table, row)), None)
     if across is not None:
@@ -201,16 +217,22 @@ def observations(table: Table, reading: Reading) -> tuple[Table, Reading]:
         header = 0
     else:
         header = first - 1
-        while header >= 0 and _lacks_its_count(table, header, first):
+        while header >= 0 and (
+            _lacks_its_count(table, header, first) or _lacks_its_time(table, header, first)
+        ):
             header -= 1
         if header > 0 and all(map(_UNIT.fullmatch, table.row(header)[1:])):
             header -= 1
+            units = dict(zip(table.row(header), table.row(header + 1), strict=True))
+    notes = [table.row_text(row) for row in np.flatnonzero(held == 0).tolist() if row > header + bool(units)]
     table = _without_notes(table, held, header).starting_at(max(0, header), header=header >= 0)
     _say_what_is_above(table)
     is_numbered = table.has_added_index and table.text(0) == list(map(str, range(len(table))))
     if is_numbered and table.header:
         table = _rebuilt(table, table.header[1:], table.cells[:, 1:], table.lines)
     table = _with_merged_labels(table, reading, across is not None)
+    captions = Captions(units, [*table.above, *(comment.text for comment in table.comments), *notes])
     if across is None:
-        return table, reading
-    return _by_time(table, reading)
+        return table, reading, captions
+    captions.texts.extend(name for name in table.header or () if not words.is_value(name))
+    return *_by_time(table, reading), captions

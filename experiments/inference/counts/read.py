@@ -9,10 +9,10 @@ from abm.io.advice import some
 from abm.io.in_memory import GivenFile
 from abm.io.tables.table import Table
 from abm.io.text import at
-from experiments.inference.counts import flows, selection, words
+from experiments.inference.counts import amounts, flows, result, selection, words
 from experiments.inference.counts.columns import Columns, roles, say_unused
 from experiments.inference.counts.layout import observations, open_table
-from experiments.inference.counts.reading import Reading
+from experiments.inference.counts.reading import COUNTED, Reading, advised
 from experiments.inference.counts.series import Series
 from experiments.inference.counts.sums import summed
 from experiments.inference.counts.times import read_times
@@ -21,19 +21,10 @@ from experiments.scenario import bundled
 _SUMMARY = re.compile(r"(?i)(average|mean|median|(net |% )?change|difference)\b")
 
 
-def _counts(table: Table, column: int | None, decimal: str | None) -> np.ndarray:
-    counts = np.full(len(table), np.nan)
-    if column is not None:
-        known = np.array([not words.is_missing(word) for word in table.text(column)])
-        if known.any():
-            counts[known] = table.rows(known).amounts(column, decimal, "--decimal", whole=True)
-    return counts
-
-
 def _without_summaries(table: Table, columns: Columns) -> Table:
     """Without the rows that have Total or the like in place of a time."""
     is_summary = np.zeros(len(table), bool)
-    for column in [columns[role] for role in ("time", "year", "quarter", "month") if role in columns]:
+    for column in [columns[role] for role in ("time", "year", "quarter", "month", "week") if role in columns]:
         labels = [
             word for word in words.distinct(table, column) if words.is_total(word) or _SUMMARY.match(word)
         ]
@@ -44,15 +35,63 @@ def _without_summaries(table: Table, columns: Columns) -> Table:
     return table.rows(~is_summary)
 
 
-def _check_times_differ(table: Table, rows: pd.DataFrame, telling: list[int]) -> None:
-    if rows.time.is_unique:
-        return
+def _last_of_each_time(table: Table, rows: pd.DataFrame, telling: list[int], is_dated: bool) -> np.ndarray:
+    """Which rows to keep. A few repeated stamps are corrections, or come of clocks that were put back."""
+    is_last = ~rows.time.duplicated(keep="last").to_numpy()
+    if is_last.all():
+        return is_last
     if telling:
         raise selection.several_series(table, rows.time.to_numpy(), telling)
+    is_usual = 2 * rows.time[~is_last].nunique() > rows.time.nunique()
+    if is_dated and not is_usual:
+        words.say(
+            table, f"of a time that is repeated the last row is kept: {some(rows.label[~is_last].unique())}."
+        )
+        return is_last
     later = int(rows.time.duplicated().argmax())
     earlier = int((rows.time == rows.time[later]).argmax())
     cause = f"the time {rows.label[later]} is also on line {table.lines[earlier]}"
-    raise table.error(later, f"{cause}; correct it, or give `--sum` if such rows are parts of one count")
+    if is_usual:
+        raise table.error(later, f"{cause}; correct it, or give `--sum` if such rows are parts of one count")
+    raise table.error(later, f"{cause}; remove one of the rows, or give each its month, as in 1989-03")
+
+
+def _people(
+    table: Table, columns: Columns, reading: Reading, captions: amounts.Captions
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The counts in each role, and the unit in which they were written."""
+    if idle := reading.unit.keys() - columns.keys():
+        raise at(table.path, None, f"--unit names the {min(idle)}, and no column holds that; see --column")
+    counts = {role: np.full(len(table), np.nan) for role in COUNTED}
+    units = {}
+    for role in (role for role in COUNTED if role in columns):
+        units[role] = amounts.unit_of(table, role, columns[role], reading, captions)
+        counts[role] = amounts.numbers(table, columns[role], units[role], reading)
+    for role, unit in units.items():
+        if unit == "percent":
+            electorate = reading.electorate or counts["electorate"]
+            if np.isnan(electorate).all():
+                raise at(
+                    table.path,
+                    None,
+                    f"{table.name(columns[role])} is in per cent; give --electorate N as the whole",
+                )
+            counts[role] = (counts[role] * electorate).round()
+        elif unit == "people" and role not in reading.unit and role != "votes":
+            amounts.check_whole(table, role, columns[role], counts[role])
+    return counts, units
+
+
+def _without_votes(table: Table, columns: Columns, reading: Reading, cause: str) -> None:
+    advice = " or ".join(
+        f"`{advised('--unit', 'votes', unit)}`" for unit in ("percent", "thousands", "people")
+    )
+    cause = f"{table.name(columns.pop('votes'))} {cause}"
+    if "votes" in reading.column:
+        raise at(table.path, None, f"{cause}; give {advice}. A per cent is of the whole electorate")
+    words.say(
+        table, f"{cause}, and is left out. To use it give {advice}; a per cent is of the whole electorate."
+    )
 
 
 def _with_counts(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -69,7 +108,7 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
     path = reading.data
     if path in bundled.COUNTS:
         path = GivenFile(path, bundled.COUNTS[path])
-    table, reading = observations(open_table(path, reading), reading)
+    table, reading, captions = observations(open_table(path, reading), reading)
     table, selecting = selection.chosen_rows(table, reading.where)
     columns, spare = roles(table, reading, selecting)
     moving = flows.flow_columns(table, columns, [*columns.values(), *selecting]) if reading.flows else {}
@@ -86,11 +125,20 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
     telling = selection.telling_columns(table, when.times, labelling)
     rows = pd.DataFrame({"time": when.times, "label": when.labels})
     if not reading.sum:
-        _check_times_differ(table, rows, telling)
-    for role in ("members", "votes", "electorate"):
-        rows[role] = _counts(table, columns.get(role), reading.decimal)
+        kept = _last_of_each_time(table, rows, telling, when.origin is not None)
+        table, rows = table.rows(kept), rows[kept]
+        result.check_order(table, rows)
+    may_doubt_votes = "votes" in columns and "votes" not in reading.unit
+    if may_doubt_votes and amounts.is_share(table, columns["votes"], captions):
+        _without_votes(table, columns, reading, "is a share, and no count of votes")
+    counts, units = _people(table, columns, reading, captions)
+    rows = rows.assign(**counts)
+    if may_doubt_votes and "votes" in columns and result.has_too_few_votes(rows):
+        _without_votes(table, columns, reading, "has under one vote to a hundred members")
+        rows["votes"] = np.nan
     for role, own in moving.items():
-        rows[role] = sum(_counts(table, column, reading.decimal) for column in own)
+        written = {k: amounts.unit_of(table, role, k, reading, captions) for k in own}
+        rows[role] = sum(amounts.numbers(table, k, unit, reading) for k, unit in written.items())
     if reading.sum:
         rows = summed(table, rows, telling, selecting)
     say_unused(table, [column for column in (*spare, *idle) if column not in telling])
@@ -105,4 +153,6 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
         origin=when.origin,
         turnover=flows.turnover(table, rows, moving) if moving else None,
     )
+    result.check_span(table, series)
+    result.say_what_was_read(table, series, columns, units)
     return series.in_unit(model_unit or series.unit)

@@ -1,12 +1,15 @@
 """What a user may say about a table of counts. `--help` imports this, so it imports no numerical library."""
 
 import json
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ode._support.shell import is_windows, quoted
+
 TARGET_SHARE = 0.31  # of the electorate, whom a party could reach: the paper's
+UNITS = {"people": 1, "thousands": 1e3, "millions": 1e6, "percent": 0.01}
+COUNTED = ("members", "votes", "electorate")
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Reading:
     column: Mapping[str, Any] = field(default_factory=dict)
     where: Mapping[str, str | list[str]] = field(default_factory=dict)
     sum: bool = False
+    unit: Mapping[str, str] = field(default_factory=dict)
     electorate: float | None = None
     time_unit: str | None = None
     date_order: str | None = None
@@ -29,4 +33,6 @@ class Reading:
 def advised(flag: str, name: str | int, value: str | int | list[str]) -> str:
     """A flag with NAME=VALUE, as a shell takes it."""
     text = json.dumps(value, ensure_ascii=False) if isinstance(value, list) or value == "" else value
-    return f"{flag} {shlex.quote(f'{name}={text}')}"
+    if is_windows() and "'" not in str(text):  # its shells differ on a quotation mark inside another
+        text = str(text).replace('"', "'")
+    return f"{flag} {quoted(f'{name}={text}')}"

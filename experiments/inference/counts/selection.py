@@ -135,13 +135,29 @@ def _one_series(table: Table, times: np.ndarray, columns: list[int]) -> str:
     return " ".join(settings)
 
 
+def _part_of_a_year(table: Table, times: np.ndarray, column: int) -> str | None:
+    """What a column of small numbers beside years may hold."""
+    written = words.distinct(table, column)
+    if not all(map(str.isdecimal, written)) or not all(words.is_year(f"{time:g}") for time in times):
+        return None
+    numbers = sorted(map(int, written))
+    if numbers == [1, 2, 3, 4]:
+        return "quarter"
+    return "month" if numbers[0] >= 1 and 4 < numbers[-1] <= 12 else None
+
+
 def several_series(table: Table, times: np.ndarray, columns: list[int]) -> InputError:
     """The question to ask when the rows of a time differ in `columns`."""
     kinds = " and ".join(f"{table.name(k)} ({some(words.distinct(table, k))})" for k in columns)
     advice = _one_series(table, times, columns)
     if advice == "--sum":
         example = where_advice(table, columns[0], table.text(columns[0])[0])
-        advice = f"choose one, as in `{example}`, or add them up with `--sum`"
+        advice = (
+            f"choose one, as in `{example}`, or, if they are parts of one count, add them up with `--sum`"
+        )
+        if part := _part_of_a_year(table, times, columns[0]):
+            setting = advised("--column", part, table.key(columns[0]))
+            advice = f"if they are {part}s, give `{setting}`; else {advice}"
         if any(words.is_total(word) for column in columns for word in words.distinct(table, column)):
             advice = "add them up with `--sum`, which counts no total twice, or choose with --where"
     else:

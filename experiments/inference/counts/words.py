@@ -8,7 +8,10 @@ from abm.io.tables import values
 from abm.io.tables.table import Table
 from ode._support.notices import notices
 
-MISSING = ("", ":", "...", "\u2026", "\u2014", *values.NO_VALUE)
+MISSING = ("", ":", "...", "\u2026", "\u2014", "/", "x", "(x)", "unknown", *values.NO_VALUE)
+_NO_ANSWER = re.compile(
+    r"(?i)(k\.? ?a|n[./] ?[advc]|b\. ?d|s[./] ?[od])\.?|: ?[a-z]{1,3}"
+)  # k.A., n.d., ": c"
 _TOTAL = re.compile(
     r"(?i)(.*[\W_])?((sub)?totals?|statewide|nationwide|insgesamt|gesamt|summe)([\W_].*)?"
     r"|sum|overall|all([ _](counties|parties|regions|districts|states|areas|voters))?"
@@ -21,7 +24,7 @@ def is_total(word: str) -> bool:
 
 
 def is_missing(word: str) -> bool:
-    return word.lower() in MISSING
+    return word.lower() in MISSING or bool(_NO_ANSWER.fullmatch(word))
 
 
 def is_year(word: str) -> bool:
@@ -50,6 +53,14 @@ def distinct(table: Table, column: int) -> list[str]:
 def plain_name(table: Table, column: int) -> str:
     """A heading in lower case, with spaces for its punctuation."""
     return re.sub(r"[\W_]+", " ", table.header[column].lower()).strip() if table.header else ""
+
+
+def whole_name(table: Table, column: int) -> str:
+    """As `plain_name`, without what follows a comma or stands in brackets, such as a unit."""
+    name = (
+        re.sub(r"\(.*?\)|\[.*?\]|,.*|\b(in|x) .*", "", table.header[column].lower()) if table.header else ""
+    )
+    return re.sub(r"[\W_]+", " ", name).strip()
 
 
 def counted(number: int | np.integer, noun: str) -> str:

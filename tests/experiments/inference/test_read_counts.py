@@ -25,7 +25,7 @@ def options_of(flags):
         name = word.removeprefix("--").replace("-", "_")
         if name == "sum":
             given[name] = True
-        elif name in ("where", "column"):
+        elif name in ("where", "column", "unit"):
             key, _, value = next(words).partition("=")
             given.setdefault(name, {})[key] = parse_value(value)
         else:
@@ -158,7 +158,7 @@ def test_what_is_assumed_or_left_out_is_said_once(read, caplog, data, labels, sa
 def test_counts_that_look_like_years_are_no_header(read, caplog):
     series = read("year,members,votes\n2000,2010,2050\n2001,2020,2060\n2002,2030,2070\n")
     assert series.members.tolist() == [2010, 2020, 2030]
-    assert not caplog.messages
+    assert len(caplog.messages) == 1
 
 
 @pytest.mark.parametrize(
@@ -247,7 +247,7 @@ def test_where(read, caplog):
         (plain(["2020,12", "2020,13", "2021,1"], "year,month"), "", "line 3: '2020-13' is not a date"),
         ("State,County,members\n2,13,5\n2,16,6\n4,1,7\n", "--sum", "which of .* is the time"),
         (plain(["2019/20,Q3", "2019/20,Q4", "2020/21,Q1"], "year,quarter"), "", "a quarter of a fiscal year"),
-        (plain(["2020,Mai", "2020,Juni", "2021,Mai"], "Jahr,Monat"), "--sum", "is not a date"),
+        (plain(["2020,Wonne", "2020,Brach", "2021,Wonne"], "Jahr,Monat"), "--sum", "is not a date"),
         (ACROSS + "party,2006,2008,2010\nTeal,5,6,7\n", "--where party=Teal", "line 4: a second header"),
         (ACROSS + "later,2006,2008,2010\nTeal,5,6,7\n", "--where party=Teal", "line 4: a second header"),
         (
@@ -355,7 +355,7 @@ def test_frames(read, caplog):
     assert read(frame).labels == read(frame.set_index("year")).labels == YEARS
     assert read(frame, "--column members=2").members.tolist() == MEMBERS
     assert np.diff(read(dated).times).tolist() == [731, 730]
-    assert not caplog.messages
+    assert all(": read 3 counts" in message for message in caplog.messages)
     assert read(across, advice(read, across)[0]).members.tolist() == MEMBERS
 
 

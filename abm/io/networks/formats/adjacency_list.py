@@ -72,6 +72,20 @@ def is_list(table: Table, population: Population) -> bool:
     return bool(len(further)) and np.isin(further, table.cells[:, :2]).mean() >= 0.5
 
 
+def opens_with_people(table: Table, population: Population) -> bool:
+    """Whether what was taken for titles above such a list are people without neighbours."""
+    if table.width < 3 or not is_list(table, population):
+        return False
+    people = table.text(0)
+    most_words = max(len(person.split()) for person in people)
+    if any(len(title.split()) > most_words for title in table.above):
+        return False
+    named = {table.words[code] for code in np.unique(table.cells)}
+    has_loners = (np.count_nonzero(table.cells, axis=1) == 1).any()
+    is_sorted = [*table.above, *people] == sorted([*table.above, *people])
+    return bool(named.issuperset(table.above) or is_sorted or (has_loners and people != sorted(people)))
+
+
 def read(table: Table, population: Population) -> Listing:
     if wants_weights(population.weight):
         raise at(table.path, None, "population.weight is set, but an adjacency list has no weights")

@@ -121,7 +121,7 @@ def _listing(
     tails = tails[inside]
     written = Table(path, words, codes[:, None], lines[tails], np.ones(len(codes), int), [], separator)
     entries = Entries(tails, heads[inside], matrix.numbers_in(written, population).ravel(), lines[tails])
-    by_row = dataclasses.replace(written, cells=np.zeros((len(rows), 0), np.int32), lines=lines)
+    by_row = dataclasses.replace(written, cells=np.resize(np.unique(codes), (len(rows), 1)), lines=lines)
     return matrix.one_mode(Grid(by_row, top, side), entries, population)
 
 

@@ -110,6 +110,13 @@ def _mirrored(entries: Entries, size: int) -> Entries | None:
     return None
 
 
+def _cell_codes(grid: Grid, population: Population) -> set[str]:
+    """A person whose number is that of a missing cell is a person all the same."""
+    body, top, side = grid
+    codes = {code for code in population.missing or () if values.is_number(code)}
+    return codes & {body.words[code] for code in np.unique(body.cells)} if codes and (top or side) else codes
+
+
 def one_mode(grid: Grid, entries: Entries, population: Population) -> Listing:
     body, top, side = grid
     notes = []
@@ -135,6 +142,7 @@ def one_mode(grid: Grid, entries: Entries, population: Population) -> Listing:
             f" {setting('reverse', True)}, and for both ways {setting('directed', False)}."
         )
     listing.notes += notes
+    listing.cell_codes = _cell_codes(grid, population)
     listing.dropped["missing cells, taken for no tie"] = int(
         (is_blank & (entries.rows != entries.columns)).sum()
     )
@@ -170,6 +178,21 @@ def _without_totals(grid: Grid) -> Grid:
     return Grid(body, top, side)
 
 
+def _beside_the_square(body: Table, top: list[str], side: list[str], population: Population) -> list[int]:
+    """Columns that name no row. A matrix that is cut short has such too, with cells like the rest."""
+    extra = [column for column, name in enumerate(top) if name not in set(side)]
+    if len(top) - len(extra) != len(side) or population.two_mode is not None:
+        return []
+    square = np.delete(body.cells, extra, axis=1)
+    is_unlike = ~np.isin(body.cells[:, extra], square) & ~where_nothing(body, body.cells[:, extra])
+    is_sparse = where_nothing(body, square).mean() > 0.25 or len(np.unique(square)) < len(side)
+    return (
+        extra
+        if extra and is_sparse and (is_unlike.mean(axis=0) > 0.6).any() and len(extra) <= len(side)
+        else []
+    )
+
+
 def _attribute_columns(grid: Grid, population: Population) -> list[int]:
     """Those before a square of ties, or those such as age that nearly all have, among columns of 0 and 1."""
     body, top, side = grid
@@ -178,7 +201,7 @@ def _attribute_columns(grid: Grid, population: Population) -> list[int]:
     extra = len(top) - len(body)
     if side and labels_agree(top, side):
         is_square = extra > 0 and set(top[extra:]) == set(side) and population.two_mode is None
-        return list(range(extra)) if is_square else []
+        return list(range(extra)) if is_square else _beside_the_square(body, top, side, population)
     nothing = where_nothing(body, body.cells)
     is_binary = np.array([len(np.unique(body.cells[~nothing[:, k], k])) <= 1 for k in range(body.width)])
     if is_binary.mean() <= 0.5 or (not extra and (not side or has_empty_diagonal(body))):

@@ -123,7 +123,7 @@ def _parsed(path: str, body: bytes, lines: np.ndarray, shape: tuple[int, int], h
     field = "real" if has_values else "pattern"
     head = f"%%MatrixMarket matrix coordinate {field} general\n{shape[0]} {shape[1]} {len(lines)}\n"
     try:
-        matrix = scipy.io.mmread(io.BytesIO(head.encode() + body), spmatrix=False)
+        matrix = scipy.io.mmread(io.BytesIO(head.encode() + body.replace(b" +", b" ")), spmatrix=False)
     except (ValueError, OverflowError, RuntimeError) as error:
         placed = re.match(r"Line (?P<line>\d+): (?P<cause>.*)", str(error))
         line = int(placed["line"]) - head.count("\n") if placed else None

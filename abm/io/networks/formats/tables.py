@@ -57,6 +57,8 @@ def read(content: Content, population: Population) -> Listing:
     if population.replay is not None and population.format in (None, "edges"):
         return timed_contacts.read(content, population)
     table = parse_table(content, "population.", keep_titles=population.format == "adjacency")
+    if table.titles and not population.format and adjacency_list.opens_with_people(table, population):
+        table = parse_table(content, "population.", keep_titles=True)
     listing = _read(table, population)
     listing.dropped = {"title rows": table.titles, "comment lines": len(table.comments)} | listing.dropped
     if table.title:
