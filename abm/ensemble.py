@@ -19,10 +19,11 @@ from abm.engines.compiled import Compiled
 from abm.mesa_support.behaviour import checked_dt, note_side_effects
 from abm.networks.network import Network
 from abm.parallel.workers import Arrays, Workers
-from abm.population.arguments import setup_from_arguments, split_keywords
+from abm.population.arguments import setup_from_arguments, split_keywords, with_seed_as_rng
 from abm.population.settings import ENGINES
 from abm.population.setup import Behaviour, SimulationSetup
 from ode._support import checks
+from ode.model.keywords import ScenarioLike, arguments_for
 from ode.model.parameters import Parameters
 from ode.model.structure import is_papers
 from ode.model.table import by_state
@@ -255,6 +256,20 @@ def _checked_engine(engine: str | None, agent_class: "type[VoterAgent] | None") 
     return "mesa"
 
 
+def _taking_scenarios(function: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    """Only here is it known which keywords were given, and so replace the scenario's values."""
+
+    @functools.wraps(function)
+    def call(parameters: Any = None, population: Any = None, **keywords: Any) -> pd.DataFrame:
+        keywords = with_seed_as_rng(parameters, keywords)
+        if isinstance(parameters, ScenarioLike):
+            return function(**arguments_for(parameters, "simulate", keywords | {"population": population}))
+        return function(parameters, population, **keywords)
+
+    return call
+
+
+@_taking_scenarios
 def simulate(
     parameters: Parameters | None = None,
     population: Any = None,
@@ -276,7 +291,8 @@ def simulate(
     """Run replicates, and return their counts: replicate, time, each state, then the states by class.
 
     Args:
-        parameters: the model and its rates. Without it, the keywords give them.
+        parameters: the model and its rates. Without it, the keywords give them. A `Scenario` gives the
+            people, the start, the strategy and its [run] too, and any other argument replaces its own.
         population: a number of people, a networkx graph or the path of a network file. `places` may stand for
             it.
         until: the last time.
@@ -289,7 +305,7 @@ def simulate(
             or on a condition, as in `[{"when": "party >= 5%", "multiply": {"beta": 1.5}}]`.
         moves: as in `[{"at": 2, "from": "S", "to": "M", "count": 50}]`.
         outcomes: as in `{"ballot": {"reaches": "party >= 5%"}, "support": {"count": "V + M"}}`.
-        rng: a seed or a NumPy generator.
+        rng: a seed or a NumPy generator. `seed` may stand for it.
         workers: how many cores to use. The default is all, or one for the "mesa" engine.
         cluster: a Dask client or a scheduler's address, in place of `workers`.
         settings: any key of a scenario's [population] or [initial], such as `voters=20` or `counts={"B": 5}`,
@@ -315,8 +331,12 @@ def simulate(
     replicates = checks.whole("run.replicates", replicates, low=1)
     engine = _checked_engine(engine, agent_class)
     dt = checked_dt(dt, agent_class, times[1], times[-1])
-    parameters, settings = split_keywords(parameters, settings | {"moves": moves, "outcomes": outcomes})
-    setup = setup_from_arguments(parameters, population, settings, changes, seed, times[-1])
+    if isinstance(population, SimulationSetup):
+        setup = population
+    else:
+        keywords = settings | {"moves": moves, "outcomes": outcomes}
+        parameters, settings = split_keywords(parameters, keywords, population)
+        setup = setup_from_arguments(parameters, population, settings, changes, seed, times[-1])
     if agent_class and engine == "mesa":
         setup = dataclasses.replace(setup, behaviour=Behaviour(agent_class, dt))
     needed = table_bytes(setup, replicates * len(times))

@@ -19,11 +19,12 @@ from abm.mesa_support.state import ModelState, state_of
 from abm.mesa_support.stepping import advance, engine_for, live_engine, step_agents
 from abm.mesa_support.timetable import Timetable, own_rates
 from abm.networks.frozen import frozen, refuse
-from abm.population.arguments import setup_from_arguments, split_keywords, with_rates
+from abm.population.arguments import setup_from_arguments, split_keywords, with_seed_as_rng
 from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode._support.notices import notices
+from ode.model.keywords import ScenarioLike, arguments_for, with_rates
 from ode.model.outcomes import Outcome
 from ode.model.parameters import Parameters
 from ode.model.places import plain_parameters
@@ -46,7 +47,9 @@ def _outcome(outcome: Outcome, model: "VoterModel") -> float:
 def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     """When `SolaraViz` resets a model, what `model_params` leaves out stays as it was."""
     complete = arguments["parameters"] is not None and (
-        arguments["population"] is not None or bool({"places", "nodes", "layers"} & arguments.keys())
+        isinstance(arguments["parameters"], ScenarioLike)
+        or arguments["population"] is not None
+        or bool({"places", "nodes", "layers"} & arguments.keys())
     )
     reset = None if complete else under_way.get()
     if reset is None:
@@ -62,12 +65,7 @@ def _with_earlier_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _with_seed_as_rng(arguments: dict[str, Any]) -> dict[str, Any]:
     """Mesa's examples call it `seed`, and take it from a text box. An empty box asks for a fresh one."""
-    arguments = dict(arguments)
-    is_a_rate = "seed" in (getattr(arguments["parameters"], "rates", None) or ())
-    if not is_a_rate and (seed := arguments.pop("seed", None)) is not None:
-        if arguments["rng"] is not None:
-            raise InputError("give `rng` or `seed`, not both")
-        arguments["rng"] = seed
+    arguments = with_seed_as_rng(arguments["parameters"], arguments)
     if isinstance(text := arguments["rng"], str):
         if text.strip().isdecimal():
             arguments["rng"] = int(text)
@@ -106,7 +104,8 @@ class VoterModel(Resettable):
     """One population of `VoterAgent`s, in exact continuous time.
 
     Args:
-        parameters: the model and its rates. Without it, the keywords give them.
+        parameters: the model and its rates. Without it, the keywords give them. A `Scenario` gives the
+            people, the start, the strategy and the seed too, and any other argument replaces its own.
         population: a number of people, a networkx graph or the path of a network file. `places` may stand for
             it.
         dt: the span of time that one `step()` covers.
@@ -180,6 +179,11 @@ class VoterModel(Resettable):
         rng: seeds.Seed,
         **keywords: Any,
     ) -> None:
+        rules = None
+        if isinstance(parameters, ScenarioLike):
+            given = keywords | {"population": population, "changes": changes, "rng": rng, "engine": engine}
+            population, rules, rng, engine = arguments_for(parameters, "VoterModel", given)
+            parameters, keywords = population.parameters, {}
         seed = seeds.entropy(rng)
         super().__init__(rng=seeds.generator(seed, seeds.AGENTS))
         self._dt = checks.number("dt", dt, strict=True)
@@ -188,7 +192,7 @@ class VoterModel(Resettable):
             raise InputError(
                 "population.size must be at least 1; to give batch_run a graph, put it in a list"
             )
-        parameters, settings = split_keywords(parameters, keywords)
+        parameters, settings = split_keywords(parameters, keywords, population)
         if isinstance(population, SimulationSetup):
             setup = population
         else:
@@ -202,7 +206,7 @@ class VoterModel(Resettable):
             setup, live_engine(suited, engine, setup), seeds.key(seed, seeds.REPLICATES)
         )
         self._model_state.may_change_engine = engine is None
-        self._timetable = Timetable(self._model_state, rules_of(parameters, changes))
+        self._timetable = Timetable(self._model_state, rules or rules_of(parameters, changes))
         self._rate_names = self._free_rate_names()
         self._spans = 0  # of dt, so far
         self._has_own_graph = self._keeps_own_graph(population)

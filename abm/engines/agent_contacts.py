@@ -3,9 +3,19 @@
 import numpy as np
 from scipy import sparse
 
+from abm.engines.common.contacts import EDGE, mode_of, once
+from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from ode.model.parameters import Parameters
 from ode.model.table import local_tables
+
+
+def _arc_pressures(network: Network, mode: int) -> tuple[sparse.csr_array, np.ndarray]:
+    """By person and contact, and as a running sum."""
+    arcs = network.in_adjacency
+    strength = network.strength(arcs)
+    pressure = arcs.data / (strength.mean() if mode == EDGE else np.repeat(strength, np.diff(arcs.indptr)))
+    return sparse.csr_array((pressure, arcs.indices, arcs.indptr), shape=arcs.shape), np.cumsum(pressure)
 
 
 class ContactSampler:
@@ -18,21 +28,15 @@ class ContactSampler:
         self._pressures: sparse.csr_array | None = None
         self._cumulative: np.ndarray | None = None
         if setup.network is not None:
-            arcs = setup.network.in_adjacency.tocoo()
-            strength = setup.network.strength(setup.network.in_adjacency)
-            normaliser = strength.mean() if setup.coupling == "edge" else strength[arcs.row]
-            self._targets = arcs.row
-            self._sources = arcs.col
-            self._cumulative = np.cumsum(arcs.data / normaliser)
-            self._pressures = sparse.csr_array((arcs.data / normaliser, arcs.coords), shape=arcs.shape)
+            self._pressures, self._cumulative = once(_arc_pressures, setup.network, mode_of(setup.coupling))
             self.top_pressure = float(self._pressures.sum(axis=1).max())
-            self.total_pressure = float(self._cumulative[-1]) if arcs.nnz else 0.0
+            self.total_pressure = float(self._cumulative[-1]) if len(self._cumulative) else 0.0
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        if self._cumulative is None:
+        if self._cumulative is None or self._pressures is None:
             return rng.integers(self.size, size=count), rng.integers(self.size, size=count)
         arcs = np.searchsorted(self._cumulative, rng.random(count) * self.total_pressure, side="right")
-        return self._targets[arcs], self._sources[arcs]
+        return np.searchsorted(self._pressures.indptr, arcs, side="right") - 1, self._pressures.indices[arcs]
 
     def neighbourhood(self, person: int) -> tuple[np.ndarray, np.ndarray]:
         """A person's contacts, and each one's weight over the person's Z."""

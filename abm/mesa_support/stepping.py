@@ -8,12 +8,12 @@ import numpy as np
 
 from abm.agent import VoterAgent
 from abm.engines.agent_contacts import ContactSampler, contact_sampler
-from abm.engines.agent_individuals import advance_individuals
-from abm.engines.agent_ties import advance_ties
 from abm.engines.agents import advance_agents
 from abm.engines.common.timeline import AGENTS, CLOCK, STOP, Snapshots, timeline
 from abm.engines.compiled import Compiled
+from abm.mesa_support.individual_events import advance_individuals
 from abm.mesa_support.state import ModelState, state_of
+from abm.mesa_support.tie_events import advance_ties
 from abm.population.settings import ENGINES
 from abm.population.setup import SimulationSetup
 from ode._support import checks

@@ -99,13 +99,15 @@ class _Schedule:
         return min(count, max(fair_share, self.batch_size // 16))
 
     def _ticks(self, control: np.ndarray) -> float:
-        """With the part that is done of the next."""
+        """Those of a run that is under way count by the time that it has reached."""
         ticks = int(control[TICKS])
         stops = getattr(self.job, "stops", None)
-        if stops is None or not (ahead := ticks % len(stops)):
+        if stops is None or not (ahead := ticks % len(stops)) or stops[-1] == stops[0]:
             return ticks
-        part = (control.view(float)[CLOCK] - stops[ahead - 1]) / (stops[ahead] - stops[ahead - 1])
-        return ticks + (part if 0 < part < 1 else 0)
+        reached = control.view(float)[CLOCK]
+        if not stops[ahead - 1] < reached < stops[ahead]:  # it is still the run before's
+            reached = stops[ahead - 1]
+        return ticks - ahead + len(stops) * (reached - stops[0]) / (stops[-1] - stops[0])
 
     def share_done(self, running: list[_Batch]) -> float:
         under_way = sum(self._ticks(batch.control) for batch in running) / self.job.ticks

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from abm.population.build import build_setup
+from abm.population.classes import class_names
 from abm.population.keys import keys_of
 from abm.population.layer_settings import layer_settings
 from abm.population.place_settings import PlaceSettings, place_settings
@@ -15,7 +16,7 @@ from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import expression, paper
-from ode.model.changes import changed
+from ode.model.keywords import gathered, rate_keywords, with_rates
 from ode.model.parameters import EXPRESSIBLE, RATES, Parameters
 from ode.model.schedule import rules_of
 from ode.model.strategy import strategy_of
@@ -91,36 +92,42 @@ def with_external(
     return {**model, "external": list(dict.fromkeys([*given, *external]))}
 
 
-def _gathered(keywords: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
-    """The keywords, with those that are `named` rates moved under `rates`."""
-    values = dict(keywords)
-    rates = {name: values.pop(name) for name in named if name in values}
-    if rates:
-        table = checks.table("rates", values.get("rates") or {})
-        if twice := sorted(rates.keys() & table.keys()):
-            raise InputError(f"{twice[0]} is given twice: as a keyword, and in `rates`")
-        values["rates"] = {**table, **rates}
-    return values
-
-
-def with_rates(parameters: Parameters, rates: Mapping[str, Any]) -> Parameters:
-    """The parameters with these keywords in place of their own rates."""
-    return changed(parameters, _gathered(rates, parameters.rates or ())) if rates else parameters
-
-
 def _is_a_rate(value: Any) -> bool:
     numbers = value.values() if isinstance(value, Mapping) and value else [value]
     return all(isinstance(number, Real) for number in numbers)
 
 
-def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parameters, dict[str, Any]]:
+def _shares_of_data(population: Any, settings: Mapping[str, Any], rates: Mapping[str, Any]) -> dict[str, Any]:
+    """Equal shares for the classes of `class_attribute`, until the data give the real ones."""
+    if settings.get("class_attribute") is None or rates.get("p") is not None or rates.get("shares"):
+        return {}
+    people = {key: value for key, value in settings.items() if key in keys_of(Population) and key != "rewire"}
+    layers = layer_settings(settings.get("layers"), keeps_graphs=True)
+    names = class_names(from_keywords(population, people, layers)[0], rates)
+    return {"shares": dict.fromkeys(names, 1 / len(names))}
+
+
+def with_seed_as_rng(parameters: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Unless a rate has that name."""
+    keywords = dict(keywords)
+    rates = getattr(parameters, "rates", None) or _names_used(keywords.get("transitions", ()))
+    if "seed" not in rates and (seed := keywords.pop("seed", None)) is not None:
+        if keywords.get("rng") is not None:
+            raise InputError("give `rng` or `seed`, not both")
+        keywords["rng"] = seed
+    return keywords
+
+
+def split_keywords(
+    parameters: Any, keywords: Mapping[str, Any], population: Any = None
+) -> tuple[Parameters, dict[str, Any]]:
     """The model with any rates among the keywords, and the keywords that remain.
 
     A named rate that is spelt like a key of [population] or [initial] can be given only in `rates`.
     """
     if isinstance(parameters, Parameters):
         named = list(parameters.rates or ())
-        model_keys = [*RATES, "p", "rates"]
+        model_keys = rate_keywords(parameters)
     elif parameters is None:
         is_papers = all(name in keywords for name in paper.RATES)
         own = RATES if is_papers else ("mu", "sigma")
@@ -129,17 +136,20 @@ def split_keywords(parameters: Any, keywords: Mapping[str, Any]) -> tuple[Parame
         model_keys = _MODEL_KEYS
     else:
         raise InputError(
-            f"parameters must be an ode.Parameters, not {checks.shown(parameters)}; where the rates are"
-            " keywords, give `population` as one too"
+            f"parameters must be an ode.Parameters or a Scenario, not {checks.shown(parameters)}; where the"
+            " rates are keywords, give `population` as one too"
         )
-    if "seed" in keywords and "seed" not in named:
-        raise InputError("unknown key seed; give the seed as `rng`")
     given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *_LATER, *model_keys, *named]))
     later = [key for key in _LATER if key not in named or not _is_a_rate(given.get(key))]
     settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *later)}
     beside = place_settings(settings.get("places")), settings.get("attributes"), names_in_ties(settings)
     if parameters is None:
-        return Parameters(**with_external(_gathered(given, named), *beside)), settings
+        model = gathered(given, named)
+        return Parameters(
+            **with_external(model | _shares_of_data(population, settings, model), *beside)
+        ), settings
+    if shares := _shares_of_data(population, settings, vars(parameters) | gathered(given, named)):
+        parameters = dataclasses.replace(parameters, **shares)
     if external := with_external(vars(parameters), *beside, [given]).get("external"):
         parameters = dataclasses.replace(parameters, external=external)
     return with_rates(parameters, given), settings

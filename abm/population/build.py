@@ -124,6 +124,12 @@ def _counts(
     return counts.astype(np.int64)
 
 
+def starting_counts(starts: Mapping[str, Start], size: int, states: Sequence[str]) -> np.ndarray:
+    """Among that many people, of whom none is placed by an attribute or a place."""
+    ids = {state: start.value for state, start in starts.items() if start.way == "ids"}
+    return _counts(starts, [np.empty(len(ids.get(state, ()))) for state in states], 0, size, states)
+
+
 def _is_random(population: Population) -> bool:
     return any("fresh_graph" in SOURCES[ties.source] and ties.rewire != 0 for ties in population.ties)
 

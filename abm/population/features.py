@@ -5,6 +5,7 @@ Whatever is not declared is refused by name. `--help` imports this, so it import
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -131,9 +132,10 @@ _KNOWN_FIELDS = (
 
 def _undeclared(setup: SimulationSetup) -> list[Feature]:
     """Any other field that holds something is a feature too, which nobody supports."""
+    values = {field.name: getattr(setup, field.name) for field in dataclasses.fields(setup)}
     return [
         Feature(name, name, bool)
-        for name, value in vars(setup).items()
+        for name, value in values.items()
         if name not in _KNOWN_FIELDS and (len(value) if isinstance(value, Sized) else value is not None)
     ]
 

@@ -5,9 +5,9 @@ import itertools
 
 import numpy as np
 
+from abm.limit import ode_omits_with_agents
 from abm.population.setup import SimulationSetup
 from experiments.analysis.summary import EnsembleSummary, fateful_states
-from experiments.analysis.theories import ode_omits_with_agents
 from ode.meanfield.course import follow
 from ode.meanfield.trajectory import advance_shares, solve
 from ode.model.moves import timed

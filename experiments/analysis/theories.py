@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from abm.limit import Theories, ode_of, ode_omits
 from abm.population import features
 from abm.population.features import (
     AGENT_CLASS,
@@ -20,7 +21,6 @@ from abm.population.features import (
     REWIRING,
     STRATEGY,
     TRIGGERS,
-    Feature,
     Support,
 )
 from abm.population.setup import SimulationSetup
@@ -31,13 +31,8 @@ from ode._support.checks import InputError
 from ode.meanfield import founders, graphs, noise
 from ode.meanfield.course import solve_course, timed_transfers
 from ode.meanfield.graph_types import GraphLayer, Mixing, mixing
-from ode.meanfield.people.solve import Solution, doubt, solve_people
-from ode.meanfield.places import seats_held, solve_places
 from ode.meanfield.trajectory import shares_frame
-from ode.model.conditions import Condition
-from ode.model.outcomes import Outcome
 from ode.model.states import columns
-from ode.model.strategy import Strategy
 from ode.model.structure import fastest_rate, has_threshold, is_papers
 from ode.model.table import by_state
 
@@ -55,12 +50,6 @@ TABLE_NAMES = {
     "degree": "degree_based_mean_field",
     "pair": "pair_approximation",
 }
-# The ODE is drawn beside any runs, and a report names whatever it lacks. The others are left out instead.
-ODE = Support(
-    "the ODE",
-    RATES | STRATEGY | features.ALL_PLACES | features.DIFFERENCES | {features.PAIRS, LAYERS},
-    leaves_out=features.GRAPHS | CHARISMA | {AGENT_CLASS, REPLAY, REWIRING},
-)
 FOUNDERS_ODE = Support(
     "the ODE with the founders' influence", RATES | STRATEGY | {FOUNDER_INFLUENCE}, (AGENT_CLASS,)
 )
@@ -101,80 +90,6 @@ PROPOSAL_SECONDS = 5e-9
 LEAST_WITHIN_BAND = 0.8  # a 90% band that holds fewer of the runs than this is not drawn
 
 
-@dataclass
-class Theories:
-    paths: dict[str, pd.DataFrame]  # under the keys of LABELS
-    firsts: dict[Condition, float]  # when each condition first holds in the ODE
-    left_out: list[str] = field(default_factory=list)
-    mixing: Mixing | None = None
-    ties: np.ndarray | None = None  # those of the pair approximation's `GraphCourse`
-    by_place: np.ndarray | None = None  # the ODE's shares by time, place and state
-
-    @property
-    def is_unsolved(self) -> bool:
-        return bool(self.paths["mean_field"].isna().any(axis=None))
-
-    @property
-    def beyond_ode(self) -> str | None:
-        """The theory, among those found, that follows what the ODE leaves out."""
-        return next((name for name in ("founders", "pair") if name in self.paths), None)
-
-
-def _by_place(setup: SimulationSetup, strategy: Strategy, times: np.ndarray) -> Theories:
-    """Runs among places are worth having without their ODE, which is then NaN."""
-    places = setup.places
-    assert places is not None
-    left_out = []
-    try:
-        shares, firsts = solve_places(setup.periods, strategy, places, setup.local_start_shares(), times)
-    except InputError as error:
-        shares = np.broadcast_to(np.nan, (len(times), len(places), len(setup.states)))
-        firsts = dict.fromkeys(strategy.conditions, math.nan)
-        left_out.append(f"The mean field is left out: {error}.")
-    everyone = shares_frame(setup.parameters, times, places.sizes @ shares / setup.size)
-    return Theories({"mean_field": everyone}, firsts, left_out, by_place=shares)
-
-
-def _of_people(setup: SimulationSetup, strategy: Strategy, times: np.ndarray) -> Theories:
-    try:
-        found = solve_people(
-            setup.periods, strategy, setup.attributes, setup.start_by_kind, times, setup.size
-        )
-        left_out = doubt(found)
-    except InputError as error:
-        found = Solution(
-            np.full((len(times), len(setup.states)), np.nan), dict.fromkeys(strategy.conditions, math.nan)
-        )
-        left_out = [f"The mean field is left out: {error}."]
-    return Theories(
-        {"mean_field": shares_frame(setup.parameters, times, found.shares)}, found.firsts, left_out
-    )
-
-
-def ode_of(setup: SimulationSetup, times: np.ndarray, *, timing_outcomes: bool = True) -> Theories:
-    """The ODE alone."""
-    strategy = setup.strategy if timing_outcomes else setup.strategy.without_outcomes()
-    if setup.places:
-        return _by_place(setup, strategy, times)
-    if setup.people_differ:
-        return _of_people(setup, strategy, times)
-    path, firsts = solve_course(setup.periods, strategy, setup.start_shares(), times, setup.size)
-    return Theories({"mean_field": shares_frame(setup.parameters, times, path)}, firsts)
-
-
-def mean_field_of(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
-    return ode_of(setup, times, timing_outcomes=False).paths["mean_field"]
-
-
-def amount_in(theory: Theories, setup: SimulationSetup, outcome: Outcome) -> np.ndarray:
-    """By time, the ODE's people or seats for an outcome that counts them."""
-    if outcome.seat and setup.places and theory.by_place is not None:
-        seats = seats_held(outcome.seat, theory.by_place, setup.places).sum(axis=1)
-        return np.where(np.isnan(theory.by_place[:, 0, 0]), np.nan, seats)
-    names = [columns(setup.states)[state] for state in outcome.states]
-    return setup.size * theory.paths["mean_field"][names].sum(axis=1, skipna=False).to_numpy()
-
-
 def _with_founders(setup: SimulationSetup, times: np.ndarray) -> pd.DataFrame:
     table_of = functools.partial(founders.table_with, influence=setup.founder_influence)
     start = founders.start_with(setup.parameters, setup.start_shares())
@@ -201,26 +116,9 @@ def noise_band(linear_noise: pd.DataFrame, states: Sequence[str]) -> tuple[np.nd
     return (middle - reach).clip(0, 1), (middle + reach).clip(0, 1)
 
 
-def _lacking(setup: SimulationSetup) -> list[Feature]:
-    """What the ODE lacks, but for any agent class, of which a report has more to say."""
-    idle = () if setup.founders else (FOUNDER_INFLUENCE,)
-    return [feature for feature in ODE.lacks(setup) if feature not in (AGENT_CLASS, *idle)]
-
-
-def ode_omits(setup: SimulationSetup) -> str:
-    """What this setup has that the ODE does not; empty if nothing."""
-    return features.in_words(_lacking(setup))
-
-
-def ode_omits_with_agents(setup: SimulationSetup) -> str:
-    """As `ode_omits`, with any agent class."""
-    agents = [f"the behaviour of {setup.behaviour.name}"] if setup.behaviour else []
-    return " as well as ".join(filter(None, [*agents, ode_omits(setup)]))
-
-
 def only_founders_differ(setup: SimulationSetup) -> bool:
     """Whether the ODE with the founders' influence applies, and the plain one does not."""
-    return bool(_lacking(setup)) and not FOUNDERS_ODE.refusal(setup)
+    return bool(ode_omits(setup)) and not FOUNDERS_ODE.refusal(setup)
 
 
 def _starts_everywhere(setup: SimulationSetup) -> bool:
@@ -265,7 +163,9 @@ def _check_cost(seconds: float, setup: SimulationSetup, times: np.ndarray, repli
     """Both costs come from sizes and rates, and not from a clock, so every machine gives the same tables."""
     proposals = setup.size * fastest_rate(setup.periods) * times[-1]
     if seconds > AFFORDABLE and seconds > FAR_MORE * PROPOSAL_SECONDS * proposals * replicates:
-        raise InputError("it would take far longer than the runs; `--all-theories` asks for it")
+        raise InputError(
+            "it would take far longer than the runs; add `--all-theories --overwrite` to have it"
+        )
 
 
 def theories(

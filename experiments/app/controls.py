@@ -141,12 +141,18 @@ def _rates(scenario: Settings, opened: Settings) -> list[Control]:
 
 def _population(scenario: Settings, opened: Settings) -> list[Control]:
     population = with_defaults(scenario.population)
+    if population.has_places or population.is_listed or population.replay is not None:
+        return []  # the data say who there is
     networks = dict(_NETWORK_WORDS)
+    if scenario.rewiring:
+        del networks["well-mixed"], networks["complete"]
     if len(scenario.parameters.classes) == 1:
         del networks["blocks"]
     if opened.population.file is None:
         del networks["file"]
     controls = [Control(key="population.network", label="Network", value=population.source, options=networks)]
+    if population.layers:
+        controls = []
     if population.size:
         most = edits.MOST_PEOPLE
         if population.source != "complete":
@@ -178,6 +184,8 @@ def _population(scenario: Settings, opened: Settings) -> list[Control]:
 
 
 def _start(scenario: Settings, shown: SimulationSetup) -> list[Control]:
+    if scenario.population.has_places:
+        return []
     now = edits.census(scenario, shown)
     controls = []
     for index, (state, count) in enumerate(now.counts.items(), start=1):
@@ -200,6 +208,8 @@ def _start(scenario: Settings, shown: SimulationSetup) -> list[Control]:
 
 
 def _charisma(scenario: Settings, opened: Settings, shown: SimulationSetup) -> list[Control]:
+    if shown.mixes_by_place:
+        return []
     controls = []
     state = founder_state(scenario.parameters)
     if state is not None:

@@ -1,10 +1,14 @@
 """What a control does to a scenario. Whatever else must give way for it to stay valid does so."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from abm.networks.generate import class_sizes
+from abm.population.build import starting_counts
+from abm.population.place_settings import PlaceSettings
+from abm.population.places import read_geography
 from abm.population.settings import ANY_SOURCE, SOURCES
 from abm.population.setup import SimulationSetup
 from abm.population.sources import with_defaults
@@ -16,6 +20,8 @@ from ode.model.moves import Move
 from ode.model.parameters import class_shares
 
 MOST_PEOPLE = 2000  # in the run on show
+MOST_IN_PLACES = 100_000
+USUAL_DEGREE = 10
 FEWEST_PEOPLE = 10
 MOST_CONTACTS = 30
 NAMED = "named"  # the placement of people who are given by name or by an attribute
@@ -31,10 +37,10 @@ class Census(NamedTuple):
 
 def census(scenario: Settings, shown: SimulationSetup | None = None) -> Census:
     """A generated graph, which may be large, is not made. For any other, `shown` has the counts."""
-    if scenario.population.size or shown is None:
-        shown = scenario.replace(
-            {"population.network": "well-mixed", "initial.placement": None, "move": []}
-        ).setup()
+    if size := scenario.population.size:
+        counts = starting_counts(scenario.starts, size, scenario.parameters.states)
+        return Census(size, dict(zip(scenario.parameters.states[1:], counts[1:].tolist(), strict=True)))
+    shown = shown or scenario.setup()
     return Census(shown.size, dict(zip(shown.states[1:], shown.start[1:].tolist(), strict=True)))
 
 
@@ -64,21 +70,42 @@ def _strategy_in_shares(scenario: Settings, size: int) -> dict[str, Any]:
     """The keys that count people, as shares of `size`. No move is rounded to nobody."""
     values: dict[str, Any] = {}
     for number, move in enumerate(scenario.strategy.moves, start=1):
-        if people := move.people(size):
+        if (people := move.people(size)) and not move.place:
             values[f"move.{number}.share"] = max(people / size, 1 / MOST_PEOPLE)
     lists: dict[str, Sequence[Change | Move]] = {"change": scenario.changes, "move": scenario.strategy.moves}
     for section, actions in lists.items():
         for number, action in enumerate(actions, start=1):
-            if action.when and action.when.level and not action.when.is_share:
+            if action.when and action.when.level and not (action.when.is_share or action.when.place):
                 left = " + ".join(scenario.parameters.states[state] for state in action.when.left)
                 percent = min(100, 100 * float(action.when.level) / size)
                 values[f"{section}.{number}.when"] = f"{left} {action.when.sign} {percent!r}%"
     return values
 
 
+def _places_scaled_down(scenario: Settings) -> tuple[Settings, str]:
+    assert scenario.population.places is not None
+    full = _size_of_places(scenario.population.places)
+    if full <= MOST_IN_PLACES:
+        return scenario, ""
+    notice = (
+        f"The run on show is scaled down from {full:,} people to {MOST_IN_PLACES:,}, founders too, so chance"
+        " matters more in it. The ensemble and the download have the full size."
+    )
+    return scenario.replace(
+        {"places.scale_to": MOST_IN_PLACES, **_strategy_in_shares(scenario, full)}
+    ), notice
+
+
+@functools.lru_cache(maxsize=4)
+def _size_of_places(settings: PlaceSettings) -> int:
+    return settings.scale_to or int(read_geography(settings).sizes.sum())
+
+
 def scaled_down(scenario: Settings) -> tuple[Settings, str]:
     """A scenario small enough to draw, with a notice if that differs. No group is rounded to nobody."""
-    if (scenario.population.size or 0) <= MOST_PEOPLE:
+    if scenario.population.source == "places":
+        return _places_scaled_down(scenario)
+    if (scenario.population.size or 0) <= MOST_PEOPLE or scenario.population.nodes:
         return scenario, ""
     full = census(scenario)
     counts: dict[str, int] = {}

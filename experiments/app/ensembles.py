@@ -54,7 +54,13 @@ def ensemble_view(scenario: Settings, progress: ProgressCallback) -> dict[str, A
         "low": low.tolist(),
         "high": high.tolist(),
     }
-    return {"times": run.times.tolist(), "bands": bands, "survival": survival, "sentence": sentence}
+    return {
+        "times": run.times.tolist(),
+        "bands": bands,
+        "survival": survival,
+        "sentence": sentence,
+        "chance": chance,
+    }
 
 
 class EnsembleJob:

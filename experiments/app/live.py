@@ -1,22 +1,29 @@
 """The run on show, and the ODE that goes along with it."""
 
+import dataclasses
+import threading
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from abm.engines.common.timeline import FIRST, STOP, blank_control
+from abm.limit import ode_omits
 from abm.mesa_support.state import state_of
+from abm.mesa_support.stepping import advance
 from abm.model import VoterModel
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import ode_omits
-from experiments.app.scene import MOST_DRAWN
-from experiments.app.theory import followed
+from experiments.app.scene import MOST_DRAWN, live_ties, recruits
+from experiments.app.theory import followed, is_plain, whole_path
 from experiments.report import words
 from experiments.scenario.settings import Settings
 from ode._support.checks import InputError
 from ode.model.conditions import Condition
-from ode.model.parameters import rate_values
+from ode.model.moves import Move
+from ode.model.parameters import Parameters, rate_values
+from ode.model.places import Place
 from ode.model.strategy import Agenda
+from ode.model.structure import founder_state, party_or_movement
 from ode.model.table import by_state
 
 TICKS = 500  # up to run.until
@@ -29,7 +36,7 @@ class LiveRun:
 
     Attributes:
         history: the count in each state at each tick so far.
-        field: the ODE's share in each compartment at each tick, up to the end of the time axis.
+        field: the ODE's share in each compartment, or else in each state, at each tick of the time axis.
         origin: the shares from which the ODE last started.
         edits: the ticks at which the user has changed a rate or a person.
     """
@@ -43,6 +50,10 @@ class LiveRun:
         self._last_edit = -DRAG_TICKS
         self.origin = setup.start_shares()
         self.field = self.origin[None]
+        self._periods = (
+            setup.periods
+        )  # with the rates that have been set, for an ODE that cannot start afresh
+        self._moves: list[Move] = []  # and what has been done by hand
         self._firsts: Mapping[Condition, float] | None = None  # the ODE's, once it has begun
         self._follow(scenario, TICKS)
 
@@ -55,8 +66,28 @@ class LiveRun:
         """Of the time axis."""
         return len(self.history) == len(self.field)
 
+    @property
+    def rates(self) -> Parameters:
+        """Those in force, with any layers."""
+        return self.state.setup.periods[self.state.period_now()][1]
+
+    def _solve_from_the_start(self, setup: SimulationSetup, last_tick: int) -> None:
+        now = self.state.clock
+        first = max(index for index, (at, _) in enumerate(setup.periods) if at <= now)
+        past = [period for period in self._periods if period[0] < now]
+        self._periods = (*past, (now, setup.periods[first][1]), *setup.periods[first + 1 :])
+        strategy = dataclasses.replace(setup.strategy, moves=(*setup.strategy.moves, *self._moves))
+        path = whole_path(
+            dataclasses.replace(setup, periods=self._periods, strategy=strategy),
+            self.dt * np.arange(last_tick + 1),
+        )
+        self.field = np.vstack([self.field[: self.tick], path[self.tick :]]) if self.tick else path
+
     def _restart_field(self, shares: np.ndarray, setup: SimulationSetup, last_tick: int) -> None:
         """Keep the ODE as it was until now, and go on from these shares."""
+        if not is_plain(setup):
+            self._solve_from_the_start(setup, last_tick)
+            return
         times = self.dt * np.arange(self.tick, last_tick + 1)
         agenda = Agenda(setup.strategy)
         if self._firsts is not None:
@@ -67,7 +98,7 @@ class LiveRun:
     def _follow(self, scenario: Settings, last_tick: int) -> None:
         """Take the scenario's rates from now on, with its recurring changes laid out to that tick."""
         longer = scenario.replace({"run.until": self.dt * last_tick})
-        setup = self.state.setup.rescheduled(longer.periods, longer.strategy)
+        setup = self.state.setup.rescheduled(longer.periods, longer.strategy.among(self.state.setup.places))
         self._restart_field(self.field[self.tick], setup, last_tick)
         self.state.reschedule(setup.periods, setup.strategy)
         if setup.strategy.rules:
@@ -91,15 +122,46 @@ class LiveRun:
             raise InputError("This run has reached its greatest length. Press Restart for another.")
         self._follow(self._scenario, 2 * self.tick)
 
-    def step(self) -> None:
-        self.model.step()
-        self.history.append(list(self.state.counts))
+    def step(self, seconds: float) -> bool:
+        """Whether the next tick was reached in that time. If not, the next call goes on to it."""
+        control = blank_control()
+        timer = threading.Timer(max(seconds, 0.01), control.put, (STOP, 1))
+        timer.start()
+        end = (self.tick + 1) * self.dt
+        try:
+            advance(self.model, end, control)
+        finally:
+            timer.cancel()
+        if self.state.clock >= end:
+            self.history.append(list(self.state.counts))
+        return self.state.clock >= end
 
     def convert(self, person: int) -> None:
-        """Move a person on to the next state. The ODE starts afresh from the people as they then are."""
-        agent = self.state.agents[person]
-        states = self.state.state_names
-        agent.state = states[(states.index(agent.state) + 1) % len(states)]
+        """Move a person on to the next state."""
+        old = int(self.state.states()[person])
+        self._move([person], old, (old + 1) % len(self.state.state_names), None)
+
+    def recruit(self, place: int | None) -> None:
+        """Make founders of some people in the first state, in that place or anywhere."""
+        setup = self.state.setup
+        people = np.flatnonzero(self.state.states() == FIRST)
+        if self.state.places and place is not None:
+            people = people[self.state.places.homes[people] == place]
+        target = founder_state(setup.parameters) or len(setup.states) - 1
+        self._move(
+            self.model.rng.permutation(people)[: recruits(setup, place)].tolist(), FIRST, target, place
+        )
+
+    def _move(self, people: list[int], source: int, target: int, place: int | None) -> None:
+        """The ODE starts afresh from the people as they then are or, if it cannot, makes the same move."""
+        with self.state.as_one_event():
+            for person in people:
+                self.state.agents[person].state = self.state.state_names[target]
+        places = self.state.setup.places
+        where = places.find("place", Place(places.names[place])) if places and place is not None else None
+        self._moves.append(
+            Move(source, target, len(people), None, False, self.state.clock, None, None, where)
+        )
         self.state.strategy.act(self.model.rng)
         self.history[-1] = list(self.state.counts)
         counts = np.bincount(self.state.compartments, minlength=len(self.origin))
@@ -112,11 +174,32 @@ class LiveRun:
         """Where a [[change]] overrules a slider, the page must say so."""
         overruled = []
         for name, values in rate_values(self.model.parameters).items():
-            if not np.array_equal(values, self._sliders[name]):
+            if not np.array_equal(values, self._sliders.get(name, values), equal_nan=True):
                 overruled.append(
                     f"{name} = {' and '.join(map(words.figure, dict.fromkeys(values.tolist())))}"
                 )
         return [f"A scheduled change now sets {', '.join(overruled)}."] if overruled else []
+
+    def _society(self) -> dict[str, Any]:
+        """Any places, attributes and changing ties. Ties are sent only when they have changed."""
+        state = self.state
+        if state.places and state.setup.mixes_by_place:
+            party = list(party_or_movement(state.setup.parameters))
+            return {
+                "places": state.places.counts[:, party].sum(axis=1).tolist(),
+                "compartments": [],
+                "influence": None,
+            }
+        found: dict[str, Any] = {}
+        if state.individuals and state.individuals.values:
+            values = state.individuals.values.items()
+            found["attributes"] = {
+                name: [float(f"{x:.3g}") for x in own[:MOST_DRAWN]] for name, own in values
+            }
+        if state.ties and "app" not in state.graph_views and state.setup.size <= MOST_DRAWN:
+            found |= live_ties(state.ties)
+            state.graph_views["app"] = True
+        return found
 
     def frame(self, since: int) -> dict[str, Any]:
         """The people as they are now, and the counts from the tick `since` on."""
@@ -130,10 +213,12 @@ class LiveRun:
             "influence": influence.astype(float).round(2).tolist() if self.state.setup.charisma else None,
             "rates": str(hash(theory_inputs)),  # the page asks for the theory again when this changes
             "notes": self._scheduled(),
-        }
+            "now": list(self.state.counts),  # later than the last tick, if that was long in coming
+        } | self._society()
 
     def field_view(self) -> dict[str, Any]:
+        shares = by_state(self.field, len(self.state.state_names)).round(7)
         return {
-            "shares": by_state(self.field, len(self.state.state_names)).round(5).tolist(),
+            "shares": [[None if np.isnan(share) else share for share in row] for row in shares.tolist()],
             "edits": [self.dt * tick for tick in self.edits],
         }

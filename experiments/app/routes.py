@@ -1,5 +1,6 @@
 """The page's files and its requests, and whom they are refused to."""
 
+import asyncio
 import contextlib
 import json
 from collections.abc import AsyncIterator, Callable, Collection
@@ -8,6 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from starlette.applications import Starlette
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -21,6 +23,7 @@ from ode._support.checks import InputError
 FOLDER = Path(__file__).parent / "static"
 # Windows takes these from its registry, where scripts are often plain text.
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+TIDY_SECONDS = 60
 MOST_BYTES = 4096  # of a request's body
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -34,6 +37,9 @@ ACTIONS: dict[str, tuple[Callable[..., Reply], set[str]]] = {
     "restart": (Session.restart, set()),
     "step": (Session.step, {"ticks"}),
     "convert": (Session.convert, {"person"}),
+    "found": (Session.found, {"place"}),
+    "canvass": (Session.canvass, set()),
+    "close": (Session.close, set()),
     "theory": (Session.theory, set()),
     "basins": (Session.basins, set()),
     "start-ensemble": (Session.start_ensemble, set()),
@@ -111,14 +117,26 @@ def application(tabs: Tabs, hosts: Collection[str] | None) -> Starlette:
         fields = await _fields(request, names)
         session = tabs.get(request.path_params["tab"])
         if session is None:
-            raise HTTPException(410, "The server no longer has this tab's model. Reload the page.")
-        return await _answer(method, session, **fields)
+            raise HTTPException(
+                410, "The server no longer has this tab's model. Reload the page, which keeps the settings."
+            )
+        response = await _answer(method, session, **fields)
+        if method in (Session.choose, Session.change, Session.close):
+            response.background = BackgroundTask(tabs.tidy)
+        return response
+
+    async def keep_tidy() -> None:
+        while True:
+            await asyncio.sleep(TIDY_SECONDS)
+            await run_in_threadpool(tabs.tidy)
 
     @contextlib.asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
+        tidying = asyncio.create_task(keep_tidy())
         try:
             yield
         finally:
+            tidying.cancel()
             tabs.stop_ensembles()
 
     routes = [

@@ -1,26 +1,31 @@
 """What the page draws before anything moves: people's places, names and ties, and the state diagram."""
 
-import functools
 import math
-import re
+import weakref
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from abm.mesa_support.ties import LiveTies
 from abm.networks.network import Network
+from abm.population.settings import Population
 from abm.population.setup import SimulationSetup
-from experiments.report import drawing, style, words
-from experiments.report.meanings import PARAMETERS
+from experiments.app.outlines import map_of
+from experiments.report import drawing, groups, style, words
 from experiments.report.phase_plane import plane_states
+from experiments.report.typeset import in_symbols, symbols_beside
 from ode.model.equations import personal_rate
 from ode.model.parameters import Parameters, all_transitions
-from ode.model.structure import state_nouns
+from ode.model.structure import founder_state, party_or_movement, state_nouns
 from ode.model.ties import Ties
 
 MOST_DRAWN = 5000  # people
 MOST_TIES = 12_000
 NAME_LETTERS = 60
+CANVASSED = 0.01  # of everyone
+FOUNDING = 0.1  # of a place
+_layouts: weakref.WeakKeyDictionary[Network, np.ndarray] = weakref.WeakKeyDictionary()
 
 
 def _sunflower(size: int) -> np.ndarray:
@@ -35,9 +40,10 @@ def _grid(size: int) -> np.ndarray:
     return np.column_stack([column, row])
 
 
-@functools.lru_cache(maxsize=8)
 def _layout(network: Network) -> np.ndarray:
-    return drawing.layout(network)
+    if network not in _layouts:
+        _layouts[network] = drawing.layout(network)
+    return _layouts[network]
 
 
 def _picture(setup: SimulationSetup, source: str) -> dict[str, Any]:
@@ -60,11 +66,16 @@ def _picture(setup: SimulationSetup, source: str) -> dict[str, Any]:
             ties = np.random.default_rng(0).choice(ties, MOST_TIES, replace=False)
             caption += f"; {MOST_TIES:,} are drawn"
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
-    places = (places - middle) / (np.ptp(places, axis=0) / 2).clip(1e-9)
+    is_given = len(ties) and network is not None and drawing.given_places(network) is not None
+    places = (places - middle) / (
+        np.ptp(places, axis=0).max() / 2 if is_given else (np.ptp(places, axis=0) / 2).clip(1e-9)
+    )
+    if is_given:
+        places[:, 1] *= -1  # the page counts downwards
     return {
         "places": places.round(4).tolist(),
         "ties": ties.tolist(),
-        "stretch": len(ties) > 0,
+        "stretch": len(ties) > 0 and not is_given,
         "caption": caption,
     }
 
@@ -88,15 +99,12 @@ def _states(parameters: Parameters) -> list[dict[str, str]]:
 
 def _arrows(parameters: Parameters) -> list[dict[str, Any]]:
     """One for each pair of states, with one person's rate in symbols."""
-    own_names = {*parameters.states, *(parameters.rates or {})}
-    symbols = {name: meaning.symbol for name, meaning in PARAMETERS.items() if name not in own_names}
+    symbols = symbols_beside({*parameters.states, *(parameters.rates or {})})
     rates: dict[tuple[int, int], list[str]] = {}
     for transition in all_transitions(parameters):
         rate = personal_rate(transition, several_classes=False, ties=Ties())
-        rate = re.sub(r"\w+", lambda name: symbols.get(name[0], name[0]), rate)
-        rate = re.sub(r"\d\.\d{5,}", lambda number: f"{float(number[0]):.3g}", rate)
         ends = parameters.states.index(transition.source), parameters.states.index(transition.target)
-        rates.setdefault(ends, []).append(rate.replace(" * ", "·").replace(">=", "≥"))
+        rates.setdefault(ends, []).append(in_symbols(rate, symbols))
     return [{"source": old, "target": new, "rate": " + ".join(terms)} for (old, new), terms in rates.items()]
 
 
@@ -114,15 +122,60 @@ def _name(label: object) -> str:
     return f"Person {text}" if text.isdecimal() else text
 
 
-def scene(setup: SimulationSetup, source: str, dt: float) -> dict[str, Any]:
-    """`source` is the name of the network."""
+def live_ties(ties: LiveTies) -> dict[str, Any]:
+    """Those of the moment, and everyone's number of contacts."""
+    pairs = [
+        (other, person)
+        for layer in ties.graphs
+        for person, own in enumerate(layer.contacts)
+        for other in own
+        if layer.directed or other < person
+    ]
+    contacts = np.sum([list(map(len, layer.contacts)) for layer in ties.graphs], axis=0)
+    return (
+        {"ties": pairs[:: 1 + len(pairs) // MOST_TIES], "contacts": contacts.tolist()} if ties.graphs else {}
+    )
+
+
+def recruits(setup: SimulationSetup, place: int | None) -> int:
+    """Those whom a canvass wins, or who found a branch in that place."""
+    if setup.places and place is not None:
+        return max(1, round(FOUNDING * setup.places.sizes[place]))
+    return max(1, round(CANVASSED * setup.size))
+
+
+def _levels(setup: SimulationSetup) -> list[dict[str, Any]]:
+    """The conditions that are lines on the chart."""
+    return [
+        {"states": one.left, "share": abs(one.needed_share(setup.size)), "text": one.text}
+        for one in setup.strategy.conditions
+        if one.level and not (one.right or one.place)
+    ]
+
+
+def scene(setup: SimulationSetup, population: Population, dt: float) -> dict[str, Any]:
     parameters = setup.parameters
     contacts = None
     if setup.network is not None:
         contacts = np.diff(setup.network.in_adjacency.indptr)[:MOST_DRAWN].tolist()
-    return _picture(setup, source) | {
+    founders = groups.people_in(parameters, [founder_state(parameters) or len(setup.states) - 1])
+    picture = _picture(setup, population.source)
+    if setup.places and setup.mixes_by_place:
+        picture = {
+            "caption": words.people(setup),
+            "places": [],
+            "ties": [],
+            "map": map_of(setup.places, population.places),
+        }
+        picture["map"]["party"] = groups.people_in(parameters, list(party_or_movement(parameters)))
+        picture["map"]["action"] = f"found a branch: {FOUNDING:.0%} of its people become {founders}"
+    return picture | {
+        "canvass": (
+            f"Win {recruits(setup, None):,} of the {groups.people_in(parameters, [0])} over, as {founders}"
+        ),
+        "levels": _levels(setup),
         "size": setup.size,
-        "names": [_name(label) for label in setup.labels[:MOST_DRAWN]],
+        "names": [_name(label) for label in setup.labels[: len(picture["places"])]],
         "contacts": contacts,
         "states": _states(parameters),
         "classes": list(parameters.classes),

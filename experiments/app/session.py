@@ -1,29 +1,18 @@
 """One browser tab's settings and run. Each public method answers one request of the page."""
 
 import dataclasses
-import functools
+import hashlib
 import threading
+import time
+import weakref
 from typing import Any
 
 import numpy as np
 
-from abm.population.features import (
-    DRAWN_ATTRIBUTES,
-    LAYERS,
-    LISTED_ATTRIBUTES,
-    PAIRS,
-    PLACE_ATTRIBUTE,
-    PLACES,
-    REPLAY,
-    REWIRING,
-    TABLE,
-    WAITS,
-    Feature,
-    Support,
-)
+from abm.networks.network import Network
 from abm.population.setup import SimulationSetup
 from experiments.app import edits, theory
-from experiments.app.controls import controls_of
+from experiments.app.controls import Control, controls_of
 from experiments.app.ensembles import EnsembleJob
 from experiments.app.live import LiveRun
 from experiments.app.scene import diagram, scene
@@ -33,35 +22,15 @@ from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings, SetupCache
 from ode._support import checks
 from ode._support.checks import InputError
-from ode.model.parameters import has_pairs, has_waits
 from ode.model.structure import states_of
 
 Reply = dict[str, Any]  # the parts of the page that have changed
-APP = Support("the app", reasons={PLACES: "it has no map, where the report of `run` has one"})
 MOST_TICKS = 5  # in one request
-
-
-def _unshown(scenario: Settings) -> Feature | None:
-    """The first of its features that the app lacks. No setup is made, since that may be large."""
-    population = scenario.population
-    given = {
-        PLACES: population.source == "places",
-        PLACE_ATTRIBUTE: population.has_places,
-        LAYERS: population.layers,
-        REPLAY: population.replay is not None,
-        REWIRING: scenario.rewiring,
-        TABLE: population.is_listed,
-        LISTED_ATTRIBUTES: population.attribute_columns,
-        DRAWN_ATTRIBUTES: population.attributes,
-        WAITS: has_waits(scenario.parameters),
-        PAIRS: has_pairs(scenario.parameters),
-    }
-    return next((feature for feature, is_given in given.items() if is_given), None)
-
-
-@functools.cache
-def _menu() -> list[str]:
-    return [name for name in bundled.scenario_texts() if not _unshown(load_settings(name))]
+STEP_SECONDS = 1.0  # after which a request is answered as far as it has got
+AGENT_BYTES = 1200
+ARC_BYTES = 40
+LIVE_ARC_BYTES = 150  # of a tie that may change
+_networks: weakref.WeakValueDictionary[object, Network] = weakref.WeakValueDictionary()
 
 
 def _nobody(shown: Settings, setup: SimulationSetup) -> str:
@@ -78,6 +47,19 @@ def _party(setup: SimulationSetup) -> str:
     return f"The party is {checks.listing(party, 'and')}." if party not in ([], ["M"]) else ""
 
 
+def _adjusted(before: dict[str, Control], after: dict[str, Control], moved: str) -> list[str]:
+    """What has given way to the control that was moved."""
+    said = []
+    for key in ("population.size", "population.degree"):
+        if key != moved and key in after:
+            was = before[key].value if key in before else edits.USUAL_DEGREE if "degree" in key else None
+            if was not in (None, after[key].value):
+                said.append(
+                    f"{after[key].label}: {was:,.10g} does not fit, so it is {after[key].value:,.10g}."
+                )
+    return said
+
+
 class Session:
     """`scenario` is always valid: a change that would break it raises, and leaves everything as it was.
 
@@ -91,14 +73,13 @@ class Session:
     def __init__(self, opening: Settings) -> None:
         self.opening = opening
         self._lock = threading.Lock()
-        self._setups = SetupCache()
+        self._setups = SetupCache(_networks)
+        self.is_closed = False
         self._rng = np.random.default_rng(opening.run.seed)
         self._ensemble: EnsembleJob | None = None
         self._adopt(opening, opening, restart=True)
 
     def _adopt(self, scenario: Settings, opened: Settings, *, restart: bool, note: str = "") -> None:
-        if feature := _unshown(scenario):
-            raise APP.refusal_of(feature)
         shown, scaled = edits.scaled_down(scenario)
         setup = self._setups.of(shown)
         controls = controls_of(scenario, opened, setup)
@@ -132,14 +113,16 @@ class Session:
         return {"field": self.run.field_view(), "frame": self.run.frame(self.run.tick)}
 
     def _new_run_view(self) -> Reply:
-        picture = scene(self.run.state.setup, self.scenario.population.source, self.run.dt)
+        picture = scene(self.run.state.setup, self.scenario.population, self.run.dt)
         return {"scene": picture} | self._run_view()
 
     def _names(self) -> list[str]:
-        return list(dict.fromkeys([*_menu(), self.opening.name]))
+        return list(dict.fromkeys([*bundled.scenario_texts(), self.opening.name]))
 
     def first_view(self) -> Reply:
-        return {"scenarios": self._names()} | self._settings_view() | self._new_run_view()
+        """`opening` tells the page whether the settings that it has kept are for this server's scenario."""
+        opening = hashlib.sha256(self.opening.to_toml().encode()).hexdigest()[:16]
+        return {"scenarios": self._names(), "opening": opening} | self._settings_view() | self._new_run_view()
 
     def choose(self, name: Any) -> Reply:
         """Only a name on the menu is loaded, and never a path."""
@@ -155,6 +138,7 @@ class Session:
         with self._lock:
             control = self.controls[checks.choice("the control", key, self.controls)]
             wanted = control.checked(value)
+            before = self.controls
             changed = edits.edited(self.scenario, self.opened, self.setup, control.key, wanted)
             try:
                 self._adopt(changed, self.opened, restart=control.restarts)
@@ -166,6 +150,7 @@ class Session:
                 self._adopt(scattered, self.opened, restart=True, note=note)
             if not control.options and (taken := self.controls[control.key].value) != wanted:
                 self.notes.append(f"{control.label}: {wanted:,.10g} does not fit, so it is {taken:,.10g}.")
+            self.notes += _adjusted(before, self.controls, control.key)
             return self._settings_view() | (self._new_run_view() if control.restarts else self._run_view())
 
     def restart(self) -> Reply:
@@ -174,7 +159,7 @@ class Session:
             return self._new_run_view()
 
     def step(self, ticks: Any) -> Reply:
-        """It stops at the end of the time axis, which the next step doubles."""
+        """It stops at the end of the time axis, which the next step doubles, or when its time is up."""
         ticks = checks.whole("ticks", ticks, low=1, high=MOST_TICKS)
         with self._lock:
             run = self.run
@@ -183,9 +168,9 @@ class Session:
                 run.lengthen()
                 reply["field"] = run.field_view()
             since = run.tick + 1
+            deadline = time.monotonic() + STEP_SECONDS
             for _ in range(ticks):
-                run.step()
-                if run.at_end:
+                if not run.step(deadline - time.monotonic()) or run.at_end:
                     break
             return reply | {"frame": run.frame(since)}
 
@@ -194,14 +179,37 @@ class Session:
             self.run.convert(checks.whole("person", person, high=self.setup.size - 1))
             return self._run_view()
 
+    def found(self, place: Any) -> Reply:
+        with self._lock:
+            if not self.setup.mixes_by_place or self.setup.places is None:
+                raise InputError("this scenario has no places")
+            self.run.recruit(checks.whole("place", place, high=len(self.setup.places) - 1))
+            return self._run_view()
+
+    def canvass(self) -> Reply:
+        with self._lock:
+            self.run.recruit(None)
+            return self._run_view()
+
+    def close(self) -> Reply:
+        self.is_closed = True
+        return {}
+
+    def bytes_by_part(self) -> dict[int, int]:
+        """Roughly, under the identity of what holds them."""
+        setup = self.run.state.setup
+        arcs = setup.network.in_adjacency.nnz if setup.network else 0
+        own = AGENT_BYTES * setup.size + LIVE_ARC_BYTES * arcs * bool(setup.ties)
+        return {id(self): own, id(setup.network): ARC_BYTES * arcs}
+
     def theory(self) -> Reply:
         with self._lock:
-            now = self.setup, self.run.model.parameters, self.run.origin
+            now = self.setup, self.run.rates, self.run.origin
         return theory.theory(*now)
 
     def basins(self) -> Reply:
         with self._lock:
-            now = self.setup, self.run.model.parameters, self.run.origin
+            now = self.setup, self.run.rates, self.run.origin
         return {"basins": theory.basins(*now)}
 
     def start_ensemble(self) -> Reply:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from abm.limit import mean_field_of, ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria, outlook
-from experiments.analysis.theories import ode_omits
 from experiments.report import groups, words
 from experiments.report.meanings import REGIONS
 from experiments.report.phase_plane import LONGEST_CHORD, fills_the_plane, plane_states, shares_at
@@ -23,6 +23,7 @@ from ode.meanfield.trajectory import solve
 from ode.model.parameters import Parameters, Schedule
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments
+from ode.model.states import columns
 from ode.model.strategy import Agenda
 from ode.model.structure import is_papers
 from ode.model.table import by_state, transitions
@@ -37,6 +38,7 @@ _THRESHOLDS = {
 }
 _STARTS = [(0, 0.05), (0, 0.15), (0, 0.35), (0, 0.6), (0, 0.9), (0.03, 0.01)]
 _STARTS += [(1 - up, up) for up in (0.02, 0.12, 0.3, 0.55)]
+MEANINGLESS = 1e4
 SPACING = 0.01  # of the points along a path
 SETTLED = 0.02  # the distance from an equilibrium at which a path counts as there
 
@@ -44,6 +46,17 @@ SETTLED = 0.02  # the distance from an equilibrium at which a path counts as the
 def solved(periods: Schedule, start: np.ndarray, times: np.ndarray) -> np.ndarray:
     with _solver:
         return solve(periods, start, times)
+
+
+def is_plain(setup: SimulationSetup) -> bool:
+    """Whether one set of shares holds all that the ODE needs, so that it can start afresh from the run's."""
+    return not (setup.places or setup.people_differ)
+
+
+def whole_path(setup: SimulationSetup, times: np.ndarray) -> np.ndarray:
+    """By time and state, from the setup's start. NaN if it cannot be solved."""
+    with _solver:
+        return mean_field_of(setup, times)[columns(setup.states)].to_numpy()
 
 
 def followed(agenda: Agenda, setup: SimulationSetup, start: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -91,6 +104,11 @@ def _threshold_rows(parameters: Parameters) -> list[tuple[str, str]]:
     for name, meaning in meanings.items():
         value = getattr(found, name)
         symbol = f"{name}'" if several_classes else name
+        if name == "R3" and value is not None and not 0 <= value < MEANINGLESS:
+            value, meaning = (
+                None,
+                "The activists' threshold. At these rates its formula gives no meaningful number.",
+            )
         if name != "R3" or not several_classes:
             rows.append((f"No {symbol}" if value is None else f"{symbol} = {words.figure(value)}", meaning))
     if found.region:
@@ -108,6 +126,11 @@ def _stable_words(parameters: Parameters, resting: list[RestingPoint]) -> str:
 
 def theory(setup: SimulationSetup, parameters: Parameters, start: np.ndarray) -> dict[str, Any]:
     """`start`, by compartment, sets any total that no transition changes."""
+    if setup.mixes_by_place or setup.people_differ:
+        kind = "each place" if setup.mixes_by_place else "people who differ"
+        said = [f"The ODE follows {kind}. `groundswell analyze` gives its invasion number."]
+        said += [f"It leaves out {omitted}."] if (omitted := ode_omits(setup)) else []
+        return {"thresholds": [], "sentences": said, "equilibria": [], "flow": []}
     rows = _threshold_rows(parameters) if is_papers(parameters) else []
     sentences = []
     with _solver:
@@ -147,6 +170,8 @@ def basins(
     setup: SimulationSetup, parameters: Parameters, start: np.ndarray
 ) -> dict[str, list[float]] | None:
     """The smallest core that survives, along the plane. None where paths do not settle or no core matters."""
+    if setup.mixes_by_place or setup.people_differ:
+        return None
     flow = _flow(parameters)
     with _solver:
         resting = isolated_equilibria(setup, parameters, start)

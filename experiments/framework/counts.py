@@ -72,8 +72,8 @@ class CountsOptions(StudyOptions):
         "A table of times and counts, or the bundled `california`.", _data, metavar="FILE", input_file=True
     )
     column: dict[str, Any] | None = option(
-        "The column for time, members, electorate, votes, joins or exits; or for a time's year, quarter,"
-        " month, week or day.",
+        "The column for time, members, electorate, votes, joins or exits; or for a time's year, half,"
+        " quarter, month, week or day.",
         checks.table,
         metavar="ROLE=NAME",
         pairs=True,

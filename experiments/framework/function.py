@@ -17,7 +17,7 @@ from experiments.framework.result import Result
 from experiments.framework.runner import perform
 from experiments.framework.several import renamed
 from experiments.scenario.public import Scenario, settings_of
-from experiments.scenario.reading import settings_for_network
+from experiments.scenario.reading import is_scenario, load_settings, settings_for_network
 from experiments.scenario.settings import Settings
 from ode._support import checks
 from ode._support.checks import InputError
@@ -31,9 +31,11 @@ def _subject(study: Study) -> dict[str, str]:
     if study.options.takes_network_file:
         return {"source": "A `Scenario` that has a graph, a network file, a networkx graph or a DataFrame."}
     if study.options.takes_several:
-        return {"scenarios": "Each a `Scenario`; or one list of them, or one mapping of names to them."}
+        return {
+            "scenarios": "Each a `Scenario`, path or name; or a list of them, or a mapping of names to them."
+        }
     if study.options.takes_scenario:
-        return {"scenario": "A `Scenario`."}
+        return {"scenario": "A `Scenario`, its path or a bundled name."}
     return {}
 
 
@@ -73,12 +75,16 @@ def _docstring(study: Study) -> str:
 def _settings(study: Study, subject: Any) -> Settings:
     if isinstance(subject, Scenario):
         return settings_of(subject)
+    if isinstance(subject, str | os.PathLike) and (
+        not study.options.takes_network_file or _is_a_scenario(subject)
+    ):
+        return load_settings(subject)
     if study.options.takes_network_file:
         file = subject if isinstance(subject, str | os.PathLike) else as_file(subject, "file")
         if file is not None:
             return settings_for_network(file, {})
     [name] = _subject(study) or ["scenario"]
-    raise InputError(f"{name}: expected a Scenario, as from Scenario.load, not {checks.shown(subject)}")
+    raise InputError(f"{name}: expected a Scenario, a path or a bundled name, not {checks.shown(subject)}")
 
 
 def _several(study: Study, arguments: tuple[Any, ...]) -> list[Settings]:
@@ -102,6 +108,12 @@ def _python_names(study: Study) -> dict[str, str]:
     return names | {f"--{name}": name for name in _EXECUTION}
 
 
+def _is_a_scenario(given: Any) -> bool:
+    return (
+        is_scenario(os.fspath(given)) if isinstance(given, str | os.PathLike) else isinstance(given, Scenario)
+    )
+
+
 def _with_scenario_named(
     study: Study, arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -109,7 +121,7 @@ def _with_scenario_named(
     if not (study.options.may_take_scenario and arguments):
         return arguments, keywords
     file_named = any(one.input_file and one.name in keywords for one in declared(study.options))
-    if not (file_named or isinstance(arguments[0], Scenario)):
+    if not (file_named or len(arguments) > 1 or _is_a_scenario(arguments[0])):
         return arguments, keywords
     if "scenario" in keywords:
         raise InputError("give one scenario and one file of counts")

@@ -101,7 +101,9 @@ class Result:
 
     Attributes:
         summary: the contents of summary.json, among them the `finding` in a sentence.
-        tables: DataFrames, under the names of their CSV files without the ending.
+        tables: DataFrames, under the names of their CSV files without the ending. Counts of people are
+            under the states' own names, as M. Shares are under those in lower case, as m, and so the column
+            `state` of "ensemble" holds "m" and not "M".
         figures: matplotlib figures, likewise. One that you edit or replace is saved and shown as you left it.
 
     Example:

@@ -265,7 +265,7 @@ def perform(
                 ties_for(seeded.population, seeded.rewiring),
             ),
             "parameter_table": parameter_table(account, own, listed),
-            "methods": methods(account, own, versions()),
+            "methods": methods(account, own, versions(), [finding, *details]),
             "details": details,
             "notices": inputs.with_short_names(collected.seen, tables),
             "captions": {name: caption for name, (_, caption) in figures.items()},

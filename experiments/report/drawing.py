@@ -11,8 +11,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from abm.networks.network import Network
+from abm.population.attributes import as_numbers
 from experiments.report import style, text_layout
 from experiments.report.sheet import PAGE_INCHES, wanted_width
+from ode._support import checks
 
 MOST_PEOPLE = 20_000  # that a report draws
 MOST_SPRINGS = 500  # people in networkx's layout, whose cost grows as their square
@@ -69,8 +71,22 @@ def _sampled_layout(network: Network) -> np.ndarray:
     return np.column_stack([places.real, places.imag]) / abs(places).max()
 
 
+def given_places(network: Network) -> np.ndarray | None:
+    """From the attributes x and y, if everyone has them."""
+    columns = [checks.match(name, network.attributes) for name in "xy"]
+    if None in columns:
+        return None
+    try:
+        places = np.array([as_numbers(network.attributes[str(name)]) for name in columns], float).T
+    except (TypeError, ValueError):
+        return None
+    return places if np.isfinite(places).all() and np.ptp(places, axis=0).any() else None
+
+
 def layout(network: Network) -> np.ndarray:
     """A place in the plane for each person, which is the same on every call."""
+    if (places := given_places(network)) is not None:
+        return places
     if network.size > MOST_SPRINGS:
         return _sampled_layout(network)
     import networkx as nx
@@ -92,6 +108,8 @@ def ties(panel: Any, network: Network, places: np.ndarray) -> None:
     lines = LineCollection(list(places[pairs]), colors="#B0B0B0", linewidths=0.5, alpha=alpha, zorder=1)
     panel.add_collection(lines)
     panel.set_axis_off()
+    if given_places(network) is not None:
+        panel.set_aspect("equal", "datalim")
 
 
 def names(panel: Any, places: np.ndarray, labels: Sequence[Hashable], people: Iterable[int]) -> int:

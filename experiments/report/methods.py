@@ -1,7 +1,8 @@
 """A methods paragraph for a user's paper. Each sentence is said only of a study of which it holds."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from abm.population.place_settings import PlaceSettings
@@ -36,6 +37,20 @@ _MIXING = {
     "neighbours": "shared equally among the adjoining places",
     "mixing": "with each place in proportion to the flows in {}",
     "commuting": "made where people work, by the flows in {}",
+}
+_PLACEMENTS = {
+    "random": "placed at random",
+    "hubs": "placed on the best-connected people",
+    "cluster": "placed in one connected cluster",
+}
+# By the words in which a report quotes it.
+_THEORIES = {
+    "pair approximation": "a pair approximation, which follows the states at both ends of a tie",
+    "degree-based": "a degree-based mean field, which takes the ends of a tie to be independent",
+    "linear noise": "van Kampen's linear noise approximation",
+    "with the founders' influence": "mean-field ODEs that follow the founders' influence",
+    "branching": "a branching process, in which recruits do not meet",
+    "master equation": "the master equation",
 }
 _SOURCE_KEYS = {"population.network", "population.file", "places.file", "places.mixing", "places.commuting"}
 
@@ -196,6 +211,33 @@ def _people(study: Account, own: Procedure) -> list[str]:
     return said
 
 
+def _placement(study: Account, own: Procedure) -> list[str]:
+    scenario = study.scenario
+    is_varied = any(key in (*study.varied, *own.differing) for key in ("initial.placement", *_SOURCE_KEYS))
+    if is_varied or not own.shows_model:
+        return []
+    if scenario.initial.names_places:
+        return ["Those who start outside the first state are in the places that scenario.toml gives."]
+    if not (scenario.population.has_graph or scenario.population.has_places):
+        return []
+    if scenario.initial.names_people or scenario.population.state_attribute is not None:
+        return (
+            [] if own.chooses_founders else ["Those who start outside the first state are particular people."]
+        )
+    return [
+        f"Those who start outside the first state are {_PLACEMENTS[scenario.initial.placement or 'random']}."
+    ]
+
+
+def _theories(quoted: Sequence[str], said: list[str]) -> list[str]:
+    """Those that the report quotes, and the paragraph has not named."""
+    used = " ".join(line for line in quoted if "is left out" not in line).lower()
+    named = [text for word, text in _THEORIES.items() if word in used and word not in " ".join(said).lower()]
+    if re.search(r"\bode\b|mean field", used) and not re.search("ODE|mean.field", " ".join(said)):
+        named.insert(0, "the mean-field ODEs")
+    return [f"For theory we used {checks.listing(named, 'and')}."] if named else []
+
+
 def _variation(study: Account) -> list[str]:
     if study.several:
         return ["That describes the first scenario; settings.csv lists how the others differ."]
@@ -223,13 +265,17 @@ def _engine(study: Account, own: Procedure) -> list[str]:
     return [f"{exact} ({THINNING})."]
 
 
-def methods(study: Account, own: Procedure, versions: Mapping[str, str]) -> dict[str, Any]:
-    """The paragraph's `text`, and the `references` that it cites."""
+def methods(
+    study: Account, own: Procedure, versions: Mapping[str, str], quoted: Sequence[str]
+) -> dict[str, Any]:
+    """The paragraph's `text`, and the `references` that it cites. The report's sentences are `quoted`."""
     said = _model(study) if own.shows_model else []
     if own.has_people:
-        said += _people(study, own)
+        said += _people(study, own) + _placement(study, own)
     said += _variation(study)
     said += own.sentences
+    if own.shows_model:
+        said += _theories(quoted, said)
     if study.simulated:
         said += _engine(study, own)
     software = f"The software was Groundswell {versions['groundswell']} on Python {versions['python']}"

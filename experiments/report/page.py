@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -31,6 +32,13 @@ def _with_code(sentence: str) -> str:
     return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(sentence, quote=False))
 
 
+def _with_link(reference: str) -> str:
+    """As HTML, in which its DOI is a link."""
+    work, mark, doi = reference.partition("doi:")
+    link = f'<a href="https://doi.org/{quote(doi)}">doi:{html.escape(doi)}</a>' if mark else ""
+    return html.escape(work) + link
+
+
 def _names_regions(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bool:
     """Whether a sentence or a table gives a region's numeral. A figure's caption explains its own."""
     sentences = [summary["finding"], *summary["details"], *summary.get("notices", ())]
@@ -51,6 +59,7 @@ def render(
     loader = jinja2.PackageLoader("experiments.report", ".")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["code"] = _with_code
+    environment.filters["linked"] = _with_link
     template = environment.get_template("page.html")
     shown = []
     for name, table in tables.items():

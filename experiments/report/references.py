@@ -16,10 +16,11 @@ _WORKS = {
     THINNING: "Lewis, P. A. W. and Shedler, G. S. (1979). Simulation of nonhomogeneous Poisson processes by"
     " thinning. Naval Research Logistics Quarterly 26(3), 403-413. doi:10.1002/nav.3800260304",
     NEWCOMBE: "Newcombe, R. G. (1998). Interval estimation for the difference between independent"
-    " proportions: comparison of eleven methods. Statistics in Medicine 17(8), 873-890.",
-    ROMERO: "Romero, Kribs-Zaleta, Mubayi and Orbe (2011). An epidemiological approach to the spread of"
-    " political third parties. Discrete and Continuous Dynamical Systems B 15(3), 707-738."
-    " doi:10.3934/dcdsb.2011.15.707",
+    " proportions: comparison of eleven methods. Statistics in Medicine 17(8), 873-890."
+    " doi:10.1002/(SICI)1097-0258(19980430)17:8<873::AID-SIM779>3.0.CO;2-I",
+    ROMERO: "Romero, D. M., Kribs-Zaleta, C. M., Mubayi, A. and Orbe, C. (2011). An epidemiological"
+    " approach to the spread of political third parties. Discrete and Continuous Dynamical Systems B 15(3),"
+    " 707-738. doi:10.3934/dcdsb.2011.15.707",
     SALTELLI: "Saltelli, A., Annoni, P., Azzini, I., Campolongo, F., Ratto, M. and Tarantola, S. (2010)."
     " Variance based sensitivity analysis of model output. Design and estimator for the total sensitivity"
     " index. Computer Physics Communications 181(2), 259-270. doi:10.1016/j.cpc.2009.09.018",

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -78,6 +79,20 @@ class Sheet(Figure):
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         with _applied(self.settings):
             super().savefig(*arguments, **keywords)
+
+    def show(self, warn: bool = True) -> None:
+        """In a notebook, or else in a window of pyplot's, which did not make this figure."""
+        ipython = sys.modules.get("IPython")
+        if ipython and hasattr(ipython.get_ipython(), "kernel"):
+            sys.modules["IPython.display"].display(self)
+            return
+        if self.canvas.manager is None:
+            from matplotlib import pyplot
+
+            canvas = pyplot.figure(figsize=tuple(self.get_size_inches()), dpi=self.dpi).canvas
+            canvas.figure = self
+            self.set_canvas(canvas)
+        super().show(warn)
 
     def _repr_png_(self) -> bytes:
         """Jupyter shows it even if pyplot was never imported."""

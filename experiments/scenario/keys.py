@@ -24,6 +24,7 @@ from ode.model import attributes, moves, paper, ties
 from ode.model.changes import TIMING
 from ode.model.parameters import RATES, Parameters
 from ode.model.states import NAME_PATTERN
+from ode.model.transition import Transition
 
 COMBINED = {"beta_minus_phi": "beta", "alpha_beta": "alpha"}  # as the paper's case study gives them
 SECTIONS = {
@@ -95,8 +96,45 @@ def _from_fields(transition: Mapping[str, Any]) -> dict[str, Any]:
     return {keys.get(name, name): value for name, value in transition.items() if value is not None}
 
 
+def _fields(given: Any) -> dict[str, Any]:
+    """Those of a `Parameters` or a `Transition` that are set, with plain lists and dicts."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: plain(one) for name, one in value.items()}
+        return list(value) if isinstance(value, tuple) else value
+
+    kind = Parameters if isinstance(given, Parameters) else Transition
+    values = {field.name: (getattr(given, field.name), field.default) for field in dataclasses.fields(kind)}
+    return {name: plain(value) for name, (value, usual) in values.items() if value != usual}
+
+
+def _without_objects(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A `Parameters` may stand for [model], a `Transition` for its table, and a DataFrame for [places]."""
+    table = dict(table)
+    declared = table.get("transition") or []
+    if isinstance(table.get("model"), Parameters):
+        table["model"] = _fields(table["model"])
+        declared = [*table["model"].pop("transitions", ()), *checks.listed("transition", declared)]
+        table["model"].pop("external", None)
+    if isinstance(declared, list | tuple) and declared:
+        table["transition"] = [
+            _from_fields(_fields(one)) if isinstance(one, Transition) else one for one in declared
+        ]
+    if hasattr(table.get("places"), "to_csv"):
+        table["places"] = {"file": table["places"]}
+    return table
+
+
+def without_ties(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Without whatever says who there is, to make way for a graph."""
+    kept = {key: value for key, value in tables["population"].items() if key in ("coupling", *ANY_SOURCE)}
+    return {**tables, "population": kept, "places": {}, "layers": {}}
+
+
 def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with every section and key properly spelled. Unknown ones are refused."""
+    table = _without_objects(checks.table("a scenario", table))
     for key in checks.table("a scenario", table).keys() - TOP_LEVEL:
         if homes := [name for name, keys in SECTIONS.items() if checks.match(key, keys)]:
             raise InputError(f"unknown key {key}; did you mean '{homes[0]}.{key}'?")
@@ -105,7 +143,10 @@ def normalised(table: Mapping[str, Any]) -> dict[str, Any]:
         tidy[section] = _section_keys(section, checks.table(f"[{section}]", tidy.get(section, {})))
     tidy["model"] = {key: value for key, value in tidy["model"].items() if value is not None}
     if fields := checks.listed("model.transitions", tidy["model"].pop("transitions", ())):
-        tidy["transition"] = [_from_fields(checks.table("a transition", one)) for one in fields]
+        tidy["transition"] = [
+            _from_fields(_fields(one) if isinstance(one, Transition) else checks.table("a transition", one))
+            for one in fields
+        ]
     for name in LISTS:
         tidy[name] = _list_of_tables(name, tidy.get(name, []))
     tidy["layers"] = dict(checks.table("[layers]", tidy.get("layers", {})))

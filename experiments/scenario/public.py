@@ -4,10 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from experiments.scenario import bundled
+from experiments.scenario import bundled, keys, objects
 from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
 from ode._support import checks
+from ode.model.keywords import gathered, rate_keywords
 from ode.model.parameters import Parameters
 from ode.model.places import plain_parameters
 
@@ -16,17 +17,30 @@ class Scenario:
     """Validated settings, which never change once made. docs/reference/scenarios.md lists the keys.
 
     Args:
-        tables: the sections of a scenario file, as nested dicts.
+        tables: a `Parameters`, or the sections of a scenario file as nested dicts. There a `Parameters` may
+            stand for [model], a `Transition` for its table, a graph or a size for [population], and a graph
+            or a DataFrame for any file.
+        population: a number of people, a networkx graph, a DataFrame of ties or the path of a network file.
         name: what reports call it.
+        keywords: any keyword of `simulate` that is a setting, such as `voters`, `places`, `layers`,
+            `changes`, `until`, `seed` or a rate.
 
     Example:
-        >>> rates = {"beta": 0.6, "phi": 0.15, "epsilon": 0.25, "alpha": 1.25, "gamma": 0.2, "mu": 0.05}
-        >>> Scenario({"model": rates, "population": {"size": 50}}, name="village").name
+        >>> from ode import Parameters
+        >>> rates = Parameters(beta=0.6, phi=0.15, epsilon=0.25, alpha=1.25, gamma=0.2, mu=0.05)
+        >>> Scenario(rates, 50, members=5, until=20, name="village").name
         'village'
     """
 
-    def __init__(self, tables: Mapping[str, Any], *, name: str = "scenario") -> None:
-        self._settings = Settings(tables, name=name)
+    def __init__(
+        self,
+        tables: Mapping[str, Any] | Parameters,
+        population: Any = None,
+        *,
+        name: str = "scenario",
+        **keywords: Any,
+    ) -> None:
+        self._settings = objects.built(tables, population, keywords, name)
 
     @classmethod
     def _holding(cls, settings: Settings) -> "Scenario":
@@ -80,6 +94,26 @@ class Scenario:
             0.4
         """
         return self._holding(self._settings.replace(checks.table("values", values)))
+
+    def with_rates(self, **rates: Any) -> "Scenario":
+        """Vary some rates, and keep the rest.
+
+        Args:
+            rates: as for `Parameters.with_rates`.
+
+        Returns:
+            A changed copy.
+
+        Example:
+            >>> Scenario.load("resignation").with_rates(beta=0.4, delta=0.1).parameters.rates["delta"]
+            0.1
+        """
+        names = [*rate_keywords(self._settings.unchanged), *keys.COMBINED]
+        rates = gathered(checks.known_keys("", rates, names), self._settings.unchanged.rates or ())
+        return self._holding(objects.with_keywords(self._settings, rates))
+
+    def _arguments_for(self, function: str, keywords: Mapping[str, Any]) -> Any:
+        return objects.arguments_for(self._settings, function, keywords)
 
     def with_graph(self, graph: Any) -> "Scenario":
         """Run on a graph of your own, which is saved with the results.

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -18,10 +18,11 @@ from abm.networks.network import Network
 from abm.population import layer_settings
 from abm.population.arguments import names_in_ties, with_external
 from abm.population.build import build_setup
+from abm.population.classes import class_names, named_by_rates
 from abm.population.keys import given
 from abm.population.place_settings import place_settings
 from abm.population.places import Geography, read_geography
-from abm.population.settings import ANY_SOURCE, ENGINES, SECTIONS, Initial, Population
+from abm.population.settings import ENGINES, SECTIONS, Initial, Population
 from abm.population.setup import SimulationSetup
 from abm.population.sources import with_defaults
 from experiments.scenario import keys
@@ -30,7 +31,7 @@ from ode._support import checks
 from ode._support.checks import InputError
 from ode.model.attributes import checked_attributes
 from ode.model.changes import checked_changes
-from ode.model.parameters import RATES, Parameters, Schedule
+from ode.model.parameters import Parameters, Schedule
 from ode.model.strategy import strategy_of
 from ode.model.ties import checked_rewiring
 from ode.model.times import MAX_SAMPLES, time_grid
@@ -81,14 +82,7 @@ def _stand_in_shares(model: Mapping[str, Any], population: Population) -> dict[s
     by_place = population.places and population.places.shares
     if not (population.class_attribute or by_place) or "p" in model or "shares" in model:
         return {}
-    rates = [
-        *(model.get(name) for name in RATES),
-        *checks.table("model.rates", model.get("rates", {})).values(),
-    ]
-    by_class = [rate for rate in rates if isinstance(rate, Mapping)]
-    names = list(
-        by_class[0] if by_class else by_place or dict.fromkeys((population.class_map or {}).values())
-    )
+    names = (named_by_rates(model) or list(by_place)) if by_place else class_names(population, model)
     return {"shares": dict.fromkeys(names, 1 / len(names))} if names else {}
 
 
@@ -161,7 +155,7 @@ class Settings:
         self.rewiring = checked_rewiring(tables["rewire"], self.unchanged.states)
         self.run = RunSettings(**tables["run"])
         self.changes = checked_changes(_undated(tables["change"]), self.unchanged, keys.CHANGEABLE)
-        self._rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
+        self.rules = rules = ScenarioRules(self.unchanged, self.changes, self.run.until, tables["model"])
         self.periods = rules.periods()
         self.strategy = strategy_of(rules, tables["move"], tables["outcomes"])
         if self.population.source != "places":
@@ -197,13 +191,10 @@ class Settings:
     def with_graph(self, graph: Any) -> "Settings":
         from abm.io.export import as_saved
 
-        kept = {
-            key: value for key, value in self.tables["population"].items() if key in ("coupling", *ANY_SOURCE)
-        }
-        tables: dict[str, Any] = self.tables | {"places": {}, "layers": {}}
+        tables = keys.without_ties(self.tables)
         if hasattr(graph, "to_csv"):
-            return Settings(tables | {"population": kept | {"file": graph}}, name=self.name)
-        return Settings(tables | {"population": kept}, name=self.name, graph=as_saved(graph))
+            return Settings(tables | {"population": tables["population"] | {"file": graph}}, name=self.name)
+        return Settings(tables, name=self.name, graph=as_saved(graph))
 
     def with_checksums(self) -> "Settings":
         """A copy that records what its input files hold now, with a notice for each that has changed."""
@@ -261,7 +252,7 @@ class Settings:
 
     def setup(self, network: Network | None = None, geography: Geography | None = None) -> SimulationSetup:
         """The arguments are those of an earlier setup with the same people and seed."""
-        plans = self._rules, self.periods, self.strategy
+        plans = self.rules, self.periods, self.strategy
         seed = self.run.seed or 0
         return build_setup(*plans, self.population, self.initial, seed, self.rewiring, network, geography)
 
@@ -274,9 +265,10 @@ class Settings:
 class SetupCache:
     """Makes the setups of similar scenarios, using the last graph or places again where they are the same."""
 
-    def __init__(self) -> None:
-        self._key: object = None
-        self._network: Network | None = None
+    def __init__(self, shared: MutableMapping[object, Network] | None = None) -> None:
+        """Caches with the same `shared` use each other's graphs too."""
+        self._shared = {} if shared is None else shared
+        self._is_alone = shared is None
         self._geography = functools.lru_cache(1)(read_geography)
         self._last: tuple[Settings, SimulationSetup] | None = None
 
@@ -289,12 +281,19 @@ class SetupCache:
         population = scenario.population
         layers = {name: one._replace(strength=1) for name, one in (population.layers or {}).items()}
         key: tuple[object, ...] = (
-            replace(population, attributes=population.attribute_columns, layers=layers),
+            replace(
+                population,
+                attributes=checks.FrozenDict(population.attribute_columns),
+                layers=checks.FrozenDict(layers),
+            ),
             scenario.run.seed,
+            scenario.parameters.time_unit,
         )
         if any(ties.source == "blocks" for ties in population.ties):
             key += (scenario.parameters.p, scenario.parameters.shares)
-        setup = scenario.setup(self._network if key == self._key else None)
-        self._key = key
-        self._network = setup.people
+        setup = scenario.setup(self._shared.get(key))
+        if self._is_alone:
+            self._shared.clear()
+        if setup.people is not None:
+            self._shared[key] = setup.people
         return setup

@@ -11,6 +11,7 @@ from ode._support.checks import FrozenDict
 from ode.equilibrium import closed_form
 from ode.equilibrium.points import KINDS, RestingPoint, invasion, resting_point, rival_invasions
 from ode.equilibrium.search import searched
+from ode.model.keywords import taking_rates
 from ode.model.parameters import Parameters, checked
 from ode.model.start import in_compartments, starting_shares
 from ode.model.structure import is_papers, states_of
@@ -47,6 +48,11 @@ class Equilibrium:
         if not isinstance(other, Equilibrium):
             return NotImplemented
         return (self.kind, self.stable, self.shares) == (other.kind, other.stable, other.shares)
+
+    def __repr__(self) -> str:
+        """Without s, v or m where the model has no such state."""
+        shown = {name: value for name, value in vars(self).items() if name not in "svm" or value == value}
+        return f"Equilibrium({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def __hash__(self) -> int:
         return hash((self.kind, self.stable, self.shares))
@@ -89,6 +95,7 @@ def resting_points_from(
     return resting_points(checked(parameters), start)
 
 
+@taking_rates
 def equilibria(
     parameters: Parameters, *, shares: Mapping[str, float] | None = None
 ) -> Equilibria[Equilibrium]:

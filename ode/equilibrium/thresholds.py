@@ -7,6 +7,7 @@ import numpy as np
 
 from ode.equilibrium import closed_form
 from ode.equilibrium.closed_form import PapersRates, papers_rates
+from ode.model.keywords import taking_rates
 from ode.model.parameters import Parameters, checked
 from ode.model.structure import is_papers
 
@@ -63,6 +64,7 @@ def _region(rates: PapersRates, r2: float | None) -> str | None:
     return "III" if r2 > 1 - 1e-12 else "IV"
 
 
+@taking_rates
 def thresholds(parameters: Parameters) -> Thresholds:
     """The paper's thresholds and region.
 

@@ -11,6 +11,7 @@ from ode.equilibrium import closed_form
 from ode.meanfield.basins import horizon
 from ode.meanfield.trajectory import solve
 from ode.model.field import drift, factors, jacobian
+from ode.model.keywords import taking_rates
 from ode.model.parameters import Parameters, class_shares, refuse_pairs
 from ode.model.schedule import schedule
 from ode.model.start import in_compartments, starting_counts
@@ -118,6 +119,7 @@ def lines(parameters: Parameters, shares: np.ndarray) -> tuple[dict[str, Lines],
     return found, reasons
 
 
+@taking_rates
 def line_extinction(
     parameters: Parameters, *, voters: int = 0, members: int = 0, counts: Mapping[str, int] | None = None
 ) -> LineExtinction:

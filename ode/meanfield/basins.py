@@ -15,6 +15,7 @@ from ode.equilibrium.points import RestingPoint
 from ode.meanfield import founders
 from ode.meanfield.trajectory import integrate, through_troughs
 from ode.model.field import drift, jacobian
+from ode.model.keywords import taking_rates
 from ode.model.parameters import Parameters
 from ode.model.start import in_compartments, starting_shares
 from ode.model.structure import founder_state, is_papers, required_states
@@ -233,6 +234,7 @@ class CoreSearch:
         return self._by_equilibria(self._resting, shares, room)
 
 
+@taking_rates
 def critical_core(
     parameters: Parameters, *, voter_share: float = 0.0, shares: Mapping[str, float] | None = None
 ) -> float | None:

@@ -15,6 +15,7 @@ from ode.meanfield.trajectory import advance_shares, moved, shares_frame, solve
 from ode.model.attributes import Attributes, Law, check_names, checked_attributes
 from ode.model.conditions import Condition
 from ode.model.field import clipped_drift
+from ode.model.keywords import taking_rates
 from ode.model.moves import Transfer, refuse_hubs, timed, transfer
 from ode.model.parameters import Parameters, Schedule, has_waits
 from ode.model.start import in_compartments, starting_shares
@@ -204,6 +205,7 @@ def _of_people(
     return found.shares, found.firsts
 
 
+@taking_rates
 @naming_plans
 def mean_field(
     parameters: Parameters,
@@ -222,7 +224,8 @@ def mean_field(
     """Solve the model's ODE.
 
     Args:
-        parameters: the model and its rates.
+        parameters: the model and its rates; or a `Scenario`, which also gives the start, the times, the
+            strategy and any places or attributes, as it does to `simulate`.
         voter_share: the starting share of voters.
         member_share: the starting share of members.
         shares: the starting share in each state, by its name. The rest are in the first.

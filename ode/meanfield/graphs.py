@@ -23,6 +23,7 @@ from ode.meanfield.course import timed_transfers
 from ode.meanfield.graph_field import Theory, independent
 from ode.meanfield.graph_types import GraphLayer, Mixing, mixing
 from ode.meanfield.trajectory import piecewise, shares_frame
+from ode.model.keywords import taking_rates
 from ode.model.moves import Transfer
 from ode.model.parameters import Parameters, Schedule, class_shares, refuse_pairs
 from ode.model.schedule import schedule
@@ -233,6 +234,7 @@ def _from_networkx(graph: Any, coupling: str, start: np.ndarray) -> Mixing:
     return mixing([GraphLayer(adjacency, coupling)], np.zeros(len(graph), np.int64), start[None])
 
 
+@taking_rates
 @naming_plans
 def graph_mean_field(
     parameters: Parameters,
@@ -282,6 +284,7 @@ def graph_mean_field(
     return solve_graph(periods, types, times, method, transfers).shares
 
 
+@taking_rates
 def invasion_threshold(
     parameters: Parameters, graph: Any, *, method: str = "pair", coupling: str = "share"
 ) -> float | None:

@@ -16,6 +16,7 @@ from ode.equilibrium.equilibria import Equilibrium, as_equilibrium, resting_poin
 from ode.meanfield.course import timed_transfers
 from ode.meanfield.trajectory import in_pieces, integrate, moved, piecewise, shares_frame
 from ode.model.field import add_change, diffusion, drift, factor, jacobian
+from ode.model.keywords import taking_rates
 from ode.model.moves import Transfer, refuse_hubs
 from ode.model.parameters import Parameters, Schedule, class_shares
 from ode.model.responses import KIND, THRESHOLD
@@ -157,6 +158,7 @@ def expansion(
     return pd.concat([frame, pd.DataFrame(added)], axis=1)
 
 
+@taking_rates
 @naming_plans
 def linear_noise(
     parameters: Parameters,
@@ -203,6 +205,7 @@ def linear_noise(
     return expansion(periods, start, times, size, timed_transfers(strategy, size, "the linear noise"))
 
 
+@taking_rates
 def stationary_noise(parameters: Parameters, *, at: Equilibrium | None = None) -> np.ndarray:
     """The linear noise at a stable equilibrium.
 

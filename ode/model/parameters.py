@@ -101,6 +101,27 @@ class Parameters:
             return tuple(self.shares)
         return ("all",) if self.p is None else ("H", "L")
 
+    def with_rates(self, **rates: Any) -> "Parameters":
+        """Vary some rates, and keep the rest.
+
+        Args:
+            rates: any of the paper's or the named ones, as a number, or as a table of some or all classes.
+
+        Returns:
+            A changed copy.
+
+        Example:
+            >>> club = Parameters(
+            ...     states=["S", "M"], rates={"up": 0.5, "down": 0.2},
+            ...     transitions=[Transition("S", "M", by="M", rate="up"), Transition("M", "S", rate="down")],
+            ... )
+            >>> dict(club.with_rates(up=3).rates)
+            {'up': 3.0, 'down': 0.2}
+        """
+        from ode.model.keywords import rate_keywords, with_rates
+
+        return with_rates(self, checks.known_keys("", rates, rate_keywords(self)))
+
     def _check_external(self) -> None:
         if self.external is not None:
             names = checks.listed("model.external", self.external)

@@ -12,8 +12,8 @@ from tests.manual.pages import ROOT, wrapped
 
 HEADING = "# `python -m tests.manual stubs` writes this file.\n"
 _TYPES = {
-    "scenario": "Scenario | None",
-    "scenarios": "Scenario | Iterable[Scenario] | Mapping[str, Scenario]",
+    "scenario": "Scenario | str | PathLike[str] | None",
+    "scenarios": "Scenario | str | PathLike[str] | Iterable[Any] | Mapping[str, Any]",
     "workers": "int | None",
     "out": "str | PathLike[str] | None",
     "overwrite": "bool",

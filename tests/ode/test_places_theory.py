@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, optimize
 
 import experiments
+from abm.limit import amount_in, ode_of
 from experiments import Scenario
-from experiments.analysis.theories import amount_in, ode_of
 from experiments.scenario.public import settings_of
 from tests import placed
 from tests.declared import paper_model, random_model

@@ -24,12 +24,12 @@ function ticks(high, most) {
   return Array.from({ length: Math.floor(high / step + 1e-9) + 1 }, (_, index) => index * step);
 }
 
-function percent(share) {
+export function percent(share) {
   return `${Number((100 * share).toPrecision(4))}%`;
 }
 
-export function shareAxis(label) {
-  return { label, high: 1, format: percent };
+export function shareAxis(label, high = 1) {
+  return { label, high, format: percent };
 }
 
 export function timeAxis(unit, high) {
@@ -75,9 +75,16 @@ export class Chart {
     this.pen.fillText(words, x, y);
   }
 
+  // Nothing more is drawn above the top of the axes.
+  clipTop() {
+    this.pen.beginPath();
+    this.pen.rect(0, this.top - 0.4 * this.rem, this.width, this.height);
+    this.pen.clip();
+  }
+
   trace(points) {
     this.pen.beginPath();
-    for (const [across, up] of points) this.pen.lineTo(this.x(across), this.y(up));
+    for (const [across, up] of points) if (!Number.isNaN(up)) this.pen.lineTo(this.x(across), this.y(up));
   }
 
   line(points, { colour, width, dash = [] }) {

@@ -10,7 +10,14 @@ function written(value) {
   return rounded && Math.abs(rounded) < 0.001 ? rounded.toExponential() : String(rounded);
 }
 
-function slider(control, id, change) {
+// What an arrow key adds: a round number, of which about a hundred span the range.
+function stride({ low, high, step, whole }) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / 100 || step));
+  const round = power * [1, 2, 5, 10].find((factor) => 100 * power * factor >= high - low);
+  return whole ? step : Math.max(step, round);
+}
+
+function slider(control, id, { change, settled }) {
   const range = html("input", { type: "range", id });
   const number = html("input", { type: "number", step: "any", "aria-label": `${control.label}, as a number` });
   let typing = false; // a late reply must not overwrite a number that is half typed
@@ -26,9 +33,22 @@ function slider(control, id, change) {
   range.addEventListener("change", () => {
     if (control.restarts) change(control.key, range.valueAsNumber);
   });
-  number.addEventListener("change", () => {
+  for (const input of [range, number]) {
+    input.addEventListener("keydown", (event) => {
+      const sideways = input === range ? { ArrowRight: 1, ArrowLeft: -1 } : {};
+      const sign = { ArrowUp: 1, ArrowDown: -1, ...sideways }[event.key];
+      if (!sign) return;
+      event.preventDefault();
+      const from = Number.isNaN(number.valueAsNumber) ? control.value : number.valueAsNumber;
+      number.value = written(Math.min(Math.max(from + sign * stride(control), control.low), control.high));
+      range.value = number.value;
+      change(control.key, number.valueAsNumber);
+    });
+  }
+  number.addEventListener("change", async () => {
     typing = false;
     const typed = Number.isNaN(number.valueAsNumber) ? range.valueAsNumber : number.valueAsNumber;
+    if (typed > Number(range.max)) await settled(); // a change that is on its way may widen the range
     const allowed = Math.min(Math.max(typed, Number(range.min)), Number(range.max));
     change(control.key, allowed);
     if (allowed === typed) return;
@@ -38,14 +58,19 @@ function slider(control, id, change) {
     number.reportValidity();
   });
 
-  function show({ low, high, step, value }) {
+  function show(latest) {
+    control = latest;
+    const { low, high, step, value } = control;
     Object.assign(range, { min: low, max: high, step, value });
-    if (!typing) number.value = written(value);
+    if (typing || number.value === written(value)) return;
+    number.value = written(value);
+    // Tabbing into the box selected its text, so that typing would replace it. A new value must not undo that.
+    if (document.activeElement === number) number.select();
   }
   return { inputs: [range, number], show };
 }
 
-function menu(control, id, change) {
+function menu(control, id, { change }) {
   const select = html("select", { id });
   select.addEventListener("change", () => change(control.key, select.value));
 
@@ -57,16 +82,16 @@ function menu(control, id, change) {
   return { inputs: [select], show };
 }
 
-function newRow(control, change) {
+function newRow(control, sender) {
   const id = `control-${control.key}`;
-  const { inputs, show } = (control.options ? menu : slider)(control, id, change);
+  const { inputs, show } = (control.options ? menu : slider)(control, id, sender);
   const label = html("label", { for: id });
   const element = html("div", { class: "control", "data-key": control.key }, label, ...inputs);
   return { element, label, show };
 }
 
 // A row that stays is never moved or made anew, which would end a drag and lose the keyboard's focus.
-export function showControls(controls, change) {
+export function showControls(controls, sender) {
   for (const [key, row] of rows) {
     if (controls.some((control) => control.key === key)) continue;
     row.element.remove();
@@ -74,7 +99,7 @@ export function showControls(controls, change) {
   }
   const placed = { rates: 0, start: 0 };
   for (const control of controls) {
-    if (!rows.has(control.key)) rows.set(control.key, newRow(control, change));
+    if (!rows.has(control.key)) rows.set(control.key, newRow(control, sender));
     const row = rows.get(control.key);
     const group = control.restarts ? "start" : "rates";
     const there = byId(group).children[placed[group]] ?? null;

@@ -7,10 +7,11 @@ import { redraw, view } from "./view.js";
 const POLL_MS = 250;
 let current = null; // stands for the ensemble under way
 
-export function clearEnsemble() {
+// The last ensemble stays, for comparison, unless it is to be forgotten.
+export function retireEnsemble({ forget = false } = {}) {
   current = null;
+  view.earlier = forget ? null : (view.ensemble ?? view.earlier);
   view.ensemble = null;
-  byId("survival-card").hidden = true;
   byId("ensemble").textContent = "Run an ensemble";
   redraw();
 }
@@ -27,20 +28,18 @@ async function follow(mine) {
 
 export async function toggleEnsemble() {
   const running = current !== null;
-  clearEnsemble();
+  retireEnsemble();
   if (running) return command("stop-ensemble");
   const mine = Symbol("ensemble");
   current = mine;
   try {
     const result = await follow(mine);
     if (current !== mine) return;
-    clearEnsemble();
+    retireEnsemble();
     view.ensemble = result;
-    byId("survival-words").textContent = result.sentence;
-    byId("survival-card").hidden = false;
   } catch (error) {
     if (current !== mine) return; // a change of the settings has stopped it
-    clearEnsemble();
+    retireEnsemble();
     throw error;
   }
 }

@@ -3,9 +3,11 @@
 import { showControls } from "./controls.js";
 import { showDiagram } from "./diagram.js";
 import { byId } from "./elements.js";
-import { clearEnsemble, toggleEnsemble } from "./ensemble.js";
+import { retireEnsemble, toggleEnsemble } from "./ensemble.js";
+import { keepChange, keepScenario, recall } from "./kept.js";
+import { followPointer } from "./pointing.js";
 import { ask, command, open } from "./server.js";
-import { people, redraw, showScene, showTheory, view } from "./view.js";
+import { map, people, redraw, showScene, showTheory, view } from "./view.js";
 
 const SPEEDS = {
   slow: { ticks: 1, frameMs: 80 },
@@ -16,7 +18,7 @@ const STEP_TICKS = 5;
 const REST_MS = 300; // that the rates must stay put before the basins, which are slow, are asked for
 
 const unsent = new Map(); // each moved control's latest value
-let sending = false;
+let sending = null; // the promise of sending those
 let askingTheory = false;
 let playing = null; // stands for the loop that is playing
 
@@ -60,18 +62,20 @@ async function followTheory() {
 // A reply holds only the parts that have changed.
 function take({ settings, scene, field, frame }) {
   if (settings) {
+    retireEnsemble({ forget: settings.scenario !== view.settings?.scenario });
     view.settings = settings;
-    clearEnsemble();
   }
   if (scene) {
     if (String(scene.plane) !== String(view.scene?.plane)) view.theory = view.basins = null;
     view.scene = scene;
     view.pointed = null;
-    people.spots = []; // nobody can be pointed at until the new people are drawn
+    view.live = null;
+    people.spots = map.spots = []; // nobody can be pointed at until the new people are drawn
     showScene(scene);
   }
   if (field) view.field = field;
   view.frame = frame;
+  if (frame.ties) view.live = { ties: frame.ties, contacts: frame.contacts };
   view.history.splice(frame.tick + 1 - frame.counts.length, Infinity, ...frame.counts);
   if (view.theory?.rates !== frame.rates) followTheory().catch(showError);
   redraw();
@@ -80,7 +84,7 @@ function take({ settings, scene, field, frame }) {
 function showSettings() {
   byId("scenario").value = view.settings.scenario;
   showDiagram(view.settings.diagram);
-  showControls(view.settings.controls, change);
+  showControls(view.settings.controls, { change, settled });
 }
 
 async function whileBusy(name, body) {
@@ -92,46 +96,70 @@ async function whileBusy(name, body) {
   }
 }
 
-// A dragged slider moves faster than the server answers, so only its latest value is sent.
-const change = action(async (key, value) => {
-  unsent.set(key, value);
-  if (sending) return;
-  sending = true;
+async function sendChanges() {
   try {
-    for (const [moved, latest] of unsent) {
-      unsent.delete(moved);
-      await whileBusy("change", { key: moved, value: latest });
+    for (const [key, value] of unsent) {
+      unsent.delete(key);
+      await whileBusy("change", { key, value });
+      keepChange(key, value);
     }
   } finally {
-    sending = false;
+    sending = null;
     unsent.clear();
     showSettings();
   }
+}
+
+// A dragged slider moves faster than the server answers, so only its latest value is sent.
+const change = action(async (key, value) => {
+  unsent.set(key, value);
+  if (!sending) await (sending = sendChanges());
 });
+
+// Leaving a box by clicking a button sends its value, and the button must act on that.
+async function settled() {
+  do {
+    await sending?.catch(() => {});
+    await sleep(0);
+  } while (sending);
+}
+
+function whenSettled(work) {
+  return action(async (...given) => {
+    await settled();
+    return work(...given);
+  });
+}
 
 function pause() {
   playing = null;
   byId("play").textContent = "Play";
 }
 
-async function togglePlay() {
-  if (playing) return pause();
+// To the end of the time axis, or for so many ticks. The server answers within a second, even short of a tick.
+async function play(ticksWanted = Infinity) {
   const mine = Symbol("playing");
+  const last = view.frame.tick + ticksWanted;
   playing = mine;
-  byId("play").textContent = "Pause";
+  if (last === Infinity) byId("play").textContent = "Pause";
   while (playing === mine) {
-    const { ticks, frameMs } = SPEEDS[byId("speed").value];
-    const due = sleep(frameMs);
-    take(await command("step", { ticks }));
-    if (view.frame.tick === view.field.shares.length - 1) pause();
+    const speed = SPEEDS[byId("speed").value];
+    const due = sleep(speed.frameMs);
+    const before = view.frame.tick;
+    take(await command("step", { ticks: last === Infinity ? speed.ticks : Math.min(STEP_TICKS, last - before) }));
+    const { tick } = view.frame;
+    if (playing !== mine) return;
+    if (tick >= last || tick === view.field.shares.length - 1) return pause();
+    byId("play").textContent = "Pause";
     await due;
   }
 }
 
-async function chooseScenario() {
+async function chooseScenario(name) {
   pause();
   try {
-    await whileBusy("scenario", { name: byId("scenario").value });
+    await whileBusy("scenario", { name });
+    keepScenario(name);
   } finally {
     showSettings();
   }
@@ -145,16 +173,13 @@ async function download() {
   link.click();
 }
 
-function point(person) {
-  view.pointed = person;
-  byId("people").style.cursor = person === null ? "" : "pointer";
-  redraw();
+async function actOn(index) {
+  take(await (view.scene.map ? command("found", { place: index }) : command("convert", { person: index })));
 }
 
-async function convert(event) {
-  const person = people.at(event);
-  point(person);
-  if (person !== null) take(await command("convert", { person }));
+async function restore({ scenario, changes }) {
+  if (scenario) await chooseScenario(scenario);
+  for (const [key, value] of changes) await change(key, value);
 }
 
 async function start() {
@@ -162,15 +187,16 @@ async function start() {
   byId("scenario").replaceChildren(...reply.scenarios.map((name) => new Option(name)));
   take(reply);
   showSettings();
-  byId("scenario").onchange = action(chooseScenario);
-  byId("play").onclick = action(togglePlay);
-  byId("step").onclick = action(async () => take(await command("step", { ticks: STEP_TICKS })));
-  byId("restart").onclick = action(() => whileBusy("restart"));
-  byId("ensemble").onclick = action(toggleEnsemble);
-  byId("download").onclick = action(download);
-  byId("people").onclick = action(convert);
-  byId("people").onmousemove = (event) => point(people.at(event));
-  byId("people").onmouseleave = () => point(null);
+  await restore(recall(reply.opening)).catch(showError);
+  byId("scenario").onchange = action(() => chooseScenario(byId("scenario").value));
+  byId("play").onclick = whenSettled(async () => (playing ? pause() : play()));
+  byId("step").onclick = whenSettled(() => play(STEP_TICKS));
+  byId("restart").onclick = whenSettled(() => whileBusy("restart"));
+  byId("canvass").onclick = whenSettled(async () => take(await command("canvass")));
+  byId("ensemble").onclick = whenSettled(toggleEnsemble);
+  byId("download").onclick = whenSettled(download);
+  byId("shade").onchange = redraw;
+  followPointer(action(actOn));
   for (const button of document.querySelectorAll("button")) button.disabled = false;
 }
 

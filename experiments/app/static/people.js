@@ -1,8 +1,19 @@
-// The people and their ties, and who is under the pointer.
+// The people and their ties.
 
 import { blank, INK } from "./chart.js";
 
 const REACH = 12; // pixels from a person within which the pointer means them
+const TIE = "#9cc3e0"; // nothing like the grey of those in the first state
+const FIRST = "#7d7d7d";
+
+// Each value's rank, from 0 to 1.
+function ranks(values) {
+  const sorted = Float64Array.from(values).sort();
+  const first = new Map();
+  sorted.forEach((value, index) => first.has(value) || first.set(value, index));
+  const top = first.get(sorted.at(-1)) || 1;
+  return values.map((value) => first.get(value) / top);
+}
 
 export class People {
   constructor(canvas) {
@@ -10,47 +21,65 @@ export class People {
     this.spots = []; // each person's, in pixels
   }
 
-  // Places and ties stay as they are from frame to frame, so the ties are drawn once.
   layOut(scene, { width, height, rem }) {
     const count = scene.places.length;
     const side = Math.min(width, height);
     this.radius = Math.max(1.2, Math.min(0.6 * rem, ((scene.ties.length ? 0.24 : 0.36) * side) / Math.sqrt(count)));
-    const margin = this.radius + 5;
+    const margin = 1.5 * this.radius + 5;
     const span = scene.stretch ? [width, height] : [side, side];
     this.spots = scene.places.map(([x, y]) => [
       width / 2 + x * (span[0] / 2 - margin),
       height / 2 + y * (span[1] / 2 - margin),
     ]);
-    this.ties = document.createElement("canvas");
-    this.ties.width = this.canvas.width;
-    this.ties.height = this.canvas.height;
-    const pen = this.ties.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.strokeStyle = "#8794a1";
-    pen.globalAlpha = Math.min(0.7, 12 / Math.sqrt(1 + scene.ties.length));
-    for (const [first, second] of scene.ties) {
+    this.backdrop = document.createElement("canvas");
+    this.backdrop.width = this.canvas.width;
+    this.backdrop.height = this.canvas.height;
+    this.drawnTies = null;
+    this.scene = scene;
+  }
+
+  // They are drawn again only when they change. Those that can change show which are within the movement.
+  drawTies(ties, states) {
+    if (ties === this.drawnTies && !states) return;
+    this.drawnTies = ties;
+    const pen = this.backdrop.getContext("2d");
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    pen.clearRect(0, 0, this.backdrop.width, this.backdrop.height);
+    pen.globalAlpha = Math.min(0.8, 14 / Math.sqrt(1 + ties.length));
+    for (const [first, second] of ties) {
+      const within = states && states[first] && states[second];
+      pen.strokeStyle = within ? "#b0357f" : TIE;
       pen.beginPath();
       pen.moveTo(...this.spots[first]);
       pen.lineTo(...this.spots[second]);
       pen.stroke();
     }
-    this.scene = scene;
   }
 
-  draw({ scene, frame, pointed }) {
+  draw({ scene, frame, pointed, live, shade }) {
     const surface = blank(this.canvas);
     const { pen, width, height } = surface;
     if (!width || !height) return;
-    const resized = this.ties?.width !== this.canvas.width || this.ties?.height !== this.canvas.height;
-    if (scene !== this.scene || resized) this.layOut(scene, surface);
-    pen.drawImage(this.ties, 0, 0, width, height);
-    this.spots.forEach(([x, y], person) => {
-      const state = Math.floor(frame.compartments[person] / scene.classes.length);
-      pen.fillStyle = state ? scene.states[state].colour : "#b4b4b4";
-      pen.beginPath();
-      pen.arc(x, y, this.radius, 0, 2 * Math.PI);
-      pen.fill();
-    });
+    const resized = this.backdrop?.width !== this.canvas.width || this.backdrop?.height !== this.canvas.height;
+    if (scene !== this.scene || resized || !this.spots.length) this.layOut(scene, surface);
+    const states = frame.compartments.map((compartment) => Math.floor(compartment / scene.classes.length));
+    const depth = frame.attributes?.[shade] && ranks(frame.attributes[shade]);
+    this.drawTies(live?.ties ?? scene.ties, live && states);
+    pen.drawImage(this.backdrop, 0, 0, width, height);
+    for (const active of [false, true]) {
+      this.spots.forEach(([x, y], person) => {
+        if (Boolean(states[person]) !== active) return;
+        const charisma = Math.min(16, Math.max(0.2, frame.influence?.[person] ?? 1));
+        pen.beginPath();
+        pen.arc(x, y, this.radius * Math.sqrt(charisma), 0, 2 * Math.PI);
+        pen.fillStyle = "white";
+        pen.fill();
+        pen.fillStyle = active ? scene.states[states[person]].colour : FIRST;
+        pen.globalAlpha = depth ? 0.2 + 0.8 * depth[person] : active ? 1 : 0.7;
+        pen.fill();
+        pen.globalAlpha = 1;
+      });
+    }
     if (pointed !== null) this.drawName(surface, pointed);
   }
 
@@ -68,7 +97,7 @@ export class People {
     pen.fillStyle = INK;
     pen.fillRect(left, top, box, 1.5 * rem);
     pen.fillStyle = "white";
-    pen.fillText(name, left + rem / 2, top + 0.8 * rem);
+    pen.fillText(name, left + rem / 2, top + 0.8 * rem, box - rem);
   }
 
   // The nearest person within reach of a pointer event, or null.
@@ -83,15 +112,22 @@ export class People {
     });
     return nearest;
   }
-}
 
-export function personCaption({ scene, frame, pointed }) {
-  if (pointed === null) return "Point to name a person. Click to change their state.";
-  const compartment = frame.compartments[pointed];
-  const classes = scene.classes.length;
-  const facts = [scene.states[Math.floor(compartment / classes)].one];
-  if (classes > 1) facts.push(`class ${scene.classes[compartment % classes]}`);
-  if (scene.contacts) facts.push(`${scene.contacts[pointed]} contact${scene.contacts[pointed] === 1 ? "" : "s"}`);
-  if (frame.influence) facts.push(`charisma ${frame.influence[pointed]}`);
-  return `${scene.names[pointed]}: ${facts.join(", ")}`;
+  key({ frame, live }) {
+    const parts = [frame.influence && "Larger: more charisma.", live && "Purple ties are within the movement."];
+    return parts.filter(Boolean).join(" ");
+  }
+
+  caption({ scene, frame, pointed, live }) {
+    if (pointed === null) return "Point to a person, or use the arrow keys. A click or Enter changes their state.";
+    const compartment = frame.compartments[pointed];
+    const classes = scene.classes.length;
+    const facts = [scene.states[Math.floor(compartment / classes)].one];
+    const contacts = (live?.contacts ?? scene.contacts)?.[pointed];
+    if (classes > 1) facts.push(`class ${scene.classes[compartment % classes]}`);
+    if (contacts !== undefined) facts.push(`${contacts} contact${contacts === 1 ? "" : "s"}`);
+    if (frame.influence) facts.push(`charisma ${frame.influence[pointed]}`);
+    for (const [name, values] of Object.entries(frame.attributes ?? {})) facts.push(`${name} ${values[pointed]}`);
+    return `${scene.names[pointed]}: ${facts.join(", ")}`;
+  }
 }

@@ -57,7 +57,7 @@ export function drawPlane(canvas, { scene, field, history, theory, basins }) {
   const entries = basins ? drawBasins(chart, basins) : [];
   chart.line([[0, 1], [1, 0]], { colour: FLOW, width: 1 });
   for (const path of theory?.flow ?? []) drawFlow(chart, path);
-  chart.line(project(field.shares, 1), { colour: INK, width: 1.3, dash: [6, 4] });
+  chart.line(project(field.shares.filter((row) => row[0] !== null), 1), { colour: INK, width: 1.3, dash: [6, 4] });
   chart.line(run, { colour: RUN, width: 2 });
   for (const { place, stability } of equilibria) chart.dot(place, FILLS[stability], INK);
   chart.dot(run.at(-1), RUN, "white");

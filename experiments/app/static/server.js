@@ -7,7 +7,7 @@ async function post(path, body) {
   let response;
   try {
     const headers = { "Content-Type": "application/json" };
-    response = await fetch(`api/${path}`, { method: "POST", headers, body: JSON.stringify(body) });
+    response = await fetch(`api/${path}`, { method: "POST", headers, body: JSON.stringify(body), keepalive: path.endsWith("close") });
   } catch {
     throw new Error("The server does not answer. Start `groundswell app` again, and reload this page.");
   }
@@ -18,6 +18,7 @@ async function post(path, body) {
 export async function open() {
   const reply = await post("tabs", {});
   tab = reply.tab;
+  addEventListener("pagehide", (event) => event.persisted || ask("close").catch(() => {}));
   return reply;
 }
 

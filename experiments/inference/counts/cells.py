@@ -7,8 +7,10 @@ from datetime import date
 
 from abm.io.advice import some
 from abm.io.tables.table import Table
+from abm.io.text import at
 from experiments.inference.counts import languages, words
 from experiments.inference.counts.reading import Reading
+from experiments.inference.counts.units import stated_in
 
 # After a value: citations, footnote marks, a remark, or the letters by which Eurostat flags it.
 _MARKS = re.compile(
@@ -16,7 +18,12 @@ _MARKS = re.compile(
 )
 _REMARK = re.compile(r"(?<=\d)\s*(\([^()]{1,60}\)|\s[bcdefnprsuz]{1,3}|\s(est|prov|approx)\w*\.?|[pre+])$")
 _ABOUT = re.compile(r"(?i)(c|ca|circa|approx|about|around|env|rd|etwa|rund|ok|cca)\.?\s*(?=\d)|[~\u2248]\s*")
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_ROMAN = {
+    name: number
+    for number, name in enumerate(
+        ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"], 1
+    )
+}
 _MONTHS = [
     "January",
     "February",
@@ -32,13 +39,14 @@ _MONTHS = [
     "December",
 ]
 _WEEK = ("w", "kw", "wk", "week", "u", "v", "s")
-_HALF = ("h", "s", "hj")
+HALVES = ("half", "halbjahr", "semester", "semestre", "halvar", "halfjaar")
+_HALF = ("h", "s", "hj", *HALVES)
 _FILLER = 3  # letters, at most, in a word such as "de" or an ordinal's ending
 
 
 def _bare(word: str) -> str:
     bare = _MARKS.sub("", word[:200])
-    if not words.is_value(bare):
+    if not words.is_value(bare) and not stated_in(bare):
         bare = _REMARK.sub("", bare)
     if about := _ABOUT.match(bare):
         bare = bare[about.end() :]
@@ -83,8 +91,8 @@ def week_start(year: int, week: int) -> str | None:
         return None
 
 
-def _periods(found: dict[str, list[str]]) -> dict[str, str]:
-    """Quarters, halves and weeks. KW and S stand for several, and their highest number tells which."""
+def _periods(found: dict[str, list[str]], headings: set[str]) -> dict[str, str]:
+    """Quarters, halves and weeks. KW and S stand for several: their numbers or the `headings` tell."""
     parsed = {}
     for word, own in found.items():
         years = [token for token in own if words.is_year(token)]
@@ -95,15 +103,21 @@ def _periods(found: dict[str, list[str]]) -> dict[str, str]:
         for *_, names in parsed.values()
         for name in names
     }
+    by_week = bool(headings & languages.headings("week"))
+    by_month = headings & languages.headings("month") or any(
+        n > 4 and not own for _, n, own in parsed.values()
+    )
     plain = {}
     for word, (year, number, names) in parsed.items():
         if not number:
             continue
         if any(highest[name] <= 2 for name in names.intersection(_HALF)):
             plain[word] = f"{year}-{6 * number - 5:02}-01"
-        elif (not names and number <= 4 and _ROMAN.keys() & set(found[word])) or any(
-            highest[name] <= 4 for name in names & languages.quarter_words()
-        ):
+        elif not names and _ROMAN.keys() & set(found[word]) and not word.isalnum():  # R writes X2020
+            plain[word] = f"{_MONTHS[number - 1]} {year}" if by_month else f"{year} Q{number}"
+        elif names == {"mm"} and number <= 12:
+            plain[word] = f"{_MONTHS[number - 1]} {year}"
+        elif not by_week and any(highest[name] <= 4 for name in names & languages.quarter_words()):
             plain[word] = f"{year} Q{number}"
         elif names & {*_WEEK, *languages.headings("week")} and (monday := week_start(year, number)):
             plain[word] = monday
@@ -130,13 +144,20 @@ def _times(texts: Collection[str]) -> dict[str, str]:
     foreign = {word: own for word, own in shaped.items() if not words.is_value(word)}
     if not foreign:
         return {}
+    headings = {token for word in texts if word.isalpha() for token in languages.tokens(word)}
     months = _in_english(shaped)  # those that English could read help to tell the language
-    return {word: plain for word, plain in (months | _periods(foreign)).items() if word in foreign}
+    return {word: plain for word, plain in (months | _periods(foreign, headings)).items() if word in foreign}
 
 
 def plain_cells(table: Table, reading: Reading) -> tuple[Table, Reading]:
     """With the values of --where changed alike."""
     bare = {word: _bare(word) for word in table.words}
+    years = [bare[word] for word in bare if re.fullmatch(r"\d{4} ?\(\d\)", word)]
+    if twice := [year for year in years if years.count(year) > 1]:
+        cause = (
+            f"the numbers in brackets after {twice[0]} tell its rows apart; write them as {twice[0]} H1 or Q1"
+        )
+        raise at(table.path, None, cause)
     if changed := [word for word in bare if bare[word] != word]:
         words.say(table, f"the remarks and footnote marks of {some(changed)} are ignored.")
     times = _times(set(bare.values()))

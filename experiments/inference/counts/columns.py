@@ -24,7 +24,8 @@ _ROLES = {
 _RARER_NAMES = {"time": r"\b(quarter|fy|jahr|stichtag|timestamp)\b", "members": r"\bmitglieder"}
 TIME_PARTS = {
     "year": r"\b(year|yr|fy|jahr)\b",
-    "quarter": r"^(quarter|qtr|q|quartal)$",
+    "half": rf"^({'|'.join(cells.HALVES)})( year)?$",
+    "quarter": r"^(quarter|qtr|q|quartal|trim)$",
     "month": r"^(month|mon|mo|monat)( name| number)?$",
     "week": r"^(week|wk|kw)( number)?$",
     "day": r"^(day|tag)$",
@@ -36,10 +37,13 @@ _MEMBERS = re.compile(
 )
 _NOT_ALL_MEMBERS = re.compile(
     r"\b(new|neue?|former|lost|lapsed|left|joined|joining|net|change|growth|dues|fees?|income|revenue|subs\w*"
-    r"|id|since|of parliament|(fe)?male|(wo)?men|young|youth|honorary|board|council|elected"
-    r"|average|mean)\b|beitr"
+    r"|id|since|of parliament|(fe)?male|(wo)?men|young|youth|honorary|board|council|elected)\b|beitr"
+    r"|^neu|weiblich|m.nnlich|in parliament"
 )
+_PERIOD = re.compile(r"period\w*|zeit\w*|tid|stand|stichtag|time|date|datum|")
 _SEXES = ("f", "w", "k", "female", "women")
+HALVES = {"1": 1, "I": 1, "H1": 1, "S1": 1, "2": 7, "II": 7, "H2": 7, "S2": 7}  # the first month of each
+DAY_AND_MONTH = r"(\d\d?)\.(\d\d?)\."
 _ROW_NUMBERS = re.compile(r"|x|v1|1|unnamed 0|index|id|no|nr|row|rownames?")
 _IDENTIFIER = re.compile(r"\b(fips|id|geoid|code|zip|ags|district|precinct|ward|county|state|region)$")
 _CODE = re.compile(r"\w (number|num|no|nr|key)$")
@@ -80,19 +84,21 @@ def _unclear(table: Table, role: str, candidates: list[int], cause: str) -> Inpu
     return at(table.path, None, f"{cause}; {advice}")
 
 
-def _size(word: str) -> int:
-    digits = re.sub(r"[,.' ](?=\d{3}\b)", "", word)
-    return int(digits) if re.fullmatch(r"\d{1,15}", digits) else 0
-
-
 def _rivals(table: Table, role: str, matches: list[int]) -> InputError:
     if role == "electorate":  # the other totals are parts of it
-        matches = sorted(matches, key=lambda column: -_size(table.row(0)[column]))
+        matches = sorted(matches, key=lambda column: -words.size(table.row(0)[column]))
     return _unclear(table, role, matches, f"{' or '.join(map(table.name, matches))} could be the {role}")
 
 
 def _not_evident(table: Table, role: str, candidates: list[int]) -> InputError:
-    names = ", ".join(map(table.name, candidates or range(table.width)))
+    names = some(map(table.name, candidates or range(table.width)))
+    dated = {year for name in table.header or () for year in re.findall(r"\b(?:19|20)\d\d\b", name)}
+    if len(dated) > 2:
+        return at(
+            table.path, None, f"the headings ({names}) have years among words; leave only the year in each"
+        )
+    if len(candidates) == 1:
+        return _unclear(table, role, candidates, f"it is not evident that {names} is the {role}")
     return _unclear(table, role, candidates, f"it is not evident which of {names} is the {role}")
 
 
@@ -109,6 +115,8 @@ def _holds_part(table: Table, part: str, column: int, year: int) -> bool:
     """Whether a column holds what its name suggests. MO may be a state, and a quarter part of a town."""
     if _is_dated(table, column):
         return False
+    if part == "half":
+        return set(words.distinct(table, column)) <= HALVES.keys()
     if part == "week":
         return all(word.isdecimal() and 1 <= int(word) <= 53 for word in words.distinct(table, column))
     start = {"quarter": "2000-Q", "month": "2000-", "day": "2000-01-"}[part]
@@ -135,7 +143,7 @@ def _are_years(table: Table, column: int) -> bool:
     return bool(written) and all(map(words.is_year, written))
 
 
-def _parts_abroad(table: Table, parts: Columns, taken: list[int]) -> Columns:
+def _parts_abroad(table: Table, parts: Columns, taken: list[int], summing: bool) -> Columns:
     """Where years recur, the month or quarter may be under any heading, and so may they."""
     free = [k for k in range(table.width) if k not in (*taken, *parts.values())]
     years = [parts["year"]] if "year" in parts else [k for k in free if _are_years(table, k)]
@@ -149,9 +157,16 @@ def _parts_abroad(table: Table, parts: Columns, taken: list[int]) -> Columns:
         written = [word for word in words.distinct(table, column) if word and not words.is_total(word)]
         if column == years[0] or not 1 < len(written) <= 53:
             continue
-        if all(map(cells.quarter_number, written)) and not set(written) <= {"I", "II", "III", "IV"}:
+        # T1 may be a tier and March a town, so the heading or the number of them must bear that out.
+        is_headed = _PERIOD.fullmatch(words.plain_name(table, column)) or any(
+            column in _named_abroad(table, part, taken) for part in ("month", "quarter")
+        )
+        if all(map(cells.quarter_number, written)) and (is_headed or (len(written) == 4 and not summing)):
             return {"year": years[0], "quarter": column}
-        if len(cells.month_numbers(written)) > 0.75 * len(written):
+        is_months = len(cells.month_numbers(written)) > 0.75 * len(written)
+        if is_months and (is_headed or (len(written) > 2 and not summing) or len(written) > 5):
+            return {"year": years[0], "month": column}
+        if all(re.fullmatch(DAY_AND_MONTH, word) for word in written):
             return {"year": years[0], "month": column}
         for part in ("month", "quarter", "week"):
             if column in _named_abroad(table, part, taken) and _holds_part(table, part, column, years[0]):
@@ -159,7 +174,7 @@ def _parts_abroad(table: Table, parts: Columns, taken: list[int]) -> Columns:
     return {}
 
 
-def _time_in_parts(table: Table, chosen: Columns) -> Columns:
+def _time_in_parts(table: Table, chosen: Columns, summing: bool) -> Columns:
     """A year with its quarter, or with its month and any day. Empty if the table has no such columns."""
     parts = {part: chosen[part] for part in TIME_PARTS if part in chosen}
     is_asked = bool(parts)
@@ -169,7 +184,7 @@ def _time_in_parts(table: Table, chosen: Columns) -> Columns:
             continue
         if part == "year" or ("year" in parts and _holds_part(table, part, matches[0], parts["year"])):
             parts[part] = matches[0]
-    parts = _parts_abroad(table, parts, list(chosen.values())) | parts
+    parts = _parts_abroad(table, parts, list(chosen.values()), summing) | parts
     if "quarter" in chosen and ("month" in chosen or "day" in chosen):
         raise InputError("give --column quarter or --column month, not both")
     if "week" in chosen or ("week" in parts and "month" not in parts and "quarter" not in chosen):
@@ -177,7 +192,11 @@ def _time_in_parts(table: Table, chosen: Columns) -> Columns:
     elif "month" in parts and "quarter" not in chosen:
         parts = {part: column for part, column in parts.items() if part in ("year", "month", "day")}
     else:
-        parts = {part: column for part, column in parts.items() if part in ("year", "quarter")}
+        parts = {
+            part: column
+            for part, column in parts.items()
+            if part in ("year", "quarter" if "quarter" in parts else "half")
+        }
     if is_asked and ("year" not in parts or ("day" in chosen and "month" not in parts)):
         raise _not_evident(table, "month" if "year" in parts else "year", [])
     varies = any(len(words.distinct(table, parts[part])) > 1 for part in parts if part != "year")
@@ -186,7 +205,7 @@ def _time_in_parts(table: Table, chosen: Columns) -> Columns:
     return parts if len(parts) > 1 else {"time": parts["year"]}
 
 
-def _named_time(table: Table, chosen: Columns) -> Columns:
+def _named_time(table: Table, chosen: Columns, summing: bool) -> Columns:
     taken = list(chosen.values())
     matches = _named(table, _ROLES["time"], taken)
     if not matches:
@@ -195,7 +214,7 @@ def _named_time(table: Table, chosen: Columns) -> Columns:
         )
     dated = [column for column in matches if _is_dated(table, column)]
     may_be_in_parts = chosen.keys() & TIME_PARTS or not dated
-    if may_be_in_parts and (parts := _time_in_parts(table, chosen)):
+    if may_be_in_parts and (parts := _time_in_parts(table, chosen, summing)):
         return parts
     if len(dated) == 1:
         clocks = [column for column in matches if _mostly(table, column, _CLOCK.fullmatch)]
@@ -211,7 +230,7 @@ def _numbers_the_rows(table: Table) -> bool:
     if not table.header or not _ROW_NUMBERS.fullmatch(words.plain_name(table, 0)):
         return False
     written = table.text(0)
-    if not all(map(str.isdecimal, written)) or all(map(words.is_year, written)):
+    if not all(map(str.isdecimal, written)) or all(1400 < int(word) < 2100 for word in written):
         return False
     is_nameless = words.plain_name(table, 0) in ("", "unnamed 0")
     return is_nameless or written in ([str(start + k) for k in range(len(table))] for start in (0, 1))
@@ -233,6 +252,9 @@ def _first_or_years(table: Table, possible: list[int]) -> int:
         return 0
     named = [k for k in _named_abroad(table, "year", []) if k in (0, *later)]
     if _mostly(table, 0, words.is_calendar) and not named:
+        spans = [np.ptp(words.sizes(table, k)) for k in (0, *later)]
+        if not _steps_evenly(table, 0) and any(0 < 5 * span < spans[0] for span in spans[1:]):
+            raise _rivals(table, "time", [*later, 0])
         return 0
     dated = [k for k in later if _is_dated(table, k)]
     evident = named or dated or [k for k in (0, *later) if _steps_evenly(table, k)]
@@ -290,6 +312,8 @@ def _check_left_over(table: Table, column: int, electorate: list[int], found: Co
     parties = [k for k in labels if selection.is_party(table, k)]
     is_by_party = any(chosen or len(words.distinct(table, k)) > 1 for k in parties)
     vague = [k for k in electorate if not re.search(r"electorate|population", words.plain_name(table, k))]
+    if not cause and any(_is_a_small_total(table, k, column) for k in vague):
+        cause = f"{table.name(column)} may be only a part of {table.name(vague[0])}"
     if not cause and vague and is_by_party:
         cause = f"in a party's rows, {table.name(vague[0])} may count that party alone"
     if cause:
@@ -315,38 +339,51 @@ def _members(table: Table, found: Columns, reading: Reading, spare: list[int]) -
     raise _not_evident(table, "members", counts or electorate or numeric)
 
 
-def _sizes(table: Table, column: int) -> np.ndarray:
-    return np.array([_size(word) for word in table.text(column)])
+def _is_qualified(table: Table, column: int) -> bool:
+    return bool(
+        _NOT_ALL_MEMBERS.search(words.plain_name(table, column))
+        or re.search("[\u00a3$\u20ac]", table.name(column))
+    )
+
+
+def _is_a_small_total(table: Table, total: int, part: int) -> bool:
+    """A total of members, and not an electorate, which would be many times as large."""
+    return (
+        words.is_total(table.name(total))
+        and 0 < words.sizes(table, total).sum() < 3 * words.sizes(table, part).sum()
+    )
 
 
 def _may_be_a_part(table: Table, column: int, others: list[int]) -> bool:
     """Whether a column that is not wholly named for the members may count only some, or something else."""
     name = words.plain_name(table, column)
-    if _NOT_ALL_MEMBERS.search(name):
-        return True
+    if _is_qualified(table, column):
+        return bool(others)
     if name == "m" and any(words.plain_name(table, k) in _SEXES for k in others):
         return True
-    own, sizes = _sizes(table, column), [_sizes(table, k) for k in others]
+    own, sizes = words.sizes(table, column), [words.sizes(table, k) for k in others]
     totals = [total for total in sizes if 0 < total.sum() < 5 * own.sum()]
+    if any(_is_a_small_total(table, k, column) for k in others):
+        return True
     return any(part.any() and (own + part == total).all() for part in sizes for total in totals)
 
 
 def _named_members(table: Table, matches: list[int], taken: list[int]) -> list[int]:
     """Those of the `matches` that may be taken unasked."""
-    if whole := [k for k in matches if _MEMBERS.fullmatch(words.whole_name(table, k))]:
-        return (
-            whole
-            if len(whole) > 1
-            or all(_NOT_ALL_MEMBERS.search(words.plain_name(table, k)) for k in set(matches) - set(whole))
-            else matches
-        )
+    if len(matches) > 1:
+        whole = [k for k in matches if not _is_qualified(table, k)]
+        return whole if len(whole) == 1 and _MEMBERS.fullmatch(words.whole_name(table, whole[0])) else matches
+    if not matches or (
+        _MEMBERS.fullmatch(words.whole_name(table, matches[0])) and not _is_qualified(table, matches[0])
+    ):
+        return matches
     others = [
         k for k in range(table.width) if k not in (*taken, *matches) and _mostly(table, k, values.is_number)
     ]
-    if len(matches) == 1 and _may_be_a_part(table, matches[0], others):
+    if _may_be_a_part(table, matches[0], others):
         name = words.plain_name(table, matches[0])
         candidates = sorted(
-            [*others, *matches], key=lambda k: (k in matches and name != "m", -_sizes(table, k).sum())
+            [*others, *matches], key=lambda k: (k in matches and name != "m", -words.sizes(table, k).sum())
         )
         raise _unclear(
             table, "members", candidates, f"{table.name(matches[0])} may not count all the members"
@@ -362,7 +399,7 @@ def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns
     found = _chosen(table, reading)
     if "time" not in found:
         counts = {role: column for role, column in found.items() if role not in TIME_PARTS}
-        found = counts | _named_time(table, found)
+        found = counts | _named_time(table, found, reading.sum)
     flows = [k for own in flow_columns(table, {}, [*found.values(), *selecting]).values() for k in own]
     if table.width <= len({*found.values(), *selecting, *flows}):  # then one of those must be the count
         flows = []
@@ -371,6 +408,13 @@ def roles(table: Table, reading: Reading, selecting: list[int]) -> tuple[Columns
             continue
         taken = [*found.values(), *selecting, *(flows if role == "members" else ())]
         matches = _named(table, _ROLES[role], taken) or _named(table, _RARER_NAMES.get(role, "(?!)"), taken)
+        if role == "electorate":
+            matches = [
+                k
+                for k in matches
+                if not _mostly(table, k, lambda word: not (words.is_value(word) or words.is_missing(word)))
+            ]
+            matches = [k for k in matches if not _is_named_a_share(table, k)]
         if role == "members":
             matches = _named_members(table, matches, taken)
         elif role == "votes":

@@ -12,9 +12,9 @@ from abm.io.tables.rows import SPACES, find_separator
 from abm.io.tables.table import EMPTY, Table, parse_table, read_table
 from abm.io.text import at
 from experiments.inference.counts import selection, words
-from experiments.inference.counts.amounts import Captions
 from experiments.inference.counts.cells import plain_cells
 from experiments.inference.counts.reading import Reading
+from experiments.inference.counts.units import Captions
 from ode._support.checks import InputError, shown
 
 _NOTE = re.compile(
@@ -27,7 +27,10 @@ _UNIT = re.compile(
 )  # in a row of its own under the header
 _MEMBERS = re.compile(r"(?i)member(s|ship)?( (count|total|numbers?))?( ?\(.*\))?")
 _FEWEST_ACROSS = 3
-TIME_FORMS = "Times are written as in 2019, 2019-03-31, March 2019, 2019 Q1 or 2019-W05."
+TIME_FORMS = (
+    "Times are written as in 2019, 2019-03-31, March 2019, 2019 Q1 or 2019-W05. A month whose name differs"
+    " between languages needs its number."
+)
 
 
 def open_table(path: str, reading: Reading) -> Table:
@@ -189,7 +192,10 @@ def _lacks_its_time(table: Table, row: int, whole_row: int) -> bool:
     """Whether a row under a header has a count where `whole_row` does. Its time is bad, and will be named."""
     pairs = zip(table.row(row), table.row(whole_row), strict=True)
     has_count = any(all(map(values.is_number, pair)) and not words.is_year(pair[0]) for pair in pairs)
-    return has_count and row > 0 and bool(np.count_nonzero(table.cells[row - 1]) >= 2)
+    cites_a_year = (
+        bool(re.search(r"\b(19|20)\d\d\b", table.row(row)[0])) and np.count_nonzero(table.cells[row]) == 2
+    )
+    return has_count and bool(cites_a_year or (row > 0 and np.count_nonzero(table.cells[row - 1]) >= 2))
 
 
 def _no_rows(table: Table, held: np.ndarray) -> InputError:
@@ -197,7 +203,7 @@ def _no_rows(table: Table, held: np.ndarray) -> InputError:
         for word in filter(None, table.row(row)):
             if not words.is_value(word) and np.count_nonzero(table.cells[row]) > 1:
                 return table.error(
-                    row, f"no row holds a time and a count: {shown(word)} is neither. {TIME_FORMS}"
+                    row, f"no row holds a time and a count: {shown(word)} cannot be read as one. {TIME_FORMS}"
                 )
     return table.error(0, "no row holds a time and a count")
 

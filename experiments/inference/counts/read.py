@@ -16,6 +16,7 @@ from experiments.inference.counts.reading import COUNTED, Reading, advised
 from experiments.inference.counts.series import Series
 from experiments.inference.counts.sums import summed
 from experiments.inference.counts.times import read_times
+from experiments.inference.counts.units import Captions, is_share
 from experiments.scenario import bundled
 
 _SUMMARY = re.compile(r"(?i)(average|mean|median|(net |% )?change|difference)\b")
@@ -24,7 +25,9 @@ _SUMMARY = re.compile(r"(?i)(average|mean|median|(net |% )?change|difference)\b"
 def _without_summaries(table: Table, columns: Columns) -> Table:
     """Without the rows that have Total or the like in place of a time."""
     is_summary = np.zeros(len(table), bool)
-    for column in [columns[role] for role in ("time", "year", "quarter", "month", "week") if role in columns]:
+    for column in [
+        columns[role] for role in ("time", "year", "half", "quarter", "month", "week") if role in columns
+    ]:
         labels = [
             word for word in words.distinct(table, column) if words.is_total(word) or _SUMMARY.match(word)
         ]
@@ -35,15 +38,20 @@ def _without_summaries(table: Table, columns: Columns) -> Table:
     return table.rows(~is_summary)
 
 
-def _last_of_each_time(table: Table, rows: pd.DataFrame, telling: list[int], is_dated: bool) -> np.ndarray:
+def _last_of_each_time(
+    table: Table, rows: pd.DataFrame, telling: list[int], is_dated: bool, members: int
+) -> np.ndarray:
     """Which rows to keep. A few repeated stamps are corrections, or come of clocks that were put back."""
-    is_last = ~rows.time.duplicated(keep="last").to_numpy()
+    sizes = pd.Series(words.sizes(table, members))
+    order = np.argsort(sizes.to_numpy() > 0, kind="stable")  # a row without a count corrects nothing
+    is_last = ~rows.time.iloc[order].duplicated(keep="last").sort_index().to_numpy()
     if is_last.all():
         return is_last
     if telling:
         raise selection.several_series(table, rows.time.to_numpy(), telling)
     is_usual = 2 * rows.time[~is_last].nunique() > rows.time.nunique()
-    if is_dated and not is_usual:
+    alike = sizes[sizes > 0].groupby(rows.time)
+    if is_dated and not is_usual and (alike.max() < 2 * alike.min()).all():
         words.say(
             table, f"of a time that is repeated the last row is kept: {some(rows.label[~is_last].unique())}."
         )
@@ -53,11 +61,14 @@ def _last_of_each_time(table: Table, rows: pd.DataFrame, telling: list[int], is_
     cause = f"the time {rows.label[later]} is also on line {table.lines[earlier]}"
     if is_usual:
         raise table.error(later, f"{cause}; correct it, or give `--sum` if such rows are parts of one count")
-    raise table.error(later, f"{cause}; remove one of the rows, or give each its month, as in 1989-03")
+    advice = (
+        "add their counts up if they are parts of one" if is_dated else "give each its month, as in 1989-03"
+    )
+    raise table.error(later, f"{cause}; remove one of the rows, or {advice}")
 
 
 def _people(
-    table: Table, columns: Columns, reading: Reading, captions: amounts.Captions
+    table: Table, columns: Columns, reading: Reading, captions: Captions
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The counts in each role, and the unit in which they were written."""
     if idle := reading.unit.keys() - columns.keys():
@@ -65,7 +76,9 @@ def _people(
     counts = {role: np.full(len(table), np.nan) for role in COUNTED}
     units = {}
     for role in (role for role in COUNTED if role in columns):
-        units[role] = amounts.unit_of(table, role, columns[role], reading, captions)
+        units[role] = amounts.unit_of(
+            table, role, columns[role], reading, captions, np.nan_to_num(counts["members"]).max()
+        )
         counts[role] = amounts.numbers(table, columns[role], units[role], reading)
     for role, unit in units.items():
         if unit == "percent":
@@ -125,19 +138,22 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
     telling = selection.telling_columns(table, when.times, labelling)
     rows = pd.DataFrame({"time": when.times, "label": when.labels})
     if not reading.sum:
-        kept = _last_of_each_time(table, rows, telling, when.origin is not None)
+        kept = _last_of_each_time(table, rows, telling, when.origin is not None, columns["members"])
         table, rows = table.rows(kept), rows[kept]
         result.check_order(table, rows)
     may_doubt_votes = "votes" in columns and "votes" not in reading.unit
-    if may_doubt_votes and amounts.is_share(table, columns["votes"], captions):
+    if may_doubt_votes and is_share(table, columns["votes"], captions):
         _without_votes(table, columns, reading, "is a share, and no count of votes")
     counts, units = _people(table, columns, reading, captions)
     rows = rows.assign(**counts)
+    if may_doubt_votes and "votes" in columns and amounts.looks_scaled(counts["votes"]):
+        _without_votes(table, columns, reading, "does not hold whole numbers of votes")
+        rows["votes"] = np.nan
     if may_doubt_votes and "votes" in columns and result.has_too_few_votes(rows):
         _without_votes(table, columns, reading, "has under one vote to a hundred members")
         rows["votes"] = np.nan
     for role, own in moving.items():
-        written = {k: amounts.unit_of(table, role, k, reading, captions) for k in own}
+        written = {k: amounts.unit_of(table, role, k, reading, captions, rows.members.max()) for k in own}
         rows[role] = sum(amounts.numbers(table, k, unit, reading) for k, unit in written.items())
     if reading.sum:
         rows = summed(table, rows, telling, selecting)
@@ -154,5 +170,7 @@ def read_series(reading: Reading, model_unit: str | None = None) -> Series:
         turnover=flows.turnover(table, rows, moving) if moving else None,
     )
     result.check_span(table, series)
+    if reading.electorate:
+        columns.pop("electorate", None)
     result.say_what_was_read(table, series, columns, units)
     return series.in_unit(model_unit or series.unit)

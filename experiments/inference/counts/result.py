@@ -49,14 +49,16 @@ def check_span(table: Table, series: Series) -> None:
 def say_what_was_read(table: Table, series: Series, columns: Columns, units: Mapping[str, str]) -> None:
     parts = [
         table.name(columns[role])
-        for role in ("time", "year", "quarter", "month", "week", "day", "clock")
+        for role in ("time", "year", "half", "quarter", "month", "week", "day", "clock")
         if role in columns
     ]
     kind = "dates" if series.origin else f"{series.unit}s"
     taken = [f"time = {' + '.join(parts)} ({kind})"]
     for role in ("members", "electorate", "votes"):
         unit = {"percent": "per cent of the electorate"}.get(units.get(role, ""), units.get(role))
-        taken.append(f"{role} = {table.name(columns[role])} ({unit})" if role in columns else f"no {role}")
+        taken.append(
+            f"{role} = {table.name(columns[role])} ({unit})" if role in columns else f"no column of {role}"
+        )
     counted = np.flatnonzero(~np.isnan(series.members))
     ends = [
         f"{series.members[row]:,.10g} at {series.labels[row]}"

@@ -11,7 +11,7 @@ from abm.io.advice import some
 from abm.io.tables import values
 from abm.io.tables.table import Table
 from abm.io.text import at
-from experiments.inference.counts import words
+from experiments.inference.counts import cells, words
 from experiments.inference.counts.reading import advised
 from ode._support import checks
 from ode._support.checks import InputError
@@ -136,10 +136,14 @@ def _one_series(table: Table, times: np.ndarray, columns: list[int]) -> str:
 
 
 def _part_of_a_year(table: Table, times: np.ndarray, column: int) -> str | None:
-    """What a column of small numbers beside years may hold."""
+    """What a column beside years may hold."""
     written = words.distinct(table, column)
-    if not all(map(str.isdecimal, written)) or not all(words.is_year(f"{time:g}") for time in times):
+    if not all(words.is_year(f"{time:g}") for time in times):
         return None
+    if not all(map(str.isdecimal, written)):
+        if len(cells.month_numbers(written[:13])) == len(written):
+            return "month"
+        return "quarter" if all(map(cells.quarter_number, written)) else None
     numbers = sorted(map(int, written))
     if numbers == [1, 2, 3, 4]:
         return "quarter"

@@ -12,7 +12,7 @@ from abm.io.tables import values
 from abm.io.tables.table import Table
 from abm.io.text import at
 from experiments.inference.counts import cells, languages, selection, words
-from experiments.inference.counts.columns import Columns
+from experiments.inference.counts.columns import DAY_AND_MONTH, HALVES, Columns
 from experiments.inference.counts.reading import Reading
 from experiments.inference.counts.series import DAYS
 from ode._support.checks import InputError, shown
@@ -49,7 +49,7 @@ def _joined(table: Table, columns: Columns) -> list[str]:
     if "time" in columns:
         written = [table.text(columns[role]) for role in ("time", "clock") if role in columns]
         return [" ".join(row).strip() for row in zip(*written, strict=True)]
-    parts = [part for part in ("year", "quarter", "month", "week", "day") if part in columns]
+    parts = [part for part in ("year", "half", "quarter", "month", "week", "day") if part in columns]
     texts = [[word.removesuffix(".0") for word in table.text(columns[part])] for part in parts]
     is_fiscal = re.search(r"\b(fiscal|financial|fy)\b", words.plain_name(table, columns["year"]))
     if is_fiscal or all(map(values.fiscal_year, texts[0])):
@@ -61,6 +61,10 @@ def _joined(table: Table, columns: Columns) -> list[str]:
     if "quarter" in parts:
         numbers = {word: word if word.isdecimal() else cells.quarter_number(word) for word in set(texts[1])}
         texts[1] = [f"Q{numbers[word]}" if numbers[word] else word for word in texts[1]]
+    elif "half" in parts:
+        texts[1] = [f"{HALVES[word]:02}" if word in HALVES else word for word in texts[1]]
+    elif "month" in parts and all(re.fullmatch(DAY_AND_MONTH, word) for word in set(texts[1])):
+        texts[1] = [re.sub(DAY_AND_MONTH, r"\2-\1", word) for word in texts[1]]
     elif "month" in parts and not all(values.is_date(f"2000-{word}") for word in set(texts[1])):
         months = cells.month_numbers(set(texts[1]))
         texts[1] = [str(months.get(word, word)) for word in texts[1]]
@@ -127,7 +131,7 @@ def _coded_dates(texts: list[str], name: str, unit: str | None) -> tuple[dict[st
         )
         if all(mondays) and (is_named or is_beyond_months):
             return dict(zip(texts, map(str, mondays), strict=True)), "years with their weeks"
-    if unit:
+    if unit or re.search("(?i)de[cz]imal", name):
         return None
     parts = [re.fullmatch(r"((?:19|20)\d\d)[.,](0[1-9]|1[0-2]|[1-9])", text) for text in texts]
     if all(parts) and len(texts) > 2:
@@ -135,7 +139,8 @@ def _coded_dates(texts: list[str], name: str, unit: str | None) -> tuple[dict[st
         if any(len(one) == 2 for one in after) and after - {"1"} <= {f"{month:02}" for month in range(1, 13)}:
             months = [f"{part[1]}-{part[2]:0<2}-01" for part in parts if part]  # a spreadsheet writes 10 as 1
             return dict(zip(texts, months, strict=True)), "years with their months"
-        if after == set("1234") and len({part[1] for part in parts if part}) > 1:
+        steps = np.diff([4 * int(part[1]) + int(part[2]) for part in parts if part])
+        if after == set("1234") and len(texts) > 4 and set(abs(steps)) == {1}:
             return {part[0]: f"{part[1]} Q{part[2]}" for part in parts if part}, "years with their quarters"
     numbers = [float(text) for text in texts if re.fullmatch(r"\d+(\.\d+)?", text)]
     for what, (start, per_day, low, high) in _SERIALS.items():
@@ -214,6 +219,9 @@ def _stated_unit(name: str, reading: Reading) -> str | None:
 
 
 def _numeric(column: Table, name: str, reading: Reading, usual: str | None) -> Times:
+    for row, text in enumerate(column.text(0)):
+        if text and not values.is_number(text):
+            raise column.error(row, f"{shown(text)} is not a time like the others, which are numbers")
     times = column.convert(0, lambda texts: values.numbers(texts, reading.decimal, "--decimal"))
     unit = _stated_unit(name, reading)
     if unit is None and usual != "day" and times.min() > LAST_YEAR:

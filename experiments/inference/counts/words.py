@@ -50,6 +50,16 @@ def distinct(table: Table, column: int) -> list[str]:
     return [table.words[code] for code in dict.fromkeys(table.cells[:, column].tolist())]
 
 
+def size(word: str) -> int:
+    """A whole number, whatever parts its thousands; or else 0."""
+    digits = re.sub(r"[,.' ](?=\d{3}\b)|\.0$", "", word)
+    return int(digits) if re.fullmatch(r"\d{1,15}", digits) else 0
+
+
+def sizes(table: Table, column: int) -> np.ndarray:
+    return np.array([size(word) for word in table.text(column)])
+
+
 def plain_name(table: Table, column: int) -> str:
     """A heading in lower case, with spaces for its punctuation."""
     return re.sub(r"[\W_]+", " ", table.header[column].lower()).strip() if table.header else ""

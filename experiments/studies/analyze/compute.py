@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.limit import mean_field_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import Outlook, outlook
-from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.studies.analyze import Options, people, places

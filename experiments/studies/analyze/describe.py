@@ -2,9 +2,9 @@
 
 import math
 
+from abm.limit import ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import Outlook
-from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.procedures import Account, Procedure

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from abm.limit import ode_of, ode_omits
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import ode_of, ode_omits
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary
 from experiments.report import groups, words
 from experiments.studies.analyze.equilibria import equilibrium_words, searched_finding
 from ode._support.checks import InputError
 from ode.equilibrium.equilibria import resting_points
-from ode.equilibrium.people import Rest, resting_people
 from ode.equilibrium.points import Invasion, NotIsolatedError
 from ode.equilibrium.thresholds import Thresholds
+from ode.meanfield.people.equilibria import Rest, resting_people
 from ode.meanfield.people.solve import ACCURACY
 from ode.model.states import columns
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from abm.limit import ode_of, ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis import taking_hold
 from experiments.analysis.places import shares_by_place
-from experiments.analysis.theories import ode_of, ode_omits
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Findings, Summary, Tables
 from experiments.report import groups, style, words

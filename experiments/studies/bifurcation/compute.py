@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from abm.limit import mean_field_of, ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.analysis.theories import mean_field_of, ode_omits, theories
+from experiments.analysis.theories import theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.studies.bifurcation import Options

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.analysis.theories import ode_omits
+from abm.limit import ode_omits
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.report import groups, meanings, words

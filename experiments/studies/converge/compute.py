@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
+from abm.limit import Theories
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, proportion
-from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, theories
+from experiments.analysis.theories import TABLE_NAMES, empty_summary, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.scenario import variation

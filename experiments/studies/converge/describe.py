@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from abm.limit import ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import note_hidden_cycles
-from experiments.analysis.theories import LABELS, ode_omits
+from experiments.analysis.theories import LABELS
 from experiments.framework.context import Context
 from experiments.report import words
 from experiments.report.procedures import Account, Procedure

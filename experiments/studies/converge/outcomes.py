@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
+from abm.limit import ode_omits_with_agents
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.analysis.theories import ode_omits_with_agents
 from experiments.report import groups, words
 from experiments.studies.converge.errors import Errors, distance
 from ode.equilibrium.points import RestingPoint

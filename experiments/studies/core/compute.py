@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from abm.limit import Theories
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import Theories, only_founders_differ, theories
+from experiments.analysis.theories import only_founders_differ, theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, stacked
 from experiments.scenario.variation import with_founders

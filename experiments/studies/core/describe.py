@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.limit import ode_omits
 from experiments.analysis.exact import ONE_GRAPH
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
+from experiments.analysis.theories import LABELS, only_founders_differ
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.procedures import CHANCES, EXACT, Account, Procedure

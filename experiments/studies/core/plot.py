@@ -1,7 +1,8 @@
 """The figures of `core`."""
 
+from abm.limit import ode_omits
 from abm.population.setup import SimulationSetup
-from experiments.analysis.theories import LABELS, ode_omits, only_founders_differ
+from experiments.analysis.theories import LABELS, only_founders_differ
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import groups, style, words

@@ -1,6 +1,6 @@
 """What `fit` says. Nothing here fits or estimates."""
 
-from experiments.analysis.theories import ode_omits
+from abm.limit import ode_omits
 from experiments.framework.context import Context
 from experiments.report import groups, words
 from experiments.report.parameters import value_words

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.analysis.theories import empty_summary, mean_field_of
+from abm.limit import mean_field_of
+from experiments.analysis.theories import empty_summary
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, stacked
 from experiments.scenario import case_study

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.ensemble import Replicates, records, table_bytes, trajectories
+from abm.limit import Theories
 from abm.population.setup import SimulationSetup
 from experiments.analysis.census import CensusSummary
 from experiments.analysis.places import PlaceSummary
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
-from experiments.analysis.theories import TABLE_NAMES, Theories, empty_summary, noise_band, theories
+from experiments.analysis.theories import TABLE_NAMES, empty_summary, noise_band, theories
 from experiments.analysis.ties import TieSummary
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings, Summary, Tables

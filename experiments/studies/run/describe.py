@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from abm.limit import ode_omits_with_agents
 from experiments.analysis.statistics import Estimate
 from experiments.analysis.summary import note_hidden_cycles
-from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND, ode_omits_with_agents
+from experiments.analysis.theories import LABELS, LEAST_WITHIN_BAND
 from experiments.framework.context import Context
 from experiments.report import drawing, groups, strategy, words
 from experiments.report.procedures import CHANCES, Account, Procedure

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.engines.common.timeline import Record
+from abm.limit import Theories, amount_in, ode_omits_with_agents
 from experiments.analysis.passages import KEPT_RUNS
 from experiments.analysis.summary import EnsembleSummary
-from experiments.analysis.theories import Theories, amount_in, ode_omits_with_agents
 from experiments.framework.context import Context
 from experiments.framework.findings import Summary, Tables, stacked
 from experiments.report import groups, plots, strategy, style, words

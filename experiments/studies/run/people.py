@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from abm.ensemble import Replicates
 from abm.networks.network import Network
+from abm.population.attributes import as_numbers
 from abm.population.setup import SimulationSetup
 from abm.sampling.histories import states_at
 from experiments.analysis.statistics import proportion_bounds
@@ -39,6 +40,8 @@ def chances(setup: SimulationSetup, endings: np.ndarray, replicates: int) -> tup
     for label, row in zip(setup.labels, table.to_dict("records"), strict=True):
         graph.nodes[label].update(row)
     table.insert(0, "label", [str(label) for label in setup.labels])
+    for name, cells in setup.network.attributes.items():
+        table[f"{name}_given" if name in table else name] = as_numbers(cells)
     return table, graphml(graph)
 
 

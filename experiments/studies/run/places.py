@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from abm.limit import Theories
 from abm.population.setup import SimulationSetup
 from experiments.analysis.places import PlaceSummary, party_shares, shares_by_place
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.theories import Theories
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables
 from experiments.report import groups, plots, style, words

@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.ensemble import Replicates, records
+from abm.limit import Theories
 from abm.networks.network import pack
 from abm.population.features import GRAPH
 from abm.population.setup import SimulationSetup
 from abm.sampling.histories import last_ties, states_at
 from experiments.analysis.statistics import Estimate, difference
 from experiments.analysis.summary import EnsembleSummary
-from experiments.analysis.theories import Theories, empty_summary
+from experiments.analysis.theories import empty_summary
 from experiments.analysis.ties import TieSummary, activity, without_timing
 from experiments.framework.context import Context
 from experiments.framework.findings import Figures, Summary, Tables

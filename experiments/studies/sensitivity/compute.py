@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from abm import seeds
+from abm.limit import mean_field_of
 from abm.population.setup import SimulationSetup
 from experiments.analysis.outlook import isolated_equilibria
-from experiments.analysis.theories import mean_field_of
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.scenario import variation

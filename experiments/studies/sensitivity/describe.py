@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from abm.limit import ode_omits
 from experiments.analysis.statistics import Estimate
-from experiments.analysis.theories import ode_omits
 from experiments.framework.context import Context
 from experiments.report import groups, meanings, words
 from experiments.report.procedures import Account, Procedure

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.limit import Theories, amount_in, ode_of, ode_omits
 from abm.population.setup import SimulationSetup
 from experiments.analysis.statistics import Estimate, mean_among, proportion_among
 from experiments.analysis.summary import EnsembleSummary, final_share
 from experiments.analysis.take_off import may_hide_take_off
-from experiments.analysis.theories import Theories, amount_in, empty_summary, ode_of, ode_omits
+from experiments.analysis.theories import empty_summary
 from experiments.framework.context import Context
 from experiments.framework.findings import Findings
 from experiments.report.groups import refill_note

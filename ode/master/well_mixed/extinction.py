@@ -26,6 +26,7 @@ from ode.master.uniformisation import (
 from ode.master.well_mixed.absorption import Levels, reached
 from ode.master.well_mixed.chain import Chain, build_chain, check_size
 from ode.master.well_mixed.transient import ChainSteps
+from ode.model.keywords import taking_rates
 from ode.model.parameters import Parameters, refuse_pairs
 from ode.model.start import starting_counts
 from ode.model.structure import KINDS, required_founder_state, required_states
@@ -109,6 +110,7 @@ def solve_extinction(
     return extinction_of(times, chances, log, distribution)
 
 
+@taking_rates
 def exact_extinction(
     parameters: Parameters,
     *,

@@ -86,3 +86,11 @@ def test_faults_are_named_as_in_a_small_matrix(tmp_path):
     path.write_text("\n".join(lines))
     with pytest.raises(InputError, match="line 100: 'one'"):
         read_network(Population(file=str(path)))
+
+
+def test_a_short_row_is_named_without_holding_the_file(tmp_path):
+    lines = pd.DataFrame(ties(), NAMES, NAMES).to_csv().splitlines()
+    lines[89] = lines[89][:-2]
+    (tmp_path / "m.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="line 90: this row of the matrix has 130 of 131 cells"):
+        large_matrix.read(Population(file=str(tmp_path / "m.csv")))

@@ -1,5 +1,6 @@
 """A tab's session in the app, with no server."""
 
+import json
 import math
 import re
 import tomllib
@@ -9,9 +10,11 @@ import pytest
 
 from experiments import Scenario
 from experiments.app import ensembles, tabs
+from experiments.app import session as sessions
 from experiments.app.ensembles import ensemble_view
 from experiments.app.live import TICKS
 from experiments.app.session import Session
+from experiments.scenario import bundled
 from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
 from ode import mean_field
@@ -202,3 +205,71 @@ def test_a_grid_takes_the_nearest_size_in_the_direction_of_the_move(before, type
 def test_the_page_says_which_party_it_means():
     assert "The party is B." in session_of("rival-parties", population__size=50).notes
     assert not any("The party is" in note for note in session_of().notes)
+
+
+@pytest.mark.slow
+def test_every_bundled_scenario_opens_steps_and_takes_each_action():
+    session = session_of()
+    for name in bundled.scenario_texts():
+        replies = [session.choose(name), session.step(2), session.canvass(), session.theory()]
+        rate = next(control for control in session.controls.values() if not control.restarts)
+        replies += [session.change(rate.key, (rate.value + rate.high) / 2), session.step(1)]
+        assert sum(replies[-1]["frame"]["now"]) == session.setup.size
+        assert replies[-2]["field"]["shares"][-1][0] is not None, name
+        json.dumps(replies, allow_nan=False)
+
+
+def test_a_click_founds_a_branch_in_the_run_and_in_the_ode():
+    still = {f"model__{rate}": 0 for rate in ("beta", "phi", "epsilon", "gamma", "mu")}
+    session = session_of("wave", places__size=50, initial__places={"r6c6": {"M": 20}}, **still)
+    run_to(session, 3)
+    reply = session.found(0)
+    assert {place: count for place, count in enumerate(reply["frame"]["places"]) if count} == {0: 5, 60: 20}
+    members = [121 * 50 * row[2] for row in reply["field"]["shares"]]
+    assert members[2] == pytest.approx(20, abs=0.01) and members[-1] == pytest.approx(25, abs=0.01)
+
+
+def test_ties_are_sent_as_they_are_rewired():
+    session = session_of("echo-chamber", population__size=100)
+    before = session.first_view()["frame"]["ties"]
+    assert "ties" not in session.canvass()["frame"]
+    after = session.step(5)["frame"]["ties"]
+    assert len(after) == len(before) and set(after) != set(before)
+    assert {frozenset(tie) for tie in after} == set(map(frozenset, session.run.model.graph.edges))
+
+
+def test_a_canvass_wins_one_in_a_hundred_and_a_condition_is_a_line():
+    session = session_of(outcomes={"ballot": {"reaches": "V + M >= 50"}})
+    assert session.canvass()["frame"]["now"] == [790, 100, 110]
+    assert session.first_view()["scene"]["levels"] == [
+        {"states": (1, 2), "share": 0.05, "text": "V + M >= 50"}
+    ]
+
+
+def test_contacts_that_give_way_to_a_grid_are_said():
+    session = session_of(
+        population__network="erdos-renyi", population__degree=10, population__size=100, **FEW
+    )
+    assert (
+        "Contacts a person: 10 does not fit, so it is 8."
+        in session.change("population.network", "lattice")["settings"]["notes"]
+    )
+
+
+def test_a_step_that_would_take_for_ever_is_answered_in_part(monkeypatch):
+    monkeypatch.setattr(sessions, "STEP_SECONDS", 0.05)
+    session = session_of(run__until=1e9)
+    assert session.step(5)["frame"]["tick"] == 0 < session.run.state.clock
+
+
+def test_tabs_share_a_graph_and_go_when_closed_idle_or_too_large(monkeypatch):
+    kept = tabs.Tabs(load_settings("grassroots", {"population.network": "complete", "population.size": 300}))
+    closed, idle, old, new = (kept.open()["tab"] for _ in range(4))
+    assert kept.get(old).setup.network is kept.get(new).setup.network
+    kept.get(closed).close()
+    kept._used[idle] -= tabs.IDLE_SECONDS + 1
+    kept.tidy()
+    assert [kept.get(name) is None for name in (closed, idle, old, new)] == [True, True, False, False]
+    kept._most_bytes = kept._bytes() - 1
+    kept.tidy()
+    assert kept.get(old) is None and kept.get(new) is not None

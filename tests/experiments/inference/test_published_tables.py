@@ -32,6 +32,7 @@ def written(counts, header="members", separator=";"):
         (["ožujak 2020", "svibanj 2020", "listopad 2020"], MONTHS),
         (["marzec 2020", "maj 2020", "listopad 2020"], [*MONTHS[:2], "2020-11-01"]),
         (["1 марта 2020 г.", "1 мая 2020 г.", "1 октября 2020 г."], MONTHS),  # noqa: RUF001
+        (["III 2020", "V 2020", "X 2020"], MONTHS),
         (["2020.03", "2020.05", "2020.1"], MONTHS),
         (["43891", "43952", "44105"], MONTHS),
         (["1583020800", "1588291200", "1601510400"], MONTHS),
@@ -59,6 +60,8 @@ def test_times(read, times, labels):
         ("Jaar,Maand", ["2020,3", "2020,5", "2020,10"], MONTHS),
         ("Year,Month", ["2020,March", ",May", ",October"], MONTHS),
         ("Año,Periodo", ["2020,T3", "2020,T4", "2021,T1"], QUARTERS),
+        ("Jahr,Halbjahr", ["2020,1", "2020,2", "2021,1"], ["2020-01-01", "2020-07-01", "2021-01-01"]),
+        ("Jahr,Stand", ["2020,01.03.", "2020,01.05.", "2020,01.10."], MONTHS),
         ("year,week", ["2020,1", "2020,53", "2021,2"], ["2019-12-30", "2020-12-28", "2021-01-11"]),
     ],
 )
@@ -76,6 +79,12 @@ def test_the_parts_of_a_time_are_never_added_up(read, header, times, labels, fla
         (written(["0,3", "0,34", "0,41"], "Leden (x 1 000)"), ""),
         ("Party members, in thousands\n" + written(["0.3", "0.34", "0.41"]), ""),
         (written(["0.3", "0.34", "0.41"], "members\n;('000)"), ""),
+        ("Mitglieder in Tausend am Jahresende\n" + written(["0,3", "0,34", "0,41"]), ""),
+        ("# electorate: 1,000,000\n# Goal: 1000 members\n" + written(MEMBERS), ""),
+        (written(MEMBERS) + "Note: electorate in thousands. 40% of members are women.\n", ""),
+        (written(MEMBERS, "Mill Hill members"), ""),
+        (long("ward,members", lambda n: f"Mill,{n}", lambda n: "Oak,9"), "--where ward=Mill"),
+        (long("tier,members", lambda n: f"T1,{n - 9}", lambda n: "T2,9"), "--sum"),
         ("Thousand Oaks branch\n" + written(MEMBERS), ""),
         (written(["3%", "3.4%", "4.1%"]), "--electorate 10000"),
         (written(["3;10000", "3.4;10000", "4.1;10000"], "members (% of electorate);electorate"), ""),
@@ -98,6 +107,8 @@ def test_counts(read, data, flags):
         written(["0.3", "0.34", "0.41"]),
         long("m,f,total", lambda n: f"{n - 100},100,{n}"),
         long("m,v,totaal", lambda n: f"{n - 100},100,{n}"),
+        long("hombres,total", lambda n: f"{n - 100},{n}"),
+        long("Members (new),Total", lambda n: f"9,{n}"),
         long("Neue members,Total", lambda n: f"9,{n}"),
         long("supporters,membership dues", lambda n: f"{n},{25 * n}"),
     ],
@@ -124,7 +135,7 @@ def test_one_notice_says_what_was_read(read, caplog):
     [notice] = caplog.messages
     assert notice.endswith(
         "read 3 counts, from 300 at 2000 to 410 at 2004: time = year (years), members = Members (000s)"
-        " (thousands), electorate = Electorate (millions) (millions), no votes."
+        " (thousands), electorate = Electorate (millions) (millions), no column of votes."
     )
 
 
@@ -142,7 +153,7 @@ def test_times_out_of_order_get_a_warning(read, caplog):
     ("data", "message"),
     [
         (plain(["at first", "2002", "2004"]), "line 2: 'at first'"),
-        (plain(["spring", "summer", "autumn"]), "line 2: .*'spring' is neither"),
+        (plain(["spring", "summer", "autumn"]), "line 2: .*'spring' cannot be read"),
         (plain(["2000", "2002", "2002"]), "give each its month"),
         (written([3, 4, 5], "members per 1,000 voters"), "looks like a share"),
         (written(["3%", "4%", "5%"]), "give --electorate"),

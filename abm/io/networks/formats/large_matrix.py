@@ -21,12 +21,14 @@ from abm.io.tables.rows import MAX_LINE, SPACES
 from abm.io.tables.table import Table, gather
 from abm.io.text import streamed
 from abm.population.settings import Population
+from ode._support.checks import InputError
 
 FEWEST = 1000  # people
 MOST = 50_000
 CORNER = 60  # rows
 MARGIN = 2  # columns that may hold labels or row numbers
 MOST_MISSING = 1_000_000
+MOST_MISFITS = 10  # rows of another width; with more, it is no matrix
 _ZEROS = frozenset(("0", "0.0", "0.00", "0.000", "0.000000", "0.000000000000000000e+00", "False", "FALSE"))
 
 
@@ -63,7 +65,7 @@ def _scanned(path: str, population: Population) -> tuple[list[_Row], list[str], 
     rows: list[_Row] = []
     codes: dict[str, int] = {}
     watch = MemoryWatch(path)
-    missing = 0
+    missing = misfits = 0
     for number, line in _lines(path, population.encoding):
         if not rows:
             separator = next((mark for mark in "\t;,|" if line.count(mark) >= FEWEST - 1), SPACES)
@@ -71,7 +73,8 @@ def _scanned(path: str, population: Population) -> tuple[list[_Row], list[str], 
             if len(first) < FEWEST or line.lstrip().startswith(("#", "%", "<", "{", "[")):
                 raise _NotPlain
         cells = _cells(line, separator)
-        if not len(first) <= len(cells) <= len(first) + 1 or len(rows) > min(MOST, len(cells)):
+        misfits += not len(first) <= len(cells) <= len(first) + 1
+        if misfits > MOST_MISFITS or len(rows) > min(MOST, len(first) + 1):
             raise _NotPlain
         columns = [column for column, cell in enumerate(cells) if cell not in _ZEROS]
         filled = [(column, word) for column in columns if (word := cells[column].strip()) not in _ZEROS]
@@ -82,9 +85,21 @@ def _scanned(path: str, population: Population) -> tuple[list[_Row], list[str], 
         words = np.array([codes.setdefault(word, len(codes)) for _, word in filled], np.int32)
         opening = cells[: 2 * CORNER if len(rows) < CORNER else MARGIN]
         rows.append(_Row(number, len(cells), opening, np.array([k for k, _ in filled], np.int32), words))
-    if len(rows) < FEWEST or len({row.width for row in rows[1:]}) > 1:
+    if len(rows) < FEWEST:
         raise _NotPlain
     return rows, list(codes), first, separator
+
+
+def _check_widths(path: str, rows: list[_Row]) -> None:
+    """A row of another width amid a square is a fault. At either end it may be a title or a note."""
+    usual = rows[-1].width
+    misfits = [row for row in rows[1:] if row.width != usual]
+    is_amid = rows[1].width == usual and abs(usual - len(rows)) <= MARGIN
+    if misfits and is_amid and misfits[0].opening[0][:1] not in ("#", "%"):
+        row = misfits[0]
+        raise InputError(f"{path}, line {row.line}: this row of the matrix has {row.width} of {usual} cells")
+    if misfits or not 0 <= usual - rows[0].width <= 1:
+        raise _NotPlain
 
 
 def _corner(path: str, rows: list[_Row], separator: str) -> Table:
@@ -101,6 +116,7 @@ def _listing(
     path: str, population: Population, scan: tuple[list[_Row], list[str], list[str], str]
 ) -> Listing:
     rows, words, first, separator = scan
+    _check_widths(path, rows)
     corner = _corner(path, rows, separator)
     body, has_top, has_side = grid_of(corner, population)
     margin = corner.width - body.width

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.limit import ode_of
 from abm.population.setup import SimulationSetup
 from abm.sampling.founder_places import Shared, with_founders_in
 from experiments.analysis import taking_hold
-from experiments.analysis.theories import ode_of
 from experiments.studies.founders.places.sharing import Sharing, is_spread, is_together
 from experiments.studies.founders.proposals import distinct
 from experiments.studies.founders.race import Races, Standing, field_for

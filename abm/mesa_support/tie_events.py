@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.engines.agent_individuals import end_waits, meet, response_of
 from abm.engines.agents import BATCH
 from abm.engines.individuals.rules import AFTER_A_WAIT, BY_CONTACT, BY_ITSELF, REWIRES
+from abm.mesa_support.individual_events import end_waits, meet, response_of
 from ode.model.structure import is_recruiting
 from ode.model.ties import Rewiring
 from ode.model.waits import SAME_TIME

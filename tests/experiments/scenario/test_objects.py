@@ -1,0 +1,115 @@
+"""One interface: scenarios made of objects, in every function that takes a model."""
+
+from unittest import mock
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import ode
+from abm import VoterModel, simulate
+from experiments import Result, Scenario, analyze, compare, network, run
+from ode import Parameters, Transition, mean_field
+from ode._support.checks import InputError
+
+CLUB = Parameters(
+    states=["U", "B"],
+    party=["B"],
+    rates={"Cp": 2, "leave": 0.5},
+    transitions=[Transition("U", "B", by="B", rate="Cp"), Transition("B", "U", rate="leave")],
+)
+RING = nx.cycle_graph(30)
+TOWNS = pd.DataFrame({"name": ["A", "B"], "size": [40, 60]})
+RUN = {"until": 3, "samples": 4, "replicates": 5, "seed": 1}
+SETTINGS = {
+    "size": (100, {"counts": {"B": 5}, "changes": [{"at": 1, "rates": {"Cp": 1}}]}),
+    "graph": (RING, {"counts": {"B": 5}, "coupling": "edge", "outcomes": {"all": {"reaches": "B > 9"}}}),
+    "places": (
+        None,
+        {"places": {"file": TOWNS, "mixing": "size", "local": 0.5}, "initial": {"places": {"A": {"B": 5}}}},
+    ),
+    "layers": (None, {"layers": {"home": RING, "town": "well-mixed"}, "counts": {"B": 5}}),
+}
+
+
+@pytest.mark.parametrize(
+    "name", ["size", *(pytest.param(name, marks=pytest.mark.slow) for name in list(SETTINGS)[1:])]
+)
+def test_a_scenario_gives_the_runs_that_its_arguments_do(name, tmp_path):
+    population, keywords = SETTINGS[name]
+    scenario = Scenario(CLUB, population, **keywords, **RUN)
+    direct = simulate(CLUB, population, **keywords, **RUN)
+    pd.testing.assert_frame_equal(simulate(scenario), direct)
+    pd.testing.assert_frame_equal(
+        simulate(scenario, Cp=3), simulate(CLUB, population, **keywords, **RUN, Cp=3)
+    )
+    result = run(scenario, out=tmp_path / "out")
+    assert result.tables["trajectories"].B.tolist() == direct.B.tolist()
+    assert run(tmp_path / "out").tables["trajectories"].B.tolist() == direct.B.tolist()
+    assert mean_field(scenario).b.tolist() == result.tables["mean_field"].b.tolist()
+    assert VoterModel(scenario).counts["B"] == 5
+
+
+def test_objects_stand_for_sections():
+    extra = Transition("U", "B", rate=0.1)
+    scenario = Scenario({"model": CLUB, "transition": [extra], "population": RING})
+    assert scenario.parameters.transitions == (*CLUB.transitions, extra)
+    assert Scenario(CLUB, 50).parameters == CLUB
+    assert VoterModel(scenario).graph.number_of_edges() == 30
+
+
+def test_one_way_to_vary_a_rate():
+    scenario = Scenario(CLUB, 100, counts={"B": 10}, until=50)
+    start = {"shares": {"B": 0.1}, "until": 50}
+    for table in (
+        mean_field(CLUB, Cp=5, **start),
+        mean_field(CLUB.with_rates(Cp=5), **start),
+        mean_field(scenario, Cp=5),
+        mean_field(scenario.with_rates(Cp=5)),
+        ode.linear_noise(CLUB, size=100, rates={"Cp": 5}, **start),
+    ):
+        assert table.b.iloc[-1] == pytest.approx(1 - 0.5 / 5)
+    last = ode.equilibria(CLUB, Cp=5)[-1]
+    assert last.shares["B"] == pytest.approx(0.9) and "nan" not in repr(last)
+    for vary in (CLUB.with_rates, scenario.with_rates, lambda **rates: mean_field(CLUB, **rates, **start)):
+        with pytest.raises(InputError, match="did you mean 'leave'"):
+            vary(leaf=1)
+
+
+def test_a_model_of_a_scenario_follows_its_changes_and_takes_new_rates():
+    changes = [{"at": 1, "lasts": 1, "every": 2, "rates": {"Cp": 0}}]
+    model = VoterModel(Scenario(CLUB, 50, counts={"B": 5}, changes=changes, until=2), dt=0.5, seed=1)
+    model.leave = 0.1
+    for _ in range(11):
+        model.step()
+    assert (model.clock, model.Cp, model.leave) == (5.5, 0, 0.1)
+
+
+def test_classes_come_from_the_data_without_any_shares():
+    graph = nx.karate_club_graph()
+    scenario = Scenario.load("karate-club", set={"population.class_attribute": "club", "model.sigma": 0.5})
+    assert dict(scenario.parameters.shares) == {"Mr. Hi": 0.5, "Officer": 0.5}
+    model = VoterModel(Scenario.load().parameters, graph, class_attribute="club", sigma=0.5)
+    assert [agent.affinity for agent in model.agents] == [club for _, club in graph.nodes(data="club")]
+
+
+@pytest.mark.slow
+def test_a_study_takes_a_name_and_its_figures_can_be_shown():
+    assert analyze("two-track").summary["scenario"] == "two-track"
+    assert isinstance(compare("grassroots", "resignation"), Result)
+    figure = network("karate-club").figures["degrees"]
+    with mock.patch("matplotlib.backend_bases.FigureManagerBase.show") as show:
+        figure.show()
+    assert show.called and figure.canvas.manager.canvas.figure is figure
+
+
+@pytest.mark.slow
+def test_people_are_drawn_at_their_own_coordinates_and_keep_their_columns():
+    people = pd.DataFrame({"id": range(30), "x": np.arange(30.0), "y": np.arange(30.0) ** 2, "age": 40})
+    ties = pd.DataFrame(RING.edges, columns=["source", "target"])
+    result = run(Scenario(CLUB, ties, nodes=people, counts={"B": 5}, **RUN), people=True)
+    table = result.tables["people"]
+    assert table[["x", "y", "age"]].values.tolist() == people[["x", "y", "age"]].values.tolist()
+    drawn = result.figures["people"].axes[0].collections[1].get_offsets()
+    assert sorted(drawn.tolist()) == people[["x", "y"]].values.tolist()
