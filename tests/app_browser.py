@@ -12,6 +12,11 @@ from tests.reference import COMMAND
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE_MS = 90_000  # the first use compiles
+SLOW_REPLIES = """(() => {
+    const fetch = window.fetch;
+    const late = (reply) => new Promise((resolve) => setTimeout(resolve, 400, reply));
+    window.fetch = (...given) => fetch(...given).then(late);
+})()"""
 
 
 @contextlib.contextmanager

@@ -128,7 +128,7 @@ def theory(setup: SimulationSetup, parameters: Parameters, start: np.ndarray) ->
     """`start`, by compartment, sets any total that no transition changes."""
     if setup.mixes_by_place or setup.people_differ:
         kind = "each place" if setup.mixes_by_place else "people who differ"
-        said = [f"The ODE follows {kind}. `groundswell analyze` gives its invasion number."]
+        said = [f"The ODE follows {kind}. The analyze command gives its invasion number."]
         said += [f"It leaves out {omitted}."] if (omitted := ode_omits(setup)) else []
         return {"thresholds": [], "sentences": said, "equilibria": [], "flow": []}
     rows = _threshold_rows(parameters) if is_papers(parameters) else []

@@ -109,4 +109,5 @@ export function showControls(controls, sender) {
     row.element.title = control.help;
     row.show(control);
   }
+  byId("start").parentElement.hidden = !placed.start;
 }

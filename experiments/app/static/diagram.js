@@ -6,6 +6,7 @@ const RADIUS = 19;
 const WIDTH = 310;
 const LEAST_GAP = 90;
 const LINE = 15; // of text
+const MOST_LETTERS = 26; // on an arrow; with more, the arrows are numbered and their rates listed below
 
 function arrowHead() {
   const shape = { id: "head", viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 6, markerHeight: 6 };
@@ -21,7 +22,8 @@ export function showDiagram({ states, arrows, caption }) {
   let top = -RADIUS - 2;
   let bottom = RADIUS + 2;
 
-  for (const { source, target, rate } of arrows) {
+  const isListed = arrows.some(({ rate }) => rate.length > MOST_LETTERS);
+  for (const [index, { source, target, rate }] of arrows.entries()) {
     const forward = Math.sign(target - source);
     const passed = Math.abs(target - source) - 1; // states that it must clear, with their arrows' labels
     const peak = -forward * (20 + 30 * passed);
@@ -35,7 +37,7 @@ export function showDiagram({ states, arrows, caption }) {
     const path = `M${from} ${rim}C${from + inset} ${pull} ${to - inset} ${pull} ${to} ${rim}`;
     const height = peak - forward * 0.7 * LINE;
     curves.push(svg("path", { d: path, class: "arrow", "marker-end": "url(#head)" }));
-    texts.push(svg("text", { x: middle, y: height, class: "rate" }, rate));
+    texts.push(svg("text", { x: middle, y: height, class: "rate" }, isListed ? String(index + 1) : rate));
     top = Math.min(top, height - LINE / 2);
     bottom = Math.max(bottom, height + LINE / 2);
   }
@@ -49,5 +51,6 @@ export function showDiagram({ states, arrows, caption }) {
   });
   element.setAttribute("viewBox", `0 ${top - 3} ${across(states.length - 1) + 1.5 * RADIUS} ${bottom - top + 6}`);
   element.replaceChildren(arrowHead(), ...curves, ...circles, ...texts);
-  byId("diagram-caption").textContent = caption;
+  const listed = isListed ? arrows.map(({ rate }, index) => `${index + 1}: ${rate}`) : [];
+  byId("diagram-caption").textContent = [...listed, caption].join("\n");
 }
