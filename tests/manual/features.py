@@ -2,6 +2,7 @@
 
 import re
 
+from abm import limit
 from abm.population import features
 from abm.population.features import FEATURES, Support
 from abm.sampling import splitting
@@ -15,7 +16,7 @@ _TABLE = re.compile(r"(?s)(?<=<!-- table -->\n).*(?=<!-- end -->)")
 
 
 def supports():
-    modules = (features, splitting, theories, exact)
+    modules = (features, splitting, limit, theories, exact)
     found = {one.name: one for module in modules for one in vars(module).values() if isinstance(one, Support)}
     studies = [study_named(name) for name in STUDIES]
     takers = [one for one in studies if one.options.takes_scenario or one.options.may_take_scenario]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import experiments
-from abm import VoterAgent, VoterModel
+from abm import VoterAgent, VoterModel, limit
 from abm.engines.compiled import Compiled
 from abm.population import features
 from abm.population.features import AGENT_CLASS, FEATURES, Feature
@@ -151,7 +151,7 @@ USERS = {
     "the ODE with the founders' influence": lambda setup: (
         None
         if theories.only_founders_differ(setup)
-        or not (theories.ode_omits(setup) or theories.FOUNDERS_ODE.refusal(setup))
+        or not (limit.ode_omits(setup) or theories.FOUNDERS_ODE.refusal(setup))
         else ""
     ),
     "the linear noise": lambda setup: "" if features.GRAPH.is_in(setup) else theory("linear_noise")(setup),
@@ -182,12 +182,12 @@ def test_a_setup_says_what_it_has(feature):
 
 @each_feature
 def test_a_report_names_what_the_ode_lacks(feature):
-    said = theories.ode_omits_with_agents(setup_with(feature))
+    said = limit.ode_omits_with_agents(setup_with(feature))
     named = "Agent" if feature == AGENT_CLASS else (feature.part_of or feature).words
     if feature in (*features.GRAPH_PLACES, features.LISTED_ATTRIBUTES):
         assert said == "the graph"
     else:
-        assert said == "" if feature in theories.ODE.honours else named in said
+        assert said == "" if feature in limit.ODE.honours else named in said
 
 
 @each_feature

@@ -114,7 +114,12 @@ def test_a_given_graph_and_its_founders_are_described():
 def test_a_report_links_its_files_and_explains_its_region(folder):
     result = experiments.analyze(Scenario.load("activist-core"), out="out")
     report = Path("out/report.html").read_text(encoding="utf-8")
-    assert set(re.findall(r'href="([^"]+)"', report)) == {"equilibria.csv", "mean_field.csv", "scenario.toml"}
+    assert set(re.findall(r'href="([^"]+)"', report)) == {
+        "equilibria.csv",
+        "mean_field.csv",
+        "scenario.toml",
+        "https://doi.org/10.3934/dcdsb.2011.15.707",
+    }
     assert meanings.REGIONS["V"] in report and meanings.PARAMETERS["phi"].meaning in report
     assert "doi:10.3934/dcdsb.2011.15.707" in report
     assert "href" not in result._repr_html_()

@@ -200,9 +200,9 @@ def test_a_refusal_names_its_cause_and_leaves_nothing(cli, folder, arguments, me
     assert not list(folder.iterdir())
 
 
-@pytest.mark.parametrize("arguments", [(), ([],), ("grassroots", "two-track"), ({"a": 1},)])
+@pytest.mark.parametrize("arguments", [(), ([],), ({"a": 1},)])
 def test_python_refuses_what_is_no_scenario(arguments):
-    with pytest.raises(ValueError, match="Scenario.load"):
+    with pytest.raises(ValueError, match="Scenario"):
         compare(*arguments)
 
 

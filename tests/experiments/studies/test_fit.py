@@ -245,10 +245,10 @@ def test_counts_as_offices_save_them(folder, content):
         ("date,members\n03/04/2005,1\n05/06/2006,2\n", "line 2: .*--date-order"),
         (CLEAN.replace("155952", "many"), "line 3: 'many'"),
         (CLEAN.replace("138734", "-1"), "line 2: -1 is negative"),
-        (CLEAN.replace("2002-11-05", "2000-10-15"), "line 3: .*also on line 2"),
+        (CLEAN.replace("2002-11-05,155952", "2000-10-15,955952"), "line 3: .*also on line 2"),
         (CLEAN.replace("2002-11-05", "2002-13-45"), "line 3: .*not a date"),
         ("date,greens,reds\n2000-10,1,2\n", "--column members=NAME"),
-        ("time,members\n36800,1\n37500,2\n", "--time-unit"),
+        ("time,members\n6800,1\n7500,2\n", "--time-unit"),
     ],
 )
 def test_unclear_or_bad_counts_name_the_cause(folder, content, message):

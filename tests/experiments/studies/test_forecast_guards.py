@@ -36,7 +36,7 @@ def test_what_cannot_be_forecast_is_refused(counts, options, cause):
 def test_a_spreadsheets_day_numbers_are_not_taken_for_years():
     data = pd.DataFrame({"date": [42400, 42582, 42766, 42947], "members": [5, 4, 3, 2]})
     with pytest.raises(ValueError, match="would span 547 years; give --time-unit day"):
-        forecast(independent(1000), data=data, ahead=1)
+        forecast(independent(1000), data=data.assign(date=data.date - 42400), ahead=1)
     with pytest.raises(ValueError, match=r"--since: .* the file's times are numbers, as 42400"):
         forecast(independent(1000), data=data, ahead=1, time_unit="day", since="2016-06-01")
 
