@@ -1,12 +1,16 @@
 """The app's frame rate in headless Chromium, and the manual's picture of it.
 
-python -m tests.benchmarks.app [frames] [picture]
+python -m tests.benchmarks.app [frames] [tabs] [picture]
 """
 
 import statistics
 import time
+import tracemalloc
 from pathlib import Path
 
+from experiments import Scenario
+from experiments.app.tabs import Tabs
+from experiments.scenario.public import settings_of
 from tests.app_browser import chromium, opened, serving
 from tests.benchmarks.common import chosen, row
 
@@ -44,6 +48,19 @@ def frames():
             row(size, network, f"{statistics.median(frame_rate(page) for _ in range(ROUNDS)):.0f}")
 
 
+def tabs():
+    """Twenty, each with the largest graph that the controls allow."""
+    keys = {"population.size": 2000, "population.network": "complete"}
+    opened_tabs = Tabs(settings_of(Scenario.load(set=keys)))
+    tracemalloc.start()
+    sessions = [opened_tabs.get(opened_tabs.open()["tab"]) for _ in range(20)]
+    row("MiB that 20 tabs hold, on a complete graph of 2,000", f"{tracemalloc.get_traced_memory()[0] / 2**20:.0f}")
+    while sessions:
+        sessions.pop().close()
+    opened_tabs.tidy()
+    row("MiB once they are closed", f"{tracemalloc.get_traced_memory()[0] / 2**20:.0f}")
+
+
 def screenshot(path):
     """The karate club, part of the way through a run, with its ensemble."""
     with serving("karate-club") as address, chromium() as browser:
@@ -61,5 +78,5 @@ def picture():
 
 
 if __name__ == "__main__":
-    for part in chosen({"frames": frames, "picture": picture}):
+    for part in chosen({"frames": frames, "tabs": tabs, "picture": picture}):
         part()

@@ -1,4 +1,4 @@
-"""What a teacher does in the browser: typing ahead of slow replies, reloading, keys, taps, places and ties."""
+"""In the browser: typing ahead of slow replies, reloading, keys, taps, places and ties."""
 
 import re
 

@@ -269,4 +269,4 @@ def test_unclear_or_bad_counts_name_the_cause(folder, content, message):
 def test_a_doubt_about_the_unit_is_said_under_a_scenario_too(folder, caplog, header, last, unit, notice):
     (folder / "counts.csv").write_text(f"{header},members\n1,10\n2,12\n3,13\n{last},15\n")
     assert read_series(Reading("counts.csv"), unit).times.tolist() == [1, 2, 3, last]
-    assert notice in caplog.text if notice else not caplog.text
+    assert notice in caplog.text if notice else len(caplog.records) == 1  # of what was read
