@@ -26,14 +26,20 @@ def response_row(response: Mapping[str, float]) -> tuple[float, float, float]:
 
 
 @inlined
+def _raised(base: float, exponent: float) -> float:
+    """A square is the usual case, and many times cheaper than a general power."""
+    return base * base if exponent == 2 else base**exponent
+
+
+@inlined
 def respond(response: np.ndarray, pressure: float) -> float:
     """f(P) for one person. It is 0 at no pressure, and never falls as the pressure rises."""
     if pressure <= 0:
         return 0.0
     if response[KIND] == POWER:
-        return pressure ** response[EXPONENT]
+        return _raised(pressure, response[EXPONENT])
     if response[KIND] == HILL:
-        return 1 / (1 + (response[LEVEL] / pressure) ** response[EXPONENT])
+        return 1 / (1 + _raised(response[LEVEL] / pressure, response[EXPONENT]))
     return 1.0 if pressure >= response[LEVEL] * (1 - ROUNDING) else 0.0
 
 

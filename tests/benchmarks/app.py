@@ -54,7 +54,10 @@ def tabs():
     opened_tabs = Tabs(settings_of(Scenario.load(set=keys)))
     tracemalloc.start()
     sessions = [opened_tabs.get(opened_tabs.open()["tab"]) for _ in range(20)]
-    row("MiB that 20 tabs hold, on a complete graph of 2,000", f"{tracemalloc.get_traced_memory()[0] / 2**20:.0f}")
+    row(
+        "MiB that 20 tabs hold, on a complete graph of 2,000",
+        f"{tracemalloc.get_traced_memory()[0] / 2**20:.0f}",
+    )
     while sessions:
         sessions.pop().close()
     opened_tabs.tidy()

@@ -80,15 +80,32 @@ def charisma():
 
 
 def responses():
-    for response in ({"threshold": 0.2}, {"hill": 2, "half": 0.3}, {"power": 2}):
-        plain = sis(10**4, 50).replace({"run.replicates": 10, "population.coupling": "share"})
-        both = plain.replace({"transition.1.response": response, "transition.1.rate": 1.5, "model.mu": 0.01})
-        for name, keys in (
-            ("founders of influence 2", {"initial.founder_influence": 2}),
-            ("log-normal influence", {"population.influence": "lognormal"}),
+    """In the paper's model a response is one transition among several. In SIS it does all the recruiting."""
+    joining = {"from": "V", "to": "M", "by": "M", "rate": 0.05}
+    people = {"population__network": "erdos-renyi", "population__size": 10**4, "run__replicates": 10}
+    models = {
+        "the paper's model": (scenario(**people).replace({"transition": [joining]}), {}),
+        "SIS": (
+            sis(10**4, 50).replace({"run.replicates": 10, "population.coupling": "share"}),
+            {"transition.1.rate": 1.5, "model.mu": 0.01},
+        ),
+    }
+    founders = {"initial.founder_influence": 2}
+    spread = {"population.influence": "lognormal"}
+    for name, (plain, rates) in models.items():
+        for response, influences in (
+            ({"threshold": 0.2}, ({}, founders, spread)),
+            ({"hill": 2, "half": 0.3}, ({}, founders, spread)),
+            ({"power": 2}, ({}, founders)),  # with a distribution it has no bound, and takes minutes
         ):
-            ratio = median_ratio(_per_event(both.replace(keys)), _per_event(plain), 5)
-            row(f"cost of an event, {name} and {response} over neither", f"{ratio:.1f}")
+            curved = plain.replace({"transition.1.response": response} | rates)
+            ratios = [
+                median_ratio(_per_event(curved.replace(keys)), _per_event(plain), 5) for keys in influences
+            ]
+            row(
+                f"cost of an event in {name}, {response} over neither: alone, with founders, log-normal",
+                ", ".join(f"{ratio:.1f}" for ratio in ratios),
+            )
 
 
 def events():

@@ -88,6 +88,8 @@ def _apply(
     """Returns the proposal at which the list emptied or outgrew its ceiling, or else `count`."""
     listing = people.listing
     for k in range(unsigned(count)):
+        prefetch(graph.other, unsigned(graph.first[unsigned(listing[block.slot[k]])]) + block.arc[k])
+    for k in range(unsigned(count)):
         _judge(graph, outcomes, top_degree, people, block, k)
     listed = unsigned(people.status.listed)
     for k in range(unsigned(count)):
@@ -101,7 +103,9 @@ def _apply(
         block.after[k] = new
         joins = (old < classes) & (new >= classes)
         leaves = (old >= classes) & (new < classes)
-        prefetch(graph.other, graph.first[person] * unsigned(joins))
+        newcomer = person * unsigned(joins)
+        prefetch(graph.other, graph.first[newcomer])
+        prefetch(graph.other, graph.first[newcomer + unsigned(1)] - unsigned(1))  # a second line of the cache
         last = listing[listed - unsigned(1)]
         listing[choose(joins, listed, slot)] = choose(joins, person, choose(leaves, last, block.listed[k]))
         listed = listed + unsigned(joins) - unsigned(leaves)
