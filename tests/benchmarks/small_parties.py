@@ -35,8 +35,9 @@ def _check_agreement(case, voters):
     assert abs(ours.mean() - voters.mean()) < 4 * np.hypot(ours.sem(), voters.std() / np.sqrt(len(voters)))
 
 
-def few():
+def speed():
     for network, beta, voters, replicates in (
+        ("erdos-renyi", 0.57, 50_000, 4),
         ("erdos-renyi", 0.25, 3000, 30),
         ("erdos-renyi", 0.23, 100, 1000),
         ("barabasi-albert", 0.125, 3000, 10),
@@ -191,7 +192,7 @@ def exact():
 
 if __name__ == "__main__":
     parts = chosen(
-        {part.__name__: part for part in (few, stiff, charisma, responses, events, changes, start, exact)}
+        {part.__name__: part for part in (speed, stiff, charisma, responses, events, changes, start, exact)}
     )
     row("measure", "found")
     for part in parts:
