@@ -6,7 +6,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -256,17 +256,32 @@ def _checked_engine(engine: str | None, agent_class: "type[VoterAgent] | None") 
     return "mesa"
 
 
-def _taking_scenarios(function: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+Arguments = ParamSpec("Arguments")
+
+
+class _Simulate(Protocol[Arguments]):
+    """For type checkers: beside a scenario no argument is required."""
+
+    @overload
+    def __call__(self, scenario: ScenarioLike, /, **keywords: Any) -> pd.DataFrame: ...
+
+    @overload
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> pd.DataFrame: ...
+
+
+def _taking_scenarios(function: Callable[Arguments, pd.DataFrame]) -> _Simulate[Arguments]:
     """Only here is it known which keywords were given, and so replace the scenario's values."""
+
+    plain: Callable[..., pd.DataFrame] = function
 
     @functools.wraps(function)
     def call(parameters: Any = None, population: Any = None, **keywords: Any) -> pd.DataFrame:
         keywords = with_seed_as_rng(parameters, keywords)
         if isinstance(parameters, ScenarioLike):
-            return function(**arguments_for(parameters, "simulate", keywords | {"population": population}))
-        return function(parameters, population, **keywords)
+            return plain(**arguments_for(parameters, "simulate", keywords | {"population": population}))
+        return plain(parameters, population, **keywords)
 
-    return call
+    return cast(_Simulate[Arguments], call)
 
 
 @_taking_scenarios

@@ -16,6 +16,8 @@ run(scenario, people=True, out="here").tables
 compare(scenario, scenario, vary="model.mu=1,2")
 fit(scenario, "counts.csv", starts=2)
 ode.equilibria(ode.Parameters(mu=1)).complete
+abm.simulate(scenario, beta=0.4)
+abm.simulate(ode.Parameters(), 10, until=1, seed=1)
 from experiments import nonsense  # wrong
 run(3)  # wrong
 run(scenario, bogus=1)  # wrong

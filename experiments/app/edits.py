@@ -21,7 +21,6 @@ from ode.model.parameters import class_shares
 
 MOST_PEOPLE = 2000  # in the run on show
 MOST_IN_PLACES = 100_000
-USUAL_DEGREE = 10
 FEWEST_PEOPLE = 10
 MOST_CONTACTS = 30
 NAMED = "named"  # the placement of people who are given by name or by an attribute

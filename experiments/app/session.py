@@ -47,16 +47,16 @@ def _party(setup: SimulationSetup) -> str:
     return f"The party is {checks.listing(party, 'and')}." if party not in ([], ["M"]) else ""
 
 
+def _did_not_fit(control: Control, wanted: float) -> str:
+    return f"{control.label}: {wanted:,.10g} does not fit, so it is {control.value:,.10g}."
+
+
 def _adjusted(before: dict[str, Control], after: dict[str, Control], moved: str) -> list[str]:
     """What has given way to the control that was moved."""
     said = []
     for key in ("population.size", "population.degree"):
-        if key != moved and key in after:
-            was = before[key].value if key in before else edits.USUAL_DEGREE if "degree" in key else None
-            if was not in (None, after[key].value):
-                said.append(
-                    f"{after[key].label}: {was:,.10g} does not fit, so it is {after[key].value:,.10g}."
-                )
+        if key != moved and key in before and key in after and before[key].value != after[key].value:
+            said.append(_did_not_fit(after[key], before[key].value))
     return said
 
 
@@ -148,8 +148,8 @@ class Session:
                 note = "Too few people are connected to hold the founders, who are placed at random."
                 scattered = changed.replace({"initial.placement": None})
                 self._adopt(scattered, self.opened, restart=True, note=note)
-            if not control.options and (taken := self.controls[control.key].value) != wanted:
-                self.notes.append(f"{control.label}: {wanted:,.10g} does not fit, so it is {taken:,.10g}.")
+            if not control.options and self.controls[control.key].value != wanted:
+                self.notes.append(_did_not_fit(self.controls[control.key], wanted))
             self.notes += _adjusted(before, self.controls, control.key)
             return self._settings_view() | (self._new_run_view() if control.restarts else self._run_view())
 

@@ -1,5 +1,6 @@
 """Rows of cells from a workbook: .xlsx by openpyxl, and .xls, .ods and strict .xlsx by calamine."""
 
+import functools
 import io
 import warnings
 import zipfile
@@ -38,10 +39,13 @@ def _by_calamine(data: bytes) -> Sheets:
     import python_calamine
 
     book = python_calamine.load_workbook(io.BytesIO(data))
-    return {
-        name: lambda name=name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)  # type: ignore[misc]
-        for name in book.sheet_names
-    }
+
+    def rows(name: str) -> list[list[Any]]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # about merged cells, which are not read
+            return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+    return {name: functools.partial(rows, name) for name in book.sheet_names}
 
 
 def _sheets(path: object, data: bytes) -> Sheets:

@@ -206,6 +206,8 @@ def perform(name, feature):
     scenario = scenario_with(feature)
     if name in ("founders", "network") and not setup_with(feature).network and feature != features.PLACES:
         scenario = scenario.with_graph(ring())
+    if (name, feature) == ("network", features.LAYERS):
+        scenario = scenario.replace({"layers.friends": {"network": "regular", "degree": 2}})
     if name == "converge":
         options["sizes"] = [10, 20]
     if feature == AGENT_CLASS:

@@ -122,7 +122,7 @@ def test_a_report_links_its_files_and_explains_its_region(folder):
     }
     assert meanings.REGIONS["V"] in report and meanings.PARAMETERS["phi"].meaning in report
     assert "doi:10.3934/dcdsb.2011.15.707" in report
-    assert "href" not in result._repr_html_()
+    assert re.findall(r'href="(?!https://doi.org/)', result._repr_html_()) == []
 
 
 @pytest.mark.parametrize(

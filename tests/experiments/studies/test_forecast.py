@@ -191,7 +191,7 @@ def test_a_backtest_uses_only_what_was_known_and_says_when_the_walk_wins(tmp_pat
     scores = first.summary["backtest"]
     assert scores["forecasts"] == 3
     assert scores["baseline_crps"] < scores["crps"]
-    assert "this forecast loses" in first.summary["finding"] and scores["best_rival"] == "drift"
+    assert "this one loses" in first.summary["finding"] and scores["best_rival"] == "drift"
     assert "a walk with drift, wins" in first.summary["finding"]
     assert Result.load(first.save(tmp_path / "saved")).summary["backtest"] == scores
 
