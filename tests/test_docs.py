@@ -47,8 +47,12 @@ def check_sentences(cli, command, block):
     assert pages.quoted(block.words, summary) in block.output, "run `python -m tests.manual`"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def with_its_marker(page):
+    is_long = page == DOCS / "tutorials" / "places.md"
+    return pytest.param(page, id=page.name, marks=pytest.mark.thorough if is_long else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", [with_its_marker(page) for page in PAGES])
 def test_a_page_works(cli, folder, page):
     names = {"__name__": "page"}
     for block in pages.blocks(pages.read(page)):

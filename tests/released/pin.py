@@ -33,6 +33,9 @@ COMMANDS = {
     "paper": "paper --set run.replicates=2 --set population.size=100",
     "run": f"run media --figures pdf,svg {FEW}",
     "run-events": f"run karate-club --people --events --set run.until=5 {FEW}",
+    "run-people": f"run limited-activists --set population.size=500 {FEW}",
+    "run-places": f"run wave --set places.size=200 --set run.until=20 {FEW}",
+    "run-ties": f"run echo-chamber --set population.size=60 {FEW}",
     "sensitivity": f"sensitivity --vary model.mu=0.01:0.2 --points 8 {FEW}",
     "sweep": f"sweep rival-parties --vary model.mu=0.01:0.1:2 {FEW}",
 }

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 from experiments import Result
 
 FOLDERS = sorted(Path(__file__).parent.glob("folders-*/*"))
-each_folder = pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: f"{path.parent.name}-{path.name}")
+OF_THIS_VERSION = f"folders-{metadata.version('groundswell')}"
 # `paper` is slow and takes no scenario, so one repeat serves the folders of every release.
 PAPERS = [path for path in FOLDERS if path.name == "paper"]
 EXACT_TABLES = ("mean_field", "linear_noise", "equilibria", "points", "branches", "degrees", "elasticities")
@@ -27,7 +28,20 @@ def key_paths(value, prefix=""):
     }
 
 
-@each_folder
+def case(path, marks):
+    return pytest.param(path, id=f"{path.parent.name}-{path.name}", marks=marks)
+
+
+def to_open(path):
+    return case(path, () if path.name == "run" else pytest.mark.slow)
+
+
+def to_repeat(path):
+    can_wait = path in PAPERS or path.parent.name == OF_THIS_VERSION
+    return case(path, pytest.mark.thorough if can_wait else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("stored", [to_open(path) for path in FOLDERS])
 def test_it_opens_whole_and_can_be_saved_again(stored, folder):
     result = Result.load(stored)
     assert result.summary == json.loads((stored / "summary.json").read_text())
@@ -49,12 +63,7 @@ def assert_nothing_is_lost(old, new):
             pd.testing.assert_frame_equal(new.tables[name][list(table)], table, atol=tolerance)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "stored",
-    [path for path in FOLDERS if path not in PAPERS[1:]],
-    ids=lambda path: f"{path.parent.name}-{path.name}",
-)
+@pytest.mark.parametrize("stored", [to_repeat(path) for path in FOLDERS if path not in PAPERS[1:]])
 def test_it_repeats_with_every_key_table_and_column(stored, cli):
     shutil.copytree(stored, "stored")
     cli(Result.load("stored").summary["command"], "stored", "--out", "again")

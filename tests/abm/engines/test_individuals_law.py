@@ -50,10 +50,11 @@ def near_chance(found, wanted, trials):
 @pytest.mark.parametrize(
     ("seed", "engine"),
     [
-        *((seed, "compiled") for seed in range(6)),
-        *(pytest.param(seed, "mesa", marks=pytest.mark.slow) for seed in range(2)),
-        *(pytest.param(seed, "compiled", marks=pytest.mark.thorough) for seed in range(6, 40)),
-        *(pytest.param(seed, "mesa", marks=pytest.mark.thorough) for seed in range(2, 8)),
+        (0, "compiled"),
+        pytest.param(0, "mesa", marks=pytest.mark.slow),
+        *(pytest.param(seed, "compiled", marks=pytest.mark.slow) for seed in range(1, 3)),
+        *(pytest.param(seed, "compiled", marks=pytest.mark.thorough) for seed in range(3, 40)),
+        *(pytest.param(seed, "mesa", marks=pytest.mark.thorough) for seed in range(1, 8)),
     ],
 )
 def test_all_three_together_with_charisma_a_change_and_a_move(seed, engine):

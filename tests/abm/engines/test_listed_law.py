@@ -46,6 +46,7 @@ def test_it_hands_over_to_the_dense_kernel_and_back():
     assert fit_chance(observed_counts(frame), law) > SIGNIFICANCE
 
 
+@pytest.mark.slow
 def test_a_condition_is_timed_exactly_and_leaves_the_list_true():
     """On a complete graph the number of members is a chain of births and deaths."""
     size, level, until = 12, 5, 2.0

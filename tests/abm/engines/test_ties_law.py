@@ -41,7 +41,7 @@ def sampled(case, runs, engine="compiled"):
     ("seed", "engine"),
     [
         (3, "compiled"),
-        pytest.param(7, "compiled", marks=pytest.mark.slow),
+        pytest.param(7, "compiled", marks=pytest.mark.thorough),
         pytest.param(3, "mesa", marks=pytest.mark.thorough),
         *(pytest.param(seed, "compiled", marks=pytest.mark.thorough) for seed in range(12, 24)),
         *(pytest.param(seed, "mesa", marks=pytest.mark.thorough) for seed in range(12, 16)),

@@ -58,6 +58,7 @@ def test_each_layout_gives_the_ties_that_were_written(layout, tmp_path):
     assert (network.in_adjacency.toarray().T[np.ix_(order, order)] == ties()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packing", ["plain", "gzip", "zip"])
 def test_memory_follows_the_ties(packing, tmp_path):
     size = 1500

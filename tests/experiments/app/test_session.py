@@ -219,6 +219,7 @@ def test_every_bundled_scenario_opens_steps_and_takes_each_action():
         json.dumps(replies, allow_nan=False)
 
 
+@pytest.mark.slow
 def test_a_click_founds_a_branch_in_the_run_and_in_the_ode():
     still = {f"model__{rate}": 0 for rate in ("beta", "phi", "epsilon", "gamma", "mu")}
     session = session_of("wave", places__size=50, initial__places={"r6c6": {"M": 20}}, **still)

@@ -25,6 +25,7 @@ def test_run_and_compare_say_that_a_folder_holds_the_template(tmp_path):
     assert NOT_FITTED not in run(Scenario.load(tmp_path / "best" / "fitted.toml")).summary["finding"]
 
 
+@pytest.mark.slow
 def test_a_fit_without_a_scenario_stores_its_best_fit_and_gets_no_such_sentence(tmp_path):
     found = fit(yearly([30, 34, 41, 47]), electorate=1000, starts=1, out=tmp_path / "own")
     stored = Scenario.load(tmp_path / "own")

@@ -84,6 +84,7 @@ def test_analyze_has_shares_and_invasion_numbers_but_no_thresholds():
     assert "voter" not in said(result)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "key", "ends", "points"),
     [
@@ -92,7 +93,6 @@ def test_analyze_has_shares_and_invasion_numbers_but_no_thresholds():
         ("complex-contagion", "model.rates.leave", (0.5, 3), [("border", 2)]),  # where 1 / (1 + leave) is 1/3
     ],
 )
-@pytest.mark.slow
 def test_bifurcations_are_at_their_closed_forms(name, key, ends, points):
     found = bifurcation(scenario(name), vary={key: ends}).summary["points"]
     assert [(point["kind"], pytest.approx(point["value"], rel=1e-4)) for point in found] == points

@@ -124,7 +124,7 @@ def test_intervals_cover_about_95_percent(trials):
     assert 0.945 < np.mean(coverage) < 0.965 and min(coverage) > 0.925
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_no_deaths_give_a_bound_and_splitting_finds_the_rare_chance():
     result = extinction(group(100, 25, 50), method=["simulation", "splitting"], particles=1000, repeats=16)
     assert result.summary["simulation"]["high"] == pytest.approx(1 - 0.025**0.01) and "below 3.62%" in repr(
@@ -151,7 +151,7 @@ def test_splitting_agrees_with_plain_simulation_on_a_graph(of, keys):
     ("size", "voters", "options", "chance"),
     [
         (60, 35, {"particles": 400, "repeats": 12}, 4.58e-6),
-        pytest.param(100, 60, {}, 2.72e-10, marks=pytest.mark.slow),
+        (100, 60, {}, 2.72e-10),
     ],
 )
 @pytest.mark.thorough
@@ -310,7 +310,7 @@ def test_the_exact_core():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_simulated_core_brackets_the_exact_one(monkeypatch):
     monkeypatch.setattr("experiments.studies.core.compute.why_not_exact_core", lambda *_: "it is ruled out")
     result = core(scenario("activist-core", population__size=100, run__replicates=3000))

@@ -36,6 +36,7 @@ def exact_log_likelihood(size, joining, leaving, times, counts):
     return total
 
 
+@pytest.mark.slow
 def test_the_gaussian_filter_is_near_the_exact_likelihood_of_large_counts():
     times = [0, 0.3, 1, 1.1, 3, 4.5]
     counts = [2000, 2150, 2530, 2560, 3230, 3700]
@@ -50,6 +51,7 @@ def test_the_gaussian_filter_is_near_the_exact_likelihood_of_large_counts():
     assert gaussian.max() == pytest.approx(max(exact), abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_gaussian_filter_standardises_wandering_series():
     """Its misses must have mean 0 and variance 1, and be uncorrelated."""
     values = {
@@ -80,6 +82,7 @@ def likelihood_ratios(problem, exact, repeats=400):
     return np.exp([problem.filtered(np.empty(0), numbers, 1, rng)[0] - exact for _ in range(repeats)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [0, 0.2])
 def test_the_particles_are_unbiased_for_the_master_equation_with_voters_unseen(error):
     size = 14
@@ -196,7 +199,7 @@ def test_a_backtest_uses_only_what_was_known_and_says_when_the_walk_wins(tmp_pat
     assert Result.load(first.save(tmp_path / "saved")).summary["backtest"] == scores
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_folder_repeats_on_other_workers_and_keeps_the_dates(tmp_path):
     dates = ["2001-03-01", "2002-05-01", "2004-01-15", "2005-03-01", "2006-03-01"]
     pd.DataFrame({"date": dates, "members": [41, 35, 28, 33, 36]}).to_csv(
@@ -215,6 +218,7 @@ def test_a_folder_repeats_on_other_workers_and_keeps_the_dates(tmp_path):
     assert any("not a prediction of elections" in line for line in first.summary["details"])
 
 
+@pytest.mark.slow
 def test_sampling_that_has_not_converged_is_named(monkeypatch):
     monkeypatch.setattr(sampling, "ROUND", 2)
     monkeypatch.setattr(sampling, "MOST_ROUNDS", 1)

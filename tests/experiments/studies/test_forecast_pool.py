@@ -39,7 +39,7 @@ def test_a_rival_knows_nothing_after_its_last_count():
     assert rivals.fitted(times, counts, 1, [9, 29])[0] == rivals.fitted(times[:10], counts[:10], 1, [9])[0]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_model_keeps_the_weight_where_it_is_right_and_loses_it_where_it_cannot_be():
     rng = np.random.default_rng(1)
     leaving = [50_000]
@@ -93,7 +93,7 @@ def test_flows_that_cannot_be_right_are_not_used(caplog):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_pool_neither_outlives_a_ban_nor_hides_a_coming_change():
     settled = yearly((5000 * np.random.default_rng(1).lognormal(0, 0.02, 16)).round())
     keywords = {"data": settled, "ahead": 2, "fix": {"leave": 0.02}, "workers": 1}

@@ -21,6 +21,7 @@ def gain(result, number=0):
     return result.summary["what_ifs"][number]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("what_if", "wanted"),
     [

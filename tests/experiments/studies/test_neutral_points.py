@@ -38,6 +38,7 @@ def test_the_fair_voter_model_has_a_line_of_equilibria():
     assert "every share is one" in text(result)
 
 
+@pytest.mark.slow
 def test_a_critical_epidemic_attracts_every_start():
     """x' = -x^2."""
     result = analyze(declared("SI", [("S", "I", 1, "I"), ("I", "S", 1)], {"I": 20}))
@@ -83,6 +84,7 @@ def test_any_core_survives_just_above_the_threshold():
     assert result.summary["critical_core"] == 0
 
 
+@pytest.mark.slow
 def test_the_critical_core_is_named_in_the_founders_state():
     """A' = 10 A^2 (1 - A - I) - A, and I recruits nobody."""
     rows = [("S", "A", 10, "A", 2), ("A", "I", 1), ("I", "S", 5)]

@@ -26,7 +26,10 @@ def joining(rate="age / 100", people=PEOPLE, **values):
     return scenario.replace(given | {"transition.2.wait.weibull": 2}).replace(values)
 
 
-@pytest.mark.parametrize("engine", ["compiled", pytest.param("mesa", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "engine",
+    [pytest.param("compiled", marks=pytest.mark.slow), pytest.param("mesa", marks=pytest.mark.thorough)],
+)
 def test_who_joins_and_how_long_they_stay(engine, folder):
     runs = 4000 if engine == "compiled" else 800
     result = experiments.run(joining(**{"run.engine": engine, "run.replicates": runs}))
@@ -124,7 +127,7 @@ def test_the_log_has_both_changes_of_a_pair_and_each_wait():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_splitting_takes_a_table_and_pairs_and_refuses_what_it_cannot_copy():
     rows = [("S", "M", 1, "M"), ("M", "S", 1), ("M", "S", 0.3, "M")]
     values = {"population.nodes": pd.DataFrame({"x": np.linspace(4, 12, 10)}), "attributes.x.column": "x"}
@@ -138,7 +141,7 @@ def test_splitting_takes_a_table_and_pairs_and_refuses_what_it_cannot_copy():
         experiments.extinction(scenario.replace({"transition.2.wait": "fixed"}), method="splitting")
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "values",
     [
@@ -163,6 +166,7 @@ def sis_with(attributes, joining, leaving, **more):
     return Scenario(tables | start | {"attributes": attributes} | more)
 
 
+@pytest.mark.slow
 def test_the_invasion_number_of_a_large_table_is_the_mean_over_its_rows():
     rows = pd.DataFrame(np.random.default_rng(1).gamma(1.5, size=(3000, 2)), columns=["a", "c"])
     columns = {name: {"column": name} for name in rows}

@@ -47,6 +47,7 @@ def result():
     return experiments.run(independent())
 
 
+@pytest.mark.slow
 def test_shares_and_presence_by_place(result):
     share = members_share(2)
     assert list(result.tables["places"]) == ["place", "time", "s", "m", "present"]
@@ -162,6 +163,7 @@ def test_simulation_splitting_and_the_master_equation_agree():
     assert abs(found["splitting"]["probability"] - chance) < high - low
 
 
+@pytest.mark.slow
 def test_founders_go_where_the_branching_process_is_best_and_stop_once_they_hold():
     lean = np.array([1, 1.2, 2.5, 1.5])
     places = {"file": table([10**6] * 4, lean=lean), "mixing": "size", "local": 1}

@@ -142,6 +142,7 @@ def test_on_a_regular_graph_more_people_do_not_help_and_pairs_explain_it(degree)
     assert 10 * summary["rows"][-1]["pair_distance"] < summary["rows"][-1]["mean_field_distance"]
 
 
+@pytest.mark.slow
 def test_the_gap_closes_as_the_degree_grows():
     rows = converge(
         scenario(population__network="regular", population__size=3000, run__replicates=40),
