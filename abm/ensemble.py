@@ -23,7 +23,7 @@ from abm.population.arguments import setup_from_arguments, split_keywords, with_
 from abm.population.settings import ENGINES
 from abm.population.setup import Behaviour, SimulationSetup
 from ode._support import checks
-from ode.model.keywords import ScenarioLike, arguments_for
+from ode.model.keywords import ScenarioLike, arguments_for, refuse_a_name
 from ode.model.parameters import Parameters
 from ode.model.structure import is_papers
 from ode.model.table import by_state
@@ -276,9 +276,12 @@ def _taking_scenarios(function: Callable[Arguments, pd.DataFrame]) -> _Simulate[
 
     @functools.wraps(function)
     def call(parameters: Any = None, population: Any = None, **keywords: Any) -> pd.DataFrame:
+        refuse_a_name(parameters)
         keywords = with_seed_as_rng(parameters, keywords)
         if isinstance(parameters, ScenarioLike):
             return plain(**arguments_for(parameters, "simulate", keywords | {"population": population}))
+        if "until" not in keywords:
+            raise checks.InputError("give a Scenario, or a model with its `population` and `until`")
         return plain(parameters, population, **keywords)
 
     return cast(_Simulate[Arguments], call)

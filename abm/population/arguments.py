@@ -16,7 +16,7 @@ from abm.population.setup import SimulationSetup
 from ode._support import checks
 from ode._support.checks import InputError
 from ode.model import expression, paper
-from ode.model.keywords import gathered, rate_keywords, with_rates
+from ode.model.keywords import gathered, note_shadowed, rate_keywords, with_rates
 from ode.model.parameters import EXPRESSIBLE, RATES, Parameters
 from ode.model.schedule import rules_of
 from ode.model.strategy import strategy_of
@@ -142,6 +142,7 @@ def split_keywords(
     given = checks.known_keys("", keywords, dict.fromkeys([*_SETTINGS, *_LATER, *model_keys, *named]))
     later = [key for key in _LATER if key not in named or not _is_a_rate(given.get(key))]
     settings = {key: given.pop(key) for key in list(given) if key in (*_SETTINGS, *later)}
+    note_shadowed(named, [key for key in settings if key not in _LATER and _is_a_rate(settings[key])])
     beside = place_settings(settings.get("places")), settings.get("attributes"), names_in_ties(settings)
     if parameters is None:
         model = gathered(given, named)

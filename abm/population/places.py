@@ -71,12 +71,16 @@ def _sizes(settings: PlaceSettings, geography: Geography) -> np.ndarray:
             )
         return geography.sizes
     sizes = apportioned(geography.sizes, settings.scale_to)
-    if not sizes.all():
-        raise InputError(
-            f"scaled to {settings.scale_to:,} people in all, {geography.names[int(sizes.argmin())]} has"
-            f" nobody; {-(-total // int(geography.sizes.min())):,} are enough"
-        )
-    return sizes
+    if sizes.all():
+        return sizes
+    if settings.scale_to < len(sizes):
+        raise InputError(f"places.scale_to, {settings.scale_to:,}, is fewer than the {len(sizes):,} places")
+    notices.warning(
+        f"Scaled to {settings.scale_to:,} people in all, {geography.names[int(sizes.argmin())]} would have"
+        f" nobody. So each place gets one person first, which makes the smallest too large;"
+        f" {-(-total // int(geography.sizes.min())):,} would keep the proportions."
+    )
+    return 1 + apportioned(geography.sizes, settings.scale_to - len(sizes))
 
 
 def _mixing(settings: PlaceSettings, geography: Geography, sizes: np.ndarray) -> Mixing:

@@ -14,6 +14,7 @@ from experiments.report.words import capitalised
 from experiments.scenario import variation
 from experiments.scenario.settings import Settings
 from ode._support import checks
+from ode._support.checks import InputError
 from ode.model import expression
 from ode.model.parameters import Parameters
 from ode.model.structure import founder_state
@@ -113,6 +114,22 @@ def _least(key: str, numbers: dict[str, float], first: float, step: float) -> fl
     return 0
 
 
+def _allows(scenario: Settings, key: str, value: float) -> bool:
+    try:
+        return bool(scenario.replace({key: value}).rate_sets)
+    except InputError:
+        return False
+
+
+def _valid_range(opened: Settings, key: str, first: float, step: float, high: float) -> tuple[float, float]:
+    """A named rate may be a divisor, or a share that a formula takes from 1."""
+    tops = [high, 1.0] if first <= 1 < high else [high]
+    return (
+        0 if _allows(opened, key, 0) else min(step, first),
+        next((top for top in tops if _allows(opened, key, top)), high),
+    )
+
+
 def _rates(scenario: Settings, opened: Settings) -> list[Control]:
     """Ranges come from the scenario as opened, so that they stay put while a slider moves."""
     first_values = variation.model_numbers(opened)
@@ -123,6 +140,10 @@ def _rates(scenario: Settings, opened: Settings) -> list[Control]:
         step = float(f"1e{math.floor(math.log10(abs(first) or 1)) - 2}")
         is_share = key in ("model.p", "model.sigma") and first <= 1
         symbol, label = _rate_words(scenario.parameters, key)
+        low = _least(key, numbers, first, step)
+        high = 1 if is_share else float(f"{3 * abs(first) or 1:.2g}")
+        if key.startswith("model.rates."):
+            low, high = _valid_range(opened, key, first, step, high)
         controls.append(
             Control(
                 key=key,
@@ -131,8 +152,8 @@ def _rates(scenario: Settings, opened: Settings) -> list[Control]:
                 help=key,
                 value=value,
                 restarts=key == "model.p",
-                low=min(value, _least(key, numbers, first, step)),
-                high=1 if is_share else float(f"{3 * abs(first) or 1:.2g}"),
+                low=min(value, low),
+                high=high,
                 step=step,
             )
         )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from ode.model.parameters import class_shares
 MOST_PEOPLE = 2000  # in the run on show
 MOST_IN_PLACES = 100_000
 FEWEST_PEOPLE = 10
+NOTICEABLY = 1.2  # times larger
 MOST_CONTACTS = 30
 NAMED = "named"  # the placement of people who are given by name or by an attribute
 _PORTABLE = ("coupling", "degree", "rewire", "homophily", "fresh_graph")
@@ -81,18 +83,37 @@ def _strategy_in_shares(scenario: Settings, size: int) -> dict[str, Any]:
     return values
 
 
+def _larger_share(factor: float) -> str:
+    """Of a group so small that one person on show stands for more than all of it."""
+    if factor < NOTICEABLY:
+        return ""
+    times = f"{factor:,.0f}" if factor >= 10 else f"{factor:.1f}"
+    return (
+        f" On show, the run and its ODE start from about {times} times the true share, so only the ensemble"
+        " tells this party's fate."
+    )
+
+
 def _places_scaled_down(scenario: Settings) -> tuple[Settings, str]:
     assert scenario.population.places is not None
     full = _size_of_places(scenario.population.places)
     if full <= MOST_IN_PLACES:
         return scenario, ""
+    values = {"places.scale_to": MOST_IN_PLACES, **_strategy_in_shares(scenario, full)}
     notice = (
         f"The run on show is scaled down from {full:,} people to {MOST_IN_PLACES:,}, founders too, so chance"
         " matters more in it. The ensemble and the download have the full size."
     )
-    return scenario.replace(
-        {"places.scale_to": MOST_IN_PLACES, **_strategy_in_shares(scenario, full)}
-    ), notice
+    placed = scenario.initial.places or {}
+    totals = sum(map(Counter, placed.values()), Counter[str]())
+    factors = {state: math.ceil(full / MOST_IN_PLACES / total) for state, total in totals.items()}
+    if max(factors.values(), default=1) > 1:  # else they would round to nobody
+        values["initial.places"] = {
+            place: {state: count * factors.get(state, 1) for state, count in counts.items()}
+            for place, counts in placed.items()
+        }
+        notice += _larger_share(max(full / MOST_IN_PLACES / total for total in totals.values()))
+    return scenario.replace(values), notice
 
 
 @functools.lru_cache(maxsize=4)
@@ -119,6 +140,8 @@ def scaled_down(scenario: Settings) -> tuple[Settings, str]:
         f"The run on show is scaled down from {full.size:,} people to {MOST_PEOPLE:,}, with {start} in place"
         f" of {full_start}, so chance matters more in it. The ensemble and the download have the full size."
     )
+    gains = [counts[state] / count * full.size / MOST_PEOPLE for state, count in full.counts.items() if count]
+    notice += _larger_share(max(gains, default=1))
     if scenario.strategy.moves or scenario.strategy.triggers:
         notice += " Moves and conditions are scaled alike."
     return shown, notice

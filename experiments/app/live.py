@@ -13,7 +13,7 @@ from abm.mesa_support.state import state_of
 from abm.mesa_support.stepping import advance
 from abm.model import VoterModel
 from abm.population.setup import SimulationSetup
-from experiments.app.scene import MOST_DRAWN, live_ties, recruits
+from experiments.app.scene import MOST_DRAWN, live_ties, recruited_state, recruits
 from experiments.app.theory import followed, is_plain, whole_path
 from experiments.report import words
 from experiments.scenario.settings import Settings
@@ -23,7 +23,7 @@ from ode.model.moves import Move
 from ode.model.parameters import Parameters, rate_values
 from ode.model.places import Place
 from ode.model.strategy import Agenda
-from ode.model.structure import founder_state, party_or_movement
+from ode.model.structure import party_or_movement
 from ode.model.table import by_state
 
 TICKS = 500  # up to run.until
@@ -147,7 +147,7 @@ class LiveRun:
         people = np.flatnonzero(self.state.states() == FIRST)
         if self.state.places and place is not None:
             people = people[self.state.places.homes[people] == place]
-        target = founder_state(setup.parameters) or len(setup.states) - 1
+        target = recruited_state(setup.parameters)
         self._move(
             self.model.rng.permutation(people)[: recruits(setup, place)].tolist(), FIRST, target, place
         )

@@ -26,6 +26,7 @@ def map_of(places: Places, settings: PlaceSettings | None) -> dict[str, Any]:
         "width": width,
         "height": height,
         "order": order,
+        "hasDots": atlas.kind == "dots",
         "shapes": [
             "".join("M" + " ".join(map(str, ring.ravel())) + "z" for ring in rings) for rings in shapes
         ],

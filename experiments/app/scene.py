@@ -13,12 +13,13 @@ from abm.population.settings import Population
 from abm.population.setup import SimulationSetup
 from experiments.app.outlines import map_of
 from experiments.report import drawing, groups, style, words
+from experiments.report.meanings import PARAMETERS
+from experiments.report.model import arrow_terms, joined, model_summary
 from experiments.report.phase_plane import plane_states
-from experiments.report.typeset import in_symbols, symbols_beside
-from ode.model.equations import personal_rate
-from ode.model.parameters import Parameters, all_transitions
+from experiments.report.typeset import symbols_beside
+from ode.model.parameters import EXPRESSIBLE, Parameters, all_transitions
+from ode.model.schedule import schedule
 from ode.model.structure import founder_state, party_or_movement, state_nouns
-from ode.model.ties import Ties
 
 MOST_DRAWN = 5000  # people
 MOST_TIES = 12_000
@@ -82,16 +83,18 @@ def _picture(setup: SimulationSetup, source: str) -> dict[str, Any]:
 
 def _states(parameters: Parameters) -> list[dict[str, str]]:
     nouns = state_nouns(parameters)
+    plurals = groups.plurals(parameters)
     states = []
     for look in style.looks(parameters):
-        noun = nouns.get(look.state)
+        many = plurals.get(look.state)
+        is_labelled = look.state in (parameters.labels or {})
         states.append(
             {
                 "state": look.state,
                 "name": look.name if look.name != look.state else f"Share in {look.state}",
                 "colour": look.colour,
-                "one": noun or f"in {look.state}",
-                "many": f"{noun}s" if noun else f"in {look.state}",
+                "one": f"among the {many}" if is_labelled else nouns.get(look.state, f"in {look.state}"),
+                "many": many or f"in {look.state}",
             }
         )
     return states
@@ -99,19 +102,18 @@ def _states(parameters: Parameters) -> list[dict[str, str]]:
 
 def _arrows(parameters: Parameters) -> list[dict[str, Any]]:
     """One for each pair of states, with one person's rate in symbols."""
-    symbols = symbols_beside({*parameters.states, *(parameters.rates or {})})
-    rates: dict[tuple[int, int], list[str]] = {}
-    for transition in all_transitions(parameters):
-        rate = personal_rate(transition, several_classes=False, ties=Ties())
-        ends = parameters.states.index(transition.source), parameters.states.index(transition.target)
-        rates.setdefault(ends, []).append(in_symbols(rate, symbols))
-    return [{"source": old, "target": new, "rate": " + ".join(terms)} for (old, new), terms in rates.items()]
+    symbols = symbols_beside({*parameters.states, *(parameters.rates or {})}, ())  # as the sliders have them
+    terms = arrow_terms(model_summary(schedule(parameters), None), symbols)
+    return [{"source": old, "target": new, "rate": joined(own.values())} for (old, new), own in terms.items()]
 
 
 def diagram(parameters: Parameters) -> dict[str, Any]:
     caption = "One person's rates; a state's name stands for its share of their contacts."
     if parameters.mu:
         caption += f" Newcomers enter {parameters.states[0]}."
+    for name in EXPRESSIBLE:
+        if isinstance(formula := getattr(parameters, name, None), str):
+            caption += f" {PARAMETERS[name].symbol} = {formula}."
     if len(parameters.classes) > 1:
         caption += " Classes are not drawn."
     return {"states": _states(parameters), "arrows": _arrows(parameters), "caption": caption}
@@ -137,6 +139,13 @@ def live_ties(ties: LiveTies) -> dict[str, Any]:
     )
 
 
+def recruited_state(parameters: Parameters) -> int:
+    """The founders' or, without a party, the first that wins people over."""
+    causes = {state for one in all_transitions(parameters) for state in one.by or ()}
+    winning = (number for number, state in enumerate(parameters.states) if number and state in causes)
+    return founder_state(parameters) or next(winning, len(parameters.states) - 1)
+
+
 def recruits(setup: SimulationSetup, place: int | None) -> int:
     """Those whom a canvass wins, or who found a branch in that place."""
     if setup.places and place is not None:
@@ -158,7 +167,7 @@ def scene(setup: SimulationSetup, population: Population, dt: float) -> dict[str
     contacts = None
     if setup.network is not None:
         contacts = np.diff(setup.network.in_adjacency.indptr)[:MOST_DRAWN].tolist()
-    founders = groups.people_in(parameters, [founder_state(parameters) or len(setup.states) - 1])
+    founders = groups.people_in(parameters, [recruited_state(parameters)])
     picture = _picture(setup, population.source)
     if setup.places and setup.mixes_by_place:
         picture = {

@@ -35,6 +35,7 @@ _networks: weakref.WeakValueDictionary[object, Network] = weakref.WeakValueDicti
 
 def _nobody(shown: Settings, setup: SimulationSetup) -> str:
     given = [setup.states.index(state) for state, start in shown.starts.items() if start.value]
+    given += [setup.states.index(state) for state in shown.initial.columns or () if state in setup.states]
     if empty := [state for state in given if not setup.start[state]]:
         people = groups.people_in(setup.parameters, empty)
         return f"At this size the starting share of {people} rounds to nobody."
@@ -93,6 +94,7 @@ class Session:
         self.controls = {control.key: control for control in controls}
         notes = (scenario.description, _party(setup), scaled, _nobody(shown, setup), note)
         self.notes = [text for text in notes if text]
+        self._adjustments: list[str] = []
         self._shown = shown
         self.stop_ensemble()
 
@@ -106,6 +108,7 @@ class Session:
             "controls": controls,
             "diagram": diagram(self.scenario.parameters),
             "notes": self.notes,
+            "adjustments": self._adjustments,
         }
         return {"settings": settings}
 
@@ -149,8 +152,9 @@ class Session:
                 scattered = changed.replace({"initial.placement": None})
                 self._adopt(scattered, self.opened, restart=True, note=note)
             if not control.options and self.controls[control.key].value != wanted:
-                self.notes.append(_did_not_fit(self.controls[control.key], wanted))
-            self.notes += _adjusted(before, self.controls, control.key)
+                self._adjustments.append(_did_not_fit(self.controls[control.key], wanted))
+            self._adjustments += _adjusted(before, self.controls, control.key)
+            self.notes += self._adjustments
             return self._settings_view() | (self._new_run_view() if control.restarts else self._run_view())
 
     def restart(self) -> Reply:

@@ -31,6 +31,7 @@ from experiments.scenario import bundled, inputs
 from experiments.scenario.keys import FITTED
 from experiments.scenario.reading import SCENARIO, load_settings
 from experiments.scenario.settings import Settings, plain
+from experiments.scenario.variation import refuse_idle_shares
 from experiments.storage.folder import Folder
 from ode._support.notices import NoticeCollector, notices
 from ode.model.schedule import schedule
@@ -196,6 +197,9 @@ def perform(
         if scenario and study.options.takes_several:
             scenario, *others = several.gathered(study.name, [scenario, *others])
         request = _request(study, scenario, others, given)
+        refuse_idle_shares(
+            request.scenario, [axis.key for axis in getattr(request.options, "vary", None) or ()]
+        )
         identity = study_id(request.tables, request.files)
         seed = request.scenario.run.seed
         folder = None

@@ -48,8 +48,9 @@ _THEORIES = {
     "pair approximation": "a pair approximation, which follows the states at both ends of a tie",
     "degree-based": "a degree-based mean field, which takes the ends of a tie to be independent",
     "linear noise": "van Kampen's linear noise approximation",
-    "with the founders' influence": "mean-field ODEs that follow the founders' influence",
-    "branching": "a branching process, in which recruits do not meet",
+    "1/n correction": "the correction of order 1/N to the mean, from the system-size expansion",
+    "with the founders' influence|founders mean field": "mean-field ODEs that follow the founders' influence",
+    "branching|unlimited p": "a branching process, in which recruits do not meet",
     "master equation": "the master equation",
 }
 _SOURCE_KEYS = {"population.network", "population.file", "places.file", "places.mixing", "places.commuting"}
@@ -205,9 +206,11 @@ def _people(study: Account, own: Procedure) -> list[str]:
         if population.coupling and "population.coupling" not in study.varied and own.shows_model:
             said.append(f"{_COUPLINGS[population.coupling]} ({population.coupling} coupling).")
     said += _rewiring(study)
-    unequal = (population.influence and population.influence_sd) or population.influence_attribute
-    if unequal or study.scenario.initial.founder_influence not in (None, 1):
+    if (population.influence and population.influence_sd) or population.influence_attribute:
         said.append("People differ in influence.")
+    factor = study.scenario.initial.founder_influence
+    if factor not in (None, 1) and "initial.founder_influence" not in (*study.varied, *own.differing):
+        said.append(f"The founders' influence is multiplied by {factor:g}.")
     return said
 
 
@@ -230,9 +233,14 @@ def _placement(study: Account, own: Procedure) -> list[str]:
 
 
 def _theories(quoted: Sequence[str], said: list[str]) -> list[str]:
-    """Those that the report quotes, and the paragraph has not named."""
+    """Those that the report quotes or has a table of, and the paragraph has not named."""
     used = " ".join(line for line in quoted if "is left out" not in line).lower()
-    named = [text for word, text in _THEORIES.items() if word in used and word not in " ".join(said).lower()]
+    so_far = " ".join(said).lower()
+    named = [
+        text
+        for pattern, text in _THEORIES.items()
+        if re.search(pattern, used) and not re.search(pattern, so_far)
+    ]
     if re.search(r"\bode\b|mean field", used) and not re.search("ODE|mean.field", " ".join(said)):
         named.insert(0, "the mean-field ODEs")
     return [f"For theory we used {checks.listing(named, 'and')}."] if named else []
@@ -275,7 +283,7 @@ def methods(
     said += _variation(study)
     said += own.sentences
     if own.shows_model:
-        said += _theories(quoted, said)
+        said += _theories([*quoted, *(name.replace("_", " ") for name in study.tables)], said)
     if study.simulated:
         said += _engine(study, own)
     software = f"The software was Groundswell {versions['groundswell']} on Python {versions['python']}"

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from experiments.report.style import state_colours
@@ -74,15 +74,22 @@ def _arrow(source: complex, target: complex, text: str) -> dict[str, Any]:
 
 
 def _symbols(model: Mapping[str, Any]) -> dict[str, str]:
-    return symbols_beside([*model["states"], *model.get("named_rates", ())])
+    return symbols_beside(model["states"], model.get("named_rates", ()))
 
 
-def _labels(model: Mapping[str, Any]) -> dict[tuple[int, int], str]:
-    """By the states at its ends, one person's rate along each arrow. Classes are not told apart."""
+def joined(terms: Collection[str]) -> str:
+    """Rates add up, but a meeting or a wait is no rate."""
+    worded = [term for term in terms if term.startswith("on meeting ") or ", after " in term]
+    rates = " + ".join(term for term in terms if term not in worded)
+    return "; or ".join(filter(None, [rates, *dict.fromkeys(worded)]))
+
+
+def arrow_terms(model: Mapping[str, Any], symbols: dict[str, str]) -> dict[tuple[int, int], dict[int, str]]:
+    """By the states at an arrow's ends, and by row, one person's rate. Classes are not told apart."""
     states = model["states"]
     terms: dict[tuple[int, int], dict[int, str]] = {}
     for number, transition in enumerate(model["transitions"], start=1):
-        rate = in_symbols(transition.get("plain_rate", transition["rate"]), _symbols(model))
+        rate = in_symbols(transition.get("plain_rate", transition["rate"]), symbols)
         changes = {
             (state, transition.get("contact_to", state)): f"on meeting {transition['from']}"
             for state in transition["by"]
@@ -91,8 +98,13 @@ def _labels(model: Mapping[str, Any]) -> dict[tuple[int, int], str]:
         for (old, new), text in changes.items():
             if old != new:
                 terms.setdefault((states.index(old), states.index(new)), {})[number] = text
-    labels = {ends: " + ".join(own.values()) for ends, own in terms.items()}
-    for ends, own in terms.items():
+    return terms
+
+
+def _labels(model: Mapping[str, Any]) -> dict[tuple[int, int], str]:
+    labels = {}
+    for ends, own in arrow_terms(model, _symbols(model)).items():
+        labels[ends] = joined(own.values())
         if len(labels[ends]) > LONGEST_LABEL:
             labels[ends] = f"see row{'s' * (len(own) > 1)} {', '.join(map(str, own))}"
     return labels

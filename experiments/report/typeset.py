@@ -4,26 +4,24 @@ import html
 import re
 from collections.abc import Collection
 
-from experiments.report.meanings import PARAMETERS
+from experiments.report.meanings import PARAMETERS, symbol_of
 
 _TOKEN = re.compile(r"(?:ended_waits|meetings)\(.*?\)|\d[\d.]*(?:e[-+]?\d+)?|\w+(?:\[class\])?|>=|\S")
 _OPERATORS = {"*": "\u22c5", "-": "\u2212", ">=": "\u2265"}
 
 
-def symbols_beside(own_names: Collection[str]) -> dict[str, str]:
-    """The Greek letter of each of the paper's rates. A model's own names stay as they are written."""
-    return {
-        name: meaning.symbol
-        for name, meaning in PARAMETERS.items()
-        if name not in own_names and meaning.symbol
-    }
+def symbols_beside(as_written: Collection[str], named_rates: Collection[str]) -> dict[str, str]:
+    """The Greek letter of each rate that spells one. A state's name, say, stays `as_written`."""
+    return {name: symbol_of(name) for name in (*PARAMETERS, *named_rates) if name not in as_written}
 
 
-def in_symbols(rate: str, symbols: dict[str, str]) -> str:
-    """On one line."""
+def in_symbols(text: str, symbols: dict[str, str]) -> str:
+    """A rate on one line, with any words on its wait."""
+    rate, after, wait = text.partition(", after ")
     rate = re.sub(r"\w+", lambda name: symbols.get(name[0], name[0]), rate)
     rate = re.sub(r"\d\.\d{5,}", lambda number: f"{float(number[0]):.3g}", rate)
-    return rate.replace(" * ", "\u00b7").replace(">=", "\u2265")
+    rate = re.sub(r" ?\* ?", "\u00b7", rate).replace(">=", "\u2265").replace("sqrt(", "\u221a(")
+    return rate + after + wait
 
 
 def _element(token: str, symbols: dict[str, str]) -> str:
@@ -44,8 +42,12 @@ def _items(tokens: list[str], symbols: dict[str, str]) -> list[str]:
     while tokens and (token := tokens.pop(0)) != ")":
         item = _element(token, symbols)
         if token == "(":
-            item = f"<mrow>{item}{''.join(_items(tokens, symbols))}<mo>)</mo></mrow>"
-            if items and re.fullmatch(r"<mi>\w+</mi>", items[-1]):  # a function
+            inside = "".join(_items(tokens, symbols))
+            item = f"<mrow>{item}{inside}<mo>)</mo></mrow>"
+            if items[-1:] == ["<mi>sqrt</mi>"]:
+                items.pop()
+                item = f"<msqrt>{inside}</msqrt>"
+            elif items and re.fullmatch(r"<mi>\w+</mi>", items[-1]):  # a function
                 item = f"<mrow>{items.pop()}{item}</mrow>"
         if (
             items[-1:] == ["<mo>^</mo>"]
@@ -67,6 +69,7 @@ def mathml(equation: str, symbols: dict[str, str]) -> str:
     items = _items(_TOKEN.findall(right), symbols)
     for before, item in zip(["<mo>", *items], items, strict=False):
         if item in ("<mo>+</mo>", "<mo>\u2212</mo>") and not before.startswith("<mo>"):
-            terms.append("")
-        terms[-1] += item
+            terms.append(item.replace("<mo>", '<mo form="infix">'))
+        else:
+            terms[-1] += item
     return " ".join(f'<math displaystyle="true">{term}</math>' for term in terms)

@@ -233,7 +233,8 @@ def _unplace(initial: dict[str, Any]) -> None:
 
 
 def _classes(model: Mapping[str, Any]) -> list[str]:
-    return list(model.get("shares") or ("H", "L"))
+    """None where only the data will name them."""
+    return list(model.get("shares") or (("H", "L") if "p" in model else ()))
 
 
 def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:

@@ -11,8 +11,11 @@ from abm.limit import mean_field_table
 from abm.population.settings import SOURCES
 from experiments.scenario import keys
 from experiments.scenario.settings import Settings, plain
+from experiments.scenario.variation import refuse_idle_shares
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
+from ode.model.keywords import note_shadowed
 from ode.model.paper import CLASS_RATES
 from ode.model.parameters import Parameters
 
@@ -41,6 +44,15 @@ def _people(population: Any) -> dict[str, Any]:
     return {"size" if isinstance(population, Real) else "file": population}
 
 
+def _as_labels(ids: Any) -> Any:
+    """A node that is a tuple goes by its text, as it does in the saved graph."""
+    if isinstance(ids, Mapping):
+        return {state: _as_labels(own) for state, own in ids.items()}
+    if isinstance(ids, list | tuple):
+        return [str(one) if isinstance(one, tuple) else one for one in ids]
+    return ids
+
+
 def _dotted(keywords: Mapping[str, Any], rates: list[str], *, has_graph: bool) -> dict[str, Any]:
     """Each keyword under its key. A named rate that is spelt like another key must go in `rates`."""
     homes = {name: f"model.rates.{name}" for name in rates}
@@ -59,6 +71,10 @@ def _dotted(keywords: Mapping[str, Any], rates: list[str], *, has_graph: bool) -
             key = "initial.columns"
         elif name == "rng" and not isinstance(value, Integral):
             value = seeds.entropy(value)
+        elif has_graph and (name.endswith("_ids") or name == "ids"):
+            value = _as_labels(value)
+        if not key.startswith("model.rates") and isinstance(value, Real):
+            note_shadowed(rates, [name])
         values |= _leaves(key, value)
     return values
 
@@ -105,8 +121,20 @@ def built(model: Any, population: Any, keywords: Mapping[str, Any], name: str) -
     return Settings(tables, name=name, graph=graph)
 
 
+def _note_combinations(model: Mapping[str, Any], keywords: Mapping[str, Any]) -> None:
+    """The scenario's numbers are what is kept, and they may be the paper's combinations."""
+    varied = {name for name in ("beta", "phi", "beta_minus_phi") if keywords.get(name) is not None}
+    if "beta_minus_phi" in model and varied == {"phi"}:
+        notices.warning("The scenario gives beta_minus_phi, which is kept, so beta changes with phi.")
+    moves_beta = varied - {"phi"} or (varied and "beta_minus_phi" in model)
+    if "alpha_beta" in model and moves_beta and keywords.get("alpha_beta") is None:
+        notices.warning("The scenario gives alpha_beta, which is kept, so alpha changes with beta.")
+
+
 def with_keywords(scenario: Settings, keywords: Mapping[str, Any]) -> Settings:
+    refuse_idle_shares(scenario, [f"model.{name}" for name, value in keywords.items() if value is not None])
     tables, graph = _changed(scenario.tables, scenario.population.graph, keywords)
+    _note_combinations(tables["model"], keywords)
     return Settings(tables, name=scenario.name, graph=graph, folder=scenario.folder)
 
 

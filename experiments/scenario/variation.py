@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from numbers import Real
 from typing import Any, NamedTuple
@@ -69,6 +69,16 @@ def model_numbers(scenario: Settings) -> dict[str, float]:
         else:
             found[key] = value
     return {key: value for key, value in found.items() if not isinstance(value, str)}
+
+
+def refuse_idle_shares(scenario: Settings, varied: Iterable[str]) -> None:
+    population = scenario.population
+    if not (population.class_attribute or (population.places and population.places.shares)):
+        return
+    source = "population.class_attribute" if population.class_attribute else "places.shares"
+    for key in varied:
+        if re.fullmatch(r"model\.(p|shares(\..*)?)", key):
+            raise InputError(f"{key} would change nothing, since {source} gives the class shares")
 
 
 class Axis(NamedTuple):

@@ -33,12 +33,21 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     )
 
 
+def _text_columns(path: Path) -> list[str]:
+    """A table of people also has the user's own columns, in which a code may open with a zero."""
+    names = [name for name in pd.read_csv(path, nrows=0) if re.fullmatch(_TEXT_COLUMNS, name)]
+    if names[:1] == ["label"]:
+        cells = pd.read_csv(path, dtype=str, keep_default_na=False)
+        names += [name for name in cells if cells[name].str.match(r"0\d").any()]
+    return names
+
+
 def read_csv(path: Path) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", ".*float_precision"
         )  # older versions of pandas lose digits without it
-        texts = {name: str for name in pd.read_csv(path, nrows=0) if re.fullmatch(_TEXT_COLUMNS, name)}
+        texts = dict.fromkeys(_text_columns(path), str)
         table = pd.read_csv(
             path, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
         )

@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from ode._support import checks
 from ode._support.checks import InputError
+from ode._support.notices import notices
 from ode.model.changes import changed
 from ode.model.parameters import RATES, Parameters
 
@@ -26,6 +28,22 @@ def arguments_for(scenario: ScenarioLike, function: str, keywords: Mapping[str, 
 
 def rate_keywords(parameters: Parameters) -> list[str]:
     return [*RATES, "p", "rates", *(parameters.rates or ())]
+
+
+def note_shadowed(rates: Iterable[str], settings: Iterable[str]) -> None:
+    """Of the keywords that were taken for `settings`, though named `rates` are spelt the same."""
+    for name in sorted(set(rates) & set(settings)):
+        notices.warning(
+            f"The keyword `{name}` is a setting, so the rate {name} is unchanged. To vary that, give"
+            f" rates={{{name!r}: ...}}."
+        )
+
+
+def refuse_a_name(parameters: Any) -> None:
+    if isinstance(parameters, str | os.PathLike):
+        raise InputError(
+            f"only a study takes a scenario's name or path; use Scenario.load({str(parameters)!r})"
+        )
 
 
 def gathered(keywords: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
@@ -51,10 +69,13 @@ def taking_rates(function: Callable[..., T]) -> Callable[..., T]:
 
     @functools.wraps(function)
     def call(parameters: Any, *arguments: Any, **keywords: Any) -> T:
+        refuse_a_name(parameters)
         if isinstance(parameters, ScenarioLike):
             if function.__name__ == "mean_field" and not arguments:
                 return arguments_for(parameters, "mean_field", keywords)
             raise InputError(f"{function.__name__} reads only a model, so give it `scenario.parameters`")
+        if isinstance(parameters, Parameters):
+            note_shadowed(parameters.rates or (), keywords.keys() & own.keys())
         if isinstance(parameters, Parameters) and keywords.keys() - own.keys():
             keywords = checks.known_keys("", keywords, dict.fromkeys([*own, *rate_keywords(parameters)]))
             rates = {name: keywords.pop(name) for name in list(keywords) if name not in own}

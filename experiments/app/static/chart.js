@@ -39,7 +39,7 @@ export function timeAxis(unit, high) {
 export class Chart {
   constructor(canvas, across, up) {
     Object.assign(this, blank(canvas));
-    this.left = 4.2 * this.rem;
+    this.left = Math.max(4.2 * this.rem, 2 * this.rem + this.pen.measureText(up.format(up.high / 4)).width);
     this.right = this.width - 1.3 * this.rem;
     this.top = 0.8 * this.rem;
     this.bottom = this.height - 2.7 * this.rem;

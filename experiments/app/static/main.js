@@ -174,7 +174,7 @@ async function download() {
 }
 
 async function actOn(index) {
-  take(await (view.scene.map ? command("found", { place: index }) : command("convert", { person: index })));
+  await (view.scene.map ? whileBusy("found", { place: index }) : whileBusy("convert", { person: index }));
 }
 
 async function restore({ scenario, changes }) {
@@ -192,7 +192,7 @@ async function start() {
   byId("play").onclick = whenSettled(async () => (playing ? pause() : play()));
   byId("step").onclick = whenSettled(() => play(STEP_TICKS));
   byId("restart").onclick = whenSettled(() => whileBusy("restart"));
-  byId("canvass").onclick = whenSettled(async () => take(await command("canvass")));
+  byId("canvass").onclick = whenSettled(() => whileBusy("canvass"));
   byId("ensemble").onclick = whenSettled(toggleEnsemble);
   byId("download").onclick = whenSettled(download);
   byId("shade").onchange = redraw;

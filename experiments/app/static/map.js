@@ -30,7 +30,7 @@ export class PlaceMap {
     pen.save();
     pen.translate(...this.corner);
     pen.scale(this.scale, this.scale);
-    pen.strokeStyle = "white";
+    pen.strokeStyle = map.hasDots ? "#6b7580" : "white";
     pen.lineWidth = (map.order.length > 1000 ? 0.2 : 0.8) / this.scale;
     for (const place of map.order) {
       pen.fillStyle = colour(frame.places[place] / map.sizes[place]);
@@ -64,7 +64,10 @@ export class PlaceMap {
     if (!this.spots.length) return null;
     const pen = (this.probe ??= document.createElement("canvas").getContext("2d"));
     const [x, y] = [offsetX, offsetY].map((value, axis) => (value - this.corner[axis]) / this.scale);
-    return this.map.order.findLast((place) => pen.isPointInPath(this.paths[place], x, y)) ?? null;
+    const under = this.map.order.filter((place) => pen.isPointInPath(this.paths[place], x, y));
+    if (!this.map.hasDots) return under.at(-1) ?? null;
+    const distance = (place) => Math.hypot(this.map.centres[place][0] - x, this.map.centres[place][1] - y);
+    return under.sort((one, other) => distance(one) - distance(other))[0] ?? null; // dots may overlap
   }
 
   key({ scene }) {

@@ -36,7 +36,7 @@ export function showScene({ caption, unit, canvass, map }) {
   byId("canvass").title = canvass;
   byId("act").hidden = true;
   write("people-caption", caption);
-  write("rates-caption", `per ${unit}; a change acts from now on`);
+  write("rates-caption", `time in ${unit}s; changes act at once`);
 }
 
 export function showTheory({ thresholds, sentences }) {
@@ -79,6 +79,7 @@ function draw() {
   if (!view.frame) return;
   showStatus(view);
   write("notes", [...view.settings.notes, ...view.frame.notes].join(" "));
+  write("adjustments", view.settings.adjustments.join(" "));
   showShades();
   showSurvival(view);
   byId("theory-card").classList.toggle("stale", view.theory?.rates !== view.frame.rates);

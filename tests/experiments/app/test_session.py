@@ -6,6 +6,7 @@ import re
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from experiments import Scenario
@@ -15,6 +16,7 @@ from experiments.app.ensembles import ensemble_view
 from experiments.app.live import TICKS
 from experiments.app.session import Session
 from experiments.scenario import bundled
+from experiments.scenario.public import settings_of
 from experiments.scenario.reading import load_settings
 from experiments.scenario.settings import Settings
 from ode import mean_field
@@ -274,3 +276,33 @@ def test_tabs_share_a_graph_and_go_when_closed_idle_or_too_large(monkeypatch):
     kept._most_bytes = kept._bytes() - 1
     kept.tidy()
     assert kept.get(old) is None and kept.get(new) is not None
+
+
+def test_a_party_that_is_larger_on_show_is_said_to_be():
+    session = session_of(population__size=10**6, initial__voters=0, initial__members=20)
+    assert "about 25 times the true share" in " ".join(session.notes)
+
+
+def test_scaling_places_down_keeps_a_hamlet_and_a_founder():
+    towns = pd.DataFrame({"name": ["City", "Town", "Hamlet"], "size": [10**7, 20_000, 10]})
+    rates = Scenario.load().parameters
+    places = {"file": towns, "mixing": "size", "local": 0.5}
+    session = Session(settings_of(Scenario(rates, places=places, initial={"places": {"Town": {"M": 20}}})))
+    assert session.setup.places.sizes.min() == 1 and session.setup.size == 100_000
+    assert session.run.history[0][2] == 1
+    assert "about 5.0 times the true share" in " ".join(session.notes)
+
+
+@pytest.mark.parametrize("name", ["ballot-access", "limited-activists"])
+def test_a_named_rate_is_valid_at_both_ends_of_its_slider(name):
+    session = Session(settings_of(Scenario.load(name)))
+    for key in [key for key in session.controls if key.startswith("model.rates.")]:
+        control = session.controls[key]
+        for value in (control.low, control.high):
+            assert session.scenario.replace({key: value}).setup().periods
+
+
+def test_the_diagram_has_no_loops_and_shows_what_a_meeting_does_to_the_contact():
+    arrows = Session(settings_of(Scenario.load("naming-game"))).first_view()["settings"]["diagram"]["arrows"]
+    assert all(arrow["source"] != arrow["target"] for arrow in arrows)
+    assert any("on meeting" in arrow["rate"] for arrow in arrows)

@@ -9,7 +9,7 @@ import pytest
 
 import ode
 from abm import VoterModel, simulate
-from experiments import Result, Scenario, analyze, compare, network, run
+from experiments import Result, Scenario, analyze, compare, network, run, sweep
 from ode import Parameters, Transition, mean_field
 from ode._support.checks import InputError
 
@@ -113,3 +113,54 @@ def test_people_are_drawn_at_their_own_coordinates_and_keep_their_columns():
     assert table[["x", "y", "age"]].values.tolist() == people[["x", "y", "age"]].values.tolist()
     drawn = result.figures["people"].axes[0].collections[1].get_offsets()
     assert sorted(drawn.tolist()) == people[["x", "y"]].values.tolist()
+
+
+def test_shares_that_the_data_give_cannot_be_varied():
+    by_club = {"Mr. Hi": 3, "Officer": 1}
+    club = Scenario(CLUB, nx.karate_club_graph(), class_attribute="club", Cp=by_club, counts={"B": 3}, **RUN)
+    assert dict(club.parameters.shares) == {"Mr. Hi": 0.5, "Officer": 0.5}
+    with pytest.raises(InputError, match="model.p would change nothing"):
+        simulate(club, p=0.9)
+    with pytest.raises(InputError, match="model.p would change nothing"):
+        sweep(club, vary={"model.p": [0.1, 0.9]})
+
+
+def test_a_rate_that_moves_with_another_is_named(caplog):
+    maine = Scenario.load("green-me-1998")
+    maine.with_rates(gamma=1)
+    assert not caplog.text
+    assert maine.with_rates(phi=0.0002).parameters.beta != maine.parameters.beta
+    assert "beta changes with phi" in caplog.text and "alpha changes with beta" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: simulate(Scenario(model, 20, counts={"B": 3}, **RUN), size=30),
+        lambda model: mean_field(model, shares={"B": 0.1}, until=1, size=30),
+    ],
+)
+def test_a_rate_that_is_spelt_like_a_setting_is_said_to_stay(call, caplog):
+    call(Parameters(states=["U", "B"], rates={"size": 1}, transitions=[Transition("B", "U", rate="size")]))
+    assert "rates={'size': ...}" in caplog.text
+
+
+@pytest.mark.parametrize("function", [simulate, mean_field, ode.equilibria])
+def test_a_name_in_place_of_a_model_gets_advice(function):
+    with pytest.raises(InputError, match=r"Scenario.load\('grassroots'\)"):
+        function("grassroots", beta=0.4)
+
+
+def test_nodes_that_are_tuples_can_be_named():
+    grid = Scenario(CLUB, nx.grid_2d_graph(3, 3), ids={"B": [(0, 0), (1, 2)]}, **RUN)
+    assert simulate(grid).B[0] == 2
+
+
+def test_a_code_with_a_leading_zero_comes_back_from_a_folder(folder):
+    people = pd.DataFrame({"id": range(30), "zip": ["007", "120"] * 15})
+    run(
+        Scenario(CLUB, nx.to_pandas_edgelist(RING), nodes=people, counts={"B": 3}, **RUN),
+        people=True,
+        out="out",
+    )
+    assert set(Result.load("out").tables["people"].zip) == {"007", "120"}
