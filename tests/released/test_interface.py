@@ -58,9 +58,9 @@ def test_a_command_takes_its_flags(command, flags):
 
 @pytest.mark.parametrize(("section", "keys"), released("keys"))
 def test_a_section_has_its_keys(section, keys):
-    name = "resignation" if section == "transition" else "two-track"
-    scenario = Scenario.load(name, set={"change": [{"at": 1, "mu": 0}]})
-    prefix = f"{section}.1" if section in ("change", "transition") else section
+    having_one = {"transition": "resignation", "move": "ballot-access", "rewire": "echo-chamber"}
+    scenario = Scenario.load(having_one.get(section, "two-track"), set={"change": [{"at": 1, "mu": 0}]})
+    prefix = f"{section}.1" if section in ("change", *having_one) else section
     for key in [*keys.split(), "no_such_key"]:
         try:
             scenario.replace({f"{prefix}.{key}": None})

@@ -20,6 +20,8 @@ from tests.abm.engines.kernels import forcing
 from tests.declared import compartment_counts, emptied, person_law, random_model
 from tests.reference import ADDED, BASE, RIVALS, Z, fit_chance, marginal
 
+pytestmark = pytest.mark.slow  # each kernel compiles in several variants
+
 SIGNIFICANCE = 1e-5  # with some 150 samples, all pass but once in 600 seeds
 ARCS = [(0, 1, 2.0), (0, 2, 0.5), (1, 2, 1.0), (2, 1, 0.7), (1, 0, 1.3)]
 CHANGE_AT = 0.5

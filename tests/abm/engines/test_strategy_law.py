@@ -21,6 +21,8 @@ from tests.declared import RESPONSES, compartment_counts, random_model
 from tests.reference import Z, base, fit_chance, marginal
 from tests.strategic import Plan, Take, world_law
 
+pytestmark = pytest.mark.slow  # each kernel compiles in several variants
+
 SIGNIFICANCE = 1e-5
 UNTIL = 1.2
 OUT_STRENGTHS = (2.5, 2.3, 0.7)

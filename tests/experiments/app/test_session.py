@@ -293,6 +293,7 @@ def test_scaling_places_down_keeps_a_hamlet_and_a_founder():
     assert "about 5.0 times the true share" in " ".join(session.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ballot-access", "limited-activists"])
 def test_a_named_rate_is_valid_at_both_ends_of_its_slider(name):
     session = Session(settings_of(Scenario.load(name)))

@@ -34,6 +34,7 @@ def test_the_mixture_draws_from_the_density_that_it_reports():
         assert abs((weights * misses).mean()) < 4 * stats.sem(weights * misses)
 
 
+@pytest.mark.slow
 def test_a_chain_under_fifty_autocorrelation_times_is_not_trusted(monkeypatch):
     whole = forecast(independent(1000), data=yearly(DWINDLING), ahead=1, fix=STILL)
     assert whole.tables["parameters"].chain_length[0] >= 50 and not whole.summary["unconverged"]

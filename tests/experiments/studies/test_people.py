@@ -90,6 +90,7 @@ def test_setting_a_distribution_or_a_column_displaces_the_other():
     assert tomllib.loads(listed.to_toml())["attributes"] == {"age": {"column": "age"}}
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_an_attribute():
     drawn = joining(
         **{"attributes.age": {"distribution": "uniform", "low": 0, "high": 1}, "run.replicates": 50}
