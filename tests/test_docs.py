@@ -173,7 +173,9 @@ def public_objects():
     for package in (ode, abm, experiments):
         for name in package.__all__:
             found = getattr(package, name)
-            yield pytest.param(found, package, id=name, marks=[pytest.mark.slow])
+            yield pytest.param(
+                found, package, id=name, marks=pytest.mark.thorough if name == "paper" else pytest.mark.slow
+            )
             for member in vars(found) if inspect.isclass(found) else ():
                 if not member.startswith("_") and callable(getattr(found, member)):
                     yield pytest.param(
@@ -195,7 +197,7 @@ def test_a_docstring_names_each_argument_and_has_an_example_that_runs(public, pa
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_walk_through_adding_a_study(folder):
     blocks = pages.blocks(pages.read(DOCS / "architecture.md"))
     [source] = [block.body for block in blocks if block.file == "experiments/studies/peak.py"]

@@ -11,7 +11,9 @@ import pytest
 from experiments import Result
 
 FOLDERS = sorted(Path(__file__).parent.glob("folders-*/*"))
-OF_THIS_VERSION = f"folders-{metadata.version('groundswell')}"
+OF_THE_LAST_RELEASE = max(
+    {path.parent.name for path in FOLDERS} - {f"folders-{metadata.version('groundswell')}"}
+)
 # `paper` is slow and takes no scenario, so one repeat serves the folders of every release.
 PAPERS = [path for path in FOLDERS if path.name == "paper"]
 EXACT_TABLES = ("mean_field", "linear_noise", "equilibria", "points", "branches", "degrees", "elasticities")
@@ -37,7 +39,7 @@ def to_open(path):
 
 
 def to_repeat(path):
-    can_wait = path in PAPERS or path.parent.name == OF_THIS_VERSION
+    can_wait = path in PAPERS or path.parent.name != OF_THE_LAST_RELEASE
     return case(path, pytest.mark.thorough if can_wait else pytest.mark.slow)
 
 

@@ -28,8 +28,8 @@ CHANGE_AT = 0.5
 UNTIL = 1.2
 
 
-def seeds(quick, total):
-    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(quick, total))]
+def seeds(few, total):
+    return [*range(few), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(few, total))]
 
 
 def spans_of(model):
@@ -94,7 +94,7 @@ def assert_law(model, observed, ends, coupling, influence):
         assert abs((times <= CHANGE_AT + 0.2).mean() - chance) <= 4.5 * error + 1e-12
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 @pytest.mark.parametrize(("kernel", "charm"), [("counts", 1.0), ("counts", 2.5), ("sparse", 2.5)])
 def test_well_mixed_people(seed, kernel, charm, monkeypatch):
     monkeypatch.setattr(SimulationSetup, "countable", kernel == "counts")
@@ -103,7 +103,7 @@ def test_well_mixed_people(seed, kernel, charm, monkeypatch):
     assert_law(model, observed, ends, "mixed", [charm, 1.0, 1.0])
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 @pytest.mark.parametrize("coupling", ["share", "edge"])
 @pytest.mark.parametrize(
     ("kernel", "influence"), [("dense", None), ("sparse", [0.4, 1.0, 2.5]), ("dense", [0.4, 1.0, 2.5])]
@@ -192,7 +192,7 @@ def final_counts(rates, population, engine, **settings):
     return frame.query("time == 5")[list(rates.states[1:])]
 
 
-@pytest.mark.parametrize("engine", ["compiled", pytest.param("mesa", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("mesa", marks=pytest.mark.thorough)])
 @pytest.mark.parametrize(("added", "path", "mixed", "_"), ADDED, ids=str)
 def test_reference_values_with_one_transition_added(added, path, mixed, _, engine):
     rates = Parameters(**BASE, transitions=[added])
@@ -230,7 +230,9 @@ def test_splitting_is_unbiased(seed):
     assert abs(chances.mean() - exact) <= Z * chances.std(ddof=1) / np.sqrt(20) + 1e-12
 
 
-@pytest.mark.parametrize("seed", [0, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in (6, 9, 12, 15))])
+@pytest.mark.parametrize(
+    "seed", [0, 3, *(pytest.param(k, marks=pytest.mark.thorough) for k in (6, 9, 12, 15))]
+)
 @pytest.mark.parametrize("coupling", ["mixed", "share", "edge"])
 def test_charisma_in_the_dense_kernel(seed, coupling, monkeypatch):
     """Every third model has no response, which that kernel needs for charisma."""

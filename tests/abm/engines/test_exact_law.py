@@ -163,6 +163,7 @@ def assert_sharp(observed, law_of, rates):
         assert wrong @ score > (Z + 1.5) * error, f"the sample is too small to notice an error in {name}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["dense", "sparse", pytest.param("agents", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("rates", "coupling", "rounds"), [(ONE, "edge", 12), (TWO, "share", 25)])
 def test_agents_on_a_weighted_directed_graph(kernel, rates, coupling, rounds):
@@ -173,6 +174,7 @@ def test_agents_on_a_weighted_directed_graph(kernel, rates, coupling, rounds):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kernel", ["dense", "sparse", "agents"])
 @pytest.mark.parametrize(
     ("rates", "shape", "coupling", "influence"),
@@ -183,7 +185,6 @@ def test_agents_on_a_weighted_directed_graph(kernel, rates, coupling, rounds):
         (ONE, "arcs", "share", [2.5, 0.4, 3.0, 0.0]),
     ],
 )
-@pytest.mark.slow
 def test_agents_with_charisma_and_changing_rates(kernel, rates, shape, coupling, influence):
     later = {"gamma": 0.2, "mu": 0.6, "alpha": 3}
     observed = copies(
@@ -239,6 +240,7 @@ def test_well_mixed_counts(rates):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "replicates", "charm"),
     [

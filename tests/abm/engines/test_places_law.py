@@ -151,7 +151,9 @@ def test_three_people_in_two_places(seed, way, responses):
 
 
 @slow
-@pytest.mark.parametrize(("seed", "way"), [(2, "commuting"), (1, "mixing")])
+@pytest.mark.parametrize(
+    ("seed", "way"), [(2, "commuting"), pytest.param(1, "mixing", marks=pytest.mark.thorough)]
+)
 def test_the_mesa_engine(seed, way):
     model = random_model(seed, CURVES)
     assert_law(model, *among_places(model, way), 1000, "agents")

@@ -28,7 +28,7 @@ UNTIL = 1.2
 OUT_STRENGTHS = (2.5, 2.3, 0.7)
 CHARM = [0.4, 1.0, 2.5]
 PATH = {"population": nx.path_graph(4), "member_ids": [0], "voter_ids": [1], "until": 5, "samples": 2}
-slow = pytest.mark.slow
+thorough = pytest.mark.thorough
 
 
 def case(model, *, on_a_graph):
@@ -105,9 +105,9 @@ def assert_law(model, coupling, influence, counts, firsts, ends=None):
         ("counts", "mixed", [2.5, 1.0, 1.0], None, 40_000),
         ("dense", "share", None, None, 40_000),
         ("sparse", "edge", None, None, 40_000),
-        pytest.param("dense", "edge", CHARM, None, 40_000, marks=slow),
-        pytest.param("sparse", "share", CHARM, RESPONSES, 40_000, marks=slow),
-        pytest.param("agents", "share", CHARM, RESPONSES, 500, marks=slow),
+        pytest.param("dense", "edge", CHARM, None, 40_000, marks=thorough),
+        pytest.param("sparse", "share", CHARM, RESPONSES, 40_000, marks=thorough),
+        pytest.param("agents", "share", CHARM, RESPONSES, 500, marks=thorough),
     ],
 )
 def test_three_people(seed, kernel, coupling, influence, responses, runs):

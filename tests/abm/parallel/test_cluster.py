@@ -159,7 +159,7 @@ def test_a_worker_that_joins_without_groundswell_is_refused(cli, address):
     assert any(Path("out/.unfinished").glob("*.npz"))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_stops_when_every_worker_has_gone(cli, address, monkeypatch):
     def end_the_worker():
         monkeypatch.setattr("abm.parallel.cluster.PATIENCE", 2)

@@ -209,7 +209,7 @@ def test_the_page_says_which_party_it_means():
     assert not any("The party is" in note for note in session_of().notes)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_every_bundled_scenario_opens_steps_and_takes_each_action():
     session = session_of()
     for name in bundled.scenario_texts():

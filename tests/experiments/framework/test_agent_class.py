@@ -167,7 +167,7 @@ print(bool(calls), result.summary["study_id"], result.tables["survivors"].to_num
 """
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_scripts_class_works_with_workers(capsys, caplog):
     command = [sys.executable, "-c", SCRIPT.replace("WORKERS", "2")]
     done = subprocess.run(command, capture_output=True, text=True)

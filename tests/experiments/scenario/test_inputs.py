@@ -71,6 +71,7 @@ def test_an_absolute_path_that_has_gone_is_found_by_its_checksum(project, cli, g
     assert not Path("b").exists()
 
 
+@pytest.mark.slow
 def test_a_fit_names_its_data_from_the_folder(cli):
     Path("project").mkdir()
     Path("project/counts.csv").write_text(bundled.COUNTS["california"])

@@ -128,7 +128,12 @@ def test_work_goes_on_after_ctrl_c_a_kill_and_a_full_disk(cli, folder):
 
 
 @pytest.mark.parametrize(
-    "keys", [[], ["--set=population.network=regular"], ["--set=run.engine=mesa", "--workers=2"]]
+    "keys",
+    [
+        [],
+        pytest.param(["--set=population.network=regular"], marks=pytest.mark.thorough),
+        pytest.param(["--set=run.engine=mesa", "--workers=2"], marks=pytest.mark.thorough),
+    ],
 )
 @pytest.mark.slow
 def test_ctrl_c_stops_a_replicate_that_would_take_days(folder, keys):
@@ -141,7 +146,7 @@ def test_ctrl_c_stops_a_replicate_that_would_take_days(folder, keys):
     assert "Traceback" not in process.communicate(timeout=PATIENCE)[1] and process.returncode == 130
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_killed_worker_process_gives_one_line(folder):
     long = ["run", "--set=run.engine=mesa", "--set=run.replicates=100000", "--workers=2", "--out=out"]
     process = started(long, lambda: any(Path("out/.unfinished").glob("*.npz")))

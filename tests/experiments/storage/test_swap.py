@@ -91,8 +91,8 @@ def killed_at(step, action):
     return code == KILLED
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("lasting", [False, True])
-@pytest.mark.slow
 def test_a_failure_at_any_step_leaves_one_result_whole(case, lasting):
     new, whole = case
     found = []

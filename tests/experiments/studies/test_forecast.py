@@ -82,7 +82,7 @@ def likelihood_ratios(problem, exact, repeats=400):
     return np.exp([problem.filtered(np.empty(0), numbers, 1, rng)[0] - exact for _ in range(repeats)])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("error", [0, 0.2])
 def test_the_particles_are_unbiased_for_the_master_equation_with_voters_unseen(error):
     size = 14

@@ -54,8 +54,8 @@ def test_the_model_keeps_the_weight_where_it_is_right_and_loses_it_where_it_cann
     assert forecast(independent(10**5), **keywords, model_only=True).summary["made_of"] == {"model": 1}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("columns", [["joins", "exits"], ["exits"]])
-@pytest.mark.slow
 def test_joins_and_exits_tell_recruiting_from_resigning(columns):
     rng = np.random.default_rng(1)
     rows = [(5000, 0, 0)]

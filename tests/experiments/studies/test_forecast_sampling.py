@@ -57,6 +57,7 @@ def test_californias_effective_draws_agree_with_the_spread_between_seeds():
     assert squares.max() < stats.chi2.isf(0.005 / len(squares), seeds - 1)
 
 
+@pytest.mark.slow
 def test_one_replicate_is_raised_to_the_fewest_that_make_a_band():
     result = forecast(independent(1000, replicates=1), data=yearly(DWINDLING), ahead=1, fix=STILL)
     summary = result.summary

@@ -38,7 +38,7 @@ def test_the_fair_voter_model_has_a_line_of_equilibria():
     assert "every share is one" in text(result)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_critical_epidemic_attracts_every_start():
     """x' = -x^2."""
     result = analyze(declared("SI", [("S", "I", 1, "I"), ("I", "S", 1)], {"I": 20}))

@@ -200,6 +200,7 @@ def test_a_party_that_rises_and_falls_is_followed_to_the_end():
     assert found.summary["search_hold"] is None and found.summary["survival"]["probability"] == 0
 
 
+@pytest.mark.slow
 def test_runs_are_kept_when_the_mean_field_cannot_be_had(monkeypatch):
     monkeypatch.setattr("ode.meanfield.places.EVALUATION", math.inf)
     found = experiments.run(independent(**{"run.replicates": 20, "outcomes.one.reaches": "M >= 1"}))

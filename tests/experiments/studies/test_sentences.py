@@ -161,9 +161,9 @@ def test_a_sweep_says_that_networks_differ_in_degree():
     assert not sweep(same, vary="population.network=regular,lattice").summary["notices"]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("network", ["well-mixed", "regular"])
 @pytest.mark.parametrize(("until", "transient"), [(0.2, True), (10, True), (600, False)])
-@pytest.mark.slow
 def test_unfinished_runs_are_not_shown_as_settled(network, until, transient):
     case = scenario(run__until=until, run__replicates=10, population__network=network)
     result = bifurcation(case, vary="model.beta=0.7:0.9", agents=2)

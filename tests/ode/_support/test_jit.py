@@ -139,6 +139,7 @@ assert test_seeded.table("{name}") == (test_seeded.FOLDER / "{name}.csv").read_b
     assert not list(folder.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_without_jit_the_mean_field_runs_and_a_simulation_says_why_not(folder):
     code = """
 import abm, ode
