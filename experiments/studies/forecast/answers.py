@@ -11,7 +11,7 @@ from experiments.inference.names import stem
 from experiments.report import groups, strategy, words
 from experiments.studies.forecast import backtest, rivals
 from experiments.studies.forecast.compute import ForecastFindings
-from experiments.studies.forecast.pool import MODEL, is_of_the_party, meets_a_new_change
+from experiments.studies.forecast.pool import MODEL, has_past_scores, is_of_the_party, meets_a_new_change
 from ode._support import checks
 from ode._support.notices import notices
 from ode.inference.rate_noise import NOISES
@@ -41,8 +41,11 @@ def pool_lines(found: ForecastFindings) -> list[str]:
             + ", since no simple one knows of a coming change" * is_new
             + "."
         ]
+    weighing = "weighed by how each did on these counts before"
+    if not has_past_scores(found.problem, found.summary["ahead"]):
+        weighing = "weighed alike, since the counts are too few to score them"
     line = (
-        f"The forecast is a pool of {made_of(found.summary)}, weighed by how each did on these counts before."
+        f"The forecast is a pool of {made_of(found.summary)}, {weighing}."
         " --model-only gives the model's alone."
     )
     outcomes = found.problem.setup.strategy.outcomes

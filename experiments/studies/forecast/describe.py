@@ -284,7 +284,8 @@ def procedure(study: Account) -> Procedure:
         " a draw of the parameters and of the state at the last count, and includes any error of a count."
     )
     if answers.is_pooled(summary):
-        said.append(f"We pooled forecasts by their past scores on log counts, as {answers.made_of(summary)}.")
+        how = " by their past scores on log counts" if len(set(summary["made_of"].values())) > 1 else ""
+        said.append(f"We pooled forecasts{how}, as {answers.made_of(summary)}.")
     if "what_ifs" in summary:
         said.append("Each what-if, which scenario.toml lists, was run in pairs with the plain forecast.")
     if "backtest" in summary:

@@ -30,6 +30,10 @@ def _normal_crps(miss: float, deviation: float) -> float:
     ) / np.sqrt(np.pi)
 
 
+def _scored_span(problem: Problem, ahead: float) -> float:
+    return min(ahead, problem.times[-1] / 3)
+
+
 def _windows(problem: Problem, ahead: float) -> list[tuple[int, int]]:
     """Past forecasts, by their last count and their target. None begins or ends at a small count."""
     times = problem.times
@@ -63,7 +67,7 @@ def past_scores(problem: Problem, posterior: Posterior, ahead: float) -> tuple[d
 
     The rivals are fitted afresh for each. The model's parameters have seen all the counts, which flatters it.
     """
-    ahead = min(ahead, problem.times[-1] / 3)
+    ahead = _scored_span(problem, ahead)
     windows = _windows(problem, ahead)
     if not windows:
         return {}, 0.0
@@ -144,9 +148,17 @@ def meets_a_new_change(problem: Problem, ahead: float) -> bool:
 
 
 def may_pool(problem: Problem) -> bool:
-    """Not for a small party, whose chance the model knows best; nor if the user has ruled out all fortune."""
+    """Not for a small party, whose chance the model knows best; nor if the user has ruled out all fortune.
+
+    Nor for counts that never change, from which a simple forecast would be certain.
+    """
     held = problem.unknowns.held
-    return bool(problem.counts[-1] >= SMALL) and not (held.get("wander") == held.get("shock") == 0)
+    has_no_fortune = held.get("wander") == held.get("shock") == 0
+    return bool(problem.counts[-1] >= SMALL and np.ptp(problem.counts)) and not has_no_fortune
+
+
+def has_past_scores(problem: Problem, ahead: float) -> bool:
+    return bool(_windows(problem, _scored_span(problem, ahead)))
 
 
 def pool_of(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from abm.io.in_memory import as_file
-from experiments import forecast
+from experiments import Scenario, forecast
 from experiments.inference.counts.read import read_series
 from experiments.inference.counts.reading import Reading
 from experiments.studies.forecast import rivals
@@ -106,3 +106,15 @@ def test_a_pool_neither_outlives_a_ban_nor_hides_a_coming_change():
     assert thinned["extinction"]["probability"] < 0.01
     law = independent(10**5).replace({"change": [{"at": 16, "multiply": {"leave": 10}}]})
     assert forecast(law, **keywords).summary["made_of"] == {"model": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("counts", "said"), [([200] * 4, "the model's alone"), ([200, 230, 210, 250], "weighed alike")]
+)
+def test_counts_that_cannot_score_the_rivals_are_not_said_to(counts, said):
+    held = {"gamma": 6, "delta": 0.3, "voter_share": 0.03, "count_error": 0.1, "wander": 0.4, "shock": 0.5}
+    scenario = Scenario.load("registration", set={"population.size": 20_000, "run.replicates": 100})
+    data = pd.DataFrame({"year": range(2001, 2005), "members": counts})
+    details = " ".join(forecast(scenario, data=data, ahead=1, fix=held).summary["details"])
+    assert said in details and "how each did" not in details
