@@ -56,7 +56,7 @@ def test_all_three_together_with_attributes_waits_a_change_and_a_move(seed, engi
     assert near_chance(died, sum(chance for counts, chance in stopped.items() if not counts[2]), runs)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_that_test_notices_half_the_rewiring_and_a_record_that_does_not_repeat():
     case = random_case(3, waits=False)
     observed, _ = sampled(case, 60_000)

@@ -149,7 +149,7 @@ def test_a_worker_with_other_software_is_refused(cli, address, before, words):
     assert not Path("out").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_worker_that_joins_without_groundswell_is_refused(cli, address):
     with contextlib.ExitStack() as stack:
         stack.enter_context(worker_at(address))

@@ -38,7 +38,7 @@ def holds(value, low, high, wanted):
     return abs(value - wanted) < high - low < 0.2 * wanted
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_forecast_estimates_the_factor_and_expects_the_next_season():
     data = counts()
     result = forecast(SCENARIO, data=data, ahead=2, free=FACTOR, fix=STILL, workers=1)

@@ -43,6 +43,7 @@ def said(result):
     return " ".join([result.summary["finding"], *result.summary["details"]])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("engine", "replicates"), [("compiled", 20_000), ("mesa", 250)])
 @pytest.mark.parametrize(
     ("size", "of", "chance"),
@@ -53,7 +54,6 @@ def said(result):
         (50, "movement", 0.0465904),
     ],
 )
-@pytest.mark.slow
 def test_each_engine_finds_the_exact_chance(engine, replicates, size, of, chance):
     summary = extinction(
         group(size, size // 10, size // 10, run__engine=engine, run__replicates=replicates), of=of

@@ -84,7 +84,7 @@ def test_any_core_survives_just_above_the_threshold():
     assert result.summary["critical_core"] == 0
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_critical_core_is_named_in_the_founders_state():
     """A' = 10 A^2 (1 - A - I) - A, and I recruits nobody."""
     rows = [("S", "A", 10, "A", 2), ("A", "I", 1), ("I", "S", 5)]

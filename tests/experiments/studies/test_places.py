@@ -98,7 +98,7 @@ def test_a_folder_repeats_on_other_workers_and_opens_whole(result, folder):
     assert json.loads((saved / "map.json").read_text())["names"] == ["A", "B", "C"]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_cluster_and_a_resumed_run_give_the_same_tables(result, folder, monkeypatch, caplog):
     from distributed import Client
 

@@ -120,13 +120,8 @@ def test_a_kernel_that_raises_runs_once_and_keeps_the_hooks():
     assert calls[0] == 1 and Function.hooks_work
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("counts-classes", marks=pytest.mark.slow),
-        pytest.param("dense-share", marks=pytest.mark.thorough),
-    ],
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["counts-classes", "dense-share"])
 def test_plain_compiling_gives_the_seeded_tables(folder, name):
     code = f"""
 from ode._support.jit.function import Function
