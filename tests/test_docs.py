@@ -20,6 +20,7 @@ from ode.equilibrium.closed_form import all_points
 from tests.manual import api, pages
 from tests.manual.pages import DOCS, FIGURES, PAGES, ROOT
 
+LONG_PAGES = ("tutorials/places.md", "tutorials/people.md", "guides/forecasting.md")
 FEW = ["--set", "run.replicates=4"]
 SMALLER = {
     "fit": ["--starts", "2"],
@@ -48,7 +49,7 @@ def check_sentences(cli, command, block):
 
 
 def with_its_marker(page):
-    is_long = page == DOCS / "tutorials" / "places.md"
+    is_long = page.relative_to(ROOT).as_posix().removeprefix("docs/") in LONG_PAGES
     return pytest.param(page, id=page.name, marks=pytest.mark.thorough if is_long else pytest.mark.slow)
 
 

@@ -31,7 +31,7 @@ def test_the_stubs_are_up_to_date():
         assert pages.read(path) == text, "run `python -m tests.manual stubs`"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_mypy_finds_just_the_wrong_lines(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(tmp_path / "program.py")]

@@ -59,7 +59,7 @@ def epidemic(wait, rate="2", **model):
     return Parameters(states=list("SIR"), transitions=rows, **model)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("wait", ["fixed", {"weibull": 0.5}, {"gamma": 0.3}, {"lognormal": 0.5}])
 def test_any_wait_gives_kermack_and_mckendricks_final_size(wait):
     final = optimize.brentq(lambda s: s - 0.99 * math.exp(-2 * (1 - s)), 0, 0.9)

@@ -11,9 +11,8 @@ import pytest
 from experiments import Result
 
 FOLDERS = sorted(Path(__file__).parent.glob("folders-*/*"))
-OF_THE_LAST_RELEASE = max(
-    {path.parent.name for path in FOLDERS} - {f"folders-{metadata.version('groundswell')}"}
-)
+OF_THIS_VERSION = f"folders-{metadata.version('groundswell')}"
+OF_THE_LAST_RELEASE = max({path.parent.name for path in FOLDERS} - {OF_THIS_VERSION})
 # `paper` is slow and takes no scenario, so one repeat serves the folders of every release.
 PAPERS = [path for path in FOLDERS if path.name == "paper"]
 EXACT_TABLES = ("mean_field", "linear_noise", "equilibria", "points", "branches", "degrees", "elasticities")
@@ -35,6 +34,8 @@ def case(path, marks):
 
 
 def to_open(path):
+    if path.parent.name == OF_THIS_VERSION and path.name == "paper":
+        return case(path, pytest.mark.thorough)
     return case(path, () if path.name == "run" else pytest.mark.slow)
 
 

@@ -163,7 +163,7 @@ def assert_sharp(observed, law_of, rates):
         assert wrong @ score > (Z + 1.5) * error, f"the sample is too small to notice an error in {name}"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("kernel", ["dense", "sparse", pytest.param("agents", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("rates", "coupling", "rounds"), [(ONE, "edge", 12), (TWO, "share", 25)])
 def test_agents_on_a_weighted_directed_graph(kernel, rates, coupling, rounds):
@@ -240,7 +240,7 @@ def test_well_mixed_counts(rates):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("kernel", "replicates", "charm"),
     [
@@ -407,10 +407,10 @@ def chance_of_a_renewed_recruiter(law, rate, mu, until):
     return 1 - weights @ spared
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kernel", ["dense", "sparse"])
 @pytest.mark.parametrize("coupling", ["share", "edge"])
 @pytest.mark.parametrize(("pairs", "replicates"), [(1, 200_000), (40, 5000), (2000, 100)])
-@pytest.mark.slow
 def test_a_newcomer_s_influence_counts_from_their_arrival(kernel, coupling, pairs, replicates):
     graph = nx.DiGraph((k, pairs + k) for k in range(pairs))
     model = Parameters(states=["S", "V"], mu=1.0, transitions=[Transition("S", "V", rate=1.5, by="S")])

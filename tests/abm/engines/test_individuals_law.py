@@ -183,6 +183,7 @@ def test_a_fixed_term_is_bond_percolation():
     assert stats.chi2_contingency(sizes).pvalue > 1e-4
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     ("given", "law"),

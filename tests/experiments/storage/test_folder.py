@@ -98,7 +98,7 @@ def started(arguments, ready):
     return process
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_work_goes_on_after_ctrl_c_a_kill_and_a_full_disk(cli, folder):
     def batches():
         return set(Path("out/.unfinished").glob("*.npz"))

@@ -208,7 +208,7 @@ def test_a_sweep_matches_the_master_equation_and_maps_the_regions():
     assert {"I", "III", "V"} <= {text.get_text() for text in result.figures["sweep"].axes[0].texts}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_sensitivity_in_closed_form():
     """Without recruiting, m(t) = m(0) exp(-mu t): a product of two independent factors."""
     ranges = {"initial.member_share": (0.05, 0.3), "model.mu": (0, 0.02), "model.beta": (0.2, 0.8)}
@@ -238,7 +238,7 @@ def test_simulation_noise_is_not_taken_for_influence():
     assert abs(np.mean(idle)) < Z * stats.sem(idle) < 0.3  # uncorrected, the noise would count for about 0.3
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_paper():
     result = paper(size=10_000, replicates=2)
     table = result.tables["table6"]

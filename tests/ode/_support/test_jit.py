@@ -49,7 +49,7 @@ def answer(folder, before=""):
     return int(value), hits == "1"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_failed_write_does_not_bring_old_code_back(folder):
     write_kernel(folder, 1)
     assert answer(folder) == (1, False)
