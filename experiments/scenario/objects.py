@@ -91,7 +91,8 @@ def _leaves(key: str, value: Any) -> dict[str, Any]:
 
 def _changed(
     tables: Mapping[str, Any], graph: Any, keywords: Mapping[str, Any]
-) -> tuple[dict[str, Any], Any]:
+) -> tuple[dict[str, Any], Any, list[str]]:
+    """The new tables and graph, and the dotted keys that were set."""
     keywords = {name: value for name, value in keywords.items() if value is not None}
     keywords = {name: value for name, value in keywords.items() if name not in _UNSET or value}
     people = _people(keywords.pop("population")) if "population" in keywords else {}
@@ -104,7 +105,7 @@ def _changed(
     values |= _dotted(keywords, list(tables["model"].get("rates", ())), has_graph=has_graph)
     if any(key in values for key in ("population.file", "population.network", "places", "layers")):
         graph = None
-    return keys.overridden(tables, values) if values else tables, graph
+    return keys.overridden(tables, values) if values else tables, graph, list(values)
 
 
 def built(model: Any, population: Any, keywords: Mapping[str, Any], name: str) -> Settings:
@@ -117,7 +118,7 @@ def built(model: Any, population: Any, keywords: Mapping[str, Any], name: str) -
         tables["population"] = _people(tables["population"])
         if "graph" in tables["population"]:
             graph = as_saved(tables["population"].pop("graph"))
-    tables, graph = _changed(plain(tables), graph, {**keywords, "population": population})
+    tables, graph, _ = _changed(plain(tables), graph, {**keywords, "population": population})
     return Settings(tables, name=name, graph=graph)
 
 
@@ -132,8 +133,8 @@ def _note_combinations(model: Mapping[str, Any], keywords: Mapping[str, Any]) ->
 
 
 def with_keywords(scenario: Settings, keywords: Mapping[str, Any]) -> Settings:
-    refuse_idle_shares(scenario, [f"model.{name}" for name, value in keywords.items() if value is not None])
-    tables, graph = _changed(scenario.tables, scenario.population.graph, keywords)
+    tables, graph, varied = _changed(scenario.tables, scenario.population.graph, keywords)
+    refuse_idle_shares(scenario, varied)
     _note_combinations(tables["model"], keywords)
     return Settings(tables, name=scenario.name, graph=graph, folder=scenario.folder)
 

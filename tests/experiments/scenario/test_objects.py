@@ -119,6 +119,7 @@ def test_shares_that_the_data_give_cannot_be_varied():
     by_club = {"Mr. Hi": 3, "Officer": 1}
     club = Scenario(CLUB, nx.karate_club_graph(), class_attribute="club", Cp=by_club, counts={"B": 3}, **RUN)
     assert dict(club.parameters.shares) == {"Mr. Hi": 0.5, "Officer": 0.5}
+    assert simulate(club, shares={"B": 0.5}).B[0] == 17  # these are the shares of the start
     with pytest.raises(InputError, match="model.p would change nothing"):
         simulate(club, p=0.9)
     with pytest.raises(InputError, match="model.p would change nothing"):
