@@ -4,7 +4,7 @@ from functools import partial
 
 from ode._support.exports import exported
 
-_HOMES = {"VoterAgent": "agent", "VoterModel": "model", "simulate": "ensemble"}
+_HOMES = {"VoterAgent": "agent", "VoterModel": "model", "simulate": "simulation"}
 __all__ = sorted(_HOMES)
 __getattr__ = partial(exported, __name__, _HOMES)
 __dir__ = __all__.copy

@@ -210,6 +210,11 @@ class Population:
     def has_places(self) -> bool:
         return self.source == "places" or self.place_attribute is not None
 
+    @property
+    def gives_class_shares(self) -> bool:
+        """Whether its data do, in place of the model."""
+        return bool(self.class_attribute or (self.places and self.places.shares))
+
 
 def _by_state(key: str, value: Any, each: Callable[[str, Any], Any]) -> FrozenDict | None:
     entries = checks.table(key, value).items()

@@ -103,11 +103,6 @@ def _people_rows(study: Account, own: Procedure) -> list[dict[str, str]]:
     ]
 
 
-def _has_shares_from_data(study: Account) -> bool:
-    population = study.scenario.population
-    return bool(population.class_attribute or (population.places and population.places.shares))
-
-
 def parameter_table(study: Account, own: Procedure, parameters: Parameters) -> dict[str, Any]:
     """Its `rows`, and a `note` on them. `parameters` are those of the model that the report shows."""
     varied = _moved_by(study.varied, study)
@@ -116,7 +111,7 @@ def parameter_table(study: Account, own: Procedure, parameters: Parameters) -> d
     for key, meaning, value in _values(parameters, own):
         if own.written:
             written = own.written(key, value)
-        elif meaning.name in ("p", "shares") and _has_shares_from_data(study):
+        elif meaning.name in ("p", "shares") and study.scenario.population.gives_class_shares:
             written = "from the data"
         elif key in varied:
             written = f"varied (the scenario has {value_words(value)})"

@@ -75,8 +75,7 @@ class Scenario:
     @property
     def parameters(self) -> Parameters:
         """The rates at time 0."""
-        population = self._settings.population
-        from_data = population.class_attribute or (population.places and population.places.shares)
+        from_data = self._settings.population.gives_class_shares
         parameters = self._settings.setup().parameters if from_data else self._settings.parameters
         return plain_parameters(parameters)
 

@@ -80,7 +80,7 @@ def plain(value: Any) -> Any:
 def _stand_in_shares(model: Mapping[str, Any], population: Population) -> dict[str, Any]:
     """Equal shares for the classes that are named, until the data give the real ones."""
     by_place = population.places and population.places.shares
-    if not (population.class_attribute or by_place) or "p" in model or "shares" in model:
+    if not population.gives_class_shares or "p" in model or "shares" in model:
         return {}
     names = (named_by_rates(model) or list(by_place)) if by_place else class_names(population, model)
     return {"shares": dict.fromkeys(names, 1 / len(names))} if names else {}

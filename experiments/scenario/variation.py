@@ -73,7 +73,7 @@ def model_numbers(scenario: Settings) -> dict[str, float]:
 
 def refuse_idle_shares(scenario: Settings, varied: Iterable[str]) -> None:
     population = scenario.population
-    if not (population.class_attribute or (population.places and population.places.shares)):
+    if not population.gives_class_shares:
         return
     source = "population.class_attribute" if population.class_attribute else "places.shares"
     for key in varied:

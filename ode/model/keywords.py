@@ -74,9 +74,10 @@ def taking_rates(function: Callable[..., T]) -> Callable[..., T]:
             if function.__name__ == "mean_field" and not arguments:
                 return arguments_for(parameters, "mean_field", keywords)
             raise InputError(f"{function.__name__} reads only a model, so give it `scenario.parameters`")
-        if isinstance(parameters, Parameters):
-            note_shadowed(parameters.rates or (), keywords.keys() & own.keys())
-        if isinstance(parameters, Parameters) and keywords.keys() - own.keys():
+        if not isinstance(parameters, Parameters):
+            return function(parameters, *arguments, **keywords)
+        note_shadowed(parameters.rates or (), keywords.keys() & own.keys())
+        if keywords.keys() - own.keys():
             keywords = checks.known_keys("", keywords, dict.fromkeys([*own, *rate_keywords(parameters)]))
             rates = {name: keywords.pop(name) for name in list(keywords) if name not in own}
             parameters = with_rates(parameters, rates)

@@ -11,7 +11,7 @@ from experiments.inference.names import stem
 from experiments.report import groups, strategy, words
 from experiments.studies.forecast import backtest, rivals
 from experiments.studies.forecast.compute import ForecastFindings
-from experiments.studies.forecast.pool import MODEL, has_past_scores, is_of_the_party, meets_a_new_change
+from experiments.studies.forecast.pool import MODEL, is_of_the_party, meets_a_new_change
 from ode._support import checks
 from ode._support.notices import notices
 from ode.inference.rate_noise import NOISES
@@ -23,6 +23,11 @@ SETTLED = 0.1  # a gain whose interval is narrower than this share of it owes li
 
 def is_pooled(summary: Mapping[str, Any]) -> bool:
     return set(summary["made_of"]) != {MODEL}
+
+
+def is_weighed_alike(summary: Mapping[str, Any]) -> bool:
+    """As a pool is when the counts are too few to score its members."""
+    return list(summary["made_of"].values()) == [1 / len(MEMBERS)] * len(MEMBERS)
 
 
 def made_of(summary: Mapping[str, Any]) -> str:
@@ -42,7 +47,7 @@ def pool_lines(found: ForecastFindings) -> list[str]:
             + "."
         ]
     weighing = "weighed by how each did on these counts before"
-    if not has_past_scores(found.problem, found.summary["ahead"]):
+    if is_weighed_alike(found.summary):
         weighing = "weighed alike, since the counts are too few to score them"
     line = (
         f"The forecast is a pool of {made_of(found.summary)}, {weighing}."

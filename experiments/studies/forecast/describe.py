@@ -284,7 +284,7 @@ def procedure(study: Account) -> Procedure:
         " a draw of the parameters and of the state at the last count, and includes any error of a count."
     )
     if answers.is_pooled(summary):
-        how = " by their past scores on log counts" if len(set(summary["made_of"].values())) > 1 else ""
+        how = "" if answers.is_weighed_alike(summary) else " by their past scores on log counts"
         said.append(f"We pooled forecasts{how}, as {answers.made_of(summary)}.")
     if "what_ifs" in summary:
         said.append("Each what-if, which scenario.toml lists, was run in pairs with the plain forecast.")

@@ -30,10 +30,6 @@ def _normal_crps(miss: float, deviation: float) -> float:
     ) / np.sqrt(np.pi)
 
 
-def _scored_span(problem: Problem, ahead: float) -> float:
-    return min(ahead, problem.times[-1] / 3)
-
-
 def _windows(problem: Problem, ahead: float) -> list[tuple[int, int]]:
     """Past forecasts, by their last count and their target. None begins or ends at a small count."""
     times = problem.times
@@ -67,7 +63,7 @@ def past_scores(problem: Problem, posterior: Posterior, ahead: float) -> tuple[d
 
     The rivals are fitted afresh for each. The model's parameters have seen all the counts, which flatters it.
     """
-    ahead = _scored_span(problem, ahead)
+    ahead = min(ahead, problem.times[-1] / 3)
     windows = _windows(problem, ahead)
     if not windows:
         return {}, 0.0
@@ -155,10 +151,6 @@ def may_pool(problem: Problem) -> bool:
     held = problem.unknowns.held
     has_no_fortune = held.get("wander") == held.get("shock") == 0
     return bool(problem.counts[-1] >= SMALL and np.ptp(problem.counts)) and not has_no_fortune
-
-
-def has_past_scores(problem: Problem, ahead: float) -> bool:
-    return bool(_windows(problem, _scored_span(problem, ahead)))
 
 
 def pool_of(

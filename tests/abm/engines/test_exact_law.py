@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm import VoterModel, ensemble
+from abm import VoterModel, simulation
 from abm.engines.choice import costs_of, needs_sparse
 from abm.engines.common.contacts import contacts_of
 from abm.engines.common.rates import rate_tables_of
@@ -48,15 +48,15 @@ def assert_ran(kernels, kernel_events):
 def simulate_on(kernels, *arguments, **settings):
     """`simulate`, with a check of which kernels did the work."""
     records = []
-    batches = ensemble.ensemble
+    batches = simulation.ensemble
 
     def recorded(*arguments, **options):
         records.extend(batches(*arguments, **options))
         return records
 
     with pytest.MonkeyPatch.context() as patch, forcing(kernels):
-        patch.setattr(ensemble, "ensemble", recorded)
-        frame = ensemble.simulate(*arguments, engine=engine_of(kernels), **settings)
+        patch.setattr(simulation, "ensemble", recorded)
+        frame = simulation.simulate(*arguments, engine=engine_of(kernels), **settings)
     kernel_events = np.concatenate([record.kernel_events for record in records])
     assert_ran(kernels, kernel_events.sum(axis=0))
     if len(kernels.split()) > 1:
@@ -302,7 +302,7 @@ def test_classes_follow_renewal_after_the_movement_is_gone():
     graph = nx.path_graph(50)
     nx.set_node_attributes(graph, {k: "H" if k < 10 else "L" for k in graph}, "side")
     rates = Parameters(**TWO | {"renewal": "redraw"})
-    frame = ensemble.simulate(
+    frame = simulation.simulate(
         rates, graph, class_attribute="side", until=2, samples=3, replicates=20_000, rng=6
     )
     kept = np.exp(-0.3 * 2)

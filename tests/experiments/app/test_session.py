@@ -296,7 +296,7 @@ def test_scaling_places_down_keeps_a_hamlet_and_a_founder():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ballot-access", "limited-activists"])
 def test_a_named_rate_is_valid_at_both_ends_of_its_slider(name):
-    session = Session(settings_of(Scenario.load(name)))
+    session = Session(load_settings(name))
     for key in [key for key in session.controls if key.startswith("model.rates.")]:
         control = session.controls[key]
         for value in (control.low, control.high):
@@ -304,6 +304,6 @@ def test_a_named_rate_is_valid_at_both_ends_of_its_slider(name):
 
 
 def test_the_diagram_has_no_loops_and_shows_what_a_meeting_does_to_the_contact():
-    arrows = Session(settings_of(Scenario.load("naming-game"))).first_view()["settings"]["diagram"]["arrows"]
+    arrows = Session(load_settings("naming-game")).first_view()["settings"]["diagram"]["arrows"]
     assert all(arrow["source"] != arrow["target"] for arrow in arrows)
     assert any("on meeting" in arrow["rate"] for arrow in arrows)

@@ -95,7 +95,7 @@ def test_an_adjustment_is_said_and_the_settings_outlast_a_reload(visit):
     page.get_by_label("Network").select_option("erdos-renyi")
     expect(box(page, "Contacts a person")).to_have_value("10")
     page.get_by_label("Network").select_option("lattice")
-    expect(page.locator("#notes")).to_contain_text("Contacts a person: 10 does not fit")
+    expect(page.locator("#notes")).to_contain_text("Contacts a person: 10 does not fit, so it is 4.")
     box(page, "Voters win susceptibles over").press("ArrowUp")
     expect(page.locator("#thresholds")).to_be_visible()
     page.locator("body:not(.busy)").wait_for()
